@@ -1,0 +1,64 @@
+"""A transistor, and the points measured on it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Device:
+    """Sizes are in metres, and None where they are not known."""
+
+    tech: str
+    flavor: str
+    name: str
+    type: str  # "n" or "p"
+    w: float | None = None
+    l: float | None = None
+    m: int = 1
+    tox: float | None = None
+    tags: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.type == "n" else -1
+
+    @property
+    def squares(self) -> float:
+        """M·W/L. Without W and L it is M, so that a fitted k' includes W/L."""
+        return self.m * (self.w / self.l if self.w and self.l else 1.0)
+
+    @property
+    def path(self) -> str:
+        return f"{self.tech}/{self.flavor}/{self.name}"
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """One measurement's points in the order taken, signed as a meter reads them."""
+
+    vgs: Array
+    vds: Array
+    vbs: Array
+    id: Array
+    ig: Array | None = None
+    compliance: float | None = None  # the drain's current limit, where the file states it
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+
+def mirror(sign: int, vgs: Any, vds: Any, vbs: Any) -> tuple[Any, Any, Any, Any]:
+    """Terminal voltages as those of an NMOS with Vds ≥ 0, and the sign of the drain current.
+
+    The one place where a PMOS is mirrored, and where source and drain swap.
+    """
+    vgs, vds, vbs = sign * vgs, sign * vds, sign * vbs
+    forward = vds >= 0
+    source = np.where(forward, 0.0, vds)
+    return vgs - source, np.where(forward, vds, -vds), vbs - source, np.where(forward, sign, -sign)

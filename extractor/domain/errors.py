@@ -1,0 +1,16 @@
+"""The errors that reach a user as one message, with no traceback."""
+
+
+class ExtractorError(Exception):
+    """Something the user can put right. The message gives the cause and the remedy."""
+
+
+class UsageError(ExtractorError):
+    """An argument is wrong, whatever the data."""
+
+
+class InputError(ExtractorError):
+    """A file cannot be read. Readers give the line; the caller adds the file's name."""
+
+    def __init__(self, message: str, line: int | None = None) -> None:
+        super().__init__(message if line is None else f"line {line}: {message}")

@@ -1,0 +1,97 @@
+"""What a fit finds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Literal
+
+from extractor.domain.device import Device
+
+ParameterStatus = Literal["fitted", "fixed", "undetermined"]
+FitStatus = Literal["ok", "poor", "skipped", "failed"]
+
+# Flags that make a device's numbers untrustworthy. The others only call for care.
+FAULTS = frozenset({"dead", "never-off", "unstable", "series-resistance"})
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One parameter in SI. An undetermined one has no `value`; `note` says what would give it.
+
+    `assumed` is what the equation uses in its place. It describes the curve, not the device.
+    """
+
+    value: float | None
+    stderr: float | None
+    unit: str
+    status: ParameterStatus
+    note: str = ""
+    assumed: float | None = None
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """What the user overrode, in SI and in the device's own signs."""
+
+    fix: Mapping[str, float] = field(default_factory=dict)
+    bound: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    choices: Mapping[str, str] = field(default_factory=dict)
+    global_fit: bool = False
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "fix": dict(sorted(self.fix.items())),
+            "bound": {name: list(pair) for name, pair in sorted(self.bound.items())},
+            "choices": dict(sorted(self.choices.items())),
+            "global": self.global_fit,
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "FitOptions":
+        bound = {name: (low, high) for name, (low, high) in stored["bound"].items()}
+        return cls(stored["fix"], bound, stored["choices"], stored["global"])
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One model on one device's points. Errors are RMS fractions of the measured current."""
+
+    status: FitStatus
+    reason: str = ""
+    params: Mapping[str, Estimate] = field(default_factory=dict)
+    error_used: float | None = None
+    error_region: float | None = None
+    points_used: int = 0
+    points_region: int = 0
+    used: bytes = b""  # a bit for each stored point, set if the fit used it
+    flags: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of vgs, vds, vbs
+
+    @property
+    def usable(self) -> bool:
+        return self.status in ("ok", "poor")
+
+    @property
+    def faulty(self) -> bool:
+        return not FAULTS.isdisjoint(self.flags)
+
+    @property
+    def equation_values(self) -> dict[str, float]:
+        """What the equation is evaluated with: each value, or what is assumed in its place."""
+        pairs = ((n, e.assumed if e.value is None else e.value) for n, e in self.params.items())
+        return {name: value for name, value in pairs if value is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit(Outcome):
+    """A stored outcome. `device` holds the geometry that it was fitted with."""
+
+    id: int
+    device: Device
+    temp: float
+    model: str
+    model_version: str
+    options: FitOptions
+    created: datetime
+    withdrawn: bool = False  # a file behind it has since been corrected or removed

@@ -1,0 +1,106 @@
+"""Quantities as engineers type and read them."""
+
+import math
+import re
+from decimal import Decimal
+
+from extractor.domain.errors import UsageError
+
+K_OVER_Q = 8.617333262e-5  # V/K
+ZERO_CELSIUS = 273.15
+ROOM_TEMPERATURE = 300.15
+
+PREFIXES = {
+    "f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0,
+    "k": 3, "K": 3, "M": 6, "meg": 6, "Meg": 6, "MEG": 6, "G": 9,
+}  # fmt: skip
+NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
+_QUANTITY = re.compile(rf"\s*({NUMBER})\s*(\S*)\s*")
+
+# From a thin oxide's few atoms to the summed fingers of a power device, in metres.
+_PLAUSIBLE = {"w": (1e-9, 0.09), "l": (1e-9, 0.009), "tox": (2e-10, 1e-5)}
+_HOTTEST = 1300.0  # K: silicon carbide is measured up to about here
+
+
+def parse_quantity(text: str | float, unit: str = "") -> float:
+    """Read `0.13u`, `130nm` or `50 mV` as a number in SI."""
+    match = _QUANTITY.fullmatch(str(text).replace("−", "-"))
+    suffix = match[2] if match else ""
+    if unit and suffix.lower().endswith(unit.lower()):
+        suffix = suffix[: -len(unit)]
+    if match and suffix in PREFIXES:
+        # Through Decimal, so that 130n and 0.13u are the same float.
+        value = float(Decimal(match[1]).scaleb(PREFIXES[suffix]))
+        if math.isfinite(value):
+            return value
+    raise UsageError(f"{text!r} is not a number; write it like 1.8, 1.5e-3 or 50m{unit}")
+
+
+def parse_length(text: str | float, name: str) -> float:
+    """Read `w`, `l` or `tox` in metres, and refuse a size that no transistor has."""
+    value = parse_quantity(text, "m")
+    low, high = _PLAUSIBLE[name]
+    if not low <= value <= high:
+        shown = f"{value:g}" if 0 < value < 1e4 and value > high else "4"
+        hint = f"{shown}n" if name == "tox" else f"{shown}u or {shown}n"
+        raise UsageError(
+            f"{name} = {text} means {value:g} metres, which is not plausible; "
+            f"give a size with its unit, like {hint}"
+        )
+    return value
+
+
+def parse_temperature(text: str | float) -> float:
+    """Read `27C` or `300K` as kelvin. A Python number is kelvin; text must name its scale."""
+    if isinstance(text, str):
+        match = re.fullmatch(rf"\s*({NUMBER})\s*(?:°|deg)?\s*([CK])\s*", text, re.IGNORECASE)
+        if not match:
+            raise UsageError(f"the temperature {text!r} needs its scale, like 27C or 300K")
+        kelvin = round(float(match[1]) + (ZERO_CELSIUS if match[2] in "cC" else 0.0), 6)
+    else:
+        kelvin = float(text)
+    if not 0 < kelvin <= _HOTTEST:
+        raise UsageError(f"the temperature {text} is not plausible; write it like 27C or 300K")
+    return kelvin
+
+
+def same_temperature(a: float, b: float) -> bool:
+    """Within 0.2%, because people write 300K and 27C for the same chuck."""
+    return abs(a - b) <= 0.002 * max(a, b)
+
+
+def format_temperature(kelvin: float) -> str:
+    """Celsius, but kelvin for cryogenic work."""
+    return f"{kelvin:.4g} K" if kelvin < 200 else f"{round(kelvin - ZERO_CELSIUS) + 0:d} °C"
+
+
+# Units that engineers quote at one scale: SI unit -> (shown unit, factor).
+_CUSTOMARY = {
+    "V/m": ("V/µm", 1e-6), "V/dec": ("mV/dec", 1e3), "V/V": ("mV/V", 1e3),
+    "V/K": ("mV/K", 1e3), "m^2/Vs": ("cm²/Vs", 1e4), "m/s": ("cm/s", 1e2),
+    "m^-3": ("cm⁻³", 1e-6), "F/m^2": ("fF/µm²", 1e3), "ohm*m": ("Ω·µm", 1e6),
+    "1/V": ("/V", 1.0), "1/V^2": ("/V²", 1.0), "V^0.5": ("√V", 1.0), "V": ("V", 1.0),
+    "": ("", 1.0), "%": ("%", 1.0),
+}  # fmt: skip
+# Units that take a prefix: SI unit -> (shown unit, factor).
+_PREFIXED = {
+    "A": ("A", 1.0), "A/V^2": ("A/V²", 1.0), "A/m": ("A/µm", 1e-6), "S": ("S", 1.0),
+    "m": ("m", 1.0), "ohm": ("Ω", 1.0), "F": ("F", 1.0),
+}  # fmt: skip
+
+
+def display_unit(unit: str, typical: float) -> tuple[str, float]:
+    """The unit in which to show values near `typical`, and the factor from SI to it."""
+    if unit not in _PREFIXED:
+        return _CUSTOMARY.get(unit, (unit, 1.0))
+    shown, factor = _PREFIXED[unit]
+    size = float(f"{abs(typical) * factor:.4g}")
+    step = min(max(math.floor(math.log10(size) / 3), -6), 4) if 0 < size < math.inf else 0
+    return "afpnµm kMGT"[step + 6].strip() + shown, factor * 1000.0**-step
+
+
+def format_quantity(value: float, unit: str, error: float | None = None, digits: int = 4) -> str:
+    """`1.3e-07, "m"` as `130 nm`, with `± error` in the same unit."""
+    shown, factor = display_unit(unit, value)
+    spread = "" if error is None else f" ± {float(f'{error * factor:.2g}'):g}"
+    return f"{float(f'{value * factor + 0.0:.{digits}g}'):g}{spread} {shown}".rstrip()

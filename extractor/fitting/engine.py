@@ -1,0 +1,117 @@
+"""Fit one model to one device, and judge the result."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from extractor.domain.device import Array, Device, mirror
+from extractor.domain.results import FAULTS, FitOptions, Outcome
+from extractor.fitting.curves import Curves, bias_of
+from extractor.fitting.model import Model, Parameter, Stage
+from extractor.fitting.solver import BadEquationError, residual_scale
+from extractor.fitting.staging import CannotFitError, Staging
+
+# Raise it when the same data, model and options would give another result.
+ENGINE_VERSION = "1"
+
+
+def nmos_values(model: Model, sign: int, values: Mapping[str, float]) -> dict[str, float]:
+    """Parameter values in the signs that the equation is written in."""
+    mirrored = {p.name for p in model.parameters if p.mirrored}
+    return {name: sign * value if name in mirrored else value for name, value in values.items()}
+
+
+def drain_current(
+    model: Model, device: Device, temp: float, values: Mapping[str, float], *volts: Any
+) -> Any:
+    """The current at (vgs, vds, vbs), with values, voltages and result in the device's signs."""
+    *frame, direction = mirror(device.sign, *volts)
+    bias = bias_of(device, temp, *frame)
+    return direction * model.current(bias, nmos_values(model, device.sign, values))
+
+
+def fit_model(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, str]) -> Outcome:
+    """Never raises: a plugin that breaks costs this one fit, which is `failed`."""
+    if "dead" in flags:
+        return Outcome("skipped", flags["dead"], flags=flags)
+    try:
+        with np.errstate(all="ignore"):
+            return _fit(model.with_choices(options.choices), data, options, flags)
+    except CannotFitError as error:
+        faults = [flags[flag] for flag in sorted(FAULTS.intersection(flags))]
+        return Outcome("skipped", faults[0] if faults else str(error), flags=flags)
+    except Exception as error:
+        cause = str(error) if isinstance(error, BadEquationError) else repr(error)
+        return Outcome("failed", f"the plugin {model.name} failed: {cause}", flags=flags)
+
+
+def _bounded(p: Parameter, options: FitOptions, sign: int) -> Parameter:
+    if p.name not in options.bound:
+        return p
+    low, high = options.bound[p.name]
+    if p.mirrored and sign < 0:
+        low, high = (None if v is None else -v for v in (high, low))
+    low, high = p.bounds[0] if low is None else low, p.bounds[1] if high is None else high
+    return replace(p, bounds=(low, high))
+
+
+def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, str]) -> Outcome:
+    sign = data.device.sign
+    parameters = [_bounded(p, options, sign) for p in model.parameters]
+    staging = Staging(model, data, parameters, nmos_values(model, sign, options.fix))
+    for step in model.stages(data, staging):
+        staging.take(step)
+    region = data.clean & model.region(data.bias, staging.values) | staging.used
+    if options.global_fit:
+        staging.take(Stage(tuple(p.name for p in parameters), region))
+    params = staging.estimates(sign)
+    if not region.any():
+        raise CannotFitError(f"no point lies in {model.region_name}")
+
+    index = np.flatnonzero(region)
+    modelled = np.broadcast_to(model.current(data.bias, staging.values), region.shape)[index]
+    if not np.isfinite(modelled).all():
+        raise BadEquationError("its equation gave NaN or infinity")
+    errors = (modelled - data.id[index]) / residual_scale(data, index)
+    error_region = _rms(errors)
+    used = np.zeros(len(data.kept), bool)
+    used[data.kept] = staging.used
+
+    reasons = [flags[flag] for flag in sorted(FAULTS.intersection(flags))]
+    if error_region > model.poor_above:
+        pointer = f"; try {model.better}" if model.better else ""
+        reasons.append(f"misses the current by {error_region:.0%} in {model.region_name}{pointer}")
+    if all(e.status == "undetermined" for e in params.values()):
+        reasons.append("the data determine none of its parameters")
+    volts = {name: data.stored(name) for name in ("vgs", "vds", "vbs")}
+    return Outcome(
+        "poor" if reasons else "ok",
+        reasons[0] if reasons else "",
+        params,
+        _rms(errors[staging.used[index]]) if staging.used.any() else error_region,
+        error_region,
+        int(staging.used.sum()),
+        len(index),
+        np.packbits(used).tobytes(),
+        flags,
+        _notes(model, data, options),
+        {name: (float(v.min()), float(v.max())) for name, v in volts.items()},
+    )
+
+
+def _rms(values: Array) -> float:
+    return float(min(np.sqrt(values @ values / len(values)), 1e99))
+
+
+def _notes(model: Model, data: Curves, options: FitOptions) -> tuple[str, ...]:
+    notes = []
+    if not (data.device.w and data.device.l):
+        names = [p.name for p in model.parameters if p.unit in ("A", "A/V^2")]
+        notes += [f"W and L are not both known, so {name} includes W/L" for name in names]
+    if data.spike_count:
+        notes.append(f"{data.spike_count} lone spikes were left out")
+    if options.global_fit:
+        notes.append("a global fit: its values minimise the error and may not mean what they say")
+    return tuple(notes)

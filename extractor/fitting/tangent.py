@@ -1,0 +1,67 @@
+"""The steepest straight stretch of a noisy curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from extractor.domain.device import Array
+
+_PRECISE = 0.01  # a slope this well known needs no wider smoothing
+_CAUTION = 3.0  # standard errors taken off each slope, so that noise does not win the peak
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """A line through (x, z), fitted to the points from `first` to `last`."""
+
+    x: float
+    z: float
+    slope: float
+    slope_error: float
+    first: int
+    last: int
+
+    @property
+    def root(self) -> float:
+        return self.x - self.z / self.slope
+
+
+def local_lines(x: Array, z: Array, sigma: Array, half: int) -> tuple[Array, Array, Array, Array]:
+    """Mean x, mean z, slope and the slope's error of each run of 2·half + 1 points."""
+    n = 2 * half + 1
+    if half == 1:
+        span = x[2:] - x[:-2]
+        return x[1:-1], z[1:-1], (z[2:] - z[:-2]) / span, np.hypot(sigma[2:], sigma[:-2]) / span
+    u = x - x.mean()
+    sums = np.zeros((5, len(x) + 1))
+    np.cumsum([u, z, u * u, u * z, sigma * sigma], axis=1, out=sums[:, 1:])
+    mu, mz, muu, muz, variance = (sums[:, n:] - sums[:, :-n]) / n
+    spread = np.maximum(muu - mu * mu, 1e-18)
+    error = np.sqrt(np.maximum(variance, 0) / (n * spread))
+    return mu + x.mean(), mz, (muz - mu * mz) / spread, error
+
+
+def steepest(x: Array, z: Array, sigma: Array, precision: float = _PRECISE) -> Tangent | None:
+    """The tangent at the greatest slope, smoothed only as far as the noise demands."""
+    best, surest, half = None, 0.0, 1
+    while 2 * half < len(x):
+        mx, mz, slope, error = local_lines(x, z, sigma, half)
+        sure = slope - _CAUTION * error
+        i = int(sure.argmax())
+        if sure[i] > surest:
+            surest = sure[i]
+            best = Tangent(*map(float, (mx[i], mz[i], slope[i], error[i])), i, i + 2 * half)
+        if best and best.slope_error <= precision * best.slope:
+            break
+        half += (half + 1) // 2
+    return best
+
+
+def straight_part(x: Array, z: Array, slack: Array, line: Tangent) -> tuple[int, int]:
+    """First and last point of the stretch around `line` that stays within `slack` of it."""
+    away = x - line.x
+    strays = np.abs(z - line.z - line.slope * away) > slack + line.slope_error * np.abs(away)
+    stray = np.flatnonzero(strays).tolist()
+    first = max((i + 1 for i in stray if i < line.first), default=0)
+    last = min((i - 1 for i in stray if i > line.last), default=len(x) - 1)
+    return first, last

@@ -1,0 +1,117 @@
+"""Where on a transfer curve the threshold and the subthreshold slope can be read."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from extractor.domain.device import Array
+from extractor.fitting.grouping import Curve
+from extractor.fitting.tangent import Tangent, steepest, straight_part
+
+if TYPE_CHECKING:
+    from extractor.fitting.curves import Curves
+
+_LINEAR_VDS = 0.25  # V: up to here a device is in triode at its peak gm
+_STRAIGHT = 0.01  # how far the current may leave the tangent inside the turn-on window
+_STRAIGHT_LOG = 0.03  # the same for ln Id, where a step spans far more current
+# The straight part must reach this far under the current at threshold. Any nearer it is still
+# bending into moderate inversion, and n comes out 10 to 30% high.
+_WEAK_DEPTH = 100
+_LEAKY_SWING = 0.3  # V/decade: with no turn-on above it, so slow a rise may be gate leakage
+
+
+@dataclass(frozen=True, eq=False)
+class TurnOn:
+    """A threshold and a gain β by extrapolation, and a mask of the points that gave them."""
+
+    vt: float
+    beta: float
+    vds: float
+    saturated: bool  # read from √Id, not from Id
+    points: Array
+
+
+@dataclass(frozen=True, eq=False)
+class WeakInversion:
+    """The steepest swing in V/decade, and a mask of the points that follow it."""
+
+    swing: float
+    vds: float
+    points: Array
+
+
+def is_linear(curve: Curve, vds: float) -> bool:
+    """Whether Vds is small against the gate's drive, which for a thick oxide is many volts."""
+    return bool(vds <= max(_LINEAR_VDS, 0.05 * (curve.x[-1] - curve.x[0])))
+
+
+def _window(data: "Curves", curve: Curve, first: int, last: int) -> Array:
+    points = np.zeros(len(data.id), bool)
+    points[curve.points[(curve.slot >= first) & (curve.slot <= last)]] = True
+    return points
+
+
+def _leaves_weak_inversion(curve: Curve) -> bool:
+    """An exponential takes the same voltage for each tripling; a channel takes ever more."""
+    rising = np.maximum.accumulate(np.maximum(curve.y[curve.y.argmin() :], 1e-30))
+    if 9 * rising[0] > rising[-1]:
+        return bool(rising[-1] > 1.5 * rising[0])
+    marks = np.log(rising[-1] / np.array([9.0, 3.0, 1.0]))
+    low, middle, high = np.interp(marks, np.log(rising), curve.x[-len(rising) :])
+    return bool(high - middle > 1.3 * (middle - low))
+
+
+def _first_clean(data: "Curves", curve: Curve) -> int:
+    """Where the curve last rises clear of noise and leakage."""
+    unclean = curve.slot[~data.clean[curve.points]]
+    return int(unclean[unclean <= curve.y.argmax()].max(initial=-1)) + 1
+
+
+def find_turn_on(data: "Curves", curve: Curve) -> TurnOn | None:
+    vds = float(data.vds[curve.points[0]])
+    saturated = not is_linear(curve, vds)
+    start = _first_clean(data, curve)
+    x, z = curve.x[start:], np.maximum(curve.y[start:], 1e-30)
+    if len(x) < 3 or not _leaves_weak_inversion(curve):
+        return None
+    sigma = data.noise.at(z)
+    if saturated:
+        z = np.sqrt(z)
+        sigma = sigma / (2 * z)
+    line = steepest(x, z, sigma)
+    if line is None:
+        return None
+    first, last = straight_part(x, z, _STRAIGHT * z + 4 * sigma, line)
+    # A sweep that starts far past the turn-on has a tangent, but not the threshold's.
+    if start == 0 and first == 0 and x[0] - line.root > x[last] - x[0]:
+        return None
+    points = _window(data, curve, start + first, start + last)
+    if saturated:
+        return TurnOn(line.root, 2 * line.slope**2, vds, True, points)
+    return TurnOn(line.root - vds / 2, line.slope / vds, vds, False, points)
+
+
+def find_weak_inversion(data: "Curves", curve: Curve) -> WeakInversion | None:
+    start, turn_on = _first_clean(data, curve), data.turn_on_of(curve)
+    if turn_on is None and _leaves_weak_inversion(curve):
+        return None
+    stop = int(np.searchsorted(curve.x, turn_on.vt, "right")) if turn_on else len(curve.x)
+    x, y = curve.x[start:stop], np.maximum(curve.y[start:stop], 1e-30)
+    if len(x) < 3:
+        return None
+    log, sigma = np.log(y), data.noise.at(y) / y
+    line = steepest(x, log, sigma)
+    if line is None or (turn_on is None and np.log(10) / line.slope > _LEAKY_SWING):
+        return None
+    first, last = straight_part(x, log, _STRAIGHT_LOG + 3 * sigma, line)
+    top = _log_current_at(curve, turn_on.vt, line) if turn_on else log[-1]
+    if top - log[first] < np.log(_WEAK_DEPTH):
+        return None
+    points = _window(data, curve, start + first, start + last)
+    return WeakInversion(np.log(10) / line.slope, float(data.vds[curve.points[0]]), points)
+
+
+def _log_current_at(curve: Curve, vgs: float, line: Tangent) -> float:
+    measured = np.interp(vgs, curve.x, np.log(np.maximum(curve.y, 1e-30)))
+    return float(min(measured, line.z + line.slope * (vgs - line.x)))

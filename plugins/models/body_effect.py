@@ -1,0 +1,99 @@
+"""SPICE Level 1: the square law with channel-length modulation and the body effect.
+
+    Id = (square law)·(1 + λ·Vds),    Vt = vt0 + γ·(√(φ + Vsb) − √φ)
+
+Under forward body bias the root goes on as its tangent at Vsb = 0, as it does in SPICE.
+Stages: vt0 near turn-on, gamma from how the turn-on moves, lambda from the saturated slopes,
+then kp over strong inversion.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from extractor.plugin import (
+    Array,
+    Bias,
+    Curves,
+    Found,
+    Hold,
+    Model,
+    Parameter,
+    Stage,
+    Step,
+    Values,
+    hookimpl,
+)
+
+from . import _textbook as textbook
+from .square_law import SquareLaw
+
+PHI = Parameter("phi", "V", "surface potential 2φF", start=0.7, bounds=(0.3, 1.3))
+_PHI_KNOWN = 0.02  # V: with a wider error, phi is following the misfit
+
+
+class BodyEffect(SquareLaw):
+    """SPICE Level 1: adds the body effect."""
+
+    name = "body-effect"
+    parameters = (textbook.VT0, textbook.KP, textbook.LAMBDA, textbook.GAMMA, PHI)
+
+    def threshold(self, b: Bias, p: Values) -> Any:
+        vsb, root_phi = -b.vbs, np.sqrt(p["phi"])
+        root = np.sqrt(p["phi"] + np.maximum(vsb, 0.0)) + np.minimum(vsb, 0.0) / (2 * root_phi)
+        return p["vt0"] + p["gamma"] * (np.maximum(root, 0.0) - root_phi)
+
+    def current(self, b: Bias, p: Values) -> Any:
+        return super().current(b, p) * (1 + p["lambda"] * b.vds)
+
+    def region(self, b: Bias, p: Values) -> Array:
+        return textbook.strong_inversion(b, self.threshold(b, p))
+
+    def stages(self, data: Curves, found: Found) -> Iterator[Step]:
+        shift = _shift_stage(data)
+        unbiased = (data.unbiased & data.clean).any()
+        if unbiased or shift is None:
+            yield from textbook.threshold_steps(data, knee=("vt0", "lambda"))
+        else:
+            shift = replace(shift, free=("vt0", "gamma"), spare=())
+        if shift and len(data.body_biases) > 2:
+            yield replace(shift, free=(*shift.free, "phi"), exact=True)
+        if found.stderr("phi") > _PHI_KNOWN:
+            yield Hold("phi", PHI.start, "held at the usual value: the data do not determine it")
+            if shift:
+                yield shift
+        vt = self.threshold(data.bias, found.values)
+        yield textbook.slope_stage(data, vt, data.unbiased if unbiased else data.clean)
+        yield self.gain_stage(data, found.values)
+
+
+def _shift_stage(data: Curves) -> Stage | None:
+    """The turn-ons at the one Vds that has most body biases: another Vds would add DIBL."""
+    drains = sorted({float(data.vds[curve.points[0]]) for curve in data.transfer})
+    best: dict[float, Any] = {}
+    for vds in (*drains, None):
+        ons = {vbs: on for vbs in data.body_biases if (on := textbook.turn_on(data, vbs, vds))}
+        one_kind = len({(round(on.vds, 2), on.saturated) for on in ons.values()}) == 1
+        if one_kind and len(ons) > len(best):
+            best = ons
+        if len(best) == len(data.body_biases):
+            break
+    if all(abs(vbs) <= textbook.ZERO_BIAS for vbs in best):
+        return None
+    roots = np.sqrt(np.maximum(PHI.start - np.array(list(best)), 0.0)) - np.sqrt(PHI.start)
+    vts = [on.vt for on in best.values()]
+    gamma, vt0 = np.polyfit(roots, vts, 1) if len(best) > 1 else (0.0, vts[0])
+    return Stage(
+        ("gamma",),
+        np.any([on.points for on in best.values()], axis=0),
+        {"vt0": vt0, "gamma": gamma},
+        levels=textbook.own_levels(data),
+        spare=("vt0",),
+    )
+
+
+@hookimpl
+def extractor_models() -> list[Model]:
+    return [BodyEffect()]

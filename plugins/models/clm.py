@@ -1,0 +1,44 @@
+"""The square law with channel-length modulation, as in SPICE Level 1.
+
+    Id = (square law)·(1 + λ·Vds)    in triode and in saturation
+
+With the option `saturation=vds-vdsat` the factor is 1 + λ·(Vds − Vdsat), in saturation only.
+Stages: vt0 near turn-on, lambda from the saturated slopes, then kp over strong inversion.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from extractor.plugin import Bias, Curves, Found, Model, Parameter, Step, Values, hookimpl
+
+from ._textbook import KP, LAMBDA, VT0, slope_stage, threshold_steps
+from .square_law import SquareLaw
+
+_ROUNDS = 5  # with Vdsat in the factor, vt0 and lambda depend a little on each other
+
+
+class ChannelLengthModulation(SquareLaw):
+    """Square law with channel-length modulation."""
+
+    name = "clm"
+    parameters: tuple[Parameter, ...] = (VT0, KP, LAMBDA)
+    options: ClassVar[Mapping[str, tuple[str, ...]]] = {"saturation": ("vds", "vds-vdsat")}
+
+    def current(self, b: Bias, p: Values) -> Any:
+        v = b.vds
+        if self.option("saturation") == "vds-vdsat":
+            v = np.maximum(b.vds - self.vdsat(b, p), 0.0)
+        return super().current(b, p) * (1 + p["lambda"] * v)
+
+    def stages(self, data: Curves, found: Found) -> Iterator[Step]:
+        for _ in range(1 if self.option("saturation") == "vds" else _ROUNDS):
+            yield from threshold_steps(data, knee=("vt0", "lambda"))
+            yield slope_stage(data, found.values["vt0"], data.unbiased)
+        yield self.gain_stage(data, found.values)
+
+
+@hookimpl
+def extractor_models() -> list[Model]:
+    return [ChannelLengthModulation()]

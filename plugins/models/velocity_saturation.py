@@ -1,0 +1,65 @@
+"""The deep-submicron model: velocity saturation and mobility loss.
+
+    Id = β/(1 + θ·Vov) · (Vov − V/2)·V / (1 + V/(Ec·L)) · (1 + λ·Vds)
+    V = min(Vds, Vdsat),    Vdsat = Ec·L·Vov/(Ec·L + Vov)
+
+kp is the low-field value. One stage: all five together, over strong inversion.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from extractor.plugin import Array, Bias, Curves, Found, Model, Stage, Step, Values, hookimpl
+
+from . import _textbook as textbook
+from ._textbook import EC, KP, LAMBDA, THETA, VT0
+
+_TYPICAL = {"lambda": 0.05, "theta": 0.2, "ec": 5e6}  # where to start
+
+
+class VelocitySaturation(Model):
+    """Deep submicron: velocity saturation and mobility loss."""
+
+    name = "velocity-saturation"
+    parameters = (VT0, KP, LAMBDA, EC, THETA)
+    region_name = "strong inversion"
+    better = "all-region"
+
+    def vdsat(self, b: Bias, p: Values) -> Any:
+        vov = np.maximum(b.vgs - p["vt0"], 0.0)
+        return vov / (1 + vov / (p["ec"] * b.length))
+
+    def current(self, b: Bias, p: Values) -> Any:
+        vov = np.maximum(b.vgs - p["vt0"], 0.0)
+        v = np.minimum(b.vds, self.vdsat(b, p))
+        beta = p["kp"] * b.squares / (1 + p["theta"] * vov)
+        return beta * (vov - v / 2) * v / (1 + v / (p["ec"] * b.length)) * (1 + p["lambda"] * b.vds)
+
+    def region(self, b: Bias, p: Values) -> Array:
+        return textbook.unbiased_strong_inversion(b, p["vt0"])
+
+    def stages(self, data: Curves, found: Found) -> Iterator[Step]:
+        on = textbook.turn_on(data)
+        if on is None:
+            yield textbook.NO_TURN_ON
+        vt = on.vt if on else found.values["vt0"]
+        points = data.clean & self.region(data.bias, {"vt0": vt})
+        vov, vds = data.vgs[points] - vt, data.vds[points]
+        free = ["vt0", "kp"]
+        # In saturation alone theta and Ec are interchangeable, as are kp and lambda at one Vds.
+        if (vds < vov / 2).any():
+            free.append("theta")
+        if (vds > vov / 2).any():
+            free.append("ec")
+        if len(np.unique(data.drain_level[points][vds > vov / 2])) > 1:
+            free.append("lambda")
+        start = {"vt0": vt, "kp": on.beta / data.bias.squares if on else KP.start, **_TYPICAL}
+        yield Stage(tuple(free), points, start)
+        yield from textbook.field_steps(data, vt, points)
+
+
+@hookimpl
+def extractor_models() -> list[Model]:
+    return [VelocitySaturation()]
