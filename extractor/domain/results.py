@@ -38,6 +38,17 @@ class FitOptions:
     choices: Mapping[str, str] = field(default_factory=dict)
     global_fit: bool = False
 
+    def describe(self) -> str:
+        """As they would be typed; empty if nothing was overridden."""
+        ends = {
+            k: ":".join("" if v is None else f"{v:g}" for v in pair)
+            for k, pair in self.bound.items()
+        }
+        parts = [f"--fix {name}={value:g}" for name, value in sorted(self.fix.items())]
+        parts += [f"--bound {name}={text}" for name, text in sorted(ends.items())]
+        parts += [f"--option {name}={choice}" for name, choice in sorted(self.choices.items())]
+        return " ".join(parts + ["--global"] * self.global_fit)
+
     def to_json(self) -> dict[str, Any]:
         return {
             "fix": dict(sorted(self.fix.items())),
@@ -94,4 +105,5 @@ class Fit(Outcome):
     model_version: str
     options: FitOptions
     created: datetime
-    withdrawn: bool = False  # a file behind it has since been corrected or removed
+    withdrawn: bool = False  # a file behind it has since been corrected
+    stale: bool = False  # the device has since been given more files

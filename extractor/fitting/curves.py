@@ -63,7 +63,10 @@ class Curves:
         self.drain_level, drains = bias_levels(vds)
         self.body_level, self._bodies = bias_levels(vbs)
         body = sweep * len(self._bodies) + self.body_level
-        by_drain, by_gate = body * len(drains) + self.drain_level, body * len(gates) + self.gate_level
+        by_drain, by_gate = (
+            body * len(drains) + self.drain_level,
+            body * len(gates) + self.gate_level,
+        )
         transfer = family(by_drain, self.gate_level, vgs, current, _TRANSFER_STEPS)
         output = family(by_gate, self.drain_level, vds, current, _OUTPUT_STEPS)
         self.scatters = [(transfer, scatter(transfer)), (output, scatter(output))]

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from extractor.domain.device import Array, Device, mirror
-from extractor.domain.results import FAULTS, FitOptions, Outcome
+from extractor.domain.errors import ExtractorError
+from extractor.domain.results import FAULTS, Fit, FitOptions, Outcome
 from extractor.fitting.curves import Curves, bias_of
 from extractor.fitting.model import Model, Parameter, Stage
 from extractor.fitting.solver import BadEquationError, residual_scale
@@ -32,6 +33,22 @@ def drain_current(
     return direction * model.current(bias, nmos_values(model, device.sign, values))
 
 
+def predicted(model: Model, fit: Fit, vgs: Any, vds: Any, vbs: Any) -> Any:
+    """A stored fit's current. The plugin's own errors come out as one message."""
+    try:
+        with np.errstate(all="ignore"):
+            return drain_current(model, fit.device, fit.temp, fit.equation_values, vgs, vds, vbs)
+    except Exception as error:
+        raise ExtractorError(
+            f"the plugin {model.name} failed on fit {fit.id}: {error!r}"
+        ) from error
+
+
+def used_points(fit: Fit, count: int) -> Array:
+    """A mask of the stored points that a fit used."""
+    return np.unpackbits(np.frombuffer(fit.used, np.uint8), count=count).astype(bool)
+
+
 def fit_model(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, str]) -> Outcome:
     """Never raises: a plugin that breaks costs this one fit, which is `failed`."""
     if "dead" in flags:
@@ -42,7 +59,7 @@ def fit_model(model: Model, data: Curves, options: FitOptions, flags: Mapping[st
     except CannotFitError as error:
         faults = [flags[flag] for flag in sorted(FAULTS.intersection(flags))]
         return Outcome("skipped", faults[0] if faults else str(error), flags=flags)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         cause = str(error) if isinstance(error, BadEquationError) else repr(error)
         return Outcome("failed", f"the plugin {model.name} failed: {cause}", flags=flags)
 

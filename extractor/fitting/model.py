@@ -46,6 +46,7 @@ class Parameter:
     scale: Literal["linear", "log", "reciprocal"] = "linear"  # what the optimiser varies
     mirrored: bool = False  # negative for a PMOS
     essential: bool = False  # without it there is no fit
+    shapes_gds: bool = False  # while it is undetermined, so is the saturated output conductance
     needs: str = "a wider or cleaner sweep"  # what would determine it
 
 
@@ -104,6 +105,8 @@ class Model(ABC):
     version: ClassVar[str] = "1"  # change it when results change: stored fits are then redone
     parameters: tuple[Parameter, ...]
     options: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # name -> choices, the default first
+    # The parameters that comparisons and technology sets take from this model by default.
+    headline: ClassVar[tuple[str, ...]] = ()
     region_name: ClassVar[str] = "its region"
     poor_above: ClassVar[float] = 0.10  # the error that hand calculation can bear
     better: ClassVar[str] = ""  # what to try where this model is poor

@@ -65,7 +65,9 @@ class Problem:
             self._starts, self._group = np.flatnonzero(new), new.cumsum() - 1
             self.level_count = len(self._starts)
         self.index = index
-        self._bias = replace(data.bias, vgs=data.vgs[index], vds=data.vds[index], vbs=data.vbs[index])
+        self._bias = replace(
+            data.bias, vgs=data.vgs[index], vds=data.vds[index], vbs=data.vbs[index]
+        )
         self._current = data.id[index]
         self.weights = np.ones(len(index)) if stage.weights is None else stage.weights[index]
         self._gain = self.weights / residual_scale(data, index)
@@ -132,7 +134,10 @@ class Problem:
             pinned = (x == low) | (x == high)
 
         def current() -> dict[str, float]:
-            return {**values, **{p.name: float(from_scale(p, v)) for p, v in zip(free, x, strict=True)}}
+            return {
+                **values,
+                **{p.name: float(from_scale(p, v)) for p, v in zip(free, x, strict=True)},
+            }
 
         for _ in range(3 * len(free) + 1):
             loose = np.flatnonzero(~pinned)

@@ -78,7 +78,9 @@ class Staging:
             self.used[problem.index] |= not names
             return
         wanted = [self._parameters[name] for name in (*stage.spare, *names)]
-        values = self.values | {p.name: stage.start[p.name] for p in wanted if p.name in stage.start}
+        values = self.values | {
+            p.name: stage.start[p.name] for p in wanted if p.name in stage.start
+        }
         for p in wanted:
             values[p.name] = min(max(values[p.name], p.bounds[0]), p.bounds[1])
         free = wanted if len(wanted) == 1 else _identifiable(problem, values, wanted)[:room]

@@ -62,7 +62,7 @@ def _leaves_weak_inversion(curve: Curve) -> bool:
     return bool(high - middle > 1.3 * (middle - low))
 
 
-def _first_clean(data: "Curves", curve: Curve) -> int:
+def first_clean(data: "Curves", curve: Curve) -> int:
     """Where the curve last rises clear of noise and leakage."""
     unclean = curve.slot[~data.clean[curve.points]]
     return int(unclean[unclean <= curve.y.argmax()].max(initial=-1)) + 1
@@ -71,7 +71,7 @@ def _first_clean(data: "Curves", curve: Curve) -> int:
 def find_turn_on(data: "Curves", curve: Curve) -> TurnOn | None:
     vds = float(data.vds[curve.points[0]])
     saturated = not is_linear(curve, vds)
-    start = _first_clean(data, curve)
+    start = first_clean(data, curve)
     x, z = curve.x[start:], np.maximum(curve.y[start:], 1e-30)
     if len(x) < 3 or not _leaves_weak_inversion(curve):
         return None
@@ -93,7 +93,7 @@ def find_turn_on(data: "Curves", curve: Curve) -> TurnOn | None:
 
 
 def find_weak_inversion(data: "Curves", curve: Curve) -> WeakInversion | None:
-    start, turn_on = _first_clean(data, curve), data.turn_on_of(curve)
+    start, turn_on = first_clean(data, curve), data.turn_on_of(curve)
     if turn_on is None and _leaves_weak_inversion(curve):
         return None
     stop = int(np.searchsorted(curve.x, turn_on.vt, "right")) if turn_on else len(curve.x)

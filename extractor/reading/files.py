@@ -1,0 +1,171 @@
+"""One file, from its bytes to measurements that know their device."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from extractor.domain.device import Device, Sweep
+from extractor.domain.errors import ExtractorError, InputError, UsageError
+from extractor.domain.units import ROOM_TEMPERATURE, same_temperature
+from extractor.reading.facts import Facts, parse_fact, parse_name, stated
+from extractor.reading.interpret import Part, interpret
+from extractor.reading.limits import MOST_BYTES, MOST_POINTS, within
+from extractor.reading.manifest import is_manifest
+from extractor.reading.naming import device_stem
+from extractor.reading.records import NotIVError, Reader, Record
+from extractor.reading.source import Source
+
+DEFAULT_TECH = "default"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One measurement as it was understood."""
+
+    device: Device
+    temp: float
+    sweep: Sweep
+    record: str
+    reader: str
+    columns: dict[str, str]
+    notes: list[str]
+    assumed: frozenset[str]  # the facts that neither the user nor the file stated
+    options: dict[str, Any] = field(default_factory=dict)
+    metadata: dict[str, str] = field(default_factory=dict)
+
+
+class NoTableError(InputError):
+    """Nothing in the file looks like data."""
+
+
+def load(path: Path) -> bytes:
+    try:
+        within(path.stat().st_size, MOST_BYTES, "bytes")
+        with path.open("rb") as file:
+            data = file.read(min(path.stat().st_size or MOST_BYTES, MOST_BYTES) + 1)
+    except OSError as error:
+        raise InputError(f"{error.strerror}; check the path") from error
+    within(len(data), MOST_BYTES, "bytes")
+    return data
+
+
+def _records(source: Source, facts: Facts, readers: Sequence[Reader]) -> tuple[str, list[Record]]:
+    if facts.reader and facts.reader not in (reader.name for reader in readers):
+        raise InputError(f"no reader is named {facts.reader!r}; `extractor plugins` lists them")
+    broken = None
+    for reader in sorted(readers, key=lambda r: r.fallback):
+        claimed = False
+        try:
+            claimed = reader.name == facts.reader if facts.reader else reader.recognizes(source)
+            if claimed and (records := list(reader.read(source))):
+                return reader.name, records
+        except ExtractorError:
+            raise
+        except Exception as error:
+            broken = InputError(f"the plugin {reader.name} failed on it: {error!r}")
+            if claimed:
+                break
+    raise broken or NoTableError(
+        "no table of numbers was found; it needs columns of voltages and a drain current"
+    )
+
+
+def read_file(
+    data: bytes, default_name: str, facts: Facts, readers: Sequence[Reader]
+) -> list[Reading]:
+    """Every measurement in the file. `facts` have been checked."""
+    source = Source(data, facts.decimal)
+    if is_manifest(source):
+        raise NotIVError("it is a manifest; give it with --manifest")
+    with np.errstate(all="ignore"):
+        reader, records = _records(source, facts, readers)
+        labels = [record.name or str(n) for n, record in enumerate(records, 1)]
+        chosen = [
+            (record, label if len(records) > 1 else "")
+            for n, (record, label) in enumerate(zip(records, labels, strict=True), 1)
+            if facts.record in (None, label, str(n))
+        ]
+        if not chosen:
+            raise InputError(
+                f"it has no record {facts.record!r}; choose from {', '.join(labels[:20])}"
+            )
+        found = []
+        for record, label in chosen:
+            try:
+                own = _file_facts(record)
+                parts = interpret(record, replace(facts, type=facts.type or own.get("type")))
+            except ExtractorError as error:
+                raise InputError(f"record {label}: {error}" if label else str(error)) from error
+            found += [(record, label, part, own | part.facts) for part in parts]
+    within(sum(len(part.sweep) for _, _, part, _ in found), MOST_POINTS, "points")
+    apart = [k for k in ("device", "w", "l", "m") if len({own.get(k) for *_, own in found}) > 1]
+    temperatures = len({own.get("temp") for *_, own in found})
+    return [
+        _reading(reader, record, label, part, own, facts, default_name, apart, temperatures > 1)
+        for record, label, part, own in found
+    ]
+
+
+def _file_facts(record: Record) -> dict[str, Any]:
+    """What the file states, less anything that makes no sense."""
+    own = {}
+    for name, text in {"device": device_stem(record.device), **record.facts}.items():
+        with contextlib.suppress(UsageError):
+            own[name] = parse_fact(name, text)
+    return own
+
+
+def _reading(
+    reader: str,
+    record: Record,
+    label: str,
+    part: Part,
+    own: dict[str, Any],
+    facts: Facts,
+    default_name: str,
+    apart: list[str],
+    stepped_temperature: bool,
+) -> Reading:
+    given, notes = stated(facts), list(part.notes)
+    for name in [*apart, *["temp"] * stepped_temperature]:
+        if name != "device" and name in given and name in own:
+            notes.append(f"the file steps {name}, so the {name} that was given is not used")
+            del given[name]
+    for name in ("w", "l", "m", "temp"):
+        if name in given and name in own and not same_temperature(given[name], own[name]):
+            notes.append(
+                f"the file says {name} = {own[name]:g}, and the {given[name]:g} given is used"
+            )
+    known = own | given
+    name = known.get("device", default_name)
+    if "device" in apart:
+        name = "_".join(filter(None, (given.get("device", default_name), own.get("device"))))
+    elif apart:
+        sizes = (f"m{own[k]}" if k == "m" else f"{k}{own[k] * 1e6:g}u" for k in apart if k in own)
+        name = "_".join((name, *sizes))
+    assumed = frozenset({"tech", "flavor", "device", "type", "m", "temp"} - known.keys())
+    if "type" in assumed and not facts.magnitudes:
+        notes.append(f"taken as {part.type.upper()}MOS from its signs (--type)")
+    if "temp" in assumed:
+        notes.append("no temperature in the file: taken as 27 °C (--temp)")
+    device = Device(
+        known.get("tech", DEFAULT_TECH), known.get("flavor", f"{part.type}mos"), parse_name(name),
+        part.type, known.get("w"), known.get("l"), known.get("m", 1), known.get("tox"), facts.tags,
+    )  # fmt: skip
+    temp = float(known.get("temp", ROOM_TEMPERATURE))
+    return Reading(
+        device,
+        temp,
+        part.sweep,
+        label,
+        reader,
+        part.columns,
+        notes,
+        assumed,
+        stated(facts),
+        record.metadata,
+    )

@@ -1,0 +1,172 @@
+"""Turn a reader's record into sweeps of Vgs, Vds, Vbs and Id, or say what is missing."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from extractor.domain.device import Array, Sweep
+from extractor.domain.errors import InputError
+from extractor.reading import polarity, steps
+from extractor.reading.facts import Facts, parse_fact, parse_step
+from extractor.reading.headings import FACTS, VOLTAGES, unit_scale
+from extractor.reading.limits import MOST_POINTS, within
+from extractor.reading.records import Column, Record
+from extractor.reading.roles import Assigned, assign, lacking, option
+
+_COUNTERS = ("run", "repeat", "time", "date", "index")
+_MOST_PARTS = 20_000  # devices and temperatures in one table
+
+
+@dataclass(frozen=True)
+class Part:
+    """The points of one device at one temperature."""
+
+    sweep: Sweep
+    type: str
+    facts: dict[str, Any]  # device, w, l, m and temp, where columns or steps give them
+    columns: dict[str, str]  # role -> where it came from
+    notes: list[str]
+
+
+def interpret(record: Record, facts: Facts) -> list[Part]:
+    within(sum(len(block.lines) for block in record.blocks), MOST_POINTS, "points")
+    blocks = [assign(block, facts) for block in record.blocks if len(block.lines)]
+    if not blocks:
+        raise InputError("it has headings but no points; check the export")
+    first = blocks[0]
+    for block in blocks:
+        if "id" not in block.values:
+            raise lacking("id", block.unused)
+    notes = list(dict.fromkeys([*record.notes, *(note for b in blocks for note in b.notes)]))
+    starts = np.cumsum([0, *(len(b.lines) for b in blocks[:-1])]).tolist()
+    lines = _joined([b.lines for b in blocks])
+    values = _joined_values(blocks)
+    columns = {role: "-" * (c.sign < 0) + c.column for role, c in first.origin.items()}
+    role, stepped = parse_step(facts.step) if facts.step else ("", [])
+    if stepped:
+        if role in values or role[:2] in values or f"{role}s" in values:
+            raise InputError(f"--step gives {role}, but so does the file; leave the option out")
+        values[role], columns[role] = steps.step_values(values, starts, role, stepped), "--step"
+    volts = _biases(values, facts, first.unused, columns, notes)
+    _account_for_settings(blocks, starts, [*volts, *values.values()])
+
+    good = np.isfinite(values["id"] + volts[0] + volts[1] + volts[2])
+    if not good.any():
+        raise InputError("no row has a number for every bias and the current", int(lines[0]))
+    if not good.all():
+        notes.append(
+            f"{(~good).sum()} points dropped for an empty, invalid or overflow cell, "
+            f"the first on line {lines[~good].min()}"
+        )
+    parts = []
+    for index, own in _split(values, good):
+        ig = values["ig"][index] if "ig" in values else None
+        sweep = Sweep(
+            volts[0][index],
+            volts[1][index],
+            volts[2][index],
+            values["id"][index],
+            ig,
+            first.compliance,
+        )
+        if facts.magnitudes:
+            sweep = polarity.from_magnitudes(sweep)
+        width, count = facts.w or own.get("w"), facts.m or own.get("m", 1)
+        polarity.check_sizes(sweep, first.origin, float(width) * int(count) if width else None)
+        kind = polarity.settle_type(
+            sweep, facts.type or ("p" if facts.magnitudes else None), first.origin["id"]
+        )
+        if not facts.step:
+            own_starts = np.searchsorted(np.arange(len(lines))[index], starts).tolist()
+            steps.refuse_hidden_step(sweep, lines[index], own_starts)
+        parts.append(Part(sweep, kind, own, columns, notes))
+    return parts
+
+
+def _joined(arrays: list[Array]) -> Array:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def _joined_values(blocks: list[Assigned]) -> dict[str, Array]:
+    roles = {role for block in blocks for role in block.values}
+    for block in blocks:
+        if absent := sorted(roles - block.values.keys() - {"ig", "is"}):
+            raise InputError(
+                f"this curve has no {absent[0]}, though others have; add it, or split the file",
+                int(block.lines[0]),
+            )
+    shared = [role for role in roles if all(role in block.values for block in blocks)]
+    return {role: _joined([block.values[role] for block in blocks]) for role in sorted(shared)}
+
+
+def _biases(
+    values: dict[str, Array],
+    facts: Facts,
+    unused: list[Column],
+    columns: dict[str, str],
+    notes: list[str],
+) -> list[Array]:
+    """Vgs, Vds and Vbs: from the file where it has them, else from the options."""
+    source = values.get("vs", facts.vs or 0.0)
+    volts = []
+    for name in ("vgs", "vds", "vbs"):
+        given = getattr(facts, name)
+        if name in values:
+            found = values[name]
+        elif name[:2] in values:
+            found = values[name[:2]]
+            if np.any(source):
+                found = (found - source).round(12)
+            if "vs" not in values:
+                columns["vs"] = f"{source:g} V, " + ("assumed" if facts.vs is None else "given")
+        elif given is not None or name == "vbs":
+            found = np.full(len(values["id"]), given or 0.0)
+            columns[name] = f"{given or 0:g} V, " + ("assumed" if given is None else "given")
+        else:
+            raise lacking(name[:2], unused)
+        if given is not None and np.nanmax(np.abs(found - given), initial=0) > 1e-3:
+            notes.append(f"the file gives {name}, so the {name} that was given is not used")
+        volts.append(found)
+    if columns.get("vbs", "").endswith("assumed"):
+        notes.append("no body voltage in the file: taken as tied to the source (--vbs)")
+    if columns.get("vs", "").endswith("assumed"):
+        notes.append("no source voltage in the file: taken as 0 V (--vs)")
+    return volts
+
+
+def _account_for_settings(blocks: list[Assigned], starts: list[int], known: list[Array]) -> None:
+    """A bias that the file sets, or a value that it steps, must not be ignored."""
+    constants: dict[str, set[float]] = {}
+    for block in blocks:
+        for c in block.unused:
+            if c.position is None and c.name.lower() not in _COUNTERS:
+                constants.setdefault(c.name, set()).add(float(c.values[0]))
+    for block, start in zip(blocks, starts, strict=True):
+        for c in block.unused:
+            if not (c.setting or len(constants.get(c.name, ())) > 1) or not c.values.any():
+                continue
+            volts = c.values * (unit_scale(c.unit, "V") or 1.0)
+            here = (v[start : start + len(volts)] for v in known if v.dtype != object)
+            if not any(np.allclose(np.abs(v), np.abs(volts), atol=1e-6) for v in here):
+                raise InputError(
+                    f"the file sets {c.name!r} but does not say what it is; add "
+                    f"{option('vb', c.name)} (or another of {', '.join(VOLTAGES[3:] + FACTS)}), "
+                    f"or {option('skip', c.name)}"
+                )
+
+
+def _split(values: dict[str, Array], good: Array) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """The good points of each device and temperature, and its facts."""
+    names = [name for name in FACTS if name in values]
+    if not names:
+        yield slice(None) if good.all() else good, {}
+        return
+    index = np.flatnonzero(good)
+    codes = [np.unique(values[name][index], return_inverse=True)[1] for name in names]
+    order = np.lexsort(codes[::-1])
+    edges = np.flatnonzero(np.any([np.diff(code[order]) for code in codes], axis=0)) + 1
+    within(len(edges), _MOST_PARTS, "devices and temperatures")
+    for group in np.split(index[order], edges):
+        yield group, {name: parse_fact(name, values[name][group[0]]) for name in names}

@@ -1,0 +1,107 @@
+"""A manifest: a row for each file, with ingest's options as columns."""
+
+import csv
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from extractor.domain.errors import ExtractorError, InputError, UsageError
+from extractor.reading.facts import Facts, checked
+from extractor.reading.rows import Row
+from extractor.reading.source import Source
+
+_ALIASES = {"column": "columns", "width": "w", "length": "l", "temperature": "temp",
+            "technology": "tech", "flavour": "flavor", "path": "file", "filename": "file"}  # fmt: skip
+_OPTIONS = {f.name for f in fields(Facts)} - {"tags"}
+_SWITCH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
+
+
+def _key(cell: str) -> str:
+    name = cell.strip().lower()
+    return _ALIASES.get(name, name)
+
+
+def _rows(source: Source) -> list[Row]:
+    """The rows from the heading on; none if no heading has a `file` column."""
+    if source.is_workbook:
+        tables = list(source.sheets.values())
+    else:
+        tables = []
+        for separator in ",;\t":
+            reader = csv.reader(
+                (f"{s}\n" for s in source.lines), delimiter=separator, skipinitialspace=True
+            )
+            try:
+                tables.append(
+                    [Row(reader.line_num, [c.strip() for c in cells]) for cells in reader]
+                )
+            except csv.Error as error:
+                raise InputError(f"{error}; check the quotes", reader.line_num) from error
+    starts = [
+        (sum(map(bool, row.cells)), -i, rows[i:])
+        for rows in tables
+        for i, row in enumerate(rows[:20])
+        if "file" in map(_key, row.cells)
+    ]
+    return max(starts, key=lambda start: start[:2])[2] if starts else []
+
+
+def is_manifest(source: Source) -> bool:
+    names = set(map(_key, source.head.partition("\n")[0].replace(";", ",").split(",")))
+    return "file" in names and not names.isdisjoint(("tech", "flavor", "device", "type", "w"))
+
+
+def read_manifest(path: Path) -> tuple[list[tuple[Path, Facts]], list[str]]:
+    """Each file with its facts, and the names of the columns that were taken as tags."""
+    try:
+        rows = _rows(Source(path.read_bytes()))
+        if not rows:
+            raise InputError("no column is named `file`; a manifest needs one")
+        names = [_key(cell) for cell in rows[0].cells]
+        if twice := [
+            name for name in names if name and name != "columns" and names.count(name) > 1
+        ]:
+            raise InputError(f"two columns are named {twice[0]!r}; keep one", rows[0].line)
+        body = [
+            row for row in rows[1:]
+            if any(row.cells) and not row.cells[0].startswith("#") and row.cells != rows[0].cells
+        ]  # fmt: skip
+        entries = [_entry(path.parent, names, row) for row in body]
+    except OSError as error:
+        raise ExtractorError(f"{path}: {error.strerror}; check the manifest's path") from error
+    except InputError as error:
+        raise ExtractorError(f"{path}: {error}") from error
+    return entries, [name for name in names if name and name != "file" and name not in _OPTIONS]
+
+
+def _entry(folder: Path, names: list[str], row: Row) -> tuple[Path, Facts]:
+    if any(row.cells[len(names) :]):
+        raise InputError(
+            "more fields than headings; put quotes round a cell with a comma", row.line
+        )
+    pairs = [(name, cell) for name, cell in zip(names, row.cells, strict=False) if name and cell]
+    given: dict[str, Any] = {name: cell for name, cell in pairs if name in _OPTIONS}
+    file = dict(pairs).get("file")
+    if not file:
+        raise InputError("the `file` cell is empty; fill it or delete the row", row.line)
+    given["columns"] = [
+        c for name, cell in pairs if name == "columns" for c in cell.split(";") if c
+    ]
+    given["tags"] = {name: cell for name, cell in pairs if name not in _OPTIONS and name != "file"}
+    for name in {"w", "l", "temp", "tox", "vgs", "vds", "vbs", "vs"} & given.keys():
+        if (
+            given[name].startswith(("0,", "-0,"))
+            or not given[name].partition(",")[2][2:3].isdigit()
+        ):
+            given[name] = given[name].replace(",", ".")
+    if "magnitudes" in given:
+        if given["magnitudes"].lower() not in _SWITCH:
+            raise InputError(f"magnitudes is yes or no, not {given['magnitudes']!r}", row.line)
+        given["magnitudes"] = _SWITCH[given["magnitudes"].lower()]
+    try:
+        target = folder / file
+        return target if target.exists() else folder / file.replace("\\", "/"), checked(
+            Facts(**given)
+        )
+    except (UsageError, OSError, ValueError) as error:
+        raise InputError(str(error), row.line) from error

@@ -1,0 +1,68 @@
+"""What a reader plugin hands over: named columns of numbers, with no meaning given to them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from extractor.domain.device import Array
+from extractor.domain.errors import InputError
+
+if TYPE_CHECKING:
+    from extractor.reading.source import Source
+
+
+class NotIVError(InputError):
+    """The file is sound, but holds no MOSFET I-V data. It is passed over, not refused."""
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str
+    values: Array  # NaN where a cell is empty or marked as bad
+    unit: str = ""
+    position: int | None = None  # in the file, from 1
+    setting: bool = False  # a bias or a step that the file states: it must be given a meaning
+    limit: float | None = None  # a current's compliance
+    texts: Sequence[str] | None = None  # the cells, if some are not numbers
+    problem: InputError | None = None  # raised if the column is used as numbers
+
+
+@dataclass
+class Block:
+    """Columns of equal length, and the line or row that each point came from."""
+
+    columns: list[Column]
+    lines: Array
+
+    def add_constant(self, name: str, value: float, unit: str = "", setting: bool = False) -> None:
+        self.columns.append(Column(name, np.full(len(self.lines), value), unit, setting=setting))
+
+
+@dataclass
+class Record:
+    """One run of the instrument."""
+
+    blocks: list[Block]
+    name: str = ""  # tells it from the file's other records
+    device: str = ""  # tells its device from the file's others
+    facts: dict[str, str] = field(default_factory=dict)  # type, w, l, m, temp, as a user types them
+    metadata: dict[str, str] = field(default_factory=dict)  # kept with the measurement
+    notes: list[str] = field(default_factory=list)
+
+
+class Reader(ABC):
+    """A reader plugin: one file dialect."""
+
+    name: ClassVar[str]
+    fallback: ClassVar[bool] = False  # asked only after every other reader has declined
+
+    @abstractmethod
+    def recognizes(self, source: "Source") -> bool:
+        """Judge by content, and quickly: `source.head` is the start of the text."""
+
+    @abstractmethod
+    def read(self, source: "Source") -> Iterable[Record]:
+        """Raise `InputError`, with the line, for anything that cannot be read."""

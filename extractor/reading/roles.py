@@ -1,0 +1,197 @@
+"""Give each column of a block its meaning, and bring it to SI."""
+
+import shlex
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from extractor.domain.device import Array
+from extractor.domain.errors import InputError, UsageError
+from extractor.domain.units import ZERO_CELSIUS, parse_length
+from extractor.reading.cells import OVERFLOW
+from extractor.reading.facts import ColumnChoice, Facts, parse_column
+from extractor.reading.headings import (
+    FACTS,
+    VOLTAGES,
+    is_some_current,
+    parse_heading,
+    role_of,
+    unit_scale,
+)
+from extractor.reading.records import Block, Column
+
+_WORDS = {"vg": "gate voltage", "vd": "drain voltage", "id": "drain current"}
+
+
+@dataclass
+class Assigned:
+    """A block's quantities by role, and how each was got."""
+
+    lines: Array
+    values: dict[str, Array] = field(default_factory=dict)
+    origin: dict[str, ColumnChoice] = field(default_factory=dict)
+    unused: list[Column] = field(default_factory=list)
+    compliance: float | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def option(role: str, column: str, sign: int = 1, scale: str = "") -> str:
+    """A `--column` option, ready to paste."""
+    return (
+        f"--column {shlex.quote(f'{role}=' + '-' * (sign < 0) + (scale and f'{scale}*') + column)}"
+    )
+
+
+def listing(columns: list[Column]) -> str:
+    names = [c.name[:40] for c in columns]
+    return ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
+
+
+def lacking(role: str, columns: list[Column]) -> InputError:
+    """The error for a bias or a current that the file does not identify."""
+    ways = [f"name its column with --column {role}=NAME_OR_POSITION"] if columns else []
+    if role != "id":
+        ways += [
+            f"give its value with --{role}s VOLTS",
+            f"a value a sweep with --step {role}s=V1,V2",
+        ]
+    spare = f" (not yet used: {listing(columns)})" if columns else ""
+    return InputError(
+        f"nothing says which is the {_WORDS[role]}{spare}; {', or '.join(ways) or 'add that column'}"
+    )
+
+
+def _find(block: Block, name: str) -> Column | None:
+    wanted = {name.lower(), parse_heading(name).name.lower()}
+    by_name = (c for c in block.columns if c.name.lower() in wanted)
+    by_position = (c for c in block.columns if str(c.position) == name.lstrip("#"))
+    return next(by_name, None) or next(by_position, None)
+
+
+def assign(block: Block, facts: Facts) -> Assigned:
+    result = Assigned(block.lines)
+    free = list(block.columns)
+    for choice in map(parse_column, facts.columns):
+        column = _find(block, choice.column)
+        if column is None:
+            raise InputError(
+                f"--column asks for {choice.column!r}, but the columns are {listing(block.columns)}"
+            )
+        free = [c for c in free if c is not column]
+        if choice.role != "skip":
+            _take(result, column, choice, facts)
+    chosen = {role[:2] if role in VOLTAGES else role for role in result.values}
+    for column in free:
+        role = role_of(column.name)
+        if role is None or (role.name[:2] if role.name in VOLTAGES else role.name) in chosen:
+            result.unused.append(column)
+        elif role.name not in result.values:
+            if column.problem or not np.isnan(column.values).all():
+                _take(result, column, ColumnChoice(role.name, column.name, role.sign, None), facts)
+        elif role.name in (*VOLTAGES, "id") and not np.array_equal(
+            np.abs(column.values), np.abs(result.values[role.name]), equal_nan=True
+        ):
+            first = result.origin[role.name].column
+            raise InputError(
+                f"both {first!r} and {column.name!r} could be {role.name}; "
+                f"choose, as in {option(role.name, column.name, role.sign)}"
+            )
+    if "id" not in result.values:
+        _other_current(result, facts)
+    return result
+
+
+def _other_current(result: Assigned, facts: Facts) -> None:
+    currents = [c for c in result.unused if is_some_current(c.name)]
+    if "is" in result.values:
+        result.values["id"] = -result.values["is"]
+        source = result.origin.pop("is")
+        result.origin["id"] = source._replace(role="id", sign=-source.sign)
+        result.notes.append("no drain current in the file: the source current stands in for it")
+    elif len(currents) == 1:
+        result.unused.remove(currents[0])
+        _take(result, currents[0], ColumnChoice("id", currents[0].name, 1, None), facts)
+        result.notes.append(f"its only current, {currents[0].name}, is taken as the drain's")
+
+
+def _take(result: Assigned, column: Column, choice: ColumnChoice, facts: Facts) -> None:
+    role = choice.role
+    if role in FACTS:
+        values = _fact(column, choice, getattr(facts, role))
+        if values is not None:
+            result.values[role], result.origin[role] = values, choice
+        return
+    needed = role != "ig" and (role != "is" or "id" not in result.values)
+    base = "V" if role in VOLTAGES else "A"
+    scale = unit_scale(column.unit, base) if choice.scale is None else choice.scale
+    if column.problem and needed:
+        raise column.problem
+    if scale is None:
+        if not needed:
+            return
+        raise InputError(
+            f"{column.name!r} is in {column.unit!r}, which is not a multiple of {base}; give the "
+            f"factor to {base}, as in {option(role, column.name, choice.sign, '1e-6')}"
+        )
+    values = np.where(np.abs(column.values) < OVERFLOW, column.values, np.nan)
+    filled = np.flatnonzero(~np.isnan(column.values)) if role in VOLTAGES else ()
+    if 0 < len(filled) <= len(values) / 4 and filled[0] == 0:
+        values = values[filled[np.searchsorted(filled, np.arange(len(values)), "right") - 1]]
+        result.notes.append(f"{column.name} stands only where it changes, and is carried down")
+    if choice.sign * scale != 1:
+        # Dividing by 1000 is exact where multiplying by 0.001 is not.
+        values = values / float(f"{choice.sign / scale:.15g}") + 0.0
+    result.values[role] = values
+    result.origin[role] = choice._replace(column=column.name)
+    if role == "id":
+        result.compliance = column.limit
+
+
+def _fact(column: Column, choice: ColumnChoice, given: Any) -> Array | None:
+    """A column that says which device, or which temperature, each point belongs to."""
+    role, values = choice.role, column.values
+    if role == "device":
+        texts = column.texts or [f"{value:g}" for value in values.tolist()]
+        return np.array(texts, object)
+    if column.problem or np.isnan(values).any():
+        if given is not None:
+            return None
+        raise InputError(
+            f"{column.name!r} is not a number in every row; fill it, or add {option('skip', column.name)}"
+        )
+    if role == "m":
+        return values
+    if role == "temp":
+        kelvin = _kelvin(values, column.unit)
+        if kelvin is not None:
+            # A logged temperature wanders; only a real step makes another measurement.
+            return (
+                np.full(len(values), kelvin.mean().round(2))
+                if np.ptp(kelvin) < 2
+                else kelvin.round(2)
+            )
+        problem = f"name its scale in the heading, like '{column.name} (C)'"
+    else:
+        scale = unit_scale(column.unit, "m") if choice.scale is None else choice.scale
+        try:
+            distinct, which = np.unique(values * (scale or np.nan), return_inverse=True)
+            return np.array([parse_length(f"{size:.12g}", role) for size in distinct])[which]
+        except UsageError:
+            problem = f"give the factor to metres, as in {option(role, column.name, 1, '1u')}"
+    if given is not None and np.ptp(values) == 0:
+        return None
+    raise InputError(f"{column.name!r} has no unit that makes sense; {problem}, or use --{role}")
+
+
+def _kelvin(values: Array, unit: str) -> Array | None:
+    """With no unit, only a value that makes sense on one scale alone settles it."""
+    scale = unit[-1:].upper()
+    if (
+        not scale
+        and (values < 0).any() | ((values >= 20) & (values <= 30)).any() & (values < 200).all()
+    ):
+        scale = "C"
+    elif not scale and ((values >= 290) & (values <= 305)).any() & (values > 0).all():
+        scale = "K"
+    return {"C": values + ZERO_CELSIUS, "K": values}.get(scale)

@@ -1,0 +1,60 @@
+"""Split lines of text into cells, finding the separator from the lines that hold numbers."""
+
+import csv
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from extractor.domain.errors import InputError
+from extractor.reading.cells import is_number
+from extractor.reading.limits import MOST_COLUMNS, within
+
+SEPARATORS = ("\t", ";", "|", ",", " ")  # of two that do equally well, the earlier
+_SAMPLE = 60  # lines, spread over the file
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    spaced: str | None = None  # the line itself, if spaces are all that separate its cells
+
+
+def split(text: str, separator: str, line: int = 0) -> list[str]:
+    if separator == " ":
+        if '"' in text:
+            return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', text)]
+        cells = text.split(maxsplit=MOST_COLUMNS)
+    elif '"' in text:
+        try:
+            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(f"{error}; check the quotes", line) from error
+    else:
+        cells = text.split(separator, MOST_COLUMNS)
+    within(len(cells), MOST_COLUMNS, "columns")
+    return [cell.strip() for cell in cells]
+
+
+def find_separator(lines: Sequence[str]) -> str:
+    sample = [text[:1000] for text in lines[:: len(lines) // _SAMPLE + 1]]
+
+    def score(separator: str) -> float:
+        total = 0.0
+        for text in sample:
+            cells = [cell for cell in split(text, separator)[:12] if cell]
+            numbers = sum(map(is_number, cells))
+            total += numbers / len(cells) if numbers >= 2 else 0.0
+        return total
+
+    scores = [score(separator) for separator in SEPARATORS]
+    return next(s for s, got in zip(SEPARATORS, scores, strict=True) if got >= 0.9 * max(scores))
+
+
+def split_rows(lines: Sequence[str], separator: str | None = None, first: int = 1) -> list[Row]:
+    """`first` is the number of the first line."""
+    separator = separator or find_separator(lines)
+    return [
+        Row(line, split(text, separator, line), text if separator == " " else None)
+        for line, text in enumerate(lines, first)
+        if text.strip()
+    ]

@@ -1,0 +1,35 @@
+"""Sentaurus Visual CSV: a `name X, name Y` pair of columns for each curve.
+
+The name says what Y is. The file does not say what X is, so that takes `--column vg=X`.
+"""
+
+import re
+from collections.abc import Iterator
+
+from extractor.plugin import Reader, Record, Source, hookimpl, make_blocks, split_rows
+
+_PAIR = re.compile(r'"?(.{1,300}) X"?\s*[,;\t]\s*"?\1 Y\b')
+
+
+class Sentaurus(Reader):
+    """Sentaurus CSV, or any table of X,Y pairs."""
+
+    name = "sentaurus"
+
+    def recognizes(self, source: Source) -> bool:
+        return _PAIR.match(source.head.lstrip()) is not None
+
+    def read(self, source: Source) -> Iterator[Record]:
+        header, *rows = split_rows(source.lines)
+        headings = []
+        for cell in header.cells:
+            labels = " ".join(re.findall(r"\w+=[-\w.+]+", cell[:300]))
+            quantity = re.sub(r"\s*\((?![fpnuµm]?A\)).*", "", cell[:-2][:300])
+            headings.append(f"X {labels}" if cell.endswith(" X") else f"{quantity} {labels}")
+        if rows:
+            yield Record(make_blocks(headings, rows, source.decimal))
+
+
+@hookimpl
+def extractor_readers() -> list[Reader]:
+    return [Sentaurus()]
