@@ -1,0 +1,190 @@
+"""Open a store, bring its schema up to date, and hand out transactions."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import extractor_migrations
+import sqlalchemy as sa
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from extractor.domain.errors import ExtractorError, UsageError
+
+MIGRATIONS = Path(extractor_migrations.__file__).parent
+_WRITER_LOCK = 0x4D4F5346  # any number will do, as long as every writer uses it
+_PATIENCE = 3600  # seconds that a SQLite writer waits for its turn
+_CONNECT_TIMEOUT = 10  # seconds
+
+
+class StoreError(ExtractorError):
+    """The database itself cannot be used."""
+
+
+def parse_location(location: str | os.PathLike[str]) -> sa.URL:
+    """A path or a URL. No error here repeats the text, which may hold a password."""
+    text = os.fspath(location)
+    if not re.search(r"://|^postgres(ql)?(\+\w+)?:|password=", text):
+        return sa.URL.create("sqlite", database=str(Path(text).expanduser().absolute()))
+    advice = "write it like postgresql://user:password@host/name, with any @ in the password as %40"
+    try:
+        url = sa.make_url(text)
+    except (ArgumentError, ValueError):
+        raise UsageError(f"the database URL cannot be read; {advice}") from None
+    if url.get_backend_name() == "sqlite" and url.database:
+        return parse_location(url.database)
+    if (
+        url.get_backend_name() not in ("postgres", "postgresql")
+        or "@" in f"{url.host}{url.database}"
+    ):
+        raise UsageError(f"the store is a SQLite file or a PostgreSQL URL; {advice}")
+    return url.set(drivername="postgresql+psycopg")
+
+
+def make_engine(url: sa.URL) -> sa.Engine:
+    if url.get_backend_name() == "sqlite":
+        # The driver's own transaction handling would leave schema changes outside it.
+        engine = sa.create_engine(url, connect_args={"timeout": _PATIENCE, "isolation_level": None})
+
+        @sa.event.listens_for(engine, "connect")
+        def enforce_links(connection: Any, _: Any) -> None:
+            connection.execute("PRAGMA foreign_keys = ON")
+
+        return engine
+    defaults = {
+        "connect_timeout": _CONNECT_TIMEOUT,
+        "keepalives_idle": 30,
+        "client_encoding": "utf8",
+    }
+    try:
+        return sa.create_engine(
+            url, connect_args={k: v for k, v in defaults.items() if k not in url.query}
+        )
+    except ImportError as error:
+        raise StoreError(
+            "PostgreSQL needs its driver: in the project's folder, run pip install '.[postgres]'"
+        ) from error
+
+
+def take_turn(db: sa.Connection) -> None:
+    """Begin as the store's only writer, so that a check and the write after it cannot be split."""
+    if db.dialect.name == "sqlite":
+        db.exec_driver_sql("BEGIN IMMEDIATE")
+    else:
+        db.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})")
+
+
+class Store:
+    """An open database. Pass it to the API's functions, and close it or use it in `with`."""
+
+    def __init__(
+        self, location: str | os.PathLike[str] = "extractor.db", *, create: bool = False
+    ) -> None:
+        url = self._url = parse_location(location)
+        self._is_file = url.get_backend_name() == "sqlite"
+        public = sa.URL.create("postgresql", url.username, None, url.host, url.port, url.database)
+        self.name = str(url.database) if self._is_file else public.render_as_string()
+        if self._is_file and not create and not Path(self.name).exists():
+            raise self._absent()
+        self._engine = make_engine(url)
+        try:
+            self._prepare(create or self._is_file)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"Store({self.name!r})"
+
+    def _absent(self) -> StoreError:
+        return StoreError(
+            f"there is no store at {self.name}; check --db, or start one with `extractor ingest`"
+        )
+
+    def _revision(self, db: sa.Connection) -> str | None:
+        tables = sa.inspect(db).get_table_names()
+        if "alembic_version" not in tables:
+            if tables and self._is_file:
+                raise StoreError(f"{self.name} is another program's database; choose another --db")
+            return None
+        found: str | None = db.scalar(sa.text("SELECT version_num FROM alembic_version"))
+        if found and found not in revisions():
+            raise StoreError(
+                f"{self.name} was written by a newer extractor (schema {found}), and is left "
+                "untouched; upgrade extractor to open it"
+            )
+        return found
+
+    def _prepare(self, create: bool) -> None:
+        with reading(self) as db:
+            found = self._revision(db)
+        if found == revisions()[-1]:
+            return
+        if found is None and not create:
+            raise self._absent()
+        from alembic import command  # slow to import, and seldom needed
+        from alembic.config import Config
+
+        with writing(self) as db:
+            self._revision(db)
+            config = Config(attributes={"connection": db})
+            config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+            command.upgrade(config, "head")
+
+    def _failure(self, error: DBAPIError) -> StoreError:
+        cause = str(error.orig).strip().partition("\n")[0]
+        for secret in (self._url.password, *self._url.normalized_query.get("password", ())):
+            cause = cause.replace(str(secret), "***") if secret else cause
+        remedy = (
+            "check the path, its permissions and the free space"
+            if self._is_file
+            else "check the server and the URL"
+        )
+        return StoreError(
+            f"cannot use the store at {self.name}: {cause}; {remedy}, then run the command again"
+        )
+
+
+def revisions() -> list[str]:
+    """Migrations are numbered, and each file's name starts with its number."""
+    return sorted(path.name.partition("_")[0] for path in MIGRATIONS.glob("versions/[0-9]*.py"))
+
+
+@contextmanager
+def _connected(store: Store) -> Iterator[sa.Connection]:
+    try:
+        with store._engine.connect() as db:
+            yield db
+    except DBAPIError as error:
+        raise store._failure(error) from None
+
+
+@contextmanager
+def reading(store: Store) -> Iterator[sa.Connection]:
+    """One consistent view. Keep it short: on SQLite, writers wait for it to end."""
+    with _connected(store) as db:
+        if db.dialect.name == "sqlite":
+            db.exec_driver_sql("BEGIN")
+        else:
+            db.execution_options(isolation_level="REPEATABLE READ")
+        yield db
+
+
+@contextmanager
+def writing(store: Store) -> Iterator[sa.Connection]:
+    """All of it is stored, or none."""
+    with _connected(store) as db:
+        take_turn(db)
+        yield db
+        db.commit()

@@ -1,0 +1,125 @@
+"""Read devices and their measurements."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from extractor.domain.device import Device, Sweep
+from extractor.domain.selection import Selection, listed
+from extractor.store import schema
+from extractor.store.rows import digest, where_in
+
+_d, _f, _t, _m = schema.device, schema.flavor, schema.technology, schema.measurement
+DEVICES = sa.select(
+    _d.c.id, _t.c.name.label("tech"), _f.c.name.label("flavor"), _d.c.name, _d.c.type,
+    _d.c.w, _d.c.l, _d.c.m, _f.c.tox,
+).select_from(_d.join(_f).join(_t))  # fmt: skip
+_MEASUREMENTS = sa.select(
+    _m.c.id, _m.c.device_id, _m.c.uid, _m.c.temp, _m.c["count"], _m.c.file_name
+)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A device at one temperature: what a fit covers. Its measurements are in the order of `uids`."""
+
+    device_id: int
+    device: Device
+    temp: float
+    measurement_ids: tuple[int, ...]
+    uids: tuple[str, ...]
+    files: tuple[str, ...]
+    points: int
+
+    @property
+    def data_key(self) -> str:
+        d = self.device
+        return digest(self.uids, self.temp, d.type, d.w, d.l, d.m)
+
+
+def order_key(device: Device) -> tuple[Any, ...]:
+    """Sorted here, since the two databases collate differently."""
+    return device.tech, device.flavor, device.l or 0.0, device.w or 0.0, device.name
+
+
+def _devices(db: sa.Connection, rows: Sequence[Any]) -> dict[int, Device]:
+    tags: dict[int, dict[str, str]] = defaultdict(dict)
+    for tag in sorted(
+        where_in(db, sa.select(schema.tag), schema.tag.c.device_id, (r.id for r in rows))
+    ):
+        tags[tag.device_id][tag.name] = tag.value
+    return {row.id: Device(*row[1:], tags.get(row.id, {})) for row in rows}  # type: ignore[call-arg,misc]
+
+
+def devices_by_id(db: sa.Connection, ids: Iterable[int]) -> dict[int, Device]:
+    return _devices(db, list(where_in(db, DEVICES, _d.c.id, ids)))
+
+
+def named_devices(db: sa.Connection, selection: Selection) -> dict[int, Device]:
+    """A superset of the selected devices, narrowed by whatever an index can find."""
+    query = DEVICES
+    for column, globs in (
+        (_t.c.name, selection.tech),
+        (_f.c.name, selection.flavor),
+        (_d.c.name, selection.device),
+    ):
+        if globs and not set("".join(listed(globs))) & set("*?["):
+            query = query.where(column.in_(listed(globs)))
+    return _devices(db, db.execute(query).all())
+
+
+def targets_of(db: sa.Connection, devices: Mapping[int, Device]) -> list[Target]:
+    grouped: dict[tuple[int, float], list[Any]] = defaultdict(list)
+    for row in where_in(db, _MEASUREMENTS.where(~_m.c.retired), _m.c.device_id, devices):
+        grouped[row.device_id, row.temp].append((row.uid, row.id, row.file_name, row[4]))
+    targets = []
+    for (device_id, temp), rows in grouped.items():
+        # By content, so that a fit does not depend on the order in which files came in.
+        uids, ids, files, counts = zip(*sorted(rows), strict=True)
+        targets.append(Target(device_id, devices[device_id], temp, ids, uids, files, sum(counts)))
+    return sorted(targets, key=lambda t: (order_key(t.device), t.temp))
+
+
+def select_targets(db: sa.Connection, selection: Selection) -> list[Target]:
+    targets = targets_of(db, named_devices(db, selection))
+    return selection.choose([(t.device, t) for t in targets if selection.has_temp(t.temp)])
+
+
+def pack(sweep: Sweep) -> bytes:
+    columns = [sweep.vgs, sweep.vds, sweep.vbs, sweep.id, *([] if sweep.ig is None else [sweep.ig])]
+    return np.array(columns, "<f8").tobytes()
+
+
+def load_sweeps(db: sa.Connection, ids: Iterable[int]) -> dict[int, Sweep]:
+    query = sa.select(_m.c.id, _m.c["count"], _m.c.compliance, _m.c.points)
+    sweeps = {}
+    for number, count, compliance, points in where_in(db, query, _m.c.id, ids):
+        vgs, vds, vbs, current, *gate = np.frombuffer(points, "<f8").reshape(-1, count)
+        sweeps[number] = Sweep(vgs, vds, vbs, current, gate[0] if gate else None, compliance)
+    return sweeps
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a measurement came from, and how it was read."""
+
+    file_name: str
+    sha256: str
+    record: str
+    points: int
+    reading: Mapping[str, Any]
+
+
+def origins(db: sa.Connection, ids: Iterable[int]) -> dict[int, Origin]:
+    columns = (_m.c.file_name, schema.file.c.sha256, _m.c.record, _m.c["count"], _m.c.reading)
+    query = sa.select(_m.c.id, *columns).select_from(_m.join(schema.file))
+    return {row.id: Origin(*row[1:]) for row in where_in(db, query, _m.c.id, ids)}
+
+
+def file_content(db: sa.Connection, sha256: str) -> bytes:
+    query = sa.select(schema.file.c.content).where(schema.file.c.sha256 == sha256)
+    return bytes(db.execute(query).scalar_one())

@@ -1,0 +1,141 @@
+"""Store fits, and read them back."""
+
+import uuid
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC
+from typing import Any
+
+import sqlalchemy as sa
+
+from extractor.domain.device import Device
+from extractor.domain.results import Estimate, Fit, FitOptions, Outcome
+from extractor.domain.selection import Selection
+from extractor.store import schema
+from extractor.store.devices import Target, devices_by_id, named_devices, order_key, targets_of
+from extractor.store.rows import change_in, insert_all, next_id, now, where_in
+
+_f, _p, _m, _link = schema.fit, schema.parameter, schema.measurement, schema.fit_measurement
+_STALE = sa.exists().where(
+    _m.c.device_id == _f.c.device_id, _m.c.temp == _f.c.temp, ~_m.c.retired,
+    ~sa.exists().where(_link.c.fit_id == _f.c.id, _link.c.measurement_id == _m.c.id).correlate(_f, _m),
+)  # fmt: skip
+_FITS = sa.select(_f, _STALE.label("stale"))
+
+
+@dataclass(frozen=True)
+class NewFit:
+    target: Target
+    model: str
+    model_version: str
+    options: FitOptions
+    inputs: str
+    outcome: Outcome
+
+
+def latest_fits(db: sa.Connection, device_ids: Iterable[int]) -> dict[tuple[int, float, str], Any]:
+    """The id, inputs, status and reason of the latest fit, by device, temperature and model."""
+    columns = (
+        _f.c.device_id,
+        _f.c.temp,
+        _f.c.model,
+        _f.c.id,
+        _f.c.inputs,
+        _f.c.status,
+        _f.c.reason,
+    )
+    rows = where_in(db, sa.select(*columns).where(_f.c.latest), _f.c.device_id, device_ids)
+    return {row[:3]: row for row in rows}
+
+
+def save_fits(db: sa.Connection, fits: Sequence[NewFit]) -> None:
+    """Add fits, less those that another process has meanwhile stored or made obsolete."""
+    device_ids = {fit.target.device_id for fit in fits}
+    live = {t.data_key: t for t in targets_of(db, devices_by_id(db, device_ids))}
+    latest = latest_fits(db, device_ids)
+    number, created = next_id(db, _f), now()
+    superseded, rows, links, parameters = [], [], [], []
+    for fit in fits:
+        target, outcome = live.get(fit.target.data_key), fit.outcome
+        if target is None:
+            continue
+        if before := latest.get((target.device_id, target.temp, fit.model)):
+            if (before.inputs, before.status) == (fit.inputs, outcome.status):
+                continue
+            superseded.append(before.id)
+        details = {"flags": dict(outcome.flags), "notes": outcome.notes, "ranges": outcome.ranges}
+        rows.append(
+            {k: getattr(outcome, k) for k in ("status", "reason", "error_used", "error_region", "points_used", "points_region", "used")}
+            | {k: getattr(target.device, k) for k in ("type", "w", "l", "m")}
+            | {"id": number, "uid": uuid.uuid4().hex, "device_id": target.device_id, "temp": target.temp,
+               "model": fit.model, "model_version": fit.model_version, "inputs": fit.inputs, "latest": True,
+               "withdrawn": False, "created": created, "options": fit.options.to_json(), "details": details}
+        )  # fmt: skip
+        links += [{"fit_id": number, "measurement_id": i} for i in target.measurement_ids]
+        parameters += [
+            {"fit_id": number, "position": position, "name": name, **vars(estimate)}
+            for position, (name, estimate) in enumerate(outcome.params.items())
+        ]
+        number += 1
+    change_in(db, _f.update().values(latest=False), _f.c.id, superseded)
+    insert_all(db, _f, rows)
+    insert_all(db, _link, links)
+    insert_all(db, _p, parameters)
+
+
+def select_fits(db: sa.Connection, selection: Selection, history: bool = False) -> list[Fit]:
+    devices = named_devices(db, selection)
+    query = _FITS if history else _FITS.where(_f.c.latest)
+    if selection.models:
+        query = query.where(_f.c.model.in_(selection.models))
+    rows = [
+        row for row in where_in(db, query, _f.c.device_id, devices) if selection.has_temp(row.temp)
+    ]
+    return _fits(db, selection.choose([(_as_fitted(devices, row), row) for row in rows]), devices)
+
+
+def fits_by_id(db: sa.Connection, ids: Iterable[int]) -> list[Fit]:
+    rows = list(where_in(db, _FITS, _f.c.id, ids))
+    return _fits(db, rows, devices_by_id(db, (row.device_id for row in rows)))
+
+
+def _as_fitted(devices: Mapping[int, Device], row: Any) -> Device:
+    return replace(devices[row.device_id], type=row.type, w=row.w, l=row.l, m=row.m)
+
+
+def _fits(db: sa.Connection, rows: Sequence[Any], devices: Mapping[int, Device]) -> list[Fit]:
+    params: dict[int, dict[str, Estimate]] = defaultdict(dict)
+    query = sa.select(
+        _p.c.fit_id,
+        _p.c.name,
+        _p.c.value,
+        _p.c.stderr,
+        _p.c.unit,
+        _p.c.status,
+        _p.c.note,
+        _p.c.assumed,
+    ).order_by(_p.c.fit_id, _p.c.position)
+    for fit_id, name, *estimate in where_in(db, query, _p.c.fit_id, (row.id for row in rows)):
+        params[fit_id][name] = Estimate(*estimate)
+    fits = [
+        Fit(
+            row.status, row.reason, params[row.id], row.error_used, row.error_region,
+            row.points_used, row.points_region, bytes(row.used), row.details["flags"],
+            tuple(row.details["notes"]), {k: (a, b) for k, (a, b) in row.details["ranges"].items()},
+            id=row.id, device=_as_fitted(devices, row), temp=row.temp, model=row.model,
+            model_version=row.model_version, options=FitOptions.from_json(row.options),
+            created=row.created.replace(tzinfo=UTC), withdrawn=row.withdrawn, stale=bool(row.stale),
+        )
+        for row in rows
+    ]  # fmt: skip
+    return sorted(fits, key=lambda fit: (order_key(fit.device), fit.temp, fit.id))
+
+
+def measurements_of(db: sa.Connection, fit_ids: Iterable[int]) -> dict[int, list[int]]:
+    """Each fit's measurements, in the order that it saw them."""
+    query = sa.select(_m.c.uid, _link.c.fit_id, _m.c.id).select_from(_link.join(_m))
+    found: dict[int, list[int]] = defaultdict(list)
+    for _, fit_id, measurement_id in sorted(where_in(db, query, _link.c.fit_id, fit_ids)):
+        found[fit_id].append(measurement_id)
+    return found

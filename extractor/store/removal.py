@@ -1,0 +1,59 @@
+"""Delete measurements, and all that was worked out from them."""
+
+from collections.abc import Collection, Sequence
+
+import sqlalchemy as sa
+
+from extractor.domain.errors import ExtractorError
+from extractor.domain.selection import Selection, matches
+from extractor.store import schema as s
+from extractor.store.devices import named_devices
+from extractor.store.rows import change_in, linked, where_in
+
+
+def select_measurements(db: sa.Connection, selection: Selection, files: Sequence[str]) -> list[int]:
+    """Retired ones too: they are still the user's data."""
+    devices, m = named_devices(db, selection), s.measurement.c
+    rows = where_in(db, sa.select(m.id, m.device_id, m.temp, m.file_name), m.device_id, devices)
+    wanted = [row for row in rows if selection.has_temp(row.temp) and matches(row.file_name, files)]
+    return selection.choose([(devices[row.device_id], row.id) for row in wanted])
+
+
+def dependents(db: sa.Connection, ids: Collection[int]) -> tuple[set[int], set[int]]:
+    """The fits and technology sets that rest on these measurements. Refuses if a release does."""
+    fits = linked(db, s.fit_measurement.c.fit_id, s.fit_measurement.c.measurement_id, ids)
+    sets = linked(db, s.set_fit.c.technology_set_id, s.set_fit.c.fit_id, fits)
+    releases = linked(db, s.release_fit.c.release_id, s.release_fit.c.fit_id, fits)
+    releases |= linked(db, s.release_set.c.release_id, s.release_set.c.technology_set_id, sets)
+    if releases:
+        rows = where_in(db, sa.select(s.release), s.release.c.id, releases)
+        names = ", ".join(sorted(f"{row.name}@{row.version}" for row in rows))
+        raise ExtractorError(
+            f"nothing was removed, because the release {names} rests on these files; "
+            "to correct them, ingest them again with --replace"
+        )
+    return fits, sets
+
+
+def remove_measurements(db: sa.Connection, ids: Collection[int]) -> None:
+    fits, sets = dependents(db, ids)
+    for column, doomed in (
+        (s.set_fit.c.technology_set_id, sets),
+        (s.set_value.c.technology_set_id, sets),
+        (s.technology_set.c.id, sets),
+        (s.parameter.c.fit_id, fits),
+        (s.fit_measurement.c.fit_id, fits),
+        (s.fit.c.id, fits),
+        (s.measurement.c.id, ids),
+    ):
+        change_in(db, column.table.delete(), column, doomed)
+    for column, *users in (
+        (s.file.c.id, s.measurement.c.file_id),
+        (s.tag.c.device_id, s.measurement.c.device_id),
+        (s.device.c.id, s.measurement.c.device_id),
+        (s.flavor.c.id, s.device.c.flavor_id, s.technology_set.c.flavor_id),
+        (s.technology.c.id, s.flavor.c.technology_id),
+    ):
+        db.execute(
+            column.table.delete().where(*(~sa.exists().where(user == column) for user in users))
+        )

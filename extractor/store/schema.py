@@ -1,0 +1,155 @@
+"""The tables. Only a migration creates them, and a test holds the two together."""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    DateTime,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+
+def _id() -> Column[int]:
+    # Writers take turns and number rows themselves, which lets them insert in bulk.
+    return Column("id", Integer, primary_key=True, autoincrement=False)
+
+
+def _link(table: str, **options: Any) -> Column[int]:
+    return Column(f"{table}_id", Integer, ForeignKey(f"{table}.id"), nullable=False, **options)
+
+
+def _required(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name in names]
+
+
+def _optional(*names: str) -> list[Column[Any]]:
+    return [Column(name, Double) for name in names]
+
+
+def _geometry() -> list[Column[Any]]:
+    return [*_required(Text, "type"), *_optional("w", "l"), *_required(Integer, "m")]
+
+
+technology = Table(
+    "technology", metadata, _id(), *_required(Text, "name"), UniqueConstraint("name")
+)
+
+flavor = Table(
+    "flavor", metadata, _id(), _link("technology"), *_required(Text, "name"), *_optional("tox"),
+    UniqueConstraint("technology_id", "name"),
+)  # fmt: skip
+
+device = Table(
+    "device", metadata, _id(), _link("flavor"), *_required(Text, "name"), *_geometry(),
+    UniqueConstraint("name", "flavor_id"),
+)  # fmt: skip
+
+tag = Table(
+    "tag", metadata, _link("device", primary_key=True), Column("name", Text, primary_key=True),
+    *_required(Text, "value"),
+)  # fmt: skip
+
+file = Table(
+    "file", metadata, _id(), *_required(Text, "sha256"), *_required(LargeBinary, "content"),
+    UniqueConstraint("sha256"),
+)  # fmt: skip
+
+measurement = Table(
+    "measurement", metadata, _id(), _link("device", index=True), _link("file", index=True),
+    *_required(Text, "uid", "file_name", "record"),
+    *_required(Double, "temp"),
+    *_required(Boolean, "retired"),  # replaced by a correction, and kept for the fits that used it
+    *_required(DateTime, "created"),
+    *_required(Integer, "count"),
+    *_optional("compliance"),
+    *_required(JSON, "reading"),
+    *_required(LargeBinary, "points"),  # little-endian doubles: all vgs, vds, vbs, id, perhaps ig
+    UniqueConstraint("uid"),
+)  # fmt: skip
+
+fit = Table(
+    "fit", metadata, _id(), _link("device"),
+    *_required(Text, "uid", "model", "model_version", "status", "reason"),
+    *_required(Text, "inputs"),  # a hash of all that decides the result
+    *_required(Double, "temp"),
+    *_geometry(),  # as it was, since a device can be corrected
+    *_required(Boolean, "latest", "withdrawn"),
+    *_required(DateTime, "created"),
+    *_optional("error_used", "error_region"),
+    *_required(Integer, "points_used", "points_region"),
+    *_required(JSON, "options", "details"),
+    *_required(LargeBinary, "used"),
+    UniqueConstraint("uid"), Index(None, "device_id", "model"),
+)  # fmt: skip
+
+fit_measurement = Table(
+    "fit_measurement", metadata,
+    _link("fit", primary_key=True), _link("measurement", primary_key=True, index=True),
+)  # fmt: skip
+
+parameter = Table(
+    "parameter", metadata,
+    _link("fit", primary_key=True), Column("position", Integer, primary_key=True),
+    *_required(Text, "name", "unit", "status", "note"),
+    *_optional("value", "stderr", "assumed"),
+)  # fmt: skip
+
+technology_set = Table(
+    "technology_set", metadata, _id(), _link("flavor", index=True),
+    *_required(Text, "uid", "type"),
+    *_required(Double, "temp"),
+    *_required(Boolean, "include_faulty"),
+    *_required(DateTime, "created"),
+    *_required(JSON, "notes"),
+    UniqueConstraint("uid"),
+)  # fmt: skip
+
+set_value = Table(
+    "set_value", metadata,
+    _link("technology_set", primary_key=True), Column("position", Integer, primary_key=True),
+    *_required(Text, "name", "unit", "note"),
+    *_optional("l", "value", "spread"),
+    *_required(Integer, "count"),
+)  # fmt: skip
+
+set_fit = Table(
+    "set_fit", metadata,
+    _link("technology_set", primary_key=True), _link("fit", primary_key=True, index=True),
+)  # fmt: skip
+
+release = Table(
+    "release", metadata, _id(),
+    *_required(Text, "uid", "name", "version", "note"),
+    *_required(DateTime, "created"),
+    *_required(JSON, "selection"),
+    UniqueConstraint("name", "version"),
+)  # fmt: skip
+
+release_fit = Table(
+    "release_fit", metadata,
+    _link("release", primary_key=True), _link("fit", primary_key=True, index=True),
+    *_optional("tox"), *_required(JSON, "tags"),  # as they were, since both can be edited
+)  # fmt: skip
+
+release_set = Table(
+    "release_set", metadata, _link("release", primary_key=True), _link("technology_set", primary_key=True),
+)  # fmt: skip
