@@ -17,7 +17,7 @@ KP = Parameter(
 )  # fmt: skip
 LAMBDA = Parameter(
     "lambda", "1/V", "channel-length modulation", start=0.0, spread=0.2, bounds=(0.0, 10.0),
-    needs="an Id-Vds sweep well into saturation",
+    shapes_gds=True, needs="an Id-Vds sweep well into saturation",
 )  # fmt: skip
 GAMMA = Parameter(
     "gamma", "V^0.5", "body-effect coefficient", start=0.0, spread=0.5, bounds=(0.0, 20.0),
@@ -123,7 +123,9 @@ def slope_stage(data: Curves, vt: Any, points: Array) -> Stage:
         # The upper half is clear of the knee, if the sweep has points enough there.
         for chosen in (candidates & (data.vds > top / 2), candidates):
             if chosen.any() and np.ptp(data.vds[chosen]) >= _SATURATED:
-                chosen = chosen & (np.bincount(labels[chosen], minlength=labels.max() + 1) > 1)[labels]
+                chosen = (
+                    chosen & (np.bincount(labels[chosen], minlength=labels.max() + 1) > 1)[labels]
+                )
                 if chosen.any():
                     return Stage(("lambda",), chosen, levels=labels)
     # Triode against saturation gives lambda only where the equation is exact.

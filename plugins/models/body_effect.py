@@ -39,6 +39,7 @@ class BodyEffect(SquareLaw):
 
     name = "body-effect"
     parameters = (textbook.VT0, textbook.KP, textbook.LAMBDA, textbook.GAMMA, PHI)
+    headline = ("vt0", "kp", "lambda", "gamma")
 
     def threshold(self, b: Bias, p: Values) -> Any:
         vsb, root_phi = -b.vbs, np.sqrt(p["phi"])

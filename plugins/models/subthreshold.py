@@ -42,6 +42,7 @@ class Subthreshold(Model):
 
     name = "subthreshold"
     parameters = (replace(N, essential=True), I0, VT0)
+    headline = ("n",)
     region_name = "weak inversion"
     poor_above = 0.25  # 10 mV of threshold moves the current this much
     better = "all-region, which has drain-induced barrier lowering"

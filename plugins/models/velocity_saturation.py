@@ -24,6 +24,7 @@ class VelocitySaturation(Model):
 
     name = "velocity-saturation"
     parameters = (VT0, KP, LAMBDA, EC, THETA)
+    headline = ("ec",)
     region_name = "strong inversion"
     better = "all-region"
 

@@ -1,0 +1,240 @@
+"""Tell a bad measurement or a broken device from the shape of its curves."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from extractor.analysis.transfer import linear_turn_on
+from extractor.domain.device import Array
+from extractor.domain.units import format_quantity
+from extractor.fitting.curves import Curves
+from extractor.fitting.grouping import JITTER, Curve
+from extractor.fitting.noise import median
+
+_OPEN = 1e-7  # S: a path that conducts less is leakage, not a short
+_NO_CHANNEL = 1e-9  # A: a volt of gate swing gets more than this from any working transistor
+_NEVER_OFF = 0.02  # of the on current: a floor this high moves the extrapolated threshold
+_UNSTABLE = 0.06  # scatter that one conducting point in ten exceeds; a sound set-up is under 1%
+# gm falls as the square of the channel's share of the resistance: this is a share of a quarter.
+_COLLAPSED_GM = 1 / 16
+_GATE_SHARE = 0.05  # of the drain current in the on state
+_LOOP = 0.02  # of the current, between the sweeps out and back
+_OFFSET = 1e-4  # of the largest current: it then hides all but four decades
+
+
+def find_flags(data: Curves) -> dict[str, str]:
+    """Each flag that applies, with a sentence on what was seen and what to do."""
+    with np.errstate(all="ignore"):
+        dead = _dead(data)
+        tests = {"gate-leakage": _gate_leakage} if dead else _TESTS
+        found = {"dead": dead} | {name: test(data) for name, test in tests.items()}
+    return {name: sentence for name, sentence in found.items() if sentence}
+
+
+def _amps(value: float) -> str:
+    return format_quantity(value, "A", digits=2)
+
+
+def _gate_control(data: Curves) -> float | None:
+    """The share of the largest current that the gate turns off; None if it barely moved."""
+    driven = np.flatnonzero(data.vds > JITTER)
+    if not len(driven):
+        return None
+    top = driven[data.id[driven].argmax()]
+    same = (data.drain_level == data.drain_level[top]) & (data.body_level == data.body_level[top])
+    vgs, current = data.vgs[same], data.id[same]
+    if np.ptp(vgs) < 0.5:
+        return None
+    low = median(current[vgs <= vgs.min() + 0.1 * np.ptp(vgs)])
+    high = median(current[vgs >= vgs.min() + 0.5 * np.ptp(vgs)])
+    return (high - low) / high if high > 0 else 0.0
+
+
+def _gate_current(data: Curves) -> Array:
+    """|Ig| at each point, and 0 where it is unknown or within its own noise."""
+    parts = []
+    for sweep in data.sweeps:
+        ig = np.zeros(len(sweep)) if sweep.ig is None else np.nan_to_num(sweep.ig)
+        parts.append(np.where(np.abs(ig) > 10 * median(np.abs(np.diff(ig))), np.abs(ig), 0.0))
+    gate: Array = np.concatenate(parts)[data.kept if data.kept.any() else slice(None)]
+    return gate
+
+
+def _dead(data: Curves) -> str:
+    if not (data.vds > JITTER).any():
+        return ""
+    top, control = int(data.id.argmax()), _gate_control(data)
+    largest = float(data.id[top])
+    uncontrolled = control is not None and control < 0.2
+    if not (
+        largest <= 10 * data.noise.floor
+        or (uncontrolled and largest < _OPEN * data.vds.max())
+        or (largest < _NO_CHANNEL and np.ptp(data.vgs) >= 1)
+        or _gate_current(data)[top] > 0.9 * largest > 0
+        and not data.turn_on()
+        or np.abs(data.id[data.vds < 1e-6]).max(initial=0.0) > 0.7 * largest
+    ):
+        return ""
+    return (
+        f"no channel current, only noise or leakage of up to {_amps(np.abs(data.id).max())}: "
+        "check the probe contact, the pin-out and the gate's range"
+    )
+
+
+def _plateaus(data: Curves) -> list[tuple[Curve, float]]:
+    return [(c, float(data.leakage[c.points[0]])) for c in data.transfer_at()]
+
+
+def _never_off(data: Curves) -> str:
+    control = _gate_control(data)
+    if control is not None and control < 0.1 and not _top_of_a_turn_on(data):
+        share = 1 - max(control, 0.0)
+    else:
+        # The lowest Vds, because a short channel that punches through is still a transistor.
+        shares = [level / c.y.max() for c, level in _plateaus(data)[:1] if c.y.min() > 0]
+        share = shares[0] if shares else 0.0
+        if share >= _NEVER_OFF:
+            share -= _meter_offset(data) / data.transfer_at()[0].y.max()
+    if share < _NEVER_OFF:
+        return ""
+    return (
+        f"{share:.0%} of the on current flows with the gate off: "
+        "look for a short or a leakage path beside the channel"
+    )
+
+
+def _top_of_a_turn_on(data: Curves) -> bool:
+    """An output family whose steps are all far above threshold still saturates."""
+    if not data.output:
+        return False
+    c = max(data.output, key=lambda curve: curve.y[-1])
+    return bool(np.interp(c.x[-1] / 2, c.x, c.y) > 0.8 * c.y[-1])
+
+
+def _unstable(data: Curves) -> str:
+    shares = []
+    for _, scatter in data.scatters:
+        y = scatter.currents
+        level = np.abs(y).mean(axis=0)
+        bends = y[2:] - 2 * y[1:-1] + y[:-2]
+        # A coarse sweep leaves a residue too, but it does not zigzag.
+        zigzag = (bends[1:] * bends[:-1] < 0).all(axis=0)
+        on = level > max(0.003 * data.id.max(), 100 * data.noise.floor)
+        shares.append((scatter.size * zigzag)[on] / level[on])
+    ordered = np.sort(np.concatenate(shares))
+    share = ordered[int(0.9 * len(ordered))] if len(ordered) >= 20 else 0.0
+    if share < _UNSTABLE:
+        return ""
+    return (
+        f"the on current jumps by {share:.0%} between neighbouring points: "
+        "re-seat the probes, and check for oscillation or a floating terminal"
+    )
+
+
+def _series_resistance(data: Curves) -> str:
+    if not (found := linear_turn_on(data)):
+        return ""
+    curve, on = found
+    x, y = curve.x, curve.y
+    last = min(int(np.searchsorted(x, x[-1] - 0.2 * (x[-1] - on.vt))), len(x) - 3)
+    u = x[last:] - x[last:].mean()
+    gm_at_most = (u @ y[last:]) / (u @ u) + 2 * float(data.noise.at(y[-1])) / np.sqrt(u @ u)
+    if gm_at_most > _COLLAPSED_GM * on.beta * on.vds:
+        return ""
+    ohms = format_quantity(on.vds / y.max(), "ohm", digits=2)
+    return (
+        f"the current levels off at {ohms}, which is mostly wiring or contacts, so k' and Ec "
+        "read low: measure with Kelvin probes, or a smaller device"
+    )
+
+
+def _compliance(data: Curves) -> str:
+    if not data.clipped.any():
+        return ""
+    limit = _amps(np.abs(data.stored("id")[data.clipped]).max())
+    return (
+        f"{data.clipped.sum()} points are clipped at {limit} and are left out of fits: "
+        "raise the current limit to use them"
+    )
+
+
+def _gate_leakage(data: Curves) -> str:
+    gate = _gate_current(data)
+    leaky = (data.vds > JITTER) & (gate > _GATE_SHARE * np.maximum(data.id, 0.1 * data.id.max()))
+    if leaky.sum() < 3:
+        return ""
+    return (
+        f"the gate draws up to {_amps(gate.max())}, enough to distort the drain current: "
+        "check the oxide for damage, or lower the gate voltage"
+    )
+
+
+def _hysteresis(data: Curves) -> str:
+    widest = 0.0
+    for curves, swept in ((data.transfer, data.vgs), (data.output, data.vds)):
+        for curve in curves:
+            if curve.y.max() > 0.1 * data.id.max() and (np.diff(curve.points) < 0).any():
+                taken = np.sort(curve.points)
+                widest = max(widest, _loop(data, swept[taken], data.id[taken]))
+    if widest < _LOOP:
+        return ""
+    return (
+        f"the sweeps out and back differ by {widest:.0%}, and fits follow their mean: "
+        "suspect trapped charge or heating, and try a slower or a pulsed sweep"
+    )
+
+
+def _loop(data: Curves, x: Array, y: Array) -> float:
+    """The typical gap between the two legs of a sweep, as a fraction of the current."""
+    turn = int(np.abs(x - x[0]).argmax())
+    legs = [(x[: turn + 1], y[: turn + 1]), (x[turn:], y[turn:])]
+    if any(len(u) < 5 or np.abs(np.diff(u)).sum() > 1.2 * np.ptp(u) for u, _ in legs):
+        return 0.0
+    (xa, ya), (xb, yb) = ((u[u.argsort()], v[u.argsort()]) for u, v in legs)
+    on = (ya > max(0.02 * y.max(), 30 * data.noise.floor)) & (xa >= xb[0]) & (xa <= xb[-1])
+    if on.sum() < 3:
+        return 0.0
+    gap = abs(float(np.mean(np.interp(xa[on], xb, yb) / ya[on] - 1)))
+    return gap if gap > 6 * data.noise.relative / np.sqrt(on.sum()) else 0.0
+
+
+def _meter_offset(data: Curves) -> float:
+    readings = []
+    idle = (data.vds < 1e-6) & data.unbiased
+    if idle.sum() >= 2:
+        # It must not follow the gate: an open channel turns a microvolt of Vds into a current.
+        low, high = np.quantile(data.id[idle], [0.1, 0.9])
+        least = min(low, high, key=abs) if low * high > 0 else 0.0
+        readings.append(least if high - low < abs(least) + 4 * data.noise.floor else 0.0)
+    plateaus = _plateaus(data)
+    readings += [-level for curve, level in plateaus if curve.y[0] < 0]
+    if len(plateaus) > 1:
+        (first, low), (last, high) = plateaus[0], plateaus[-1]
+        # Leakage grows with Vds, and an offset does not.
+        if (
+            data.vds[last.points[0]] > 3 * data.vds[first.points[0]]
+            and 0.8 < high / (low or np.inf) < 1.2
+        ):
+            readings.append(low)
+    return float(max(readings, key=abs, default=0.0))
+
+
+def _offset(data: Curves) -> str:
+    offset = _meter_offset(data)
+    if abs(offset) <= max(3 * data.noise.floor, _OFFSET * data.id.max()):
+        return ""
+    return (
+        f"the meter reads {_amps(data.device.sign * offset)} where no current flows, which hides "
+        "the smallest currents: zero the meter and measure again"
+    )
+
+
+_TESTS: dict[str, Callable[[Curves], str]] = {
+    "never-off": _never_off,
+    "unstable": _unstable,
+    "series-resistance": _series_resistance,
+    "compliance": _compliance,
+    "gate-leakage": _gate_leakage,
+    "hysteresis": _hysteresis,
+    "offset": _offset,
+}

@@ -1,0 +1,165 @@
+"""Set groups of devices side by side, like with like."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from extractor.analysis.statistics import centre_and_spread
+from extractor.domain.device import Device
+from extractor.domain.errors import ExtractorError
+from extractor.domain.selection import matches
+from extractor.domain.units import format_temperature, same_temperature
+
+SINGLE = ("device", "model", "fit")  # groupings in which each row is one fit
+GROUPINGS = (*SINGLE, "flavor", "tech")  # any other is a tag
+POOLS = ("l", "temp")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One parameter or figure of merit of one device at one temperature."""
+
+    device: Device
+    temp: float
+    name: str
+    unit: str
+    value: float | None
+    stderr: float | None = None
+    model: str = ""  # empty for a figure of merit
+    options: str = ""  # what the user overrode in the fit
+    fit: int | None = None
+    faulty: bool = False
+    poor: bool = False
+
+
+@dataclass(frozen=True)
+class Compared:
+    """One figure of one group. A fact that the group's devices do not share is None.
+
+    `value` is the median of `count` devices and `spread` their robust standard deviation;
+    a single fit has its `stderr` instead.
+    """
+
+    tech: str | None
+    flavor: str | None
+    device: str | None
+    temp: float | None
+    group: str
+    type: str
+    w: float | None
+    l: float | None
+    model: str
+    options: str
+    name: str
+    unit: str
+    value: float | None
+    spread: float | None
+    stderr: float | None
+    count: int
+    undetermined: int
+    faulty: int  # left out, unless they were asked for or the row is one device's
+    poor: int
+    pooled: tuple[str, ...]  # the facts that differ inside the group
+    delta: float | None = None
+    relative_delta: float | None = None
+
+
+def _label(sample: Sample, by: str) -> str:
+    d = sample.device
+    labels = {"device": d.path, "model": sample.model or "measured", "fit": f"fit {sample.fit}",
+              "flavor": f"{d.tech}/{d.flavor}", "tech": d.tech}  # fmt: skip
+    return labels.get(by) or d.tags.get(by, "(none)")
+
+
+def chuck_temperatures(temps: Collection[float]) -> dict[float, float]:
+    """Each temperature, and the one that stands for it: 300 K and 27 °C are the same."""
+    stands_for, last = {}, -1.0
+    for temp in sorted(temps):
+        last = stands_for[temp] = last if same_temperature(temp, last) else temp
+    return stands_for
+
+
+def compare_samples(
+    samples: Sequence[Sample], by: str, pool: Collection[str], include_faulty: bool
+) -> list[Compared]:
+    chuck = chuck_temperatures({s.temp for s in samples})
+    groups: dict[tuple[Any, ...], list[Sample]] = defaultdict(list)
+    for s in samples:
+        d = s.device
+        within = d.path if by in SINGLE else None if by in GROUPINGS else (d.tech, d.flavor)
+        apart = (None if "l" in pool else d.l, None if "temp" in pool else chuck[s.temp])
+        groups[_label(s, by), within, d.type, *apart, s.model, s.options, s.name, s.unit].append(s)
+    return [
+        _summarise(key[0], group, chuck, include_faulty or by in SINGLE)
+        for key, group in groups.items()
+    ]
+
+
+def _summarise(
+    label: str, group: Sequence[Sample], chuck: Mapping[float, float], keep_faulty: bool
+) -> Compared:
+    kept = [s for s in group if keep_faulty or not s.faulty]
+    values = [s.value for s in kept if s.value is not None]
+    facts: dict[str, set[Any]] = {
+        name: {getattr(s.device, "name" if name == "device" else name) for s in kept or group}
+        for name in ("tech", "flavor", "device", "w", "l")
+    } | {"temp": {chuck[s.temp] for s in kept or group}}
+    shared = {name: next(iter(seen)) if len(seen) == 1 else None for name, seen in facts.items()}
+    first = group[0]
+    value, spread = centre_and_spread(values) if values else (None, None)
+    return Compared(
+        **shared, group=label, type=first.device.type, model=first.model, options=first.options,
+        name=first.name, unit=first.unit, value=value, spread=spread,
+        stderr=kept[0].stderr if len(kept) == 1 else None, count=len(values),
+        undetermined=len(kept) - len(values), faulty=sum(s.faulty for s in group),
+        poor=sum(s.poor and s.value is not None for s in kept),
+        pooled=tuple(name for name, seen in facts.items() if len(seen) > 1 and name != "device"),
+    )  # fmt: skip
+
+
+def against_baseline(
+    rows: Sequence[Compared], baseline: str, by: str, any_length: bool
+) -> list[Compared]:
+    """Add each row's difference from the baseline's row of the same kind."""
+
+    def kind(row: Compared) -> tuple[Any, ...]:
+        if by == "fit":
+            return row.name, row.unit
+        if by == "model":
+            return row.name, row.unit, row.tech, row.flavor, row.device, row.temp
+        length = None if any_length or by == "device" else row.l
+        home = None if by in GROUPINGS else (row.tech, row.flavor)
+        return (
+            row.name,
+            row.unit,
+            row.model,
+            row.temp,
+            length,
+            home,
+            None if by == "device" else row.type,
+        )
+
+    def is_baseline(row: Compared) -> bool:
+        names = [row.group, row.group.removeprefix("fit "), *row.group.split("/")]
+        return any(matches(name, (baseline,)) for name in names)
+
+    bases: dict[tuple[Any, ...], Compared] = {}
+    for row in filter(is_baseline, rows):
+        other = bases.setdefault(kind(row), row)
+        if other.group != row.group:
+            at = f" at {format_temperature(row.temp)}" if row.temp else ""
+            raise ExtractorError(
+                f"the baseline could be {other.group} or {row.group}{at}; name one in full"
+            )
+    if not bases:
+        known = list(dict.fromkeys(row.group for row in rows))
+        raise ExtractorError(f"no row is named {baseline!r}; choose from {', '.join(known[:12])}")
+    result = []
+    for row in rows:
+        base = bases.get(kind(row))
+        if base and base.value is not None and row.value is not None:
+            relative = row.value / base.value - 1 if base.value else None
+            row = replace(row, delta=row.value - base.value, relative_delta=relative)
+        result.append(row)
+    return result

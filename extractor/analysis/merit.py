@@ -1,0 +1,268 @@
+"""Figures of merit, read straight off the curves with no model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from extractor.analysis import transfer
+from extractor.domain.device import Array
+from extractor.domain.units import format_quantity
+from extractor.fitting.curves import Curves
+from extractor.fitting.grouping import JITTER, Curve
+from extractor.fitting.windows import TurnOn
+
+_CONSTANT_CURRENT = 1e-7  # A per square: the level that most foundries use
+_DIBL_DEPTH = 30  # DIBL is read this far under the threshold current, where curves are parallel
+_WIDEST_GAP = 0.3  # of the supply: curves further apart than this are not interpolated between
+_SMALLEST = 1e-16  # A: the bound on a current that a simulator wrote as exactly zero
+
+
+@dataclass(frozen=True)
+class Figure:
+    """In SI. Thresholds carry the device's sign, and all else is a magnitude."""
+
+    value: float
+    unit: str
+    method: str
+    bound: Literal["upper", "lower"] | None = (
+        None  # set if the true value is only known to lie beyond
+    )
+
+
+class _AbsentError(Exception):
+    pass
+
+
+def figures_of_merit(
+    data: Curves, vdd: float | None = None, icc: float | None = None
+) -> tuple[dict[str, Figure], dict[str, str]]:
+    """The figures that the data give, and for each of the others, why not."""
+    found, absent, reader = {}, {}, _Reader(data, vdd, icc)
+    for name, read in FIGURES.items():
+        try:
+            with np.errstate(all="ignore"):
+                figure = read(reader)
+            if not np.isfinite(figure.value) or (figure.value <= 0 and figure.unit != "V"):
+                raise _AbsentError("it is lost in the noise")
+            found[name] = replace(figure, value=float(figure.value))
+        except _AbsentError as error:
+            absent[name] = str(error)
+    return found, absent
+
+
+def _amps(value: float) -> str:
+    return format_quantity(value, "A", digits=3)
+
+
+class _Reader:
+    def __init__(self, data: Curves, vdd: float | None, icc: float | None) -> None:
+        self.data, self.icc = data, icc
+        self.curves = data.transfer_at()
+        highest = max((self.vds(c) for c in self.curves), default=0.0)
+        drain = highest if highest > 0.3 * data.vgs.max() else data.vds.max()
+        self.vdd = abs(vdd) if vdd else float(min(drain, data.vgs.max()))
+        self.vdd_given = bool(vdd)
+
+    def vds(self, curve: Curve) -> float:
+        return float(self.data.vds[curve.points[0]])
+
+    def at(self, curve: Curve) -> str:
+        return f"at |Vds| = {self.vds(curve):.3g} V"
+
+    def linear(self) -> tuple[Curve, TurnOn]:
+        if found := transfer.linear_turn_on(self.data):
+            return found
+        raise _AbsentError("needs an Id-Vgs sweep through turn-on at a low Vds and zero body bias")
+
+    def lowest(self) -> Curve:
+        if not self.curves:
+            raise _AbsentError("needs an Id-Vgs sweep at zero body bias")
+        return self.curves[0]
+
+    def saturated(self) -> Curve:
+        """The transfer curve nearest the supply."""
+        high = [c for c in self.curves if (on := self.data.turn_on_of(c)) and on.saturated]
+        if not high:
+            raise _AbsentError("needs an Id-Vgs sweep through turn-on in saturation")
+        return min(
+            high, key=lambda c: abs(self.vds(c) - self.vdd) if self.vdd_given else -self.vds(c)
+        )
+
+    def threshold(self, volts: float, method: str) -> Figure:
+        return Figure(self.data.device.sign * volts, "V", method)
+
+    def vt_gm(self) -> Figure:
+        curve, on = self.linear()
+        return self.threshold(on.vt, f"tangent at peak gm, less Vds/2, {self.at(curve)}")
+
+    def vt_cc(self) -> Figure:
+        if not (self.data.device.w and self.data.device.l) and self.icc is None:
+            raise _AbsentError("needs W and L, or the current itself as --icc")
+        level, curve = abs(self.icc or _CONSTANT_CURRENT) * self.data.bias.squares, self.lowest()
+        vgs = transfer.gate_voltage_at(self.data, curve, level)
+        if vgs is None:
+            raise _AbsentError(
+                f"the curve does not cross {_amps(level)} clear of its floor; set --icc"
+            )
+        return self.threshold(vgs, f"constant current of {_amps(level)}, {self.at(curve)}")
+
+    def vt_d2(self) -> Figure:
+        curve, _ = self.linear()
+        vgs = transfer.peak_curvature(self.data, curve)
+        if vgs is None:
+            raise _AbsentError(
+                "the second derivative has no clear peak; needs finer or cleaner steps"
+            )
+        return self.threshold(vgs, f"peak of the second derivative, {self.at(curve)}")
+
+    def vt_sqrt(self) -> Figure:
+        curve = self.saturated()
+        on = self.data.turn_on_of(curve)
+        assert on
+        return self.threshold(on.vt, f"tangent of √Id at its steepest, {self.at(curve)}")
+
+    def y_function(self) -> tuple[float, float, str]:
+        curve, on = self.linear()
+        if found := transfer.y_function(self.data, curve, on):
+            return *found, f"Y-function Id/√gm, {self.at(curve)}"
+        raise _AbsentError("needs more, or cleaner, points in strong inversion at a low Vds")
+
+    def vt_y(self) -> Figure:
+        vt, _, method = self.y_function()
+        return self.threshold(vt, method)
+
+    def kp_low(self) -> Figure:
+        _, beta, method = self.y_function()
+        sized = self.data.device.w and self.data.device.l
+        return Figure(
+            beta / self.data.bias.squares, "A/V^2", method + ("" if sized else "; includes W/L")
+        )
+
+    def ss(self) -> Figure:
+        weak = self.data.weak_inversion()
+        if weak is None:
+            raise _AbsentError(
+                "needs an Id-Vgs sweep that runs two decades below threshold, clear of noise"
+            )
+        slope = np.polyfit(self.data.vgs[weak.points], np.log10(self.data.id[weak.points]), 1)[0]
+        return Figure(
+            1 / slope, "V/dec", f"steepest straight part of log Id, at |Vds| = {weak.vds:.3g} V"
+        )
+
+    def dibl(self) -> Figure:
+        (low, on), high = self.linear(), self.saturated()
+        top = float(np.interp(on.vt, low.x, low.y))
+        for level in (top / _DIBL_DEPTH, top / 10, top / 3):
+            first, second = (transfer.gate_voltage_at(self.data, c, level) for c in (low, high))
+            if first is not None and second is not None:
+                break
+        else:
+            raise _AbsentError(
+                "needs both Id-Vgs sweeps to run below threshold, clear of noise and leakage"
+            )
+        span = self.vds(high) - self.vds(low)
+        method = f"shift of Vgs at {_amps(level)}, from |Vds| = {self.vds(low):.3g} to {self.vds(high):.3g} V"
+        # A relative error in current moves Vgs by about n·Ut times as much.
+        doubt = (
+            3 * 2 * self.data.bias.ut * float(self.data.noise.at(np.array(level))) / level + 1e-4
+        )
+        if first - second < doubt:
+            return Figure(2 * doubt / span, "V/V", f"upper bound: no {method}", "upper")
+        return Figure((first - second) / span, "V/V", method)
+
+    def current_at(self, vgs: float) -> float:
+        """The current at this Vgs and Vds = Vdd, from a curve through it or between two near it."""
+        data = self.data
+        if self.vdd <= 0 or not self.vdd_given and self.vdd < 0.3 * data.vgs.max():
+            raise _AbsentError("needs a sweep that reaches the supply; set it with --vdd")
+        outputs = [c for c in data.output if data.unbiased[c.points[0]]]
+        families = ((self.curves, data.vds, vgs, self.vdd), (outputs, data.vgs, self.vdd, vgs))
+        samples = [
+            (sorted((float(held[c.points[0]]) - other, transfer.current_at(c, x)) for c in curves
+                    if c.x[0] - JITTER <= x <= c.x[-1] + JITTER))
+            for curves, held, x, other in families
+        ]  # fmt: skip
+        if exact := [
+            current for found in samples for away, current in found if abs(away) <= JITTER
+        ]:
+            return float(np.median(exact))
+        for found in samples:
+            for (a, low), (b, high) in zip(found, found[1:], strict=False):
+                if a < 0 < b and b - a <= _WIDEST_GAP * self.vdd and 0 < high < 3 * low:
+                    return low + (high - low) * -a / (b - a)
+        raise _AbsentError(
+            f"no curve passes through |Vgs| = {vgs:.3g} V, |Vds| = {self.vdd:.3g} V; set --vdd"
+        )
+
+    def per_width(self, amps: float, method: str, bound: Literal["upper"] | None = None) -> Figure:
+        device = self.data.device
+        if device.w is None:
+            return Figure(
+                amps / device.m, "A", f"{method}; not per width, since W is unknown", bound
+            )
+        return Figure(amps / (device.w * device.m), "A/m", method, bound)
+
+    def ion(self) -> Figure:
+        current = self.current_at(self.vdd)
+        if current < 10 * self.data.noise.floor:
+            raise _AbsentError("it is lost in the noise")
+        return self.per_width(current, f"|Vgs| = |Vds| = {self.vdd:.3g} V")
+
+    def ioff(self) -> Figure:
+        current, floor = self.current_at(0.0), self.data.noise.floor
+        method = f"Vgs = 0, |Vds| = {self.vdd:.3g} V"
+        if current > max(4 * floor, 2 * transfer.idle_current(self.data), _SMALLEST):
+            return self.per_width(current, method)
+        most = max(abs(current) + 3 * floor, _SMALLEST)
+        return self.per_width(most, f"upper bound, under the noise floor: {method}", "upper")
+
+    def gm_max(self) -> Figure:
+        curve = max(self.curves, key=self.vds, default=None) or self.lowest()
+        if self.vdd_given:
+            curve = min(self.curves, key=lambda c: abs(self.vds(c) - self.vdd))
+        line = transfer.steepest_clean(self.data, curve, log=False)
+        if line is None:
+            raise _AbsentError("it is lost in the noise")
+        return Figure(line.slope, "S", f"greatest dId/dVgs in the sweep, {self.at(curve)}")
+
+    def gm_id_max(self) -> Figure:
+        lines = [
+            (transfer.steepest_clean(self.data, c, log=True), c)
+            for c in self.curves or [self.lowest()]
+        ]
+        slope, curve = max(
+            ((line.slope if line else 0.0, c) for line, c in lines), key=lambda p: p[0]
+        )
+        method = f"greatest d(ln Id)/dVgs, {self.at(curve)}"
+        if self.data.weak_inversion():
+            return Figure(slope, "1/V", method)
+        return Figure(
+            slope, "1/V", f"lower bound, since weak inversion is not in view: {method}", "lower"
+        )
+
+    def ron(self) -> Figure:
+        data = self.data
+        usable: Array = data.clean & data.unbiased
+        if found := transfer.linear_turn_on(data):
+            curve = found[0]
+            vgs = self.vdd if self.vdd_given or self.vdd > 0.3 * curve.x[-1] else curve.x[-1]
+            if vgs <= curve.x[-1] + JITTER and vgs > found[1].vt + found[1].vds:
+                ohms = self.vds(curve) / transfer.current_at(curve, vgs)
+                return Figure(ohms, "ohm", f"Vds/Id at |Vgs| = {vgs:.3g} V, {self.at(curve)}")
+        vgs = self.vdd if self.vdd_given else data.vgs[usable].max(initial=0.0)
+        here = np.flatnonzero(usable & (np.abs(data.vgs - vgs) <= JITTER))
+        if len(here) > 2:
+            first = here[data.vds[here].argmin()]
+            if data.id[first] < 0.3 * data.id[here].max():
+                method = f"Vds/Id at |Vgs| = {vgs:.3g} V, at |Vds| = {data.vds[first]:.3g} V"
+                return Figure(data.vds[first] / data.id[first], "ohm", method)
+        raise _AbsentError("needs a point deep in triode, with the gate at the supply")
+
+
+FIGURES: dict[str, Callable[[_Reader], Figure]] = {
+    name: getattr(_Reader, name)
+    for name in ("vt_gm", "vt_cc", "vt_d2", "vt_sqrt", "vt_y", "ss", "dibl", "ion", "ioff",
+                 "gm_max", "kp_low", "gm_id_max", "ron")
+}  # fmt: skip

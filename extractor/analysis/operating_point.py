@@ -1,0 +1,132 @@
+"""A fit at one bias: its current, its small-signal figures, and how far to trust them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from extractor.domain.device import Device, mirror
+from extractor.domain.errors import ExtractorError
+from extractor.domain.results import Fit
+from extractor.fitting.curves import bias_of
+from extractor.fitting.engine import nmos_values, predicted
+from extractor.fitting.model import Model
+
+_STEP = 1e-6  # V, for central differences: small against Ut, large against rounding
+_MARGIN = 2e-3  # V past the measured range that still counts as inside it
+_SEARCH = 1000.0  # V either side of zero, for a gate voltage
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """In SI. Voltages and Id carry the device's signs. What the fit cannot give is None."""
+
+    device: Device
+    temp: float
+    model: str
+    vgs: float | None
+    vds: float
+    vbs: float
+    region: str | None = None  # cutoff, subthreshold, triode or saturation
+    id: float | None = None
+    vdsat: float | None = None
+    gm: float | None = None
+    gds: float | None = None
+    gmb: float | None = None
+    ro: float | None = None
+    ron: float | None = None  # at this Vgs, as Vds goes to zero
+    gm_id: float | None = None
+    gain: float | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def _gate_for(model: Model, fit: Fit, current: float, vds: float, vbs: float) -> float | None:
+    """The least gate drive that gives this current."""
+    from scipy.optimize import brentq
+
+    def excess(drive: float) -> float:
+        return abs(float(predicted(model, fit, fit.device.sign * drive, vds, vbs))) - abs(current)
+
+    side = np.geomspace(0.01, _SEARCH, 60)
+    grid = np.concatenate((-side[::-1], side))
+    above = [excess(drive) >= 0 for drive in grid]
+    if above[0] or not any(above):
+        return None
+    first = above.index(True)
+    return fit.device.sign * float(brentq(excess, grid[first - 1], grid[first], xtol=1e-13))
+
+
+def operating_point(
+    model: Model,
+    fit: Fit,
+    vgs: float | None,
+    vds: float,
+    vbs: float,
+    current: float | None = None,
+    width: float | None = None,
+) -> OperatingPoint:
+    """At `vgs`, or else at the gate voltage that gives `current`."""
+    warnings = [f"the fit is poor: {fit.reason}"] if fit.status == "poor" else []
+    if width is not None:
+        if not (fit.device.w and fit.device.l):
+            raise ExtractorError(
+                f"{fit.device.path} has no W and L to scale from; ingest it with --w and --l"
+            )
+        if not 0.5 <= width / fit.device.w <= 2 and min(width, fit.device.w) < 1e-6:
+            warnings.append("scaled in proportion to W, which ignores narrow-width effects")
+        fit = replace(fit, device=replace(fit.device, w=width))
+    if vgs is None and current is not None:
+        vgs = _gate_for(model, fit, current, vds, vbs)
+    point = OperatingPoint(fit.device, fit.temp, fit.model, vgs, vds, vbs)
+    if vgs is None:
+        return replace(
+            point, warnings=(*warnings, "no gate voltage gives that current at this Vds")
+        )
+
+    steps = np.array([vgs, vds, vbs]) + _STEP * np.vstack((np.zeros(3), np.eye(3), -np.eye(3)))
+    amps = np.broadcast_to(predicted(model, fit, *steps.T), 7)
+    if not np.isfinite(amps).all():
+        return replace(point, warnings=(*warnings, "the model gives no finite current here"))
+    gm, gds, gmb = ((amps[1:4] - amps[4:]) / (2 * _STEP) + 0.0).tolist()
+    drain = float(amps[0]) + 0.0
+    g_on = abs(float(predicted(model, fit, vgs, fit.device.sign * 1e-9, vbs))) / 1e-9
+
+    *volts, _ = mirror(fit.device.sign, *(np.array(v) for v in (vgs, vds, vbs)))
+    bias, values = (
+        bias_of(fit.device, fit.temp, *volts),
+        nmos_values(model, fit.device.sign, fit.equation_values),
+    )
+    vt, vdsat = model.threshold(bias, values), model.vdsat(bias, values)
+    region = None
+    if vt is not None and bias.vgs <= vt:
+        region = "subthreshold" if g_on else "cutoff"
+    elif vdsat is not None:
+        region = "saturation" if bias.vds >= vdsat - 1e-9 else "triode"
+    if not np.all(model.region(bias, values)):
+        warnings.append(
+            f"outside the region of {fit.model}, which was fitted in {model.region_name}"
+        )
+    swept = {name: high - low > _MARGIN for name, (low, high) in fit.ranges.items()}
+    warnings += _extrapolations(fit, {"vgs": vgs, "vds": vds, "vbs": vbs})
+    unknown = [
+        p.name for p in model.parameters if p.shapes_gds and fit.params[p.name].value is None
+    ]
+    flat = region == "saturation" and (not swept["vds"] or bool(unknown))
+    if flat:
+        warnings.append("the data do not determine the output conductance")
+    return replace(
+        point, region=region, id=drain, gm=gm, gds=None if flat else gds,
+        vdsat=None if vdsat is None else fit.device.sign * float(vdsat) + 0.0,
+        gmb=gmb if swept["vbs"] and (gmb or not gm) else None,
+        ro=1 / gds if gds > 0 and not flat else None, ron=1 / g_on if g_on else None,
+        gm_id=abs(gm / drain) if drain else None, gain=abs(gm) / gds if gds > 0 and not flat else None,
+        warnings=tuple(warnings),
+    )  # fmt: skip
+
+
+def _extrapolations(fit: Fit, bias: dict[str, float]) -> list[str]:
+    return [
+        f"{name} = {value:.4g} V is outside the measured range, {low:.4g} to {high:.4g} V"
+        for name, value in bias.items()
+        for low, high in [fit.ranges[name]]
+        if not low - _MARGIN <= value <= high + _MARGIN
+    ]
