@@ -1,0 +1,151 @@
+"""Measured points under fitted curves."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from extractor.analysis.transfer import smoothed
+from extractor.domain.device import Array
+from extractor.domain.results import Fit
+from extractor.domain.units import display_unit, format_quantity, format_temperature
+from extractor.fitting.engine import nmos_values
+from extractor.fitting.tangent import local_lines
+from extractor.output.style import COLOURS, label, plain_log, styled
+from extractor.output.traces import Subject, Trace
+
+PANELS = ("transfer", "log", "output", "gm", "gm-id", "residuals")
+_TITLES = {"transfer": "Transfer", "log": "Transfer, log scale", "output": "Output", "gm": "Transconductance",
+           "gm-id": "gm/Id", "residuals": "Residuals over the model's region"}  # fmt: skip
+_DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
+_MOST_MARKS = 120  # on one curve: more would hide the line
+
+
+def fit_figure(subject: Subject, panels: Sequence[str], every_model: bool) -> Figure:
+    traces = subject.traces()
+    best = subject.best_fit()
+    fits = subject.drawable() if every_model else [best] if best else []
+    kinds = {trace.kind for trace in traces}
+    shown = panels or [
+        panel for panel in PANELS
+        if (bool(fits) if panel == "residuals" else ("output" if panel == "output" else "transfer") in kinds)
+    ] or ["transfer"]  # fmt: skip
+    columns = 2 if len(shown) == 4 else min(len(shown), 3)
+    rows = -(-len(shown) // columns)
+    with styled(), np.errstate(all="ignore"):
+        figure = Figure(figsize=(max(4.1 * columns, 7), 3.2 * rows + 1), layout="constrained")
+        for i, panel in enumerate(shown, 1):
+            axes = figure.add_subplot(rows, columns, i, title=_TITLES[panel])
+            if panel == "residuals":
+                _residuals(axes, subject, fits)
+            else:
+                kind = "output" if panel == "output" else "transfer"
+                _curves(
+                    axes, panel, subject, fits, [trace for trace in traces if trace.kind == kind]
+                )
+        d = subject.data.device
+        size = " × ".join(format_quantity(v, "m") for v in (d.w, d.l) if v and d.w and d.l)
+        facts = (
+            f"{d.type.upper()}MOS",
+            size,
+            format_temperature(subject.data.temp),
+            *subject.flags,
+        )
+        figure.suptitle(f"{label(d.path)}   ({', '.join(filter(None, facts))})")
+        keys = [Line2D([], [], c="0.3", ls="", marker="o", ms=4, mfc=face, label=text)
+                for face, text in (("0.3", "measured, used in the fit"), ("none", "measured, not used"))]  # fmt: skip
+        for fit, dashes in zip(fits, _DASHES * 9, strict=False):
+            text = f"{fit.model}: {fit.error_region:.1%} RMS" + ", poor" * (fit.status == "poor")
+            keys.append(Line2D([], [], c="0.3", ls=dashes, label=text))
+        figure.legend(
+            handles=keys, loc="outside lower center", ncols=min(len(keys), 3 if columns < 3 else 4)
+        )
+    return figure
+
+
+def _measured(panel: str, subject: Subject, trace: Trace) -> tuple[Array, Array, Array]:
+    """x, y, and each one's place on the trace."""
+    data, curve, index = subject.data, trace.curve, np.arange(len(trace.x))
+    if panel not in ("gm", "gm-id"):
+        return trace.x, np.abs(trace.y) if panel == "log" else trace.y, index
+    _, _, gm, _, half = smoothed(data, curve)
+    inner = index[half:-half]
+    if panel == "gm":
+        return trace.x[inner], gm, inner
+    # The slope of the logarithm, since a plain difference overshoots on an exponential.
+    clean = np.bincount(curve.slot, data.clean[curve.points]) > 0
+    slope = local_lines(curve.x, np.log(np.maximum(curve.y, 1e-30)), curve.y, half)[2]
+    good = clean[: -2 * half] & clean[2 * half :]
+    return trace.y[inner][good], slope[good], inner[good]
+
+
+def _curves(
+    axes: Axes, panel: str, subject: Subject, fits: Sequence[Fit], traces: Sequence[Trace]
+) -> None:
+    points = [_measured(panel, subject, trace) for trace in traces]
+    xs, ys = (np.concatenate([p[i] for p in points] or [[]]) for i in (0, 1))
+    if not (ys > 0).any():
+        axes.text(0.5, 0.5, "no such sweep", ha="center", transform=axes.transAxes)
+        return
+    name, unit = {"gm": ("gm", "S"), "gm-id": ("gm/Id", "1/V")}.get(panel, ("|Id|", "A"))
+    shown, factor = (unit, 1.0) if panel in ("log", "gm-id") else display_unit(unit, ys.max())
+    for trace, (x, y, index), colour in zip(traces, points, COLOURS, strict=False):
+        used = subject.used_on(fits[0], trace)[index] if fits else np.zeros(len(x), bool)
+        some = np.arange(len(x)) % (len(x) // _MOST_MARKS + 1) == 0
+        for mask, face in ((used & some, colour), (~used & some, "none")):
+            axes.plot(x[mask], factor * y[mask], "o", ms=3, mew=0.6, c=colour, mfc=face, alpha=0.7)
+        fine = np.linspace(trace.x[0], trace.x[-1], 300)
+        axes.plot([], [], c=colour, label=trace.label)
+        for fit, dashes in zip(fits, _DASHES * 9, strict=False):
+            current = subject.modelled(fit, trace, fine)
+            gm = np.gradient(current, subject.data.device.sign * fine)
+            line = {"gm": (fine, gm), "gm-id": (current, gm / current)}.get(panel, (fine, current))
+            axes.plot(line[0], factor * line[1], c=colour, ls=dashes, lw=1.1)
+    # The data set the limits: a model can run away outside its region.
+    if panel == "log":
+        low = max(np.quantile(ys[ys > 0], 0.02) / 3, ys.max() * 1e-13)
+        axes.set(yscale="log", ylim=(low, 3 * ys.max()))
+        plain_log(axes.yaxis, low, ys.max())
+    else:
+        axes.set_ylim(
+            min(factor * ys.min(), 0) - 0.03 * factor * ys.max(), 1.15 * factor * ys.max()
+        )
+    if panel == "gm-id":
+        axes.set(xscale="log", xlim=(xs.min() / 2, 2 * xs.max()))
+        plain_log(axes.xaxis, xs.min(), xs.max())
+    elif subject.data.device.type == "p":
+        axes.invert_xaxis()
+    x_label = {"output": "Vds (V)", "gm-id": "|Id| (A)"}.get(panel, "Vgs (V)")
+    axes.set(xlabel=x_label, ylabel=f"{name} ({shown})")
+    if panel in ("transfer", "output") or len(axes.figure.axes) == 1:
+        axes.legend(
+            loc="lower right" if panel == "log" else "upper left", ncols=2 if len(traces) > 4 else 1
+        )
+    if panel == "output":
+        axes.set_ylim(top=1.35 * factor * ys.max())
+
+
+def _residuals(axes: Axes, subject: Subject, fits: Sequence[Fit]) -> None:
+    data, reach = subject.data, 1.0
+    for fit, colour in zip(fits, COLOURS, strict=False):
+        model, used = subject.models[fit.model], subject.used(fit)
+        values = nmos_values(model, data.device.sign, fit.equation_values)
+        error = 100 * (model.current(data.bias, values) / data.id - 1)
+        region = data.clean & model.region(data.bias, values) | used
+        region &= np.arange(len(region)) % (region.sum() // 5000 + 1) == 0
+        for mask, face in ((region & used, colour), (region & ~used, "none")):
+            axes.plot(data.id[mask], error[mask], "o", ms=2, mew=0.5, c=colour, mfc=face, alpha=0.6)
+        axes.plot([], [], "o", c=colour, label=fit.model)
+        reach = max(reach, 1.3 * np.quantile(np.abs(error[region]), 0.99) if region.any() else 0.0)
+    axes.axhline(0, c="0.3", lw=0.8)
+    axes.set(
+        xscale="log",
+        ylim=(-reach, reach),
+        xlabel="measured |Id| (A)",
+        ylabel="model − measured (%)",
+    )
+    plain_log(axes.xaxis, *axes.get_xlim())
+    if len(fits) > 1:
+        axes.legend()

@@ -1,0 +1,221 @@
+"""The HTML report: one file, which draws each device's curves in the browser when asked."""
+
+import base64
+import hashlib
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from extractor.analysis.comparison import Compared, Sample, chuck_temperatures
+from extractor.domain.device import Array
+from extractor.domain.errors import ExtractorError
+from extractor.domain.results import FAULTS, Fit
+from extractor.domain.technology import TechnologySet
+from extractor.domain.units import (
+    ROOM_TEMPERATURE,
+    format_quantity,
+    format_temperature,
+    same_temperature,
+)
+from extractor.output import tables
+from extractor.output.style import COLOURS, svg_bytes
+from extractor.output.tables import Cell, Table
+from extractor.output.traces import Subject
+from extractor.output.trend_plots import parameter_figure
+
+_POINTS_PER_CURVE = 26
+_STEPS_PER_DECADE = 1000  # currents are kept to 0.2%, in two bytes
+_SMALLEST_DECADE = -18
+
+
+def _packed(currents: Array) -> str:
+    with np.errstate(all="ignore"):
+        decades = np.nan_to_num(np.log10(np.maximum(currents, 1e-30))) - _SMALLEST_DECADE
+    steps = np.clip(decades * _STEPS_PER_DECADE, 0, 65535).round().astype("<u2")
+    return base64.b64encode(steps.tobytes()).decode()
+
+
+class _Devices:
+    """What the page's script needs of each device. A string that repeats is sent once."""
+
+    def __init__(self) -> None:
+        self.strings: dict[str, int] = {}
+        self.entries: list[dict[str, Any]] = []
+
+    def _string(self, text: str) -> int:
+        return self.strings.setdefault(text, len(self.strings))
+
+    def add(self, subject: Subject) -> None:
+        traces = subject.traces()
+        picks = [
+            np.unique(np.linspace(0, len(t.x) - 1, _POINTS_PER_CURVE).round().astype(int))
+            for t in traces
+        ]
+        pairs = list(zip(traces, picks, strict=True))
+        fits = []
+        for fit in subject.fits:
+            entry = self._fit(fit)
+            if fit.model in subject.models and pairs:
+                entry["y"] = _packed(
+                    np.concatenate([subject.modelled(fit, t, t.x[i]) for t, i in pairs])
+                )
+                used = np.concatenate([subject.used_on(fit, t)[i] for t, i in pairs])
+                entry["used"] = base64.b64encode(np.packbits(used).tobytes()).decode()
+            fits.append(entry)
+        best, d = subject.best_fit(), subject.data.device
+        self.entries.append({
+            "title": f"{d.path}, {format_temperature(subject.data.temp)}",
+            "tags": ", ".join(f"{k} = {v}" for k, v in d.tags.items()),
+            "flags": [f"{flag}: {sentence}" for flag, sentence in subject.flags.items()],
+            "curves": [
+                [t.kind, self._string(t.label), self._string(" ".join(f"{x:.4g}" for x in t.x[i]))] for t, i in pairs
+            ],
+            "y": _packed(np.concatenate([np.abs(t.y[i]) for t, i in pairs] or [[]])),
+            "fits": fits,
+            "best": next((i for i, fit in enumerate(subject.fits) if fit is best), 0),
+        })  # fmt: skip
+
+    def _fit(self, fit: Fit) -> dict[str, Any]:
+        errors = "" if fit.error_region is None else (
+            f"RMS error {fit.error_used:.1%} on the {fit.points_used} points used, {fit.error_region:.1%} over the region"
+        )  # fmt: skip
+        notes = [
+            fit.reason,
+            fit.options.describe(),
+            "the device has newer files" * fit.stale,
+            *fit.notes,
+        ]
+        return {
+            "model": self._string(fit.model), "status": self._string(fit.status), "errors": errors,
+            "notes": [self._string(note) for note in notes if note],
+            "params": [
+                [self._string(name), "" if e.value is None else format_quantity(e.value, e.unit, e.stderr),
+                 self._string(e.status), self._string(e.note)]
+                for name, e in fit.params.items()
+            ],
+        }  # fmt: skip
+
+
+def _trends(samples: Sequence[Sample]) -> list[tuple[str, str]]:
+    """Each picture that the data can fill, as its caption and a data URL."""
+    sound = [s for s in samples if not s.faulty and s.value is not None]
+    if not sound:
+        return []
+    room = min((s.temp for s in sound), key=lambda t: abs(t - ROOM_TEMPERATURE))
+    warm = [s for s in samples if same_temperature(s.temp, room)]
+    lengths = sorted((s.device.l, s.device.tech, s.device.flavor) for s in warm if s.device.l)
+    shortest = {(tech, flavor): l for l, tech, flavor in reversed(lengths)}
+    chuck = chuck_temperatures({s.temp for s in sound})
+    swept = Counter(path for path, _ in {(s.device.path, chuck[s.temp]) for s in sound})
+    heated = [s for s in sound if swept[s.device.path] > 1]
+    longest = {
+        (s.device.tech, s.device.flavor): s.device.l
+        for s in sorted(heated, key=lambda s: s.device.l or 0.0)
+    }
+    wanted = []
+    if len({tech for tech, _ in shortest}) > 2:
+        nodes = [s for s in warm if s.device.l == shortest.get((s.device.tech, s.device.flavor))]
+        wanted.append(("Against node, at each flavor's shortest length", nodes, "node"))
+    if len(set(lengths)) > len(shortest):
+        wanted.append(("Against length", warm, "l"))
+    if heated:
+        long = [s for s in heated if s.device.l == longest[s.device.tech, s.device.flavor]]
+        wanted.append(("Against temperature, at each flavor's longest length", long, "temp"))
+    pictures = []
+    for caption, some, against in wanted:
+        with suppress(ExtractorError):  # more lines than a picture can hold
+            image = svg_bytes(parameter_figure(some, against, include_faulty=False))
+            pictures.append(
+                (caption, f"data:image/svg+xml;base64,{base64.b64encode(image).decode()}")
+            )
+    return pictures
+
+
+def _device_table(rows: list[tuple[Any, list[Cell]]], samples: Sequence[Sample]) -> Table:
+    figures = list(dict.fromkeys((s.name, s.unit) for s in samples))
+    values = {(s.device.path, s.temp, s.name): s.value for s in samples}
+    columns = [tables.column(*f, [s.value for s in samples if s.name == f[0]]) for f in figures]
+    body = []
+    for key, cells in rows:
+        found = [
+            (values.get((*key, name)), factor)
+            for (name, _), (_, factor) in zip(figures, columns, strict=True)
+        ]
+        numbers = [
+            Cell(tables.NOTHING) if v is None else Cell(tables.figure(v * k), v) for v, k in found
+        ]
+        body.append(cells[:-2] + numbers + cells[-2:])
+    first = [Cell(text) for text in ("device", "flavor", "type", "W", "L", "temp")]
+    return Table(
+        "",
+        [*first, *(h for h, _ in columns), Cell("error", under="widest fit"), Cell("flags")],
+        body,
+        3,
+    )
+
+
+def render_report(
+    title: str,
+    subjects: Iterable[Subject],
+    samples: Sequence[Sample],
+    ends: Mapping[str, Sequence[Compared]],
+    sets: Sequence[TechnologySet],
+) -> str:
+    devices, rows, attention = _Devices(), [], []
+    statuses: dict[str, Counter[str]] = {}
+    flavors, faulty = set(), 0
+    for index, subject in enumerate(subjects):
+        devices.add(subject)
+        d, temp, best = subject.data.device, subject.data.temp, subject.best_fit()
+        flavors.add((d.tech, d.flavor))
+        error = (
+            Cell(f"{best.error_region:.1%}", best.error_region) if best else Cell(tables.NOTHING)
+        )
+        rows.append(((d.path, temp), [
+            Cell(d.name), Cell(f"{d.tech}/{d.flavor}"), Cell(d.type), tables.quantity(d.w, "m"),
+            tables.quantity(d.l, "m"), tables.temperature(temp), error, Cell(", ".join(subject.flags)),
+        ]))  # fmt: skip
+        for fit in subject.fits:
+            statuses.setdefault(fit.model, Counter())[fit.status] += 1
+        is_faulty = not FAULTS.isdisjoint(subject.flags)
+        faulty += is_faulty
+        problems = list(subject.flags.items()) + [
+            ("failed", f.reason) for f in subject.fits if f.status == "failed"
+        ]
+        if not subject.fits or any(fit.stale for fit in subject.fits):
+            problems.append(("not fitted", "it has files that no fit has seen: run extractor fit"))
+        elif not is_faulty and not any(fit.status == "ok" and fit is best for fit in subject.fits):
+            problems.append(("no good fit", (best or subject.fits[0]).reason))
+        attention += [
+            (not is_faulty, what, index, f"{d.path}, {format_temperature(temp)}", why)
+            for what, why in problems
+        ]
+
+    assets = files("extractor.output")
+    script, style = (
+        assets.joinpath(name).read_text("utf-8") for name in ("report.js", "report.css")
+    )
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    room = min((s.temp for s in samples), key=lambda t: abs(t - ROOM_TEMPERATURE), default=0.0)
+    return environment.from_string(assets.joinpath("report.html").read_text("utf-8")).render(
+        title=title, date=f"{datetime.now(UTC):%Y-%m-%d}", script=script, style=style,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        technologies=len({tech for tech, _ in flavors}), flavors=len(flavors), faulty=faulty,
+        statuses=statuses, attention=sorted(attention),
+        sides={
+            end: tables.comparison_tables([r for r in found if r.temp and same_temperature(r.temp, room)], "flavor")
+            for end, found in ends.items()
+        },
+        sets=[tables.set_table(s) for s in sets], trends=_trends(samples), devices=_device_table(rows, samples),
+        data={"strings": list(devices.strings), "devices": devices.entries, "colours": COLOURS,
+              "steps": _STEPS_PER_DECADE, "smallest": _SMALLEST_DECADE},
+    )  # fmt: skip

@@ -1,0 +1,177 @@
+"""Results laid out for people, in engineering units. The terminal and the report both show these."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from extractor.analysis.comparison import SINGLE, Compared
+from extractor.domain.technology import TechnologySet
+from extractor.domain.units import display_unit, format_quantity, format_temperature
+
+NOTHING = "–"
+_POOLED = {
+    "tech": "technologies",
+    "flavor": "flavors",
+    "w": "widths",
+    "l": "lengths",
+    "temp": "temperatures",
+}
+
+
+class Cell(NamedTuple):
+    text: str
+    value: float | None = None  # what it sorts by
+    under: str = ""  # a second, lesser line
+
+
+@dataclass
+class Table:
+    title: str
+    headings: list[Cell]
+    rows: list[list[Cell]]
+    keys: int = 1  # leading columns that say what a row is
+    notes: list[str] = field(default_factory=list)
+    prose: int = 0  # trailing columns of running text
+
+
+def figure(value: float, digits: int = 4) -> str:
+    return f"{float(f'{value + 0.0:.{digits}g}'):g}"
+
+
+def quantity(value: float | None, unit: str, digits: int = 4) -> Cell:
+    return (
+        Cell(NOTHING) if value is None else Cell(format_quantity(value, unit, digits=digits), value)
+    )
+
+
+def temperature(kelvin: float) -> Cell:
+    return Cell(format_temperature(kelvin), kelvin)
+
+
+def column(name: str, unit: str, values: Sequence[float | None]) -> tuple[Cell, float]:
+    """A heading with the unit that suits the values, and the factor to it."""
+    sizes = sorted(abs(v) for v in values if v)
+    shown, factor = display_unit(unit, sizes[len(sizes) // 2] if sizes else 1.0)
+    return Cell(name, under=shown), factor
+
+
+def comparison_tables(rows: Sequence[Compared], by: str) -> list[Table]:
+    """One table for each type and temperature, with a column for each figure."""
+    per_model = by in ("model", "fit") or len({(r.name, r.model) for r in rows}) > len(
+        {r.name for r in rows}
+    )
+    sections: dict[tuple[Any, ...], list[Compared]] = defaultdict(list)
+    for r in sorted(rows, key=lambda r: (r.type, r.temp or 0.0)):
+        subject = f"{r.tech}/{r.flavor}/{r.device}" if by in ("model", "fit") else ""
+        sections[subject, r.type, r.temp].append(r)
+    return [_comparison(key, members, by, per_model) for key, members in sections.items()]
+
+
+def _comparison(key: tuple[Any, ...], rows: Sequence[Compared], by: str, per_model: bool) -> Table:
+    subject, kind, temp = key
+    figures = list(dict.fromkeys((r.name, r.unit) for r in rows))
+    columns = [column(*f, [r.value for r in rows if (r.name, r.unit) == f]) for f in figures]
+    lines: dict[tuple[Any, ...], dict[tuple[str, str], Compared]] = defaultdict(dict)
+    for r in rows:
+        home = "" if by in (*SINGLE, "flavor", "tech") else f"{r.tech}/{r.flavor} "
+        how = " ".join(filter(None, (r.model * (per_model and by != "model"), r.options)))
+        lines[home + r.group, how, r.l][r.name, r.unit] = r
+    shortest: dict[str, float] = {}
+    for name, _, length in lines:
+        shortest[name] = min(length or 0.0, shortest.get(name, 1.0))
+    body = []
+    ordered = (
+        lines if by in SINGLE else sorted(lines, key=lambda k: (-shortest[k[0]], k[0], k[2] or 0.0))
+    )
+    for line in ordered:
+        (name, how, length), own = line, lines[line]
+        first = next(iter(own.values()))
+        devices = max(r.count + r.undetermined for r in own.values())
+        pooled = "l" in first.pooled
+        cells = [Cell(name, under=how), Cell("mixed") if pooled else quantity(length, "m")]
+        cells += [Cell(str(devices), devices)] * (by not in SINGLE)
+        body.append(
+            cells
+            + [
+                _compared(own.get(f), factor, devices)
+                for f, (_, factor) in zip(figures, columns, strict=True)
+            ]
+        )
+    where = format_temperature(temp) if temp else "temperatures pooled"
+    headings = [
+        Cell(by),
+        Cell("L"),
+        *[Cell("count")] * (by not in SINGLE),
+        *(heading for heading, _ in columns),
+    ]
+    title = ", ".join(filter(None, (subject, f"{kind.upper()}MOS", where)))
+    return Table(title, headings, body, 2, _comparison_notes(rows, by, per_model))
+
+
+def _compared(row: Compared | None, factor: float, devices: int) -> Cell:
+    if row is None or row.value is None:
+        return Cell("" if row is None else NOTHING)
+    error = row.spread if row.count > 1 else None
+    under = "" if error is None else f"±{figure(error * factor, 2)}"
+    if row.delta:
+        volts = row.unit == "V" or row.relative_delta is None
+        under += (
+            f" Δ{row.delta * factor:+.3g}"
+            if volts
+            else f" Δ{100 * (row.relative_delta or 0.0):+.3g}%"
+        )
+    if row.count < devices:
+        under += f" ({row.count})"
+    return Cell(figure(row.value * factor), row.value, under.strip())
+
+
+def _comparison_notes(rows: Sequence[Compared], by: str, per_model: bool) -> list[str]:
+    sources: dict[str, list[str]] = defaultdict(list)
+    for name, model in dict.fromkeys((r.name, r.model or "the curves") for r in rows):
+        sources[model].append(name)
+    notes = (
+        []
+        if per_model
+        else ["; ".join(f"{', '.join(names)} from {m}" for m, names in sources.items()) + "."]
+    )
+    legend = [
+        (any(r.count > 1 for r in rows), "median ± robust standard deviation"),
+        (any(r.delta for r in rows), "Δ from the baseline"),
+        (any(r.undetermined and r.count for r in rows), "(n) only n devices determine it"),
+        (any(r.value is None for r in rows), f"{NOTHING} undetermined"),
+    ]
+    notes += ["; ".join(text for shown, text in legend if shown)]
+    for fact, plural in _POOLED.items():
+        if groups := list(dict.fromkeys(r.group for r in rows if fact in r.pooled)):
+            notes.append(f"Pools {plural}: {', '.join(groups)}.")
+    groups_of = {
+        (r.group, r.tech, r.flavor, r.l): r for r in sorted(rows, key=lambda r: r.faulty)
+    }.values()
+    if faulty := [r for r in groups_of if r.faulty]:
+        counted = (
+            ", ".join(r.group for r in faulty) if by in SINGLE else sum(r.faulty for r in faulty)
+        )
+        notes.append(
+            f"Faulty devices: {counted}"
+            + ("." if by in SINGLE else " (left out, unless --include-faulty).")
+        )
+    if poor := list(dict.fromkeys(r.model for r in rows if r.poor)):
+        notes.append(
+            f"Some fits are poor ({', '.join(poor)}): each value holds where its stage read it."
+        )
+    return [note for note in notes if note]
+
+
+def set_table(s: TechnologySet) -> Table:
+    rows = []
+    for v in s.values:
+        name = v.name + (f" at {format_quantity(v.l, 'm')}" if v.l else "")
+        text = "undetermined" if v.value is None else format_quantity(v.value, v.unit, v.spread)
+        rows.append([Cell(name), Cell(text, v.value), Cell(str(v.count), v.count), Cell(v.note)])
+    stored = f" (set {s.id}, {s.created:%Y-%m-%d})" if s.id else ""
+    title = f"{s.tech}/{s.flavor}, {s.type.upper()}MOS, {format_temperature(s.temp)}{stored}"
+    headings = [
+        Cell(text) for text in ("parameter", "value ± spread", "devices", "how, or why not")
+    ]
+    return Table(title, headings, rows, notes=list(s.notes), prose=1)

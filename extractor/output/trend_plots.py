@@ -1,0 +1,182 @@
+"""Parameters against length, width, temperature or node, and their distributions."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from extractor.analysis.comparison import Sample, chuck_temperatures
+from extractor.domain.errors import ExtractorError
+from extractor.domain.units import ZERO_CELSIUS, display_unit, format_quantity, format_temperature
+from extractor.output.style import COLOURS, MARKERS, label, plain_log, styled
+
+AXES = ("l", "w", "temp", "node")
+_MOST_SERIES = 28  # as many as a legend can hold
+_PLURALS = {"l": "lengths", "w": "widths"}
+_X_LABELS = {"l": "L (µm)", "w": "W (µm)", "temp": "temperature (°C)", "node": ""}
+
+
+def _series_names(samples: Sequence[Sample], against: str | None) -> dict[int, str]:
+    """What tells one line from another: everything that differs, apart from the x axis."""
+    chuck = chuck_temperatures({s.temp for s in samples})
+    flavors = Counter(
+        (tech, kind)
+        for tech, _, kind in {(s.device.tech, s.device.flavor, s.device.type) for s in samples}
+    )
+    models = Counter(name for name, _ in {(s.name, s.model) for s in samples})
+    lengths, temps, parts = len({s.device.l for s in samples}), len(set(chuck.values())), {}
+    for s in samples:
+        d = s.device
+        node = f"{d.type.upper()}MOS" if max(flavors.values()) == 1 else f"{d.flavor}"
+        length = f"L = {format_quantity(d.l, 'm')}" if d.l and against not in ("l", "node") else ""
+        parts[id(s)] = (
+            node if against == "node" else f"{d.tech}/{d.flavor}",
+            format_temperature(chuck[s.temp]) if against != "temp" and temps > 1 else "",
+            length if lengths > 1 else "",
+            s.model if models[s.name] > 1 else "",
+            s.options,
+        )
+    return {key: ", ".join(filter(None, part)) for key, part in parts.items()}
+
+
+def _x(sample: Sample, against: str, nodes: Sequence[str]) -> float | None:
+    if against == "node":
+        return nodes.index(sample.device.tech)
+    if against == "temp":
+        return round(sample.temp - ZERO_CELSIUS)
+    size = getattr(sample.device, against)
+    return size and size * 1e6
+
+
+def parameter_figure(found: Sequence[Sample], against: str | None, include_faulty: bool) -> Figure:
+    """A panel for each parameter, and for each type if both are there."""
+    kept = [s for s in found if include_faulty or not s.faulty]
+    samples = [
+        s
+        for s in kept
+        if s.value is not None and (against not in ("l", "w") or getattr(s.device, against))
+    ]
+    if not samples:
+        raise ExtractorError(f"no selected device has a known {str(against).upper()}")
+    series = _series_names(samples, against)
+    styles = {name: i for i, name in enumerate(dict.fromkeys(series.values()))}
+    if len(styles) > _MOST_SERIES:
+        raise ExtractorError(
+            f"that is {len(styles)} lines; narrow it with --flavor, --l min or --temp"
+        )
+    shortest = {
+        s.device.tech: s.device.l or 0.0
+        for s in sorted(samples, key=lambda s: -(s.device.l or 0.0))
+    }
+    nodes = sorted(shortest, key=lambda tech: (-shortest[tech], tech))
+    panels: dict[tuple[str, str, str], list[Sample]] = defaultdict(list)
+    types = sorted({s.device.type for s in samples})
+    for s in sorted(samples, key=lambda s: s.device.type):
+        panels[s.name, s.unit, "" if against == "node" else s.device.type].append(s)
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = -(-len(panels) // columns)
+    width = max(4.1 * columns, 7.0)
+    across = max(min(int(width * 13 // (max(map(len, styles)) + 8)), len(styles)), 1)
+    with styled():
+        figure = Figure(
+            figsize=(width, 3.0 * rows + 0.6 + 0.2 * -(-len(styles) // across)),
+            layout="constrained",
+        )
+        for i, ((name, unit, kind), members) in enumerate(panels.items(), 1):
+            axes = figure.add_subplot(rows, columns, i)
+            shown, factor = display_unit(
+                unit, float(np.median([abs(s.value or 0.0) for s in members]))
+            )
+            lines: dict[int, list[Sample]] = defaultdict(list)
+            for s in members:
+                lines[styles[series[id(s)]]].append(s)
+            quantity = f"{name} ({shown})" if shown else name
+            if against:
+                _trend(axes, lines, against, nodes, factor)
+                axes.set(xlabel=_X_LABELS[against], ylabel=quantity)
+            else:
+                _distribution(axes, lines, factor)
+                axes.set(xlabel=quantity, ylabel="devices")
+            source = ", ".join(dict.fromkeys(s.model or "read off the curves" for s in members))
+            axes.set_title(
+                f"{name}{f', {kind.upper()}MOS' if kind and len(types) > 1 else ''} ({source})"
+            )
+        keys = [Line2D([], [], label=label(name), **_look(i)) for name, i in styles.items()]
+        figure.legend(handles=keys, loc="outside lower center", ncols=across)
+        figure.suptitle(_caption(found, kept, samples, against), fontsize=8, color="0.3", wrap=True)
+    return figure
+
+
+def _caption(
+    found: Sequence[Sample], kept: Sequence[Sample], samples: Sequence[Sample], against: str | None
+) -> str:
+    def devices(some: Sequence[Sample]) -> int:
+        return len({(s.device.path, s.temp) for s in some})
+
+    def several(size: str) -> bool:
+        sizes = {(s.device.tech, s.device.flavor, getattr(s.device, size)) for s in samples}
+        return len(sizes) > len({size[:2] for size in sizes})
+
+    pooled = [
+        _PLURALS[size]
+        for size in ("lw" if against == "node" else "w")
+        if size != against and several(size)
+    ]
+    temps = {format_temperature(t) for t in chuck_temperatures({s.temp for s in samples}).values()}
+    parts = [
+        "Small marks are devices; lines join medians" if against else "",
+        f"at {min(temps)}" if len(temps) == 1 else "",
+        f"{' and '.join(pooled)} pooled" if pooled else "",
+        f"{devices(found) - devices(kept)} faulty left out" if len(found) > len(kept) else "",
+        f"{len(kept) - len(samples)} undetermined values left out"
+        if len(kept) > len(samples)
+        else "",
+    ]
+    return "; ".join(filter(None, parts))
+
+
+def _look(i: int) -> dict[str, Any]:
+    return {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i % len(MARKERS)], "ms": 4.5, "lw": 1.2,
+            "ls": ("-", "--", ":", "-.")[i // len(COLOURS) % 4]}  # fmt: skip
+
+
+def _trend(
+    axes: Axes, lines: dict[int, list[Sample]], against: str, nodes: Sequence[str], factor: float
+) -> None:
+    for i, members in lines.items():
+        x = np.array([_x(s, against, nodes) for s in members], float)
+        y = factor * np.array([s.value for s in members], float)
+        steps = np.unique(x)
+        if len(x) > len(steps):
+            axes.plot(x, y, ".", ms=3, alpha=0.4, color=_look(i)["color"], rasterized=len(x) > 2000)
+        axes.plot(steps, [np.median(y[x == step]) for step in steps], **_look(i))
+    values = np.array([s.value for members in lines.values() for s in members], float) * factor
+    if 0 < 30 * values.min() < values.max():
+        axes.set_yscale("log")
+        plain_log(axes.yaxis, values.min(), values.max())
+    if against == "node":
+        axes.set_xticks(
+            range(len(nodes)), [label(node, 20) for node in nodes], rotation=30 * (len(nodes) > 4)
+        )
+        axes.set_xlim(-0.4, len(nodes) - 0.6)
+    elif against != "temp":
+        axes.set_xscale("log")
+        plain_log(axes.xaxis, *axes.get_xlim())
+
+
+def _distribution(axes: Axes, lines: dict[int, list[Sample]], factor: float) -> None:
+    values = {
+        i: factor * np.array([s.value for s in members], float) for i, members in lines.items()
+    }
+    everything = np.concatenate(list(values.values()))
+    edges = np.histogram_bin_edges(everything, int(np.clip(2 * len(everything) ** 0.5, 8, 40)))
+    for i, some in values.items():
+        look = _look(i)
+        axes.hist(some, edges.tolist(), color=look["color"], alpha=0.15)
+        axes.hist(some, edges.tolist(), histtype="step", color=look["color"], ls=look["ls"], lw=1.3)
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))

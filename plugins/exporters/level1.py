@@ -1,0 +1,45 @@
+"""A SPICE Level 1 `.model` card."""
+
+from collections.abc import Sequence
+
+from extractor.plugin import Card, Exporter, ExtractorError, TechnologySet, hookimpl
+
+_MODELS = ("square-law", "clm", "body-effect")
+_NAMES = {"vt0": "VTO", "kp": "KP", "lambda": "LAMBDA", "gamma": "GAMMA", "phi": "PHI"}
+_ZERO_CELSIUS = 273.15
+
+
+class Level1(Exporter):
+    """SPICE Level 1 .model card, for square-law, clm and body-effect."""
+
+    name = "level1"
+
+    def write(self, cards: Sequence[Card], sets: Sequence[TechnologySet]) -> str:
+        return "\n".join(map(_card, cards))
+
+
+def _card(card: Card) -> str:
+    fit, device = card.fit, card.fit.device
+    if fit.model not in _MODELS or fit.options.choices:
+        what = " with ".join(
+            filter(None, (fit.model, *(f"{k}={v}" for k, v in fit.options.choices.items())))
+        )
+        raise ExtractorError(
+            f"Level 1 cannot express {what}; use --as subckt or --as verilog-a, "
+            f"or choose --model from {', '.join(_MODELS)}"
+        )
+    values = " ".join(f"{_NAMES[name]}={value!r}" for name, value in fit.equation_values.items())
+    size = f"W={device.w!r} L={device.l!r}" if device.w and device.l else "W=1u L=1u"
+    celsius = round(fit.temp - _ZERO_CELSIUS, 6)
+    lines = [
+        *card.comments,
+        f"Use it as: M1 d g s b {card.name} {size} M={device.m}",
+        f"Simulate at .temp {celsius:g}: at any other, SPICE applies its own temperature laws.",
+    ]
+    model = f".model {card.name} {device.type}mos (LEVEL=1 {values} TNOM={celsius:g})\n"
+    return "".join(f"* {line}\n" for line in lines) + model
+
+
+@hookimpl
+def extractor_exporters() -> list[Exporter]:
+    return [Level1()]

@@ -1,0 +1,56 @@
+"""A plain ngspice subcircuit: one behavioural current source."""
+
+import textwrap
+from collections.abc import Sequence
+
+from extractor.plugin import Card, Exporter, TechnologySet, equation, hookimpl
+
+_ARGUMENTS = "vgs, vds, vbs"
+# The derivative of a root or a power is not finite at zero, where every simulation starts.
+_SYNTAX = {"power": "pow({0} + 1e-30, {1})", "sqrt": "sqrt({0} + 1e-30)"}
+
+
+class Subcircuit(Exporter):
+    """ngspice subcircuit, for any model."""
+
+    name = "subckt"
+
+    def write(self, cards: Sequence[Card], sets: Sequence[TechnologySet]) -> str:
+        return "\n".join(map(_subcircuit, cards))
+
+
+def _subcircuit(card: Card) -> str:
+    assert card.model
+    fit, device = card.fit, card.fit.device
+    text = equation(card.model, fit, _SYNTAX, step=f"{{}}({_ARGUMENTS})")
+    sized = device.w and device.l
+    size = f"w={device.w!r} " if sized else ""
+    squares = f"mult * w / {device.l!r}" if sized else "mult"
+    statements = [
+        f".subckt {card.name} d g s b {size}mult={device.m}",
+        f".param squares = {{{squares}}}",
+        *(f".func {name}({_ARGUMENTS}) {{{body}}}" for name, body in text.steps),
+        f".func drain({_ARGUMENTS}) {{{text.current}}}",
+        "Bdrain d s I = drain(v(g,s), v(d,s), v(b,s))",
+        # As gmin does for a built-in transistor, this keeps a node defined when all is off.
+        "Rgmin d s 1e15",
+        f".ends {card.name}",
+    ]
+    values = " ".join(f"{name}={value:.6g}" for name, value in fit.equation_values.items())
+    comments = [
+        *card.comments,
+        *textwrap.wrap(values, 96),
+        f"Use it as: X1 d g s b {card.name} {size}mult={device.m}",
+    ]
+    wrapped = (
+        textwrap.fill(
+            s, 100, subsequent_indent="+ ", break_on_hyphens=False, break_long_words=False
+        )
+        for s in statements
+    )
+    return "".join(f"* {line}\n" for line in comments) + "\n".join(wrapped) + "\n"
+
+
+@hookimpl
+def extractor_exporters() -> list[Exporter]:
+    return [Subcircuit()]
