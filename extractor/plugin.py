@@ -4,6 +4,7 @@ import pluggy
 
 from extractor.domain.device import Array, Device
 from extractor.domain.errors import ExtractorError, InputError
+from extractor.domain.technology import TechnologySet
 from extractor.fitting.curves import Curves
 from extractor.fitting.model import (
     Bias,
@@ -17,10 +18,20 @@ from extractor.fitting.model import (
     Withhold,
 )
 from extractor.fitting.windows import TurnOn
+from extractor.output.exporter import Card, Exporter, as_csv, as_json
+from extractor.output.symbolic import equation
+from extractor.reading.groups import has_current
+from extractor.reading.records import Block, Column, NotIVError, Reader, Record
+from extractor.reading.rows import Row, split_rows
+from extractor.reading.source import Source
+from extractor.reading.table import make_blocks, read_lines, read_rows
 
 hookimpl = pluggy.HookimplMarker("extractor")
 
 __all__ = [
     "Array", "Bias", "Curves", "Device", "ExtractorError", "Found", "Hold", "InputError", "Model",
     "Parameter", "Stage", "Step", "TurnOn", "Values", "Withhold", "hookimpl",
+    "Block", "Column", "NotIVError", "Reader", "Record", "Row", "Source", "has_current",
+    "make_blocks", "read_lines", "read_rows", "split_rows",
+    "Card", "Exporter", "TechnologySet", "as_csv", "as_json", "equation",
 ]  # fmt: skip

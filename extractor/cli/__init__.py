@@ -1,0 +1,86 @@
+"""The command line. Its modules import little at the top, so that `--help` is quick."""
+
+import os
+import re
+import sys
+from typing import Any
+
+import click
+
+from extractor.cli import compare, fit, ingest, library, readings, stored
+from extractor.domain.errors import ExtractorError, UsageError
+from extractor.output.text import printable
+
+_INTERRUPTED = 130  # as a shell reports Ctrl-C
+
+
+def _hidden(message: str) -> str:
+    """A URL typed in the wrong place comes back in an error; its password must not."""
+    message = re.sub(r"(\w:/{1,2}[^\s:/@]*:)\S*@", r"\1***@", message)
+    return printable(re.sub(r"(?i)(password=)[^\s&]+", r"\1***", message))
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # in the order of the work
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.exceptions.NoArgsIsHelpError:
+            raise
+        except click.ClickException as error:
+            error.message = _hidden(error.message)
+            if isinstance(error, click.NoSuchOption) and error.option_name == "--db":
+                raise click.UsageError(
+                    "--db goes before the command: extractor --db PATH COMMAND"
+                ) from None
+            raise
+        except UsageError as error:
+            raise click.UsageError(_hidden(str(error))) from None
+        except ExtractorError as error:
+            raise click.ClickException(_hidden(str(error))) from None
+        except KeyboardInterrupt:
+            click.echo(
+                "\nInterrupted. What was stored is whole; the same command finishes the job.",
+                err=True,
+            )
+            ctx.exit(_INTERRUPTED)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(_hidden(f"{where}{error.strerror or error}")) from None
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.option("--db", envvar="EXTRACTOR_DB", metavar="PATH_OR_URL",
+              help="The store: a SQLite file or a PostgreSQL URL. Default: $EXTRACTOR_DB, or extractor.db.")  # fmt: skip
+@click.version_option(package_name="mosfet-extractor")
+@click.pass_context
+def cli(ctx: click.Context, db: str | None) -> None:
+    """Extract MOSFET parameters from I-V files, and keep them in a library.
+
+    Start with `extractor demo`, or with `extractor run FILE --w 10u --l 1u`.
+    """
+    ctx.obj = db or "extractor.db"
+
+
+for _command in (
+    ingest.demo, ingest.run, ingest.ingest, stored.devices, stored.points, readings.check, fit.fit, fit.show,
+    fit.predict, readings.merit, readings.op, compare.compare, compare.technology, compare.plot, compare.report,
+    library.library, library.export, stored.annotate, stored.remove, stored.restore, stored.plugins,
+):  # fmt: skip
+    cli.add_command(_command)
+
+
+def main() -> None:
+    # Before NumPy loads: its threads cost start-up time, and gain nothing on matrices this small.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    cli(prog_name="extractor")

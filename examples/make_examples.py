@@ -1,0 +1,99 @@
+"""Simulate the bundled examples with ngspice: `python examples/make_examples.py`.
+
+The three nodes are invented. Their BSIM3 cards give short-channel effects, mobility loss,
+velocity saturation and series resistance; a meter's noise is added afterwards.
+"""
+
+import csv
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+HERE = Path(__file__).parent
+NOISE_FLOOR, NOISE_RELATIVE = 2e-13, 1e-3
+WIDTH = 10.0  # µm
+
+# supply (V), shortest length (µm), oxide (m), threshold (V), doping (/cm³), electron mobility
+NODES = {
+    "node350": (3.3, 0.35, 7.5e-9, 0.58, 1.9e17, 430.0),
+    "node180": (1.8, 0.18, 4.0e-9, 0.44, 3.8e17, 350.0),
+    "node90": (1.2, 0.09, 2.2e-9, 0.33, 1.1e18, 270.0),
+}
+
+
+def card(node: str, kind: str) -> str:
+    _, shortest, tox, vt, doping, mobility = NODES[node]
+    n = kind == "n"
+    gamma = 5.76e-16 * doping**0.5 / (3.45e-15 / tox)
+    values = {
+        "level": 8, "version": "3.3.0", "tox": tox, "nch": doping, "xj": 0.45e-6 * shortest,
+        "vth0": vt if n else -1.06 * vt, "k1": gamma if n else 0.9 * gamma, "k2": 0.01, "k3": 0,
+        "u0": mobility if n else 0.29 * mobility, "ua": 6e-10, "ub": 1e-18, "uc": 0,
+        "vsat": 9e4 if n else 7.5e4, "rdsw": (1100 if n else 2200) * shortest + 60,
+        "lint": 0.05e-6 * shortest, "wint": 0.08e-6 * shortest, "nlx": 0.1e-6 * shortest,
+        "dvt0": 1.2, "dvt1": 0.55, "eta0": 0.05, "etab": 0, "dsub": 0.5, "nfactor": 1.1,
+        "voff": -0.09, "cdsc": 1e-4, "pclm": 1.2, "pdiblc1": 0.05, "pdiblc2": 0.003,
+        "pscbe2": 1e-9, "delta": 0.015, "keta": 0, "kt1": -0.26, "ute": -1.5, "at": 2e4,
+    }  # fmt: skip
+    return f".model m {kind}mos " + " ".join(f"{name}={value}" for name, value in values.items())
+
+
+def simulate(model: str, size: str, celsius: float, sweeps: list[str]) -> NDArray[np.float64]:
+    """Rows of vgs, vds, vbs and id."""
+    with tempfile.TemporaryDirectory() as folder:
+        steps = "".join(f"{sweep}\nwrdata out v(g) v(d) v(b) i(vd)\n" for sweep in sweeps)
+        Path(folder, "in.cir").write_text(
+            f"example\n{model}\nm1 d g 0 b m {size}\nvg g 0 0\nvd d 0 0\nvb b 0 0\n"
+            f".options temp={celsius} gmin=1e-14 abstol=1e-16 reltol=1e-7\n"
+            f".control\nset wr_singlescale\nset appendwrite\n{steps}quit\n.endc\n.end\n"
+        )
+        subprocess.run(["ngspice", "-b", "in.cir"], cwd=folder, check=True, capture_output=True)
+        return np.loadtxt(Path(folder, "out"))[:, 1:] * [1, 1, 1, -1]
+
+
+def sweeps(vdd: float) -> dict[str, list[str]]:
+    """`vdd` is negative for a PMOS."""
+    low, step = np.copysign(0.05, vdd), vdd / 48
+    gate = f"dc vg {-8 * step} {vdd * 1.0001} {step}"
+    return {
+        "idvg": [f"alter vd {vds}\n{gate} vb 0 {-vdd} {-vdd / 2}" for vds in (low, vdd)],
+        "idvd": [f"dc vd 0 {vdd * 1.0001} {vdd / 30} vg {vdd / 3} {vdd * 1.0001} {vdd / 6}"],
+    }
+
+
+def main() -> None:
+    noise = np.random.default_rng(1)
+    rows = [["file", "tech", "flavor", "device", "type", "w", "l", "temp", "tox"]]
+    for node, (vdd, shortest, tox, *_) in NODES.items():
+        (HERE / node).mkdir(exist_ok=True)
+        for kind, sign in (("n", 1), ("p", -1)):
+            for length, celsius in (
+                (shortest, 27),
+                (2 * shortest, 27),
+                (1.5, 27),
+                (5.0, 27),
+                (5.0, 125),
+            ):
+                device = f"{kind}_l{1000 * length:.0f}n"
+                for name, commands in sweeps(sign * vdd).items():
+                    points = simulate(
+                        card(node, kind), f"w={WIDTH}u l={length}u", celsius, commands
+                    )
+                    points[:, 3] += noise.normal(
+                        0, np.hypot(NOISE_FLOOR, NOISE_RELATIVE * points[:, 3])
+                    )
+                    points[:, :3] = points[:, :3].round(6) + 0.0
+                    file = f"{node}/{device}_{celsius}C_{name}.csv"
+                    header = "# Simulated with ngspice, for an invented node\nVgs (V),Vds (V),Vbs (V),Id (A)"
+                    np.savetxt(HERE / file, points, "%g,%g,%g,%.5g", header=header, comments="")
+                    size = [f"{WIDTH:g}u", f"{length:g}u", f"{celsius}C", f"{tox * 1e9:g}n"]
+                    rows.append([file, node, f"{kind}mos", device, kind, *size])
+    with (HERE / "devices.csv").open("w", newline="") as manifest:
+        csv.writer(manifest, lineterminator="\n").writerows(rows)
+
+
+if __name__ == "__main__":
+    main()

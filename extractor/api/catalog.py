@@ -1,0 +1,104 @@
+"""What is stored and what is installed; and editing or removing the former."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from extractor.domain.device import Device
+from extractor.domain.errors import ExtractorError
+from extractor.domain.selection import EVERYTHING, Selection, listed
+from extractor.domain.units import parse_length
+from extractor.reading.facts import parse_name
+from extractor.registry import load_plugins
+from extractor.store import measurements, removal
+from extractor.store.connection import Store, reading, writing
+from extractor.store.devices import select_targets
+
+NOTHING_SELECTED = "nothing in the store matches; `extractor devices` lists what is there"
+
+
+@dataclass(frozen=True)
+class DeviceSummary:
+    """A device at one temperature."""
+
+    device: Device
+    temp: float
+    files: tuple[str, ...]  # one for each measurement
+    points: int
+
+
+@dataclass(frozen=True)
+class PluginSummary:
+    kind: str  # "model", "reader", "exporter" or "broken"
+    name: str
+    package: str
+    description: str
+    parameters: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Removal:
+    measurements: int
+    fits: int
+    sets: int
+
+
+def devices(store: Store, selection: Selection = EVERYTHING) -> list[DeviceSummary]:
+    """Each selected device, once for each temperature."""
+    with reading(store) as db:
+        targets = select_targets(db, selection)
+    return [DeviceSummary(t.device, t.temp, tuple(sorted(t.files)), t.points) for t in targets]
+
+
+def plugins() -> list[PluginSummary]:
+    """The installed models, readers and exporters, and the plugins that fail to load."""
+    registry = load_plugins()
+    kinds: dict[str, Mapping[str, object]] = {
+        "model": registry.models, "reader": registry.readers, "exporter": registry.exporters,
+    }  # fmt: skip
+    found = [
+        PluginSummary(
+            kind, name, registry.packages[kind, name], (item.__doc__ or "").strip().partition("\n")[0],
+            tuple(p.name for p in getattr(item, "parameters", ())),
+        )
+        for kind, items in kinds.items()
+        for name, item in items.items()
+    ]  # fmt: skip
+    return found + [PluginSummary("broken", name, "", why) for name, why in registry.broken.items()]
+
+
+def annotate(
+    store: Store,
+    selection: Selection,
+    *,
+    tags: Mapping[str, str] | None = None,
+    tox: float | str | None = None,
+) -> int:
+    """Set tags on devices (an empty value removes one), or their flavors' oxide thickness.
+
+    Returns the number of devices. Neither affects a fit.
+    """
+    checked = {
+        parse_name(name): value and parse_name(value) for name, value in (tags or {}).items()
+    }
+    with writing(store) as db:
+        ids = sorted({target.device_id for target in select_targets(db, selection)})
+        if not ids:
+            raise ExtractorError(NOTHING_SELECTED)
+        measurements.set_tags(db, ids, checked)
+        if tox is not None:
+            measurements.set_oxide(db, ids, parse_length(tox, "tox"))
+    return len(ids)
+
+
+def remove(
+    store: Store, selection: Selection, *, files: str | Sequence[str] = (), dry_run: bool = False
+) -> Removal:
+    """Delete the selected devices' files, or only those named like `files`, with their fits."""
+    with writing(store) as db:
+        ids = removal.select_measurements(db, selection, listed(files))
+        if not ids:
+            raise ExtractorError(NOTHING_SELECTED)
+        fits, sets = removal.dependents(db, ids)
+        if not dry_run:
+            removal.remove_measurements(db, ids)
+    return Removal(len(ids), len(fits), len(sets))

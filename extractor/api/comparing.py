@@ -1,0 +1,178 @@
+"""Gather parameters and figures of merit, and compare them."""
+
+from collections.abc import Iterable, Sequence
+
+from extractor.analysis.comparison import (
+    GROUPINGS,
+    POOLS,
+    Compared,
+    Sample,
+    against_baseline,
+    compare_samples,
+)
+from extractor.analysis.derived import derived_values
+from extractor.analysis.merit import FIGURES
+from extractor.api.fitting import fits
+from extractor.api.readings import merit
+from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.results import FAULTS, Fit
+from extractor.domain.selection import EVERYTHING, Selection, listed
+from extractor.registry import Registry, load_plugins
+from extractor.store.connection import Store, reading
+from extractor.store.fits import fits_by_id
+
+
+def headlines(registry: Registry) -> list[str]:
+    models = sorted(registry.models.values(), key=lambda m: -len(m.headline))
+    return list(dict.fromkeys(name for model in models for name in model.headline))
+
+
+def _offered(fit: Fit) -> list[str]:
+    return [*fit.params, *derived_values(fit)]
+
+
+def home_model(registry: Registry, found: Iterable[Fit], name: str) -> str | None:
+    """The one model to take a parameter from: the one that headlines it, or else the simplest."""
+    offers: dict[str, bool] = {}
+    for fit in found:
+        declared = (
+            [p.name for p in registry.models[fit.model].parameters]
+            if fit.model in registry.models
+            else []
+        )
+        if name in declared or name in _offered(fit):
+            offers[fit.model] = True
+    order = [model for model in (*registry.models, *offers) if model in offers]
+    headlined = (m for m in order if m in registry.models and name in registry.models[m].headline)
+    return next(headlined, next(iter(order), None))
+
+
+def _sample(registry: Registry, fit: Fit, name: str) -> Sample | None:
+    model = registry.models.get(fit.model)
+    units = {p.name: p.unit for p in (model.parameters if model else ())}
+    value: tuple[str, float | None, float | None]
+    if estimate := fit.params.get(name):
+        # A held value is an assumption, which has no place among measured ones.
+        value = (
+            estimate.unit,
+            estimate.value if estimate.status == "fitted" else None,
+            estimate.stderr,
+        )
+    elif derived := derived_values(fit).get(name):
+        value = derived.unit, derived.value, None
+    elif name in units:
+        value = units[name], None, None
+    else:
+        return None
+    return Sample(
+        fit.device,
+        fit.temp,
+        name,
+        *value,
+        fit.model,
+        fit.options.describe(),
+        fit.id,
+        fit.faulty,
+        fit.status == "poor",
+    )
+
+
+def samples(
+    store: Store,
+    selection: Selection,
+    names: Sequence[str] = (),
+    found: Sequence[Fit] | None = None,
+    every_model: bool = False,
+    vdd: float | None = None,
+) -> list[Sample]:
+    """With no model selected, each name comes from one model, so that models are never mixed."""
+    registry = load_plugins()
+    found = fits(store, selection) if found is None else found
+    every_model = every_model or bool(selection.models)
+    if not names:
+        one_model = len({fit.model for fit in found}) == 1
+        own = list(dict.fromkeys(name for fit in found for name in fit.params))
+        usual = [name for name in headlines(registry) if name in own]
+        names = own if (one_model and len(own) <= 8) or not usual else usual
+    result = []
+    for name in (name for name in names if name not in FIGURES):
+        home = home_model(registry, found, name)
+        if home is None and found:
+            known = dict.fromkeys([*(n for fit in found for n in _offered(fit)), *FIGURES])
+            raise UsageError(f"the selected fits have no {name!r}; choose from {', '.join(known)}")
+        chosen = (fit for fit in found if every_model or fit.model == home)
+        result += [sample for fit in chosen if (sample := _sample(registry, fit, name))]
+    if wanted := [name for name in names if name in FIGURES]:
+        merits = merit(store, selection, vdd=vdd)
+        for name in wanted:
+            unit = next((m.figures[name].unit for m in merits if name in m.figures), "")
+            for m in merits:
+                figure = m.figures.get(name)
+                value = figure.value if figure and not figure.bound else None
+                faulty = not FAULTS.isdisjoint(m.flags)
+                result.append(
+                    Sample(
+                        m.device,
+                        m.temp,
+                        name,
+                        figure.unit if figure else unit,
+                        value,
+                        faulty=faulty,
+                    )
+                )
+    return sorted(result, key=lambda sample: list(names).index(sample.name))
+
+
+def at_extreme_length(found: Sequence[Sample], extreme: str) -> list[Sample]:
+    """A selection's `min` is each flavor's shortest. This keeps each technology's."""
+    pick = min if extreme == "min" else max
+    ends: dict[tuple[str, str], float] = {}
+    for d in (sample.device for sample in found if sample.device.l):
+        ends[d.tech, d.type] = pick(d.l or 0.0, ends.get((d.tech, d.type), d.l or 0.0))
+    return [
+        sample
+        for sample in found
+        if sample.device.l == ends.get((sample.device.tech, sample.device.type))
+    ]
+
+
+def compare(
+    store: Store,
+    selection: Selection = EVERYTHING,
+    *,
+    by: str = "flavor",
+    params: str | Sequence[str] = (),
+    baseline: str | None = None,
+    pool: str | Sequence[str] = (),
+    fit_ids: Sequence[int] = (),
+    include_faulty: bool = False,
+    vdd: float | None = None,
+) -> list[Compared]:
+    """A row for each group and figure. `by` is device, flavor, tech, model, fit or a tag's name.
+
+    Types, models, lengths and temperatures stay apart, except for the "l" or "temp" in `pool`.
+    """
+    if not set(listed(pool)) <= set(POOLS):
+        raise UsageError(f"only {' and '.join(POOLS)} can be pooled")
+    found = None
+    if fit_ids:
+        by = "fit"
+        with reading(store) as db:
+            found = fits_by_id(db, (i for i in fit_ids if 0 < i < 2**31))
+        if absent := set(fit_ids) - {fit.id for fit in found}:
+            raise ExtractorError(
+                f"there is no fit {min(absent)}; `extractor show --history` lists them"
+            )
+    elif by == "fit":
+        found = fits(store, selection, history=True)
+    gathered = samples(store, selection, listed(params), found, by in ("model", "fit"), vdd)
+    extreme = selection.l in ("min", "max")
+    if by == "tech" and extreme:
+        gathered = at_extreme_length(gathered, str(selection.l))
+    tags = {tag for sample in gathered for tag in sample.device.tags}
+    if gathered and by not in (*GROUPINGS, *tags):
+        raise UsageError(
+            f"cannot group by {by!r}; choose from {', '.join((*GROUPINGS, *sorted(tags)))}"
+        )
+    rows = compare_samples(gathered, by, listed(pool), include_faulty)
+    return against_baseline(rows, baseline, by, extreme) if baseline and rows else rows

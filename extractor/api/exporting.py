@@ -1,0 +1,116 @@
+"""Model cards and parameter files."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from extractor.api.fitting import fits
+from extractor.api.library import Trace, get_release, traces_of
+from extractor.api.loading import model_of
+from extractor.domain.errors import ExtractorError
+from extractor.domain.results import Fit
+from extractor.domain.selection import EVERYTHING, Selection
+from extractor.domain.units import format_quantity, format_temperature
+from extractor.fitting.model import Model
+from extractor.output.exporter import Card
+from extractor.output.text import comment, identifiers
+from extractor.registry import load_plugins
+from extractor.store.connection import Store
+
+
+def export(
+    store: Store,
+    form: str,
+    selection: Selection = EVERYTHING,
+    *,
+    name: str | None = None,
+    release: str | None = None,
+) -> str:
+    """The selected fits, latest or of a release, in an exporter's format.
+
+    One card is called `name`. With several, `name` is the prefix of each.
+    """
+    registry = load_plugins()
+    exporter = registry.exporter(form)
+    frozen = get_release(store, release, selection) if release else None
+    found = list(frozen.fits) if frozen else fits(store, selection)
+    if exporter.simulated:
+        unusable, found = (
+            [fit for fit in found if not fit.usable],
+            [fit for fit in found if fit.usable],
+        )
+        if unusable and not found:
+            raise ExtractorError(
+                f"{unusable[0].device.path} has no fit to export: {unusable[0].reason}"
+            )
+    if not found:
+        raise ExtractorError("no fit matches; run `extractor fit`, or check the selection")
+    cards = []
+    for card_name, trace in zip(_names(found, name), traces_of(store, found), strict=True):
+        model = (
+            model_of(registry, trace.fit)
+            if exporter.simulated
+            else registry.models.get(trace.fit.model)
+        )
+        cards.append(
+            Card(
+                card_name,
+                trace.fit,
+                model,
+                _comments(trace, model, frozen.label if frozen else None),
+            )
+        )
+    try:
+        return exporter.write(cards, frozen.sets if frozen else ())
+    except ExtractorError:
+        raise
+    except Exception as error:
+        raise ExtractorError(f"the plugin {form} failed: {error!r}") from error
+
+
+def _names(found: Sequence[Fit], name: str | None) -> list[str]:
+    if name and len(found) == 1:
+        return identifiers([name])
+    temps = Counter(path for path, _ in {(fit.device.path, fit.temp) for fit in found})
+    models = len({fit.model for fit in found})
+    return identifiers(
+        "_".join(filter(None, (
+            name or f.device.tech, f.device.flavor, f.device.name,
+            f"{f.temp:.0f}K" if temps[f.device.path] > 1 else "", f.model if models > 1 else "",
+        )))
+        for f in found
+    )  # fmt: skip
+
+
+def _comments(trace: Trace, model: Model | None, release: str | None) -> list[str]:
+    fit, d = trace.fit, trace.fit.device
+    size = ", ".join(f"{k} = {format_quantity(v, 'm')}" for k, v in (("W", d.w), ("L", d.l)) if v)
+    ranges = ", ".join(
+        f"{name} {low:.4g} to {high:.4g} V" for name, (low, high) in fit.ranges.items()
+    )
+    source = f"release {release}, " if release else ""
+    lines = [
+        f"Device {d.path}: {d.type.upper()}MOS, {size or 'size unknown'}, M = {d.m}",
+        f"From {source}fit {fit.id} of {fit.created:%Y-%m-%d}: {fit.model} version {fit.model_version} "
+        f"{fit.options.describe()}".strip()
+        + f", exported by extractor {version('mosfet-extractor')}",
+        *(f"File {origin.file_name}, sha256 {origin.sha256[:12]}" for origin in trace.files),
+        f"Temperature {format_temperature(fit.temp)}. Measured range: {ranges or 'not recorded'}",
+    ]
+    if fit.error_region is not None:
+        region = model.region_name if model else "its region"
+        lines.append(
+            f"RMS error {fit.error_used:.2%} on the points used, {fit.error_region:.2%} in {region}"
+        )
+    lines.append(
+        "It models DC only, at this temperature and length: no capacitance, noise or junctions."
+    )
+    lines += [f"{fit.status.upper()}: {fit.reason}"] if fit.reason else []
+    lines += [
+        f"Flag {flag}: {sentence}" for flag, sentence in fit.flags.items() if sentence != fit.reason
+    ]
+    lines += ["STALE: the device has files newer than this fit"] * fit.stale
+    if unknown := [f"{k} = {e.assumed:.4g}" for k, e in fit.params.items() if e.value is None]:
+        lines.append(f"Undetermined by the data, and assumed: {', '.join(unknown)}")
+    return [part for line in (*lines, *fit.notes) for part in textwrap.wrap(comment(line), 96)]

@@ -1,0 +1,173 @@
+"""Fit stored devices, and read the fits back."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from extractor.analysis.batch import Job, Task, lost_jobs, run_jobs, single_jobs
+from extractor.api.loading import target_sweeps
+from extractor.api.workers import Progress, run_tasks
+from extractor.domain.errors import UsageError
+from extractor.domain.results import Fit, FitOptions, Outcome
+from extractor.domain.selection import EVERYTHING, Selection
+from extractor.fitting.engine import ENGINE_VERSION
+from extractor.fitting.model import Model
+from extractor.registry import load_plugins
+from extractor.store.connection import Store, reading, writing
+from extractor.store.devices import Target, select_targets
+from extractor.store.fits import NewFit, latest_fits, save_fits, select_fits
+from extractor.store.rows import batches, digest
+
+_DEVICES_PER_TASK = 4  # enough to hide the cost of sending a task, few enough to share out evenly
+_FITS_PER_COMMIT = 200
+
+
+@dataclass
+class FitReport:
+    """`counts` has each status, over every selected fit, be it new or unchanged."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    unchanged: int = 0
+    failures: list[str] = field(default_factory=list)
+    broken_plugins: Mapping[str, str] = field(default_factory=dict)
+
+
+def fit(
+    store: Store,
+    selection: Selection = EVERYTHING,
+    options: FitOptions | None = None,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> FitReport:
+    """Fit every installed model, or the selection's. Unchanged data and options do no work."""
+    registry = load_plugins()
+    models = [registry.model(name) for name in dict.fromkeys(selection.models or registry.models)]
+    wanted = _jobs(models, options or FitOptions())
+    recipes = [
+        digest(ENGINE_VERSION, j.model.name, j.model.version, j.options.to_json()) for j in wanted
+    ]
+    report = FitReport(broken_plugins=registry.broken)
+    with reading(store) as db:
+        targets = select_targets(db, selection)
+    plan: dict[tuple[int, float], list[tuple[Job, str]]] = {}
+    for batch in batches(targets, 500):
+        with reading(store) as db:
+            latest = latest_fits(db, (target.device_id for target in batch))
+        for target in batch:
+            data_key = target.data_key
+            for job, recipe in zip(wanted, recipes, strict=True):
+                before = latest.get((target.device_id, target.temp, job.model.name))
+                if before and before.inputs == data_key + recipe and before.status != "failed":
+                    report.counts[before.status] += 1
+                    report.unchanged += 1
+                else:
+                    plan.setdefault((target.device_id, target.temp), []).append((job, recipe))
+    due = {(t.device_id, t.temp): t for t in targets if (t.device_id, t.temp) in plan}
+    total, done = sum(map(len, plan.values())), 0
+    tasks = (
+        Task(
+            (t.device_id, t.temp),
+            t.device,
+            t.temp,
+            sweeps,
+            [job for job, _ in plan[t.device_id, t.temp]],
+        )
+        for t, sweeps in target_sweeps(store, list(due.values()))
+    )
+    recipe_of = {job.model.name: (job, recipe) for job, recipe in zip(wanted, recipes, strict=True)}
+    finished: list[NewFit] = []
+    try:
+        for key, name, outcome in run_fits(tasks, jobs, scheduler) if due else ():
+            (job, recipe), target = recipe_of[name], due[key]
+            finished.append(
+                NewFit(
+                    target, name, job.model.version, job.options, target.data_key + recipe, outcome
+                )
+            )
+            _count(report, target, outcome)
+            if len(finished) >= _FITS_PER_COMMIT:
+                _save(store, finished)
+            if progress:
+                progress(done := done + 1, total)
+    except KeyboardInterrupt:
+        _save(store, finished)
+        raise
+    _save(store, finished)
+    return report
+
+
+def run_fits(
+    tasks: Iterable[Task], jobs: int, scheduler: str | None = None
+) -> Iterator[tuple[tuple[int, float], str, Outcome]]:
+    if jobs > 1 and not scheduler:
+        import scipy.optimize  # noqa: F401  (once here, not once in each forked worker)
+    return run_tasks(
+        run_jobs, batches(tasks, _DEVICES_PER_TASK), single_jobs, lost_jobs, jobs, scheduler
+    )
+
+
+def _save(store: Store, finished: list[NewFit]) -> None:
+    if finished:
+        with writing(store) as db:
+            save_fits(db, finished)
+        finished.clear()
+
+
+def _count(report: FitReport, target: Target, outcome: Outcome) -> None:
+    report.counts[outcome.status] += 1
+    if outcome.status == "failed":
+        report.failures.append(f"{target.device.path}: {outcome.reason}")
+
+
+def _jobs(models: Sequence[Model], options: FitOptions) -> list[Job]:
+    """Each model with the options that concern it."""
+    parameters = [p for model in models for p in model.parameters]
+    for name in (*options.fix, *options.bound):
+        if all(p.name != name for p in parameters):
+            known = ", ".join(dict.fromkeys(p.name for p in parameters))
+            raise UsageError(f"no chosen model has a parameter {name!r}; they have {known}")
+        if name in options.fix and name in options.bound:
+            raise UsageError(f"{name} cannot be both fixed and bounded")
+    for p in parameters:
+        low, high = options.bound.get(p.name, (None, None))
+        for value in (options.fix.get(p.name), low, high):
+            if value is not None and not math.isfinite(value):
+                raise UsageError(f"{p.name} cannot be {value}")
+        fixed = options.fix.get(p.name)
+        if (
+            fixed is not None
+            and not p.mirrored
+            and (fixed <= 0 < p.bounds[0] or fixed < 0 <= p.bounds[0])
+        ):
+            raise UsageError(f"{p.name} cannot be {fixed:g}: it is positive, for a PMOS too")
+        if (p.bounds[0] if low is None else low) >= (p.bounds[1] if high is None else high):
+            raise UsageError(f"the bounds of {p.name} leave it no room; give the lower one first")
+    for name, choice in options.choices.items():
+        if all(choice not in model.options.get(name, ()) for model in models):
+            known = ", ".join(f"{n}={'|'.join(c)}" for m in models for n, c in m.options.items())
+            raise UsageError(
+                f"no chosen model has the option {name}={choice}; they have {known or 'none'}"
+            )
+    jobs = []
+    for model in models:
+        names = {p.name for p in model.parameters}
+        own = FitOptions(
+            {name: float(value) for name, value in options.fix.items() if name in names},
+            {name: pair for name, pair in options.bound.items() if name in names},
+            {k: v for k, v in options.choices.items() if v in model.options.get(k, ())[1:]},
+            options.global_fit,
+        )
+        jobs.append(Job(model, own, (ENGINE_VERSION, model.version)))
+    return jobs
+
+
+def fits(store: Store, selection: Selection = EVERYTHING, *, history: bool = False) -> list[Fit]:
+    """The latest fits, or with `history` all of them."""
+    with reading(store) as db:
+        found = select_fits(db, selection, history)
+    for name in set(selection.models) - {fit.model for fit in found}:
+        load_plugins().model(name)  # a misspelt model is an error, not an empty table
+    return found

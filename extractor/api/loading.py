@@ -1,0 +1,62 @@
+"""Stream stored points, a few devices at a time, so that memory does not grow with the store."""
+
+from collections.abc import Iterator, Sequence
+
+from extractor.api.workers import Progress
+from extractor.domain.device import Sweep
+from extractor.domain.errors import ExtractorError
+from extractor.domain.results import Fit
+from extractor.domain.selection import Selection
+from extractor.fitting.curves import Curves
+from extractor.fitting.model import Model
+from extractor.registry import Registry
+from extractor.store.connection import Store, reading
+from extractor.store.devices import Target, load_sweeps, select_targets
+from extractor.store.fits import measurements_of
+from extractor.store.rows import batches
+
+_DEVICES_AT_ONCE = 32
+
+
+def target_sweeps(store: Store, targets: Sequence[Target]) -> Iterator[tuple[Target, list[Sweep]]]:
+    for batch in batches(targets, _DEVICES_AT_ONCE):
+        with reading(store) as db:
+            sweeps = load_sweeps(db, (i for target in batch for i in target.measurement_ids))
+        for target in batch:
+            if all(i in sweeps for i in target.measurement_ids):  # else removed meanwhile
+                yield target, [sweeps[i] for i in target.measurement_ids]
+
+
+def selected_curves(
+    store: Store, selection: Selection, progress: Progress | None = None
+) -> Iterator[Curves]:
+    with reading(store) as db:
+        targets = select_targets(db, selection)
+    for done, (target, sweeps) in enumerate(target_sweeps(store, targets), 1):
+        yield Curves(target.device, target.temp, sweeps)
+        if progress:
+            progress(done, len(targets))
+
+
+def fit_sweeps(store: Store, fits: Sequence[Fit]) -> Iterator[tuple[Fit, list[Sweep]]]:
+    """Each fit with the measurements that it was made from."""
+    for batch in batches(fits, _DEVICES_AT_ONCE):
+        with reading(store) as db:
+            behind = measurements_of(db, (fit.id for fit in batch))
+            sweeps = load_sweeps(db, (i for ids in behind.values() for i in ids))
+        yield from ((fit, [sweeps[i] for i in behind[fit.id]]) for fit in batch if behind[fit.id])
+
+
+def model_of(registry: Registry, fit: Fit) -> Model:
+    """The equation behind a stored fit."""
+    if fit.model not in registry.models:
+        raise ExtractorError(
+            f"fit {fit.id} needs the model {fit.model}; install its plugin, or choose --model"
+        )
+    model = registry.models[fit.model]
+    if fit.usable and model.version != fit.model_version:
+        raise ExtractorError(
+            f"fit {fit.id} was made with version {fit.model_version} of {fit.model}, and "
+            f"{model.version} is installed; run `extractor fit`, or install that version"
+        )
+    return model.with_choices(fit.options.choices)

@@ -1,0 +1,140 @@
+"""Plots and the report."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from extractor.analysis.check import find_flags
+from extractor.analysis.comparison import compare_samples
+from extractor.api.catalog import NOTHING_SELECTED
+from extractor.api.comparing import samples
+from extractor.api.fitting import fits
+from extractor.api.loading import model_of, target_sweeps
+from extractor.api.technologies import draft_sets
+from extractor.api.workers import Progress
+from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.results import Fit
+from extractor.domain.selection import EVERYTHING, Selection, listed
+from extractor.fitting.curves import Curves
+from extractor.output import curve_plots, trend_plots
+from extractor.output.files import replacing
+from extractor.output.report import render_report
+from extractor.output.style import save_figures
+from extractor.output.text import identifiers
+from extractor.output.traces import Subject
+from extractor.registry import load_plugins
+from extractor.store.connection import Store, reading
+from extractor.store.devices import Target, select_targets
+
+PathLike = str | os.PathLike[str]
+_MOST_PICTURES = 50  # past this, the report is the better tool
+
+
+def _targets(store: Store, selection: Selection) -> list[Target]:
+    with reading(store) as db:
+        targets = select_targets(db, selection)
+    if not targets:
+        raise ExtractorError(NOTHING_SELECTED)
+    return targets
+
+
+def _subjects(
+    store: Store, targets: Sequence[Target], found: Sequence[Fit], progress: Progress | None
+) -> Iterator[Subject]:
+    registry = load_plugins()
+    order = {name: i for i, name in enumerate(registry.models)}
+    by_target: dict[tuple[str, float], list[Fit]] = defaultdict(list)
+    for fit in sorted(found, key=lambda f: order.get(f.model, -1)):
+        by_target[fit.device.path, fit.temp].append(fit)
+    for done, (target, sweeps) in enumerate(target_sweeps(store, targets), 1):
+        own = by_target[target.device.path, target.temp]
+        data = Curves(target.device, target.temp, sweeps)
+        models = {f.model: model_of(registry, f) for f in own if f.usable and f.model in order}
+        yield Subject(data, own, models, find_flags(data))
+        if progress:
+            progress(done, len(targets))
+
+
+def plot_fits(
+    store: Store,
+    path: PathLike,
+    selection: Selection = EVERYTHING,
+    *,
+    panels: str | Sequence[str] = (),
+    progress: Progress | None = None,
+) -> list[Path]:
+    """Each selected device's points under its fitted curves, to .png, .svg or .pdf.
+
+    Several devices make the pages of one PDF, or else a file each. With no model selected, each
+    device shows the one that follows most of its points.
+    """
+    if unknown := set(listed(panels)) - set(curve_plots.PANELS):
+        raise UsageError(
+            f"there is no panel {min(unknown)!r}; choose from {', '.join(curve_plots.PANELS)}"
+        )
+    targets = _targets(store, selection)
+    if len(targets) > _MOST_PICTURES:
+        raise UsageError(
+            f"{len(targets)} devices are selected, and the most is {_MOST_PICTURES}; "
+            "narrow the selection, plot a --param, or use `extractor report`"
+        )
+    figures = (
+        curve_plots.fit_figure(subject, listed(panels), every_model=bool(selection.models))
+        for subject in _subjects(store, targets, fits(store, selection), progress)
+    )
+    names = identifiers(
+        f"{t.device.tech}_{t.device.flavor}_{t.device.name}_{t.temp:.0f}K" for t in targets
+    )
+    return save_figures(figures, Path(path), names)
+
+
+def plot_parameters(
+    store: Store,
+    path: PathLike,
+    params: str | Sequence[str],
+    selection: Selection = EVERYTHING,
+    *,
+    against: str | None = None,
+    include_faulty: bool = False,
+    vdd: float | None = None,
+) -> list[Path]:
+    """Parameters or figures of merit against "l", "w", "temp" or "node"; else their distributions."""
+    if against not in (None, *trend_plots.AXES):
+        raise UsageError(
+            f"cannot plot against {against!r}; choose from {', '.join(trend_plots.AXES)}"
+        )
+    found = samples(store, selection, listed(params), vdd=vdd)
+    if not any(s.value is not None and (include_faulty or not s.faulty) for s in found):
+        raise ExtractorError("no selected device has a value to plot; `extractor show` says why")
+    return save_figures(
+        [trend_plots.parameter_figure(found, against, include_faulty)], Path(path), [""]
+    )
+
+
+def report(
+    store: Store,
+    path: PathLike,
+    selection: Selection = EVERYTHING,
+    *,
+    title: str = "MOSFET parameters",
+    progress: Progress | None = None,
+) -> Path:
+    """One HTML file that needs no network."""
+    targets, found = _targets(store, selection), fits(store, selection)
+    headline = samples(store, selection, found=found)
+    ends = {}
+    for extreme in ("min", "max"):
+        chosen = replace(EVERYTHING, l=extreme).choose([(s.device, s) for s in headline])
+        ends[extreme] = compare_samples(chosen or headline, "flavor", (), include_faulty=False)
+    page = render_report(
+        title,
+        _subjects(store, targets, found, progress),
+        headline,
+        ends,
+        draft_sets(store, selection, False),
+    )
+    with replacing(path) as out:
+        out.write(page.encode())
+    return Path(path)

@@ -1,0 +1,139 @@
+"""`compare`, `technology`, `plot` and `report`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import extractor
+from extractor.cli.options import faulty_option, formats, names, open_store, selects, vdd_option
+from extractor.cli.terminal import NO_FITS, emit, progress, say
+from extractor.output.text import printable
+
+if TYPE_CHECKING:
+    from extractor import Selection, TechnologySet
+
+_FEW_DEVICES = 12  # of one technology, which are then compared one by one
+param_option = click.option(
+    "--param",
+    "params",
+    multiple=True,
+    metavar="NAME",
+    help="A parameter or a figure of merit. Repeatable.",
+)
+
+
+@click.command()
+@selects
+@click.option("--by", metavar="WHAT", help="device, flavor, tech, model, fit, or a tag's name. "
+              "Default: device for a few devices, else flavor.")  # fmt: skip
+@param_option
+@click.option("--baseline", metavar="NAME", help="Show differences from this row.")
+@click.option(
+    "--pool", multiple=True, type=click.Choice(["l", "temp"]), help="Mix lengths or temperatures."
+)
+@click.option(
+    "--fit",
+    "fit_ids",
+    multiple=True,
+    type=int,
+    metavar="ID",
+    help="A fit from `show --history`. Repeatable.",
+)
+@faulty_option
+@vdd_option
+@formats
+def compare(
+    selection: "Selection", by: str | None, params: Sequence[str], form: str, **more: Any
+) -> None:
+    """Set devices, flavors, technologies, models or fits side by side.
+
+    Types, models, lengths and temperatures are kept apart. `--l min` compares each at its shortest.
+    """
+    from extractor.output.tables import comparison_tables
+
+    store = open_store()
+    if more["fit_ids"]:
+        by = "fit"
+    elif by is None:
+        found = {s.device.path: s.device.tech for s in extractor.devices(store, selection)}
+        few = bool(selection.device) or (
+            len(found) <= _FEW_DEVICES and len(set(found.values())) == 1
+        )
+        by = "model" if len(found) == 1 else "device" if few else "flavor"
+    rows = extractor.compare(store, selection, by=by, params=names(params), **more)
+    emit(form, [vars(row) for row in rows], lambda: comparison_tables(rows, by), NO_FITS)
+    if (
+        form == "table"
+        and by in ("flavor", "tech")
+        and selection.l is None
+        and len({row.l for row in rows}) > 1
+    ):
+        say("Each length has its own row. For one row each, add --l min, --l max or --l SIZE.")
+
+
+def emit_sets(sets: Sequence["TechnologySet"], form: str, empty: str) -> None:
+    from extractor.output.records import flat_set_rows, set_row
+    from extractor.output.tables import set_table
+
+    emit(form, [set_row(s) for s in sets], lambda: map(set_table, sets), empty,
+         lambda: [row for s in sets for row in flat_set_rows(s)])  # fmt: skip
+
+
+@click.command()
+@selects
+@faulty_option
+@click.option("--history", is_flag=True, help="List the stored sets, and make none.")
+@formats
+def technology(selection: "Selection", form: str, **more: bool) -> None:
+    """Give each flavor's parameter set, and store it if it is new.
+
+    A set holds at --temp, or else at the measured temperature nearest 27 °C.
+    """
+    emit_sets(extractor.technology_sets(open_store(), selection, **more), form, NO_FITS)
+
+
+@click.command()
+@selects
+@click.option("--output", "-o", type=click.Path(dir_okay=False, path_type=Path), default="plot.png",
+              help="A .png, .svg or .pdf file. Default: plot.png.")  # fmt: skip
+@click.option("--panel", "panels", multiple=True, metavar="NAME",
+              help="transfer, log, output, gm, gm-id or residuals. Repeatable. Default: all.")  # fmt: skip
+@param_option
+@click.option(
+    "--against", type=click.Choice(["l", "w", "temp", "node"]), help="Default: a distribution."
+)
+@faulty_option
+@vdd_option
+def plot(
+    selection: "Selection", output: Path, panels: Sequence[str], params: Sequence[str], **more: Any
+) -> None:
+    """Plot devices under their fits, or parameters with --param and --against."""
+    if panels and (params or more["against"]):
+        raise click.UsageError(
+            "--panel is for a device's curves, and does not go with --param or --against"
+        )
+    if params or more["against"]:
+        paths = extractor.plot_parameters(open_store(), output, names(params), selection, **more)
+    else:
+        with progress("Drawing") as update:
+            paths = extractor.plot_fits(
+                open_store(), output, selection, panels=names(panels), progress=update
+            )
+    for path in paths:
+        click.echo(printable(str(path)))
+
+
+@click.command()
+@selects
+@click.option("--output", "-o", type=click.Path(dir_okay=False, path_type=Path), default="report.html",
+              help="Default: report.html.")  # fmt: skip
+@click.option("--title", default="MOSFET parameters", help="The page's heading.")
+def report(selection: "Selection", output: Path, title: str) -> None:
+    """Write one HTML page that opens offline."""
+    with progress("Writing") as update:
+        path = extractor.report(
+            open_store(), output, selection, title=printable(title), progress=update
+        )
+    click.echo(printable(str(path)))

@@ -1,0 +1,149 @@
+"""`fit`, `show` and `predict`."""
+
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import extractor
+from extractor.cli.options import (
+    Command,
+    formats,
+    jobs_option,
+    open_store,
+    pairs,
+    selects,
+    stacked,
+    worker_count,
+)
+from extractor.cli.stored import emit_points
+from extractor.cli.terminal import NO_DEVICES, NO_FITS, counted, emit, progress, say
+from extractor.domain.errors import UsageError
+from extractor.domain.units import parse_quantity
+
+if TYPE_CHECKING:
+    from extractor import Fit, Selection, Store
+
+_MOST_FAILURES = 10  # listed one by one
+_OPTIONS = (
+    click.option("--fix", multiple=True, metavar="NAME=VALUE", help="Hold a parameter, in SI: phi=0.8. Repeatable."),
+    click.option("--bound", multiple=True, metavar="NAME=LOW:HIGH", help="Limit a parameter: lambda=0:0.1. Repeatable."),
+    click.option("--option", multiple=True, metavar="NAME=CHOICE", help="A model's option: saturation=vds-vdsat."),
+    click.option("--global", "global_fit", is_flag=True, help="After the stages, free everything for the least error."),
+    click.option("--strict", is_flag=True, help="Exit 1 if any fit is skipped, or any plugin is broken."),
+    jobs_option,
+    click.option("--scheduler", metavar="ADDRESS", help="Run on a dask.distributed cluster."),
+)  # fmt: skip
+
+
+def _bound(name: str, text: str) -> tuple[float | None, float | None]:
+    ends = text.replace(",", ":").split(":")
+    if len(ends) != 2:
+        raise UsageError(f"--bound takes {name}=LOW:HIGH, where either end may be empty")
+    low, high = (parse_quantity(end, "V") if end.strip() else None for end in ends)
+    return low, high
+
+
+def fit_options(command: Command) -> Command:
+    """Give a command fit's options, as its argument `how`."""
+
+    @functools.wraps(command)
+    def wrapped(**given: Any) -> Any:
+        options = extractor.FitOptions(
+            {
+                name: parse_quantity(text, "V")
+                for name, text in pairs(given.pop("fix"), "--fix").items()
+            },
+            {
+                name: _bound(name, text)
+                for name, text in pairs(given.pop("bound"), "--bound", "NAME=LOW:HIGH").items()
+            },
+            pairs(given.pop("option"), "--option"),
+            given.pop("global_fit"),
+        )
+        how = {name: given.pop(name) for name in ("strict", "jobs", "scheduler")}
+        return command(how=how | {"options": options}, **given)
+
+    return stacked(*_OPTIONS)(wrapped)
+
+
+def run_fit(store: "Store", selection: "Selection", how: dict[str, Any]) -> bool:
+    """Fit, say how it went, and return whether that counts as success."""
+    with progress("Fitting") as update:
+        report = extractor.fit(
+            store, selection, how.get("options"), jobs=worker_count(how.get("jobs")),
+            scheduler=how.get("scheduler"), progress=update,
+        )  # fmt: skip
+    for name, why in report.broken_plugins.items():
+        say(f"Warning: the plugin {name} is broken, and was left out: {why}")
+    for failure in report.failures[:_MOST_FAILURES]:
+        say(f"Error: {failure}")
+    counts = ", ".join(
+        f"{n} {s}" for s in ("ok", "poor", "skipped", "failed") if (n := report.counts[s])
+    )
+    unchanged = f" ({report.unchanged} unchanged)" if report.unchanged else ""
+    say(f"{counted(report.counts.total(), 'fit')}: {counts}{unchanged}." if counts else NO_DEVICES)
+    lacking = report.counts["skipped"] or report.broken_plugins or not counts
+    return not (report.failures or (how.get("strict") and lacking))
+
+
+def show_fits(
+    found: Sequence["Fit"], form: str, empty: str, history: bool = False, detail: bool = False
+) -> None:
+    from extractor.cli import views
+    from extractor.output.records import fit_row, flat_fit_row
+
+    detail = detail or len(found) <= views.DETAILED
+    emit(
+        form, [fit_row(fit) for fit in found],
+        lambda: views.fit_details(found) if detail else views.fit_overview(found, history),
+        empty, lambda: [flat_fit_row(fit) for fit in found],
+    )  # fmt: skip
+
+
+@click.command()
+@selects
+@fit_options
+def fit(selection: "Selection", how: dict[str, Any]) -> None:
+    """Fit every model, or --model, to the selected devices.
+
+    Unchanged data and options do no work. Anything else adds to a device's history.
+    """
+    click.get_current_context().exit(0 if run_fit(open_store(), selection, how) else 1)
+
+
+@click.command()
+@selects
+@click.option("--history", is_flag=True, help="Earlier fits too.")
+@click.option(
+    "--detail", is_flag=True, help="Every parameter, with its standard error and its note."
+)
+@formats
+def show(selection: "Selection", history: bool, detail: bool, form: str) -> None:
+    """Show the latest fits."""
+    show_fits(
+        extractor.fits(open_store(), selection, history=history), form, NO_FITS, history, detail
+    )
+
+
+def _volts(name: str, texts: Sequence[str]) -> list[float] | None:
+    from extractor.reading.facts import parse_step
+
+    return [value for text in texts for value in parse_step(f"{name}={text}")[1]] or None
+
+
+@click.command()
+@selects
+@stacked(*(
+    click.option(f"--{name}", multiple=True, metavar="VOLTS", help=f"{name.title()}: a value, a list or START:STOP:STEP.")
+    for name in ("vgs", "vds", "vbs")
+))  # fmt: skip
+@formats
+def predict(selection: "Selection", form: str, **volts: Sequence[str]) -> None:
+    """Give a stored fit's current, at the measured points or at given biases.
+
+    Biases and currents are signed as a meter reads them: negative for a PMOS.
+    """
+    biases = {name: _volts(name, texts) for name, texts in volts.items()}
+    emit_points(extractor.predict(open_store(), selection, **biases), form, NO_FITS)

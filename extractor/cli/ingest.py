@@ -1,0 +1,183 @@
+"""`ingest`, `run` and `demo`."""
+
+import functools
+import shlex
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import extractor
+from extractor.cli import fit as fitting
+from extractor.cli.options import (
+    Command,
+    formats,
+    jobs_option,
+    model_option,
+    names,
+    open_store,
+    pairs,
+    stacked,
+    worker_count,
+)
+from extractor.cli.terminal import NO_FITS, counted, emit, print_tables, progress, say
+
+if TYPE_CHECKING:
+    from extractor import FileResult, Store
+
+_OPTIONS = (
+    click.argument("paths", nargs=-1, type=click.Path(path_type=Path), metavar="PATH..."),
+    click.option("--manifest", type=click.Path(path_type=Path), metavar="CSV", help="A row for each file: `file`, and these options as columns."),
+    click.option("--pattern", help="Take facts from file names, like '{device}_W{w}_L{l}_*'."),
+    click.option("--tech", metavar="NAME", help="The technology. Default: default."),
+    click.option("--flavor", metavar="NAME", help="The kind of transistor. Default: nmos or pmos."),
+    click.option("--device", metavar="NAME", help="Default: the file's name, less idvg or idvd."),
+    click.option("--type", type=click.Choice(["n", "p"], case_sensitive=False), help="Default: from the signs."),
+    click.option("--w", metavar="SIZE", help="The width, like 10u."),
+    click.option("--l", metavar="SIZE", help="The length, like 130n."),
+    click.option("--m", metavar="N", help="Devices in parallel. Default: 1."),
+    click.option("--temp", metavar="TEMP", help="Like 27C or 300K. Default: 27C."),
+    click.option("--tox", metavar="SIZE", help="The flavor's oxide thickness, like 4n."),
+    click.option("--tag", multiple=True, metavar="NAME=VALUE", help="Such as lot=A12. Repeatable."),
+    *(click.option(f"--{name}", metavar="VOLTS", help=f"{name.title()}, if the file lacks it.") for name in ("vgs", "vds", "vbs")),
+    click.option("--vs", metavar="VOLTS", help="The source's voltage, if the file has node voltages."),
+    click.option("--column", "columns", multiple=True, metavar="ROLE=[-][SCALE*]COLUMN",
+                 help="What a column holds, by its name or position: vg=V2, id=-1m*3. Repeatable."),
+    click.option("--step", metavar="ROLE=VALUES", help="An unlabelled step: vbs=0,-1,-2 or vgs=1:5:1; or `repeats`."),
+    click.option("--magnitudes", is_flag=True, help="A PMOS was logged without its signs."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if 1,234 could be either."),
+    click.option("--record", metavar="NAME", help="Only this record or sheet, by name or number."),
+    click.option("--reader", metavar="NAME", help="Default: chosen by the file's content."),
+    click.option("--replace", is_flag=True, help="Correct files that were stored with other facts."),
+)  # fmt: skip
+_FACTS = ("tech", "flavor", "device", "type", "w", "l", "m", "temp", "tox", "vgs", "vds", "vbs", "vs",
+          "columns", "step", "decimal", "record", "reader")  # fmt: skip
+
+
+def _reads(command: Command) -> Command:
+    """Give a command ingest's options, as its argument `what`."""
+
+    @functools.wraps(command)
+    def wrapped(**given: Any) -> Any:
+        from extractor.reading.facts import checked
+
+        facts = {name: given.pop(name) for name in _FACTS}
+        facts |= {
+            "tags": pairs(given.pop("tag"), "--tag"),
+            "magnitudes": given.pop("magnitudes") or None,
+        }
+        what = {name: given.pop(name) for name in ("paths", "manifest", "pattern", "replace")}
+        if not (what["paths"] or what["manifest"]):
+            raise click.UsageError("name some files or folders, or a --manifest")
+        return command(what=what | {"facts": checked(extractor.Facts(**facts))}, **given)
+
+    return stacked(*_OPTIONS)(wrapped)
+
+
+def _ingest(
+    store: "Store | None", what: dict[str, Any], jobs: int | None
+) -> tuple[list["FileResult"], bool]:
+    """The results, and whether every file went in."""
+    with progress("Reading") as update:
+        results = extractor.ingest(store, **what, jobs=worker_count(jobs), progress=update)
+    remarks: dict[str, list[Path]] = defaultdict(list)
+    for result in results:
+        if result.status == "refused":
+            say(f"Error: {result.path}: {result.message}")
+        elif result.status == "passed-over":
+            remarks[f"passed over, since {result.message}"].append(result.path)
+        for note in result.notes if store else ():
+            remarks[note].append(result.path)
+    for remark, paths in remarks.items():
+        say(f"Note: {paths[0]}{f' and {len(paths) - 1} more' if paths[1:] else ''}: {remark}")
+    counts = Counter(result.status for result in results)
+    new = [m for r in results if r.status in ("stored", "replaced", "read") for m in r.measurements]
+    parts = [f"{n} {status.replace('-', ' ')}" for status, n in counts.items()]
+    size = f" ({counted(sum(m.points for m in new), 'point')} of {counted(len({m.device.path for m in new}), 'device')})"
+    say(
+        f"{counted(len(results), 'file')}: {', '.join(parts) or 'nothing to read'}{size if new else ''}."
+    )
+    return results, not counts["refused"] and any(result.measurements for result in results)
+
+
+def _rows(results: Sequence["FileResult"]) -> list[dict[str, Any]]:
+    from extractor.output.records import geometry_row
+
+    return [
+        geometry_row(m.device, m.temp)
+        | {"m": m.device.m, "tags": m.device.tags, "file": str(r.path), "record": m.record, "reader": m.reader,
+           "status": r.status, "points": m.points, "columns": m.columns, "ranges": m.ranges, "notes": r.notes}
+        for r in results
+        for m in r.measurements
+    ]  # fmt: skip
+
+
+@click.command()
+@_reads
+@click.option(
+    "--dry-run", is_flag=True, help="Show how each file is understood, and store nothing."
+)
+@jobs_option
+@formats
+def ingest(what: dict[str, Any], dry_run: bool, jobs: int | None, form: str) -> None:
+    """Read I-V files or folders into the store.
+
+    Each file is stored whole or not at all, and only once. Where a terminal, a sign, a unit or a
+    bias is ambiguous, the file is refused with the option that settles it.
+    """
+    results, whole = _ingest(None if dry_run else open_store(create=True), what, jobs)
+    if dry_run or form != "table":
+        from extractor.cli.views import reading_tables
+
+        emit(form, _rows(results), lambda: reading_tables(results))
+    click.get_current_context().exit(0 if whole else 1)
+
+
+@click.command()
+@_reads
+@model_option
+@fitting.fit_options
+@formats
+def run(what: dict[str, Any], model: Sequence[str], how: dict[str, Any], form: str) -> None:
+    """Ingest, fit and show in one go."""
+    store = open_store(create=True)
+    results, whole = _ingest(store, what, how["jobs"])
+    read = {m.device.path: m.device for result in results for m in result.measurements}
+    if read:
+        selection = extractor.Selection(
+            model=names(model), **{key: sorted({getattr(d, field) for d in read.values()})
+                                   for key, field in (("tech", "tech"), ("flavor", "flavor"), ("device", "name"))},
+        )  # fmt: skip
+        whole &= fitting.run_fit(store, selection, how)
+        found = [fit for fit in extractor.fits(store, selection) if fit.device.path in read]
+        fitting.show_fits(found, form, empty=NO_FITS)
+    click.get_current_context().exit(0 if whole else 1)
+
+
+@click.command()
+@click.argument(
+    "folder", type=click.Path(file_okay=False, path_type=Path), default="extractor-demo"
+)
+def demo(folder: Path) -> None:
+    """Do the whole job on the bundled examples, in a folder of its own."""
+    from importlib.resources import files
+
+    from extractor.output.tables import comparison_tables
+
+    folder.mkdir(parents=True, exist_ok=True)
+    say("The examples are ngspice simulations of three invented nodes.")
+    with extractor.Store(folder / "extractor.db", create=True) as store:
+        _, whole = _ingest(
+            store, {"manifest": Path(str(files("extractor_examples") / "devices.csv"))}, None
+        )
+        whole &= fitting.run_fit(store, extractor.Selection(), {})
+        nodes = extractor.compare(store, extractor.Selection(l="min", temp="27C"), by="tech")
+        print_tables(comparison_tables(nodes, "tech"))
+        page = extractor.report(store, folder / "report.html", title="Three simulated nodes")
+    say(
+        f"Try next: extractor --db {shlex.quote(str(folder / 'extractor.db'))} show --tech node90 --type n --l min"
+    )
+    click.echo(f"Report: {page.absolute()}")
+    click.get_current_context().exit(0 if whole else 1)

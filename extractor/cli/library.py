@@ -1,0 +1,254 @@
+"""`library` and `export`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import extractor
+from extractor.cli.compare import emit_sets
+from extractor.cli.fit import show_fits
+from extractor.cli.options import (
+    faulty_option,
+    formats,
+    jobs_option,
+    open_store,
+    selects,
+    worker_count,
+)
+from extractor.cli.terminal import NO_FITS, counted, emit, progress, say
+from extractor.domain.errors import UsageError
+from extractor.domain.units import parse_quantity
+
+if TYPE_CHECKING:
+    from extractor import Difference, Selection
+
+_DIFFERENT = 1
+_release = click.argument("label", metavar="NAME[@VERSION]")
+
+
+@click.group()
+def library() -> None:
+    """Freeze, compare, verify and move releases.
+
+    A release is named NAME@VERSION. NAME alone is its newest version.
+    """
+
+
+@library.command()
+@click.argument("label", metavar="NAME@VERSION")
+@selects
+@click.option("--note", default="", help="What this release is for.")
+@click.option("--include-poor", is_flag=True, help="Take poor fits too.")
+@faulty_option
+def release(label: str, selection: "Selection", **more: Any) -> None:
+    """Freeze the selected fits and their technology sets."""
+    name, at, version = label.partition("@")
+    if not at:
+        raise UsageError(f"give the release a version, like {name}@1.0")
+    store = open_store()
+    made = extractor.create_release(store, name, version, selection, **more)
+    inside = {fit.id for fit in made.fits}
+    left = Counter(
+        "faulty" if f.faulty else f.status
+        for f in extractor.fits(store, selection)
+        if f.id not in inside
+    )
+    rest = f" Left out: {', '.join(f'{n} {why}' for why, n in left.items())}." if left else ""
+    say(
+        f"Released {made.label}: {counted(len(made.fits), 'fit')}, {counted(len(made.sets), 'technology set')}.{rest}"
+    )
+
+
+@library.command("list")
+@formats
+def list_releases(form: str) -> None:
+    """List the releases."""
+    from extractor.cli.views import cells
+    from extractor.output.tables import Table
+
+    found = extractor.releases(open_store())
+    rows = [
+        cells(f"{r.name}@{r.version}", f"{r.created:%Y-%m-%d}", r.fits, r.sets, r.note)
+        for r in found
+    ]
+    table = Table("", cells("release", "date", "fits", "sets", "note"), rows, prose=1)
+    empty = "No release yet. `extractor library release NAME@VERSION` makes one."
+    emit(form, [vars(r) for r in found], lambda: [table], empty, first=("name", "version"))
+
+
+@library.command()
+@_release
+@selects
+@click.option("--sets", is_flag=True, help="Its technology sets, not its fits.")
+@click.option(
+    "--detail", is_flag=True, help="Every parameter, with its standard error and its note."
+)
+@formats
+def show(label: str, selection: "Selection", sets: bool, detail: bool, form: str) -> None:
+    """Show what a release holds."""
+    found = extractor.get_release(open_store(), label, selection)
+    say(f"{found.label}, {found.created:%Y-%m-%d}: {counted(len(found.fits), 'fit')}, "
+        f"{counted(len(found.sets), 'technology set')}. {found.note}")  # fmt: skip
+    if sets:
+        emit_sets(found.sets, form, "")
+    else:
+        show_fits(found.fits, form, "", detail=detail)
+
+
+def _emit_differences(found: Sequence["Difference"], form: str, same: str) -> None:
+    from extractor.cli.views import difference_tables
+
+    significant = [d for d in found if d.significant]
+    emit(form, [vars(d) for d in found], lambda: difference_tables(significant))
+    counts = Counter(d.change if d.significant else "moved within tolerance" for d in found)
+    say(
+        ", ".join(f"{n} {what.replace('status', 'changed status')}" for what, n in counts.items())
+        + "."
+        if found
+        else same
+    )
+    click.get_current_context().exit(_DIFFERENT if significant else 0)
+
+
+@library.command()
+@click.argument("old")
+@click.argument("new", required=False)
+@click.option(
+    "--tolerance", default="0", metavar="FRACTION", help="Accept moves up to this: 0.01 or 1%."
+)
+@click.option(
+    "--sigmas",
+    type=click.FloatRange(0),
+    default=0.0,
+    metavar="N",
+    help="Accept moves within N standard errors.",
+)
+@formats
+def diff(old: str, new: str | None, tolerance: str, sigmas: float, form: str) -> None:
+    """Compare two releases, or one with the latest fits.
+
+    Exits 1 if anything was added or removed, changed status, or moved beyond both tolerances.
+    """
+    fraction = parse_quantity(tolerance.removesuffix("%")) / (100 if tolerance.endswith("%") else 1)
+    if fraction < 0 or (fraction >= 1 and not tolerance.endswith("%")):
+        raise UsageError(
+            f"--tolerance is a fraction under 1, or a percentage like {tolerance.lstrip('-')}%"
+        )
+    _emit_differences(
+        extractor.diff(open_store(), old, new, tolerance=fraction, sigmas=sigmas),
+        form,
+        "No difference.",
+    )
+
+
+@library.command()
+@_release
+@jobs_option
+@formats
+def verify(label: str, jobs: int | None, form: str) -> None:
+    """Fit a release again from its stored data. Exits 1 if anything differs."""
+    with progress("Fitting again") as update:
+        found = extractor.verify(open_store(), label, jobs=worker_count(jobs), progress=update)
+    _emit_differences(found, form, "Every number was reproduced.")
+
+
+@library.command()
+@click.argument("label", metavar="[NAME[@VERSION]]", required=False)
+@selects
+@formats
+def trace(label: str | None, selection: "Selection", form: str) -> None:
+    """Give the files, options and plugin version behind each fit of a release, or the latest."""
+    from extractor.cli.views import cells, describe
+    from extractor.output.records import device_row
+    from extractor.output.tables import Table
+
+    found = extractor.trace(open_store(), selection, release=label)
+    keys = [
+        device_row(f.device, f.temp)
+        | {"fit": f.id, "model": f.model, "model_version": f.model_version, "options": f.options.to_json(), "created": f.created}
+        for f in (t.fit for t in found)
+    ]  # fmt: skip
+    tables = (
+        Table(f"Fit {t.fit.id}: {describe(t.fit.device, t.fit.temp)}", cells("sha256", "points", "reader", "file"),
+              [cells(o.sha256[:12], o.points, o.reading["reader"], f"{o.file_name} {o.record}") for o in t.files], 1,
+              [f"{t.fit.model} version {t.fit.model_version}, {t.fit.options.describe() or 'no options'}, "
+               f"{t.fit.created:%Y-%m-%d %H:%M} UTC"], prose=1)
+        for t in found
+    )  # fmt: skip
+    pairs = list(zip(keys, found, strict=True))
+    emit(
+        form, [key | {"files": [vars(o) for o in t.files]} for key, t in pairs], lambda: tables, NO_FITS,
+        lambda: [key | {"options": t.fit.options.describe(), "file_name": o.file_name, "sha256": o.sha256, "record": o.record}
+                 for key, t in pairs for o in t.files],
+    )  # fmt: skip
+
+
+def _moved(rows: Counter[str]) -> str:
+    nouns = {
+        "device": "device",
+        "file": "file",
+        "fit": "fit",
+        "technology_set": "technology set",
+        "release": "release",
+    }
+    return ", ".join(counted(rows[table], noun) for table, noun in nouns.items())
+
+
+@library.command()
+@click.argument("label", metavar="[NAME[@VERSION]]", required=False)
+@click.option(
+    "--output",
+    "-o",
+    type=click.Path(dir_okay=False, path_type=Path),
+    required=True,
+    help="A .zip file.",
+)
+def dump(label: str | None, output: Path) -> None:
+    """Write a release, or the whole store, to one file."""
+    say(f"Wrote {output}: {_moved(extractor.dump_archive(open_store(), output, label))}.")
+
+
+@library.command("import")
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+def import_archive(file: Path) -> None:
+    """Bring in a file that `dump` wrote, whole or not at all."""
+    rows = extractor.import_archive(open_store(create=True), file)
+    say(f"Imported {_moved(rows)}." if rows else "Nothing new: the store already has all of it.")
+
+
+@click.command()
+@selects
+@click.option(
+    "--as", "form", required=True, metavar="FORMAT", help="level1, subckt, verilog-a, json or csv."
+)
+@click.option("--name", help="The card's name; with several cards, their prefix.")
+@click.option("--release", metavar="NAME@VERSION", help="From a release, not the latest fits.")
+@click.option(
+    "--output",
+    "-o",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Default: standard output.",
+)
+def export(selection: "Selection", form: str, output: Path | None, **more: Any) -> None:
+    """Write model cards for a simulator, or parameters as data."""
+    from extractor.output.files import replacing
+
+    store = open_store()
+    text = extractor.export(store, form, selection, **more)
+    if output:
+        with replacing(output) as out:
+            out.write(text.encode())
+    else:
+        click.echo(text, nl=False)
+    if not more["release"]:
+        doubtful = Counter(
+            "stale" if f.stale else f.status for f in extractor.fits(store, selection)
+        )
+        for why in ("poor", "stale", "skipped", "failed"):
+            if doubtful[why]:
+                say(
+                    f"Warning: {doubtful[why]} of the selected fits {'is' if doubtful[why] == 1 else 'are'} {why}; `extractor show` says why."
+                )

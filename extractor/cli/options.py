@@ -1,0 +1,122 @@
+"""Options that several commands share."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import extractor
+from extractor.domain.errors import UsageError
+from extractor.domain.units import parse_quantity
+
+if TYPE_CHECKING:
+    from extractor import Store
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+
+class Quantity(click.ParamType):  # type: ignore[type-arg,unused-ignore]
+    """A number as engineers type it: `50m`, `1.2V`."""
+
+    def __init__(self, unit: str, name: str) -> None:
+        self.unit, self.name = unit, name
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        try:
+            return parse_quantity(value, self.unit)
+        except UsageError as error:
+            self.fail(str(error), param, ctx)
+
+
+VOLTS, AMPS = Quantity("V", "volts"), Quantity("A", "amps")
+
+
+def stacked(*decorators: Decorator) -> Decorator:
+    return lambda command: functools.reduce(
+        lambda f, decorate: decorate(f), reversed(decorators), command
+    )
+
+
+def pairs(texts: Sequence[str], option: str, form: str = "NAME=VALUE") -> dict[str, str]:
+    split = [text.partition("=") for text in texts]
+    for text, (name, equals, _) in zip(texts, split, strict=True):
+        if not (name.strip() and equals):
+            raise UsageError(f"{option} takes {form}, not {text!r}")
+    return {name.strip(): value.strip() for name, _, value in split}
+
+
+def names(texts: Sequence[str]) -> tuple[str, ...]:
+    """An option that may be repeated, or given once with commas."""
+    return tuple(name.strip() for text in texts for name in text.split(",") if name.strip())
+
+
+model_option = click.option(
+    "--model", multiple=True, metavar="NAME", help="Only this model. Repeatable."
+)
+_SELECTORS = (
+    click.option(
+        "--tech", multiple=True, metavar="GLOB", help="Only these technologies. Repeatable."
+    ),
+    click.option("--flavor", multiple=True, metavar="GLOB", help="Only these flavors. Repeatable."),
+    click.option("--device", multiple=True, metavar="GLOB", help="Only these devices. Repeatable."),
+    click.option(
+        "--type", type=click.Choice(["n", "p"], case_sensitive=False), help="Only NMOS or PMOS."
+    ),
+    click.option("--w", metavar="SIZE", help="Only this width: 10u, min or max."),
+    click.option("--l", metavar="SIZE", help="Only this length: 130n, min or max."),
+    click.option("--temp", metavar="TEMP", help="Only this temperature: 27C or 300K."),
+    click.option(
+        "--tag", multiple=True, metavar="NAME=GLOB", help="Only devices with this tag. Repeatable."
+    ),
+    model_option,
+)
+
+
+def selects(command: Command) -> Command:
+    """Give a command the selectors, as its argument `selection`."""
+
+    @functools.wraps(command)
+    def wrapped(**given: Any) -> Any:
+        fields = {
+            name: given.pop(name) for name in ("tech", "flavor", "device", "type", "w", "l", "temp")
+        }
+        tags = pairs(given.pop("tag"), "--tag")
+        return command(
+            selection=extractor.Selection(**fields, model=names(given.pop("model")), tags=tags),
+            **given,
+        )
+
+    return stacked(*_SELECTORS)(wrapped)
+
+
+formats = click.option(
+    "--format", "form", type=click.Choice(["table", "csv", "json"]), default="table",
+    help="CSV and JSON are in SI, at full precision.",
+)  # fmt: skip
+jobs_option = click.option(
+    "--jobs",
+    "-j",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="Processes. Default: one for each core.",
+)
+faulty_option = click.option("--include-faulty", is_flag=True, help="Count faulty devices too.")
+vdd_option = click.option(
+    "--vdd", type=VOLTS, help="The supply, for ion, ioff and ron. Default: the highest swept."
+)
+
+
+def worker_count(jobs: int | None) -> int:
+    from extractor.api.workers import core_count
+
+    return jobs or core_count()
+
+
+def open_store(create: bool = False) -> "Store":
+    """The store that --db names. It is closed when the command ends."""
+    ctx = click.get_current_context()
+    return ctx.with_resource(extractor.Store(ctx.obj, create=create))

@@ -1,0 +1,103 @@
+"""`check`, `merit` and `op`."""
+
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import extractor
+from extractor.cli.options import AMPS, VOLTS, formats, open_store, selects, vdd_option
+from extractor.cli.terminal import NO_DEVICES, NO_FITS, counted, emit, progress, say
+
+if TYPE_CHECKING:
+    from extractor import Selection
+
+
+@click.command()
+@selects
+@click.option("--strict", is_flag=True, help="Exit 1 if any device is flagged.")
+@formats
+def check(selection: "Selection", strict: bool, form: str) -> None:
+    """Flag broken devices and bad measurements."""
+    from extractor.cli.views import by_flavor, cells
+    from extractor.output.records import device_row
+    from extractor.output.tables import Table, temperature
+
+    with progress("Checking") as update:
+        found = extractor.check(open_store(), selection, progress=update)
+    flagged = [c for c in found if c.flags]
+    tables = [
+        Table(flavor, cells("device", "temp", "flag", "what was seen, and what to do"),
+              [cells(c.device.name, temperature(c.temp), *flag) for c in members for flag in c.flags.items()], 3, prose=1)
+        for flavor, members in by_flavor((c.device, c) for c in flagged).items()
+    ]  # fmt: skip
+    summary = Table(
+        f"{counted(len(found), 'device')} checked: {len(flagged) or 'none'} flagged.", [], []
+    )
+    rows = [
+        device_row(c.device, c.temp) | {"flags": list(c.flags), "messages": c.flags} for c in found
+    ]
+    emit(form, rows, lambda: [*tables, summary], NO_DEVICES)
+    click.get_current_context().exit(1 if strict and flagged else 0)
+
+
+@click.command()
+@selects
+@vdd_option
+@click.option(
+    "--icc", type=AMPS, help="The current of vt_cc, to be multiplied by M·W/L. Default: 100n."
+)
+@click.option("--detail", is_flag=True, help="Every figure, with its method and bias.")
+@formats
+def merit(
+    selection: "Selection", vdd: float | None, icc: float | None, detail: bool, form: str
+) -> None:
+    """Read figures of merit off the curves, with no model."""
+    from extractor.cli.views import merit_tables
+    from extractor.output.records import geometry_row
+
+    with progress("Reading curves") as update:
+        found = extractor.merit(open_store(), selection, vdd=vdd, icc=icc, progress=update)
+    keys = [geometry_row(m.device, m.temp) | {"flags": list(m.flags)} for m in found]
+    rows = [
+        key | {"figures": {name: vars(f) for name, f in m.figures.items()}, "absent": m.absent}
+        for key, m in zip(keys, found, strict=True)
+    ]
+
+    def flat() -> list[dict[str, Any]]:
+        return [
+            key | {"name": name, **vars(f)}
+            for key, m in zip(keys, found, strict=True)
+            for name, f in m.figures.items()
+        ]
+
+    emit(form, rows, lambda: merit_tables(found, detail or len(found) <= 2), NO_DEVICES, flat)
+
+
+@click.command()
+@selects
+@click.option("--vgs", type=VOLTS, help="Signed: negative for a PMOS.")
+@click.option(
+    "--id", "current", type=AMPS, help="Instead of --vgs: find the Vgs that gives this current."
+)
+@click.option("--vds", type=VOLTS, required=True, help="Signed: negative for a PMOS.")
+@click.option("--vbs", type=VOLTS, default=0.0, help="Default: 0.")
+@click.option("--width", metavar="SIZE", help="Scale the device to this width.")
+@formats
+def op(selection: "Selection", current: float | None, form: str, **bias: Any) -> None:
+    """Give a stored fit's operating point."""
+    from extractor.cli.views import op_tables
+    from extractor.output.records import geometry_row
+
+    found = extractor.op(open_store(), selection, id=current, **bias)
+    rows = [
+        geometry_row(p.device, p.temp) | {k: v for k, v in vars(p).items() if k != "device"}
+        for p in found
+    ]
+    emit(form, rows, lambda: op_tables(found), NO_FITS)
+    models: dict[str, Counter[str]] = {}
+    for point in found:
+        for warning in point.warnings:
+            models.setdefault(warning, Counter())[point.model] += 1
+    for warning, counts in list(models.items())[:20]:
+        say(f"Warning: {', '.join(counts)}: {warning}")

@@ -1,0 +1,188 @@
+"""Commands that list, edit or remove what is stored."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import extractor
+from extractor.cli.options import formats, open_store, pairs, selects
+from extractor.cli.terminal import NO_DEVICES, counted, emit, print_tables, say
+from extractor.output.text import printable, spreadsheet_cell
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from extractor import Selection
+    from extractor.output.tables import Table
+
+_MOST_ROWS = 2000  # of points in a table for people
+
+
+@click.command()
+@selects
+@formats
+def devices(selection: "Selection", form: str) -> None:
+    """List the stored devices."""
+    from extractor.cli.views import by_flavor, cells
+    from extractor.output.records import geometry_row
+    from extractor.output.tables import Cell, Table, quantity, temperature
+
+    found = extractor.devices(open_store(), selection)
+
+    def tables() -> Iterator[Table]:
+        for flavor, members in by_flavor((s.device, s) for s in found).items():
+            rows = [
+                cells(Cell(d.name, under=", ".join(f"{k}={v}" for k, v in d.tags.items())), temperature(s.temp), d.type,
+                      quantity(d.w, "m"), quantity(d.l, "m"), d.m, len(s.files), s.points)
+                for s in members for d in [s.device]
+            ]  # fmt: skip
+            tox = members[0].device.tox
+            title = flavor + (f", tox {quantity(tox, 'm').text}" if tox else "")
+            yield Table(
+                title,
+                cells("device", "temp", "type", "W", "L", "M", "measurements", "points"),
+                rows,
+                2,
+            )
+
+    rows = [
+        geometry_row(s.device, s.temp)
+        | {
+            "m": s.device.m,
+            "tox": s.device.tox,
+            "tags": s.device.tags,
+            "files": s.files,
+            "points": s.points,
+        }
+        for s in found
+    ]
+    emit(form, rows, tables, "No device matches. `extractor ingest` adds them.")
+
+
+def emit_points(frame: "pd.DataFrame", form: str, empty: str) -> None:
+    if frame.empty:
+        say(empty)
+    if form == "csv":
+        for name in ("tech", "flavor", "device"):
+            frame[name] = frame[name].map(
+                {text: spreadsheet_cell(text) for text in frame[name].unique()}
+            )
+        frame.to_csv(sys.stdout, index=False, lineterminator="\n")
+    elif form == "json":
+        rows: list[Any] = frame.to_dict("records")
+        emit(form, rows, list)
+    elif not frame.empty:
+        print_tables(_point_tables(frame.head(_MOST_ROWS)))
+        if len(frame) > _MOST_ROWS:
+            say(
+                f"These are the first {_MOST_ROWS:,} of {len(frame):,} points; --format csv gives all."
+            )
+
+
+def _point_tables(frame: "pd.DataFrame") -> Iterator["Table"]:
+    from extractor.cli.views import cells
+    from extractor.domain.units import format_temperature
+    from extractor.output.tables import Table, quantity
+
+    keys = [name for name in ("tech", "flavor", "device", "temp", "model") if name in frame]
+    names = [
+        name
+        for name in ("vgs", "vds", "vbs", "id", "id_model")
+        if name in frame and frame[name].notna().any()
+    ]
+    key: Any
+    for key, group in frame.groupby(keys, sort=False):
+        rows = [
+            [
+                quantity(value, "V" if name[0] == "v" else "A")
+                for name, value in zip(names, row, strict=True)
+            ]
+            for row in group[names].to_numpy().tolist()
+        ]
+        yield Table(
+            ", ".join(("/".join(key[:3]), format_temperature(key[3]), *key[4:])),
+            cells(*names),
+            rows,
+            0,
+        )
+
+
+@click.command()
+@selects
+@formats
+def points(selection: "Selection", form: str) -> None:
+    """List the stored points, signed as a meter reads them."""
+    emit_points(extractor.points(open_store(), selection), form, NO_DEVICES)
+
+
+@click.command()
+@formats
+def plugins(form: str) -> None:
+    """List the installed models, readers and exporters, and any broken plugin."""
+    from extractor.cli.views import cells
+    from extractor.output.tables import Table
+
+    found = extractor.plugins()
+    rows = [cells(p.kind, p.name, p.package, p.description) for p in found]
+    table = Table("", cells("kind", "name", "package", "description"), rows, 3, prose=1)
+    emit(form, [vars(p) for p in found], lambda: [table], first=())
+
+
+@click.command()
+@selects
+@click.option(
+    "--set",
+    "tags",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Set a tag; NAME= removes it. Repeatable.",
+)
+@click.option(
+    "--tox", metavar="SIZE", help="Set the oxide thickness of the devices' flavors, like 4n."
+)
+def annotate(selection: "Selection", tags: Sequence[str], tox: str | None) -> None:
+    """Set tags, or a flavor's oxide thickness."""
+    if not (tags or tox):
+        raise click.UsageError("give --set or --tox")
+    count = extractor.annotate(open_store(), selection, tags=pairs(tags, "--set"), tox=tox)
+    say(f"Annotated {counted(count, 'device')}.")
+
+
+@click.command()
+@selects
+@click.option(
+    "--file", "files", multiple=True, metavar="GLOB", help="Only files of this name. Repeatable."
+)
+@click.option("--yes", "-y", is_flag=True, help="Do not ask.")
+def remove(selection: "Selection", files: Sequence[str], yes: bool) -> None:
+    """Delete devices or files, with their fits.
+
+    To correct a file and keep its history, ingest it again with --replace.
+    """
+    if selection.models:
+        raise click.UsageError("remove deletes measurements, so it takes no --model")
+    if not files and selection == extractor.Selection():
+        raise click.UsageError("select what to remove; --device '*' is everything")
+    store = open_store()
+    doomed = extractor.remove(store, selection, files=files, dry_run=True)
+    what = f"{counted(doomed.measurements, 'measurement')}, {counted(doomed.fits, 'fit')} and {counted(doomed.sets, 'technology set')}"
+    if not yes:
+        click.confirm(f"Delete {what}? (--yes skips this question)", abort=True, err=True)
+    extractor.remove(store, selection, files=files)
+    say(f"Removed {what}.")
+
+
+@click.command()
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@selects
+@click.option("--release", metavar="NAME@VERSION", help="The files behind a release.")
+def restore(folder: Path, selection: "Selection", release: str | None) -> None:
+    """Write the original measurement files back, byte for byte."""
+    paths = extractor.restore_files(open_store(), folder, selection, release=release)
+    for path in paths:
+        click.echo(printable(str(path)))
+    if not paths:
+        say(NO_DEVICES)
