@@ -9,7 +9,7 @@ from extractor.domain.device import Array
 from extractor.domain.units import format_quantity
 from extractor.fitting.curves import Curves
 from extractor.fitting.grouping import JITTER, Curve
-from extractor.fitting.noise import median
+from extractor.fitting.noise import median, zigzags
 
 _OPEN = 1e-7  # S: a path that conducts less is leakage, not a short
 _NO_CHANNEL = 1e-9  # A: a volt of gate swing gets more than this from any working transistor
@@ -116,11 +116,8 @@ def _unstable(data: Curves) -> str:
     for _, scatter in data.scatters:
         y = scatter.currents
         level = np.abs(y).mean(axis=0)
-        bends = y[2:] - 2 * y[1:-1] + y[:-2]
-        # A coarse sweep leaves a residue too, but it does not zigzag.
-        zigzag = (bends[1:] * bends[:-1] < 0).all(axis=0)
         on = level > max(0.003 * data.id.max(), 100 * data.noise.floor)
-        shares.append((scatter.size * zigzag)[on] / level[on])
+        shares.append((scatter.size * zigzags(y))[on] / level[on])
     ordered = np.sort(np.concatenate(shares))
     share = ordered[int(0.9 * len(ordered))] if len(ordered) >= 20 else 0.0
     if share < _UNSTABLE:
@@ -203,9 +200,9 @@ def _meter_offset(data: Curves) -> float:
     idle = (data.vds < 1e-6) & data.unbiased
     if idle.sum() >= 2:
         # It must not follow the gate: an open channel turns a microvolt of Vds into a current.
-        low, high = np.quantile(data.id[idle], [0.1, 0.9])
-        least = min(low, high, key=abs) if low * high > 0 else 0.0
-        readings.append(least if high - low < abs(least) + 4 * data.noise.floor else 0.0)
+        low, middle, high = np.quantile(data.id[idle], [0.1, 0.5, 0.9])
+        if low * high > 0 and high - low < min(abs(low), abs(high)) + 6 * data.noise.floor:
+            readings.append(middle)
     plateaus = _plateaus(data)
     readings += [-level for curve, level in plateaus if curve.y[0] < 0]
     if len(plateaus) > 1:
@@ -221,7 +218,7 @@ def _meter_offset(data: Curves) -> float:
 
 def _offset(data: Curves) -> str:
     offset = _meter_offset(data)
-    if abs(offset) <= max(3 * data.noise.floor, _OFFSET * data.id.max()):
+    if abs(offset) <= max(2 * data.noise.floor, _OFFSET * data.id.max()):
         return ""
     return (
         f"the meter reads {_amps(data.device.sign * offset)} where no current flows, which hides "

@@ -22,7 +22,7 @@ def current_limit(transfer: list[Curve], output: list[Curve], noise: Noise) -> f
     lower = [c.y for c in output if 0.01 * top < c.y[-1] < limit]
     ideal = any(y[-1] == y[-2] == y[-3] for y in lower) and noise.relative < 1e-5
     suspects = transfer if ideal else transfer + output
-    flat = (c for c in suspects if c.y[-2] >= limit)
+    flat = (c for c in suspects if c.y[-2:].min() >= limit)
     return limit if any(_cut_off(c, limit, top, noise) for c in flat) else None
 
 

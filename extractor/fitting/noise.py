@@ -11,6 +11,8 @@ _MEDIAN_DEVIATION = 0.6745  # of a unit normal
 _OFF = 0.02  # of the largest current: below it a stretch may show the floor
 _ON = 0.05  # of the largest current: above it curves are smooth enough to show relative noise
 _LOST = 0.1  # a current whose scatter is this fraction of it is lost in the floor
+_FEWEST = 6  # runs that a noise figure may rest on
+_ZIGZAG = 0.25  # of the runs: white noise makes over half of them zigzag
 _WINDOW = np.arange(5)[:, None]
 # The fourth difference, which cancels any cubic, scaled so that white noise keeps its size.
 _EVEN_WEIGHTS = np.array([1.0, -4.0, 6.0, -4.0, 1.0]) / 70**0.5
@@ -62,16 +64,44 @@ def measure_noise(*scatters: Scatter) -> Noise:
         return Noise()
     y = np.concatenate([s.currents for s in scatters], axis=1)
     level = np.abs(y).max(axis=0)
+    on = level > _ON * level.max()
+    typical = np.sqrt((y * y).mean(axis=0))
+
+    def relative(floor: float) -> float:
+        return median(np.sqrt(np.maximum(size[on] ** 2 - floor**2, 0)) / typical[on])
+
+    floor = _off_state_floor(size, y, level)
+    if floor is None:
+        # With no off state in view, the floor shows as more scatter in the smallest currents.
+        lowest = np.argsort(level)[: max(len(level) // 4, _FEWEST)]
+        jagged = np.flatnonzero(zigzags(y[:, lowest]))
+        # Only as far up as noise keeps them jagged: above that, the residue is curvature.
+        lowest = lowest[: jagged[-1] + 1] if len(jagged) > 1 else lowest[:0]
+        excess = size[lowest] ** 2 - (relative(0.0) * typical[lowest]) ** 2
+        floor = max(median(excess), 0.0) ** 0.5 if len(jagged) > _ZIGZAG * len(lowest) else 0.0
+    return Noise(floor, relative(floor))
+
+
+def zigzags(runs: Array) -> Array:
+    """Which runs of five bend one way, the other and back, as noise does and no smooth curve can."""
+    bends = runs[2:] - 2 * runs[1:-1] + runs[:-2]
+    mask: Array = (bends[1:] * bends[:-1] < 0).all(axis=0)
+    return mask
+
+
+def _off_state_floor(size: Array, y: Array, level: Array) -> float | None:
     steps = y[1:] - y[:-1]
     # Curvature also leaves a fourth difference, but only noise makes a curve go up and down.
     wiggles = (steps[1:] * steps[:-1] < 0).any(axis=0)
-    on = level > _ON * level.max()
-    typical = np.sqrt((y[:, on] ** 2).mean(axis=0))
-    quiet = wiggles & (level <= _OFF * level.max()) & (size > _LOST * level)
-    if quiet.sum() < 3:
+    lowest = min(_OFF * level.max(), 30 * np.sort(level)[len(level) // 4])
+    quiet = wiggles & (level <= lowest) & (size > _LOST * level)
+    if quiet.sum() < _FEWEST:
         quiet = (y.min(axis=0) < 0) & wiggles & (size > 0.3 * level)  # nothing but noise
-    floor = 0.0
-    if quiet.sum() >= 3:
-        # A meter's noise steps up with its range, and the floor is that of the lowest.
-        floor = median(size[quiet & (level <= 10 * median(level[quiet]))])
-    return Noise(floor, median(np.sqrt(np.maximum(size[on] ** 2 - floor**2, 0)) / typical))
+    if quiet.sum() < _FEWEST:
+        return None
+    # A meter's noise steps up with its range, and the floor is that of the lowest.
+    off = wiggles & (level <= 3 * median(level[quiet]))
+    # Mains hum drifts smoothly from point to point, so only the readings' own spread shows it.
+    readings = y[2, off]
+    spread = median(np.abs(readings - median(readings))) / _MEDIAN_DEVIATION
+    return max(median(size[off]), spread)

@@ -58,12 +58,14 @@ class Problem:
         self.model, self.stage = model, stage
         index = np.flatnonzero(stage.points & (data.id > 0))
         self.level_count = 0
+        self.level_leverage: Any = 0.0  # the share of each point that its free level absorbs
         if stage.levels is not None and len(index):
             index = index[np.argsort(stage.levels[index], kind="stable")]
             labels = stage.levels[index]
             new = np.concatenate(([True], labels[1:] != labels[:-1]))
             self._starts, self._group = np.flatnonzero(new), new.cumsum() - 1
             self.level_count = len(self._starts)
+            self.level_leverage = 1 / np.bincount(self._group)[self._group]
         self.index = index
         self._bias = replace(
             data.bias, vgs=data.vgs[index], vds=data.vds[index], vbs=data.vbs[index]

@@ -13,9 +13,11 @@ from extractor.fitting.model import Hold, Model, Parameter, Stage, Step, Withhol
 from extractor.fitting.solver import BadEquationError, Problem, to_scale
 
 _RESOLUTION = 1 / 20  # of a parameter's spread: an error this small is precise, whatever the value
+_OF_GATE_SWING = 0.025  # the same for a threshold, on a device that is driven by many volts
 _WIDEST = 0.25  # of the value: past this a 95% interval spans a factor of three
 _MOST_BIAS = 0.05  # of the value: how far an unknown parameter may move a reported one
 _BEST_MODEL = 1e-3  # no equation follows silicon better, so a smaller effect cannot be seen
+_NOISE_POINTS = 10  # residuals that the measured noise is taken to be worth
 _EXACT = 3e-3  # misfit beyond the noise that an `exact` stage tolerates
 
 
@@ -102,17 +104,16 @@ class Staging:
         if not (np.isfinite(residuals).all() and np.isfinite(jacobian).all()):
             raise BadEquationError("its equation gave NaN or infinity")
         column = {p.name: i for i, p in enumerate(everything)}
-        room = len(residuals) - problem.level_count - len(free)
-        # Scatter beyond the measured noise widens the errors; it is not taken for luck.
-        excess = max(residuals @ residuals / room - np.mean(problem.noise**2), 0) if room else 0.0
-        sigma = np.sqrt(problem.noise**2 + excess)
-        if stage.exact and (room < 2 or excess > _EXACT**2 + np.mean(problem.noise**2)):
+        own = jacobian[:, [column[p.name] for p in free]]
+        gain = _pseudo_inverse(own)
+        leverage = np.einsum("ij,ji->i", own, gain) + problem.level_leverage
+        sigma, exact = _residual_noise(residuals, problem.noise, leverage)
+        if stage.exact and not exact:
             return
-        if pinned:
-            pinned = _really_pinned(jacobian[:, [column[p.name] for p in free]], residuals, sigma,
-                                    free, pinned, values)  # fmt: skip
+        pinned = _really_pinned(gain, residuals, sigma, free, pinned, values)
         loose = [p for p in free if p not in pinned]
-        gain = _pseudo_inverse(jacobian[:, [column[p.name] for p in loose]])
+        if pinned:
+            gain = _pseudo_inverse(jacobian[:, [column[p.name] for p in loose]])
         held = [p.name for p in everything if p not in free]
         coupling = -gain @ jacobian[:, [column[name] for name in held]]
         noise = np.zeros((len(loose), len(self.used)))
@@ -128,6 +129,7 @@ class Staging:
             if p in pinned:
                 # At "no effect" it is physics that holds it; any other bound is arbitrary.
                 state = self._unfitted(p.name, unknown=not _no_effect(p, values[p.name]))
+                state.unknowns *= max(abs(to_scale(p, values[p.name])) * (p.scale != "log"), 1.0)
                 state.pinned = True
             else:
                 row = loose.index(p)
@@ -139,6 +141,8 @@ class Staging:
         if p.scale == "log":
             return fraction / p.spread
         size = fraction * abs(float(to_scale(p, self.values[p.name])))
+        if p.mirrored and p.unit == "V":
+            size = max(size, _OF_GATE_SWING * float(np.ptp(self._data.vgs)) / p.spread)
         return size if p.scale == "reciprocal" else max(size, _RESOLUTION)
 
     def _doubt(self, name: str) -> str:
@@ -222,8 +226,28 @@ def _pseudo_inverse(jacobian: Array) -> Array:
     return gain
 
 
+def _residual_noise(residuals: Array, noise: Array, leverage: Array) -> tuple[Array, bool]:
+    """Each residual's standard deviation, and whether the equation follows the points within noise.
+
+    Scatter beyond the measured noise widens it, most at the points that show it. Less scatter may
+    be luck, so it narrows it only as far as there are points to tell.
+    """
+    left = np.maximum(1 - leverage, 0.0)
+    room, expected = float(left.sum()), left * noise**2
+    if room < 0.5:
+        return noise, False
+    total, squares = float(expected.sum()), residuals**2
+    excess = (float(squares.sum()) - total) / room
+    if excess < 0:
+        points = total**2 / float(expected @ expected)
+        sigma = noise * math.sqrt(1 + excess * room / total * points / (points + _NOISE_POINTS))
+    else:
+        sigma = np.sqrt(noise**2 + excess * (1 + squares / (squares.mean() or 1.0)) / 2)
+    return sigma, room > 1.5 and excess <= _EXACT**2 + total / room
+
+
 def _really_pinned(
-    jacobian: Array,
+    gain: Array,
     residuals: Array,
     sigma: Array,
     free: list[Parameter],
@@ -231,7 +255,8 @@ def _really_pinned(
     values: Mapping[str, float],
 ) -> list[Parameter]:
     """Leave out a parameter that sits at zero because, within the noise, it is zero."""
-    gain = _pseudo_inverse(jacobian)
+    if not pinned:
+        return pinned
     wish, error = np.abs(gain @ residuals), np.linalg.norm(gain * sigma, axis=1)
     return [
         p

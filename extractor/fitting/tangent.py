@@ -1,12 +1,15 @@
 """The steepest straight stretch of a noisy curve."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from extractor.domain.device import Array
 
 _PRECISE = 0.01  # a slope this well known needs no wider smoothing
+_EXACT = 1e-3  # and one this well known owes nothing to luck
+_ROUNDS = 3
 _CAUTION = 3.0  # standard errors taken off each slope, so that noise does not win the peak
 
 
@@ -41,27 +44,38 @@ def local_lines(x: Array, z: Array, sigma: Array, half: int) -> tuple[Array, Arr
     return mu + x.mean(), mz, (muz - mu * mz) / spread, error
 
 
-def steepest(x: Array, z: Array, sigma: Array, precision: float = _PRECISE) -> Tangent | None:
-    """The tangent at the greatest slope, smoothed only as far as the noise demands."""
-    best, surest, half = None, 0.0, 1
+def steepest(x: Array, z: Array, sigma: Array, half: int = 1, caution: float = _CAUTION) -> Tangent | None:
+    """The tangent at the greatest slope, over at least 2·half + 1 points, or more if noisy."""
+    best, surest = None, 0.0
     while 2 * half < len(x):
         mx, mz, slope, error = local_lines(x, z, sigma, half)
-        sure = slope - _CAUTION * error
+        sure = slope - caution * error
         i = int(sure.argmax())
         if sure[i] > surest:
             surest = sure[i]
             best = Tangent(*map(float, (mx[i], mz[i], slope[i], error[i])), i, i + 2 * half)
-        if best and best.slope_error <= precision * best.slope:
+        if best and best.slope_error <= _PRECISE * best.slope:
             break
         half += (half + 1) // 2
     return best
 
 
-def straight_part(x: Array, z: Array, slack: Array, line: Tangent) -> tuple[int, int]:
-    """First and last point of the stretch around `line` that stays within `slack` of it."""
-    away = x - line.x
-    strays = np.abs(z - line.z - line.slope * away) > slack + line.slope_error * np.abs(away)
-    stray = np.flatnonzero(strays).tolist()
-    first = max((i + 1 for i in stray if i < line.first), default=0)
-    last = min((i - 1 for i in stray if i > line.last), default=len(x) - 1)
+def straight_part(x: Array, z: Array, sigma: Array, slack: Any, line: Tangent) -> tuple[int, int]:
+    """First and last point of the stretch around `line` that is straight, within `slack` and noise.
+
+    The steepest of many noisy tangents is too steep, and a window cut to fit it would bias what
+    is fitted there. So the line is fitted again to each window, until the window stops growing.
+    """
+    for _ in range(_ROUNDS):
+        away = x - line.x
+        room = slack + _CAUTION * line.slope_error * np.abs(away) + 4 * sigma
+        stray = np.flatnonzero(np.abs(z - line.z - line.slope * away) > room).tolist()
+        first = max((i + 1 for i in stray if i < line.first), default=0)
+        last = min((i - 1 for i in stray if i > line.last), default=len(x) - 1)
+        if (first, last) == (line.first, line.last) or line.slope_error < _EXACT * line.slope:
+            break
+        u, v, weights = x[first : last + 1], z[first : last + 1], sigma[first : last + 1] ** -2.0
+        mean_u, mean_v = weights @ u / weights.sum(), weights @ v / weights.sum()
+        spread = weights @ (u - mean_u) ** 2
+        line = Tangent(mean_u, mean_v, weights @ ((u - mean_u) * v) / spread, spread**-0.5, first, last)
     return first, last

@@ -18,6 +18,7 @@ _STRAIGHT_LOG = 0.03  # the same for ln Id, where a step spans far more current
 # The straight part must reach this far under the current at threshold. Any nearer it is still
 # bending into moderate inversion, and n comes out 10 to 30% high.
 _WEAK_DEPTH = 100
+_BENT = 0.2  # a curve whose ln Id leaves its steepest line this soon has no straight part
 _LEAKY_SWING = 0.3  # V/decade: with no turn-on above it, so slow a rise may be gate leakage
 
 
@@ -71,7 +72,9 @@ def first_clean(data: "Curves", curve: Curve) -> int:
 def find_turn_on(data: "Curves", curve: Curve) -> TurnOn | None:
     vds = float(data.vds[curve.points[0]])
     saturated = not is_linear(curve, vds)
-    start = first_clean(data, curve)
+    # The tangent weighs noise itself, so it may reach further down than a clean point.
+    faint = np.flatnonzero(curve.y[: first_clean(data, curve)] <= 3 * data.noise.floor + 2 * data.leakage[curve.points[0]])
+    start = int(faint.max(initial=-1)) + 1
     x, z = curve.x[start:], np.maximum(curve.y[start:], 1e-30)
     if len(x) < 3 or not _leaves_weak_inversion(curve):
         return None
@@ -82,9 +85,9 @@ def find_turn_on(data: "Curves", curve: Curve) -> TurnOn | None:
     line = steepest(x, z, sigma)
     if line is None:
         return None
-    first, last = straight_part(x, z, _STRAIGHT * z + 4 * sigma, line)
-    # A sweep that starts far past the turn-on has a tangent, but not the threshold's.
-    if start == 0 and first == 0 and x[0] - line.root > x[last] - x[0]:
+    first, last = straight_part(x, z, sigma, _STRAIGHT * z, line)
+    # A curve that comes into view far past the turn-on has a tangent, but not the threshold's.
+    if first == 0 and x[0] - line.root > x[last] - x[0]:
         return None
     points = _window(data, curve, start + first, start + last)
     if saturated:
@@ -101,13 +104,22 @@ def find_weak_inversion(data: "Curves", curve: Curve) -> WeakInversion | None:
     if len(x) < 3:
         return None
     log, sigma = np.log(y), data.noise.at(y) / y
-    line = steepest(x, log, sigma)
+    # About a decade wide, so that on a fine sweep a short kink cannot pass for the slope.
+    decades = max(np.ptp(log) / np.log(10), 1.0)
+    line = steepest(x, log, sigma, half=max(int((len(x) - 1) / decades / 2), 1), caution=1.0)
     if line is None or (turn_on is None and np.log(10) / line.slope > _LEAKY_SWING):
         return None
-    first, last = straight_part(x, log, _STRAIGHT_LOG + 3 * sigma, line)
+    inside = slice(line.first, line.last + 1)
+    bend = np.abs(log - line.z - line.slope * (x - line.x)) - 4 * sigma
+    if bend[inside].max() > _BENT:
+        return None
+    first, last = straight_part(x, log, sigma, _STRAIGHT_LOG, line)
     top = _log_current_at(curve, turn_on.vt, line) if turn_on else log[-1]
     if top - log[first] < np.log(_WEAK_DEPTH):
         return None
+    if turn_on:
+        # Noise can hide the bend into moderate inversion, but it is there.
+        last = min(last, max(line.last, int(np.searchsorted(log, top - np.log(_WEAK_DEPTH))) - 1))
     points = _window(data, curve, start + first, start + last)
     return WeakInversion(np.log(10) / line.slope, float(data.vds[curve.points[0]]), points)
 

@@ -23,6 +23,7 @@ from extractor.plugin import (
     Bias,
     Curves,
     Found,
+    Hold,
     Model,
     Parameter,
     Stage,
@@ -65,6 +66,7 @@ PARAMETERS = (
     Parameter("dibl_b", "V^-0.5", "rise of DIBL with body bias", 0.0, 1.0, (-3.0, 3.0),
               needs=_BODY),
 )  # fmt: skip
+_PHYSICAL = 8  # the parameters after these only shape the curve, so a typical value will do
 
 PHI = 0.7  # V: gamma_b does the work of a free φ, and better
 _LEAST_UT = 5e-3  # V: below about 60 K the swing stops following the temperature
@@ -140,6 +142,9 @@ class AllRegion(Model):
         if weak:
             start["n"] = weak.swing / (max(data.bias.ut, _LEAST_UT) * np.log(10))
         free = _measured(data, on.vt)
+        for p in PARAMETERS[_PHYSICAL:]:
+            if p.name not in free:
+                yield Hold(p.name, p.start, f"held at a typical value: it needs {p.needs}")
         restraint = dict.fromkeys(free, _RESTRAINT)
         if data.unbiased[on.points].all() and not on.saturated:
             restraint["vt0"] = _ANCHOR * np.sqrt(data.clean.sum())
@@ -160,7 +165,8 @@ def _measured(data: Curves, vt: float) -> tuple[str, ...]:
     triode, saturation = (vds < vov / 2).any(), (vds > np.maximum(vov, 0.2)).any()
     swept = {
         ("vt0", "kp"): True,
-        ("n", "v_off", "m_mod"): (vov < textbook.STRONG).any(),
+        ("n",): (vov < 0).any(),
+        ("v_off", "m_mod"): (vov < textbook.STRONG).any() and gates > 7,
         ("theta", "theta2"): gates > 2,
         ("dibl", "clm"): drains > 1 and saturation,
         ("ec",): triode and saturation,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from extractor.plugin import Array, Bias, Curves, Found, Model, Stage, Step, Values, hookimpl
+from extractor.plugin import Array, Bias, Curves, Found, Model, Stage, Step, Values, Withhold, hookimpl
 
 from . import _textbook as textbook
 from ._textbook import EC, KP, LAMBDA, THETA, VT0
@@ -48,16 +48,17 @@ class VelocitySaturation(Model):
         vt = on.vt if on else found.values["vt0"]
         points = data.clean & self.region(data.bias, {"vt0": vt})
         vov, vds = data.vgs[points] - vt, data.vds[points]
-        free = ["vt0", "kp"]
-        # In saturation alone theta and Ec are interchangeable, as are kp and lambda at one Vds.
-        if (vds < vov / 2).any():
-            free.append("theta")
-        if (vds > vov / 2).any():
+        triode, past_knee = (vds < vov / 2).any(), vds > vov / 2
+        free = ["vt0", "kp", "theta"]
+        if past_knee.any():
             free.append("ec")
-        if len(np.unique(data.drain_level[points][vds > vov / 2])) > 1:
+        # At one Vds, lambda only rescales kp.
+        if len(np.unique(data.drain_level[points][past_knee])) > 1:
             free.append("lambda")
         start = {"vt0": vt, "kp": on.beta / data.bias.squares if on else KP.start, **_TYPICAL}
         yield Stage(tuple(free), points, start)
+        for name in () if triode else ("theta", "ec"):
+            yield Withhold(name, f"in saturation theta and ec are interchangeable; needs {EC.needs}")
         yield from textbook.field_steps(data, vt, points)
 
 

@@ -1,0 +1,117 @@
+"""What the data cannot give is not given."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+from support import BUILT_IN, NMOS, OUTPUT, TRANSFER, ekv, fitted, grid, level1, short_channel, steps, sweep, values
+
+FULL = [sweep(level1, TRANSFER), sweep(level1, OUTPUT)]
+
+
+def assert_undetermined(outcome, name, hint):
+    estimate = outcome.params[name]
+    assert (estimate.status, estimate.value, estimate.stderr) == ("undetermined", None, None)
+    assert hint in estimate.note
+
+
+def test_missing_sweeps_are_named():
+    outcome = fitted("body-effect", [sweep(level1, grid(steps(0, 3, 0.05), 0.05))])
+    assert_undetermined(outcome, "gamma", "body biases")
+    assert_undetermined(outcome, "lambda", "Id-Vds sweep")
+    assert (outcome.params["phi"].status, outcome.params["phi"].value) == ("fixed", 0.7)
+
+
+def test_one_body_bias_cannot_separate_vt0_from_gamma():
+    points = [sweep(level1, grid(steps(0, 3, 0.05), [0.05], -2))]
+    assert "vt0" not in values(fitted("body-effect", points))
+    assert fitted("square-law", points).status == "skipped"
+
+
+def test_no_ec_on_a_long_channel_or_without_a_length():
+    points = [sweep(short_channel, b, ecl=50.0) for b in (TRANSFER, OUTPUT)]
+    long = fitted("velocity-saturation", points, replace(NMOS, l=1e-5))
+    assert_undetermined(long, "ec", "short channel")
+    assert values(long)["theta"] == approx(0.3, rel=1e-3)
+    assert_undetermined(fitted("velocity-saturation", points, replace(NMOS, l=None)), "ec", "--l")
+
+
+def test_a_lone_saturated_curve_cannot_separate_theta_from_ec():
+    outcome = fitted("velocity-saturation", [sweep(short_channel, grid(steps(0, 3, 0.05), 3))], replace(NMOS, l=2e-7))
+    assert values(outcome) == {"vt0": approx(0.5, abs=1e-3)}
+
+
+def test_the_knee_of_one_real_curve_is_not_a_threshold():
+    assert fitted("clm", [sweep(short_channel, grid(2, steps(0, 3, 0.05), inner="vds"))]).status == "skipped"
+
+
+def test_a_parameter_on_a_bound_is_undetermined():
+    outcome = fitted("clm", FULL, bound={"lambda": (0.0, 0.02)})
+    assert_undetermined(outcome, "lambda", "pinned")
+    assert outcome.params["lambda"].assumed == approx(0.02)
+    assert_undetermined(outcome, "kp", "depends on lambda")
+    assert values(fitted("clm", FULL, bound={"lambda": (0.0, 0.2)}))["lambda"] == approx(0.04)
+
+
+def test_a_falling_output_curve_is_not_channel_length_modulation():
+    assert_undetermined(fitted("clm", [sweep(level1, b, lam=-0.02) for b in (TRANSFER, OUTPUT)]), "lambda", "pinned")
+
+
+def test_options_are_in_the_signs_of_a_pmos():
+    mirrored = [replace(s, vgs=-s.vgs, vds=-s.vds, vbs=-s.vbs, id=-s.id) for s in FULL]
+    pmos = replace(NMOS, type="p")
+    assert values(fitted("clm", mirrored, pmos, fix={"vt0": -0.7}))["kp"] == approx(1e-4)
+    assert fitted("clm", mirrored, pmos, bound={"vt0": (-0.6, None)}).params["vt0"].assumed == approx(-0.6)
+
+
+def test_a_model_that_misses_is_poor_and_points_on():
+    outcome = fitted("square-law", [sweep(short_channel, b) for b in (TRANSFER, OUTPUT)])
+    assert outcome.status == "poor"
+    assert "velocity-saturation" in outcome.reason
+
+
+def test_global_fit_lowers_the_error_and_says_so():
+    points = [sweep(short_channel, b) for b in (TRANSFER, OUTPUT)]
+    staged, free = fitted("clm", points), fitted("clm", points, global_fit=True)
+    assert free.error_region < 0.9 * staged.error_region
+    assert "global" in free.notes[0]
+
+
+def test_without_sizes_kp_includes_them():
+    outcome = fitted("clm", FULL, replace(NMOS, w=None, l=None))
+    assert values(outcome)["kp"] == approx(1e-3)
+    assert "includes W/L" in outcome.notes[0]
+
+
+def test_n_is_withheld_under_the_noise_and_in_the_cold():
+    biases = grid(steps(0, 2, 0.02), 0.05)
+    assert fitted("subthreshold", [sweep(ekv, biases, np.random.default_rng(0), 0, 1e-8)]).status == "skipped"
+    assert_undetermined(fitted("subthreshold", [sweep(ekv, biases)], temp=4.0), "n", "kT/q")
+
+
+@pytest.mark.parametrize("model", BUILT_IN)
+@pytest.mark.parametrize(
+    "law",
+    [
+        lambda vgs, vds, vbs: 0 * vgs,
+        lambda vgs, vds, vbs: np.random.default_rng(0).normal(0, 1e-9, len(vgs)),
+        lambda vgs, vds, vbs: vds / 1e9,
+        lambda vgs, vds, vbs: vds / 50,
+        lambda vgs, vds, vbs: 1e-12 * (1 + vgs**2) * (1 + vds),
+        lambda vgs, vds, vbs: 1e-6 * np.exp(-3 * vgs) * vds,
+    ],
+    ids=["zero", "noise", "leakage", "short", "gate leakage", "falling"],
+)
+def test_no_transistor_gives_no_number(model, law):
+    outcome = fitted(model, [sweep(law, b) for b in (TRANSFER, OUTPUT)])
+    assert (outcome.status, outcome.params) == ("skipped", {})
+    assert outcome.reason
+
+
+@pytest.mark.parametrize("model", BUILT_IN)
+@pytest.mark.parametrize("count", [1, 2, 3, 5])
+def test_a_handful_of_points_never_fails(model, count):
+    for biases in (grid(np.linspace(1, 3, count), 0.05), grid(2, np.linspace(0, 1, count), inner="vds")):
+        outcome = fitted(model, [sweep(ekv, biases)])
+        assert "lambda" not in values(outcome)

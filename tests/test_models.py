@@ -1,0 +1,134 @@
+"""The equations: worked examples by hand, and the properties that a simulator relies on."""
+
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+from support import BUILT_IN, MODELS, NMOS, OUTPUT, TRANSFER, ekv, fitted, grid, steps, sweep, values
+
+from extractor import Device, Estimate, Fit, FitOptions
+from extractor.analysis.derived import derived_values
+from extractor.analysis.operating_point import operating_point
+from extractor.fitting.engine import drain_current
+
+SQUARE = Device("t", "f", "d", "n", 1e-6, 1e-6)
+
+
+def stored(model, device=SQUARE, **given):
+    params = {p.name: Estimate(given.get(p.name.replace("lambda", "lam"), p.start), 0.0, p.unit, "fitted") for p in MODELS[model].parameters}
+    ranges = {"vgs": (-5, 5), "vds": (-5, 5), "vbs": (-2, 0)}
+    return Fit("ok", params=params, ranges=ranges, id=1, device=device, temp=300.15, model=model,
+               model_version="1", options=FitOptions(), created=datetime(2000, 1, 1))  # fmt: skip
+
+
+def at(fit, vgs, vds, vbs=0.0, **more):
+    return operating_point(MODELS[fit.model], fit, vgs, vds, vbs, **more)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_saturated_example(sign):
+    fit = stored("clm", replace(SQUARE, type="n" if sign > 0 else "p"), vt0=1.5 * sign, kp=0.2e-3, lam=0.02)
+    p = at(fit, 3.5 * sign, 2 * sign)
+    assert (p.id, p.gm, p.ro, p.vdsat) == approx((0.416e-3 * sign, 0.416e-3, 125e3, 2 * sign), rel=1e-4)
+    assert (p.region, p.gm_id, p.gain, p.warnings) == ("saturation", approx(1, rel=1e-4), approx(52, rel=1e-4), ())
+    assert at(fit, None, 2 * sign, current=0.416e-3).vgs == approx(3.5 * sign)
+    assert at(fit, 3.5 * sign, 2 * sign, width=3e-6).id == approx(3 * p.id)
+
+
+@pytest.mark.parametrize(
+    ("lam", "vds", "current", "region"),
+    [(0, 0.5, 2.5e-3, "triode"), (0, 1, 4e-3, "triode"), (0.02, 2, 4.68e-3, "saturation"), (0.02, 3, 4.77e-3, "saturation")],
+)
+def test_current_examples(lam, vds, current, region):
+    p = at(stored("clm", vt0=1, kp=4e-3, lam=lam), 2.5, vds)
+    assert (p.id, p.region) == (approx(current), region)
+
+
+def test_on_resistance_example():
+    assert at(stored("square-law", NMOS, vt0=0.7, kp=50e-6), 1.7, 0).ron == approx(2e3)
+
+
+def test_body_transconductance():
+    p = at(stored("body-effect", vt0=0.5, kp=1e-3, gamma=0.6, phi=0.69), 2, 3, -1)
+    assert p.gmb == approx(p.gm * 0.6 / (2 * 1.3))
+
+
+def test_op_warns_and_withholds():
+    fit = stored("square-law", vt0=1, kp=1e-3)
+    off = at(fit, 0.5, 6)
+    assert (off.region, off.id, off.ron, off.gm_id) == ("cutoff", 0, None, None)
+    assert ["region" in off.warnings[0], "measured range" in off.warnings[1]] == [True, True]
+    assert at(fit, 2, 3).gmb is None
+    one_vds = replace(stored("clm", vt0=1, kp=1e-3), ranges={**fit.ranges, "vds": (3, 3)})
+    assert at(one_vds, 2, 3).gds is None
+
+
+def test_derived_values():
+    device = replace(NMOS, tox=4e-9)
+    found = derived_values(stored("velocity-saturation", device, kp=3e-4, ec=5e6, lam=0.05))
+    found |= derived_values(stored("all-region", device, kp=3e-4, ec=5e6, gamma=0.4, n=1.25))
+    assert {name: d.value for name, d in found.items()} == approx(
+        {"cox": 8.633e-3, "mobility": 0.03475, "vsat": 8.688e4, "doping": 3.592e23, "gate_capacitance": 8.633e-14,
+         "early_voltage": 20, "vm": 2e7, "swing": 0.07445},
+        rel=1e-3,
+    )  # fmt: skip
+
+
+def anywhere(p):
+    """A parameter anywhere in its bounds, or in the range of real devices if it has none."""
+    ranges = {"vt0": (-1, 2), "kp": (1e-6, 1e-3), "n": (1, 4), "gamma": (0, 2), "ec": (1e6, 1e9), "i0": (1e-9, 1e-6),
+              "dibl": (0, 0.3), "n_b": (-1.5, 4), "dibl_b": (-3, 1)}  # fmt: skip
+    return st.floats(*ranges.get(p.name, p.bounds))
+
+
+def parameters(model):
+    return st.fixed_dictionaries({p.name: anywhere(p) for p in MODELS[model].parameters})
+
+
+def current(model, p, *volts):
+    return drain_current(MODELS[model], NMOS, 300.15, p, *volts)
+
+
+@pytest.mark.parametrize("model", BUILT_IN)
+@given(data=st.data(), vg=st.floats(-1, 4), vd=st.floats(0, 3), vb=st.floats(-3, 0))
+def test_source_and_drain_are_interchangeable(model, data, vg, vd, vb):
+    p = data.draw(parameters(model))
+    assert current(model, p, vg, 0.0, vb) == 0
+    assert current(model, p, vg - vd, -vd, vb - vd) == approx(-current(model, p, vg, vd, vb), rel=1e-6, abs=1e-18)
+
+
+@given(p=parameters("all-region"), vbs=st.floats(-10, 1))
+def test_all_region_rises_with_both_voltages_far_beyond_any_measurement(p, vbs):
+    vgs, vds = np.meshgrid(np.linspace(-2, 30, 120), np.geomspace(1e-3, 30, 50))
+    amps = current("all-region", p, vgs, vds, vbs)
+    flowing = amps > 1e-250
+    assert (np.diff(amps, axis=1) > 0)[flowing[:, 1:]].all()
+    assert (np.diff(amps, axis=0) > 0)[flowing[1:]].all()
+
+
+@given(p=parameters("all-region"), vgs=st.floats(0, 3), vds=st.sampled_from([0.0, 0.05, 0.4, 2.0]))
+def test_all_region_has_continuous_derivatives(p, vgs, vds):
+    h = 1e-7
+    for dg, dd in ((h, 0), (0, h)):
+        low, middle, high = (current("all-region", p, vgs + k * dg, vds + k * dd, 0.0) for k in (-1, 0, 1))
+        assert high - middle == approx(middle - low, rel=1e-3, abs=1e-13 * abs(middle))
+
+
+def test_all_region_follows_a_device_that_it_was_not_made_from():
+    outcome = fitted("all-region", [sweep(ekv, b, dibl=0.02) for b in (TRANSFER, OUTPUT)])
+    found = values(outcome)
+    assert outcome.error_region < 0.03
+    assert (found["vt0"], found["kp"], found["n"]) == (approx(0.7, abs=0.03), approx(1e-4, rel=0.1), approx(1.3, rel=0.03))
+
+
+def test_all_region_holds_what_sparse_data_cannot_determine():
+    outcome = fitted("all-region", [sweep(ekv, grid(steps(0, 3, 0.05), 0.05))])
+    assert outcome.status == "ok"
+    assert {"vt0", "n"} <= set(values(outcome))
+    for name in ("gamma", "ec", "dibl", "clm", "knee", "mu_b"):
+        assert outcome.params[name].status != "fitted"
+        assert "needs" in outcome.params[name].note
