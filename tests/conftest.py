@@ -16,7 +16,9 @@ import extractor
 from extractor.cli import cli
 from extractor.store.connection import parse_location
 
-settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=150)
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=150
+)
 settings.load_profile("seeded")
 
 
@@ -45,7 +47,9 @@ def postgres_server():
 def postgres_url(postgres_server):
     """A new, empty database."""
     name = f"t{uuid.uuid4().hex}"
-    engine = sa.create_engine(parse_location(postgres_server.get_uri()), isolation_level="AUTOCOMMIT")
+    engine = sa.create_engine(
+        parse_location(postgres_server.get_uri()), isolation_level="AUTOCOMMIT"
+    )
     with engine.connect() as db:
         db.exec_driver_sql(f"CREATE DATABASE {name}")
     engine.dispose()
@@ -54,7 +58,11 @@ def postgres_url(postgres_server):
 
 @pytest.fixture(params=["sqlite", "postgresql"])
 def location(request, tmp_path):
-    return str(tmp_path / "store.db") if request.param == "sqlite" else request.getfixturevalue("postgres_url")
+    return (
+        str(tmp_path / "store.db")
+        if request.param == "sqlite"
+        else request.getfixturevalue("postgres_url")
+    )
 
 
 @pytest.fixture

@@ -6,7 +6,8 @@ from test_tables import CURVES, PAIRS, POINTS, text, workbook
 
 def mdm(outputs="id I D GROUND SMU1 B"):
     blocks = "".join(
-        f"BEGIN_DB\n ICCAP_VAR vg {c[0, 0]}\n\n" + text(" #vd id", c[:, [1, 3]], " ") + "END_DB\n\n" for c in CURVES
+        f"BEGIN_DB\n ICCAP_VAR vg {c[0, 0]}\n\n" + text(" #vd id", c[:, [1, 3]], " ") + "END_DB\n\n"
+        for c in CURVES
     )
     return (
         "! simulated\nBEGIN_HEADER\n ICCAP_INPUTS\n  vd V D GROUND SMU1 0.1 LIN 1 0 2 9 0.25\n"
@@ -34,7 +35,10 @@ def easyexpert(target="", body=0):
 def keithley_sheet():
     order = (2, 0, 1)
     names = [f"{name}({k + 1})" for k in order for name in ("DrainI", "DrainV", "IDLIN")]
-    return [names, *np.hstack([np.column_stack((CURVES[k][:, [3, 1]], np.ones(9))) for k in order]).tolist()]
+    return [
+        names,
+        *np.hstack([np.column_stack((CURVES[k][:, [3, 1]], np.ones(9))) for k in order]).tolist(),
+    ]
 
 
 KEITHLEY_SETTINGS = [

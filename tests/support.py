@@ -43,7 +43,9 @@ def grid(vgs, vds, vbs=0.0, inner="vgs"):
     """Every combination as three columns, with `inner` swept fastest."""
     first, second = (vds, vgs) if inner == "vgs" else (vgs, vds)
     b, outer, swept = (v.ravel() for v in np.meshgrid(vbs, first, second, indexing="ij"))
-    return tuple(v.astype(float) for v in ((swept, outer, b) if inner == "vgs" else (outer, swept, b)))
+    return tuple(
+        v.astype(float) for v in ((swept, outer, b) if inner == "vgs" else (outer, swept, b))
+    )
 
 
 def steps(start, stop, step):
@@ -80,13 +82,20 @@ def ekv(vgs, vds, vbs, vt0=0.7, beta=1e-3, n=1.3, lam=0.03, dibl=0.0):
 def sweep(law, biases, rng=None, relative=0.0, floor=0.0, **values):
     current = law(*biases, **values)
     if rng is not None:
-        current = current * (1 + relative * rng.normal(size=len(current))) + floor * rng.normal(size=len(current))
+        current = current * (1 + relative * rng.normal(size=len(current))) + floor * rng.normal(
+            size=len(current)
+        )
     return Sweep(*biases, current)
 
 
 def fitted(model, sweeps, device=NMOS, temp=300.15, **options):
     data = Curves(device, temp, sweeps)
-    outcome = fit_model(MODELS[model] if isinstance(model, str) else model, data, FitOptions(**options), find_flags(data))
+    outcome = fit_model(
+        MODELS[model] if isinstance(model, str) else model,
+        data,
+        FitOptions(**options),
+        find_flags(data),
+    )
     assert outcome.status != "failed", outcome.reason
     return outcome
 
@@ -111,9 +120,13 @@ def ngspice(netlist, commands, vectors):
             f"test\n{netlist}\n.control\nset wr_singlescale\nset appendwrite\nset numdgt=12\n"
             f"{control}quit\n.endc\n.end\n"
         )
-        done = subprocess.run(["ngspice", "-b", "in.cir"], cwd=folder, capture_output=True, text=True, timeout=120)
+        done = subprocess.run(
+            ["ngspice", "-b", "in.cir"], cwd=folder, capture_output=True, text=True, timeout=120
+        )
         log = done.stdout + done.stderr
-        assert not any(word in log.lower() for word in ("error", "singular", "too small", "abort", "failed")), log
+        assert not any(
+            word in log.lower() for word in ("error", "singular", "too small", "abort", "failed")
+        ), log
         return np.loadtxt(Path(folder, "out"), ndmin=2)[:, 1:]
 
 

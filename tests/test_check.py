@@ -3,7 +3,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
-from support import NMOS, OUTPUT, TRANSFER, ekv, fitted, grid, level1, short_channel, steps, sweep, values
+from support import (
+    NMOS,
+    OUTPUT,
+    TRANSFER,
+    ekv,
+    fitted,
+    grid,
+    level1,
+    short_channel,
+    steps,
+    sweep,
+    values,
+)
 
 from extractor.analysis.check import find_flags
 from extractor.fitting.curves import Curves
@@ -63,7 +75,20 @@ def test_each_fault_gets_its_flag(flag, sweeps):
 def test_sweeps_out_and_back(shift, expected):
     gates = steps(0, 3, 0.05)
     biases = grid(np.concatenate((gates, gates[::-1])), 0.05)
-    assert flags([sweep(ekv, biases, np.random.default_rng(0), 1e-3, vt0=0.7 + np.repeat([0, shift], len(gates)))]) == expected
+    assert (
+        flags(
+            [
+                sweep(
+                    ekv,
+                    biases,
+                    np.random.default_rng(0),
+                    1e-3,
+                    vt0=0.7 + np.repeat([0, shift], len(gates)),
+                )
+            ]
+        )
+        == expected
+    )
 
 
 def test_clipped_points_are_left_out_of_fits():
@@ -73,7 +98,10 @@ def test_clipped_points_are_left_out_of_fits():
 
 def test_a_stated_limit_catches_a_single_clipped_point():
     clipped = sweep(lambda *v: np.minimum(level1(*v), 2.9e-3), grid(steps(0, 3, 0.05), 3))
-    assert (flags([clipped]), flags([replace(clipped, compliance=2.9e-3)])) == (set(), {"compliance"})
+    assert (flags([clipped]), flags([replace(clipped, compliance=2.9e-3)])) == (
+        set(),
+        {"compliance"},
+    )
 
 
 def test_a_fault_makes_a_fit_poor_and_follows_it():

@@ -16,8 +16,15 @@ def lots(sqlite):
     """Two lots of three, the second 100 mV higher, and one leaky device."""
     for i, vt0 in enumerate([0.6, 0.61, 0.65, 0.7, 0.71, 0.75, 0.1]):
         leak = 1e-4 * (i == 6)
-        sweeps = [sweep(lambda *v, vt0=vt0, leak=leak: level1(*v, vt0=vt0) + leak * v[1], b) for b in (TRANSFER, OUTPUT)]
-        extractor.ingest(sqlite, write_csv(Path(f"d{i}.csv"), *sweeps), Facts(w="10u", l="1u", tags={"lot": "AB"[i > 2]}))
+        sweeps = [
+            sweep(lambda *v, vt0=vt0, leak=leak: level1(*v, vt0=vt0) + leak * v[1], b)
+            for b in (TRANSFER, OUTPUT)
+        ]
+        extractor.ingest(
+            sqlite,
+            write_csv(Path(f"d{i}.csv"), *sweeps),
+            Facts(w="10u", l="1u", tags={"lot": "AB"[i > 2]}),
+        )
     extractor.fit(sqlite, Selection(model=["square-law", "clm"]))
     return sqlite
 
@@ -31,18 +38,34 @@ def test_by_tag_with_a_baseline(lots):
 
 def test_figures_of_merit_models_and_fits(lots, run):
     ion = run("compare --device d0 --device d3 --param ion --format json")
-    assert [row["value"] for row in ion] == approx([level1(3, 3, 0, vt0=v) / 1e-5 for v in (0.6, 0.7)])
-    assert [row["model"] for row in run("compare --device d0 --param kp --format json")] == ["square-law", "clm"]
+    assert [row["value"] for row in ion] == approx(
+        [level1(3, 3, 0, vt0=v) / 1e-5 for v in (0.6, 0.7)]
+    )
+    assert [row["model"] for row in run("compare --device d0 --param kp --format json")] == [
+        "square-law",
+        "clm",
+    ]
     run("fit --device d0 --model clm --fix lambda=0")
     old, new = (row["fit"] for row in run("show --device d0 --model clm --history --format json"))
     rows = run(f"compare --fit {old} --fit {new} --param kp --baseline {old} --format json")
     assert rows[1]["options"] == "--fix lambda=0"
     assert rows[1]["relative_delta"] == approx(0.05, abs=0.03)
     # A fit with other options is a row of its own.
-    assert [row["count"] for row in run("compare --by flavor --model clm --param kp --format json")] == [1, 5]
+    assert [
+        row["count"] for row in run("compare --by flavor --model clm --param kp --format json")
+    ] == [1, 5]
 
 
-@pytest.mark.parametrize(("line", "status"), [("--param vth", 2), ("--by wafer", 2), ("--baseline nobody", 1), ("--fit 999", 1), ("--model bsim", 2)])
+@pytest.mark.parametrize(
+    ("line", "status"),
+    [
+        ("--param vth", 2),
+        ("--by wafer", 2),
+        ("--baseline nobody", 1),
+        ("--fit 999", 1),
+        ("--model bsim", 2),
+    ],
+)
 def test_a_wrong_name_is_an_error(lots, run, line, status):
     assert "Error" in run(f"compare {line}", status=status).stderr
 
@@ -52,7 +75,11 @@ def test_like_with_like(examples, run):
     assert len(rows) == 30
     assert all(row.count == 1 and not row.pooled for row in rows)
     shortest = extractor.compare(examples, Selection(l="min", type="n"), by="tech", params="vt0")
-    assert {row.group: row.l for row in shortest} == {"node350": 3.5e-7, "node180": 1.8e-7, "node90": 9e-8}
+    assert {row.group: row.l for row in shortest} == {
+        "node350": 3.5e-7,
+        "node180": 1.8e-7,
+        "node90": 9e-8,
+    }
     assert "Pools lengths" in run("compare --by tech --pool l").stdout
 
 
@@ -78,8 +105,16 @@ def svg_text(path):
 
 def test_plots(examples, run):
     run("plot --device p_l90n -o fit.svg")
-    assert all(word in svg_text("fit.svg") for word in ("Vgs (V)", "Vds (V)", "gm/Id (1/V)", "all-region", "not used"))
-    for against, axis in (("l", "L (µm)"), ("w", "W (µm)"), ("temp", "temperature (°C)"), ("node", "node180")):
+    assert all(
+        word in svg_text("fit.svg")
+        for word in ("Vgs (V)", "Vds (V)", "gm/Id (1/V)", "all-region", "not used")
+    )
+    for against, axis in (
+        ("l", "L (µm)"),
+        ("w", "W (µm)"),
+        ("temp", "temperature (°C)"),
+        ("node", "node180"),
+    ):
         run(f"plot --param vt0,ss --type n --against {against} -o trend.svg")
         assert axis in svg_text("trend.svg") and "ss (mV/dec)" in svg_text("trend.svg")
     run("plot --param kp --l max -o spread.pdf")
@@ -93,7 +128,9 @@ def test_names_stay_text(files, run):
     run("run --model clm --device", name, "--tag", "lot=@x", *files)
     assert name in run("show").stdout
     for command in ("show", "points", "export --as csv", "compare"):
-        rows = csv.DictReader(io.StringIO(run(command + " --format csv" * ("export" not in command)).stdout))
+        rows = csv.DictReader(
+            io.StringIO(run(command + " --format csv" * ("export" not in command)).stdout)
+        )
         assert next(rows)["device"] == "'" + name
     run("plot -o name.svg")
     assert name in svg_text("name.svg")

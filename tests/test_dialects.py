@@ -22,13 +22,19 @@ def test_each_dialect_is_known_by_its_content(name):
 
 def test_mdm_states_its_own_facts():
     (r,) = read(mdm())
-    assert (r.device.type, r.device.w, r.device.l, r.temp, r.sweep.compliance) == ("n", 1e-5, 5e-7, 358.15, 0.1)
+    assert (r.device.type, r.device.w, r.device.l, r.temp, r.sweep.compliance) == (
+        "n",
+        1e-5,
+        5e-7,
+        358.15,
+        0.1,
+    )
 
 
 def test_a_cut_or_damaged_mdm_is_refused():
     with pytest.raises(extractor.ExtractorError, match="cut short"):
         read(mdm()[:-60])
-    with pytest.raises(extractor.ExtractorError, match="line 22: 'oops'"):
+    with pytest.raises(extractor.ExtractorError, match="line 23: 'oops'"):
         read(mdm().replace("\n0.5 ", "\noops ", 1))
 
 
@@ -41,7 +47,10 @@ def test_records_and_devices_stay_apart():
     options = FILES["easyexpert"][2]
     same = read(easyexpert("a") + easyexpert("a"), **options)
     assert [(r.device.name, r.record) for r in same] == [("a", "1"), ("a", "2")]
-    assert [r.device.name for r in read(easyexpert("a") + easyexpert("b"), **options)] == ["d_a", "d_b"]
+    assert [r.device.name for r in read(easyexpert("a") + easyexpert("b"), **options)] == [
+        "d_a",
+        "d_b",
+    ]
     assert [r.record for r in read(easyexpert() * 3, record="2", **options)] == ["2"]
 
     sheets = workbook(M1=keithley_sheet(), M2=keithley_sheet(), Settings=KEITHLEY_SETTINGS)
@@ -50,7 +59,11 @@ def test_records_and_devices_stay_apart():
 
 def test_a_stepped_length_makes_devices():
     found = read(FILES["cadence"][1].replace("(vgs=", "(L=").replace(")", "e-06)"), vgs=3)
-    assert [(r.device.name, r.device.l) for r in found] == [("d_l1u", 1e-6), ("d_l2u", 2e-6), ("d_l3u", 3e-6)]
+    assert [(r.device.name, r.device.l) for r in found] == [
+        ("d_l1u", 1e-6),
+        ("d_l2u", 2e-6),
+        ("d_l3u", 3e-6),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -71,15 +84,24 @@ def test_what_ngspice_writes(command, options):
         f".control\nset height=15\ndc vd 0 2 0.25 vg 1 3 1\n{command}\nquit\n.endc\n.end\n"
     )
     subprocess.run(["ngspice", "-b", "in.cir"], check=True, capture_output=True)
-    np.testing.assert_allclose(points(Path("out").read_bytes(), **options), POINTS, rtol=1e-5, atol=1e-10)
+    np.testing.assert_allclose(
+        points(Path("out").read_bytes(), **options), POINTS, rtol=1e-5, atol=1e-10
+    )
 
 
 RAW = (
     b"Title: t\nPlotname: DC transfer characteristic\nFlags: real\nNo. Variables: 4\nNo. Points: 27\nVariables:\n"
-    b"\t0\tv(g)\tvoltage\n\t1\tv(d)\tvoltage\n\t2\tv(b)\tvoltage\n\t3\tid\tcurrent\nBinary:\n" + POINTS.tobytes()
+    b"\t0\tv(g)\tvoltage\n\t1\tv(d)\tvoltage\n\t2\tv(b)\tvoltage\n\t3\tid\tcurrent\nBinary:\n"
+    + POINTS.tobytes()
 )
-LISTING = "-" * 40 + "\nIndex v(g) v(d) v(b) id\n" + "".join(f"{n} {g} {d} {b} {i}\n" for n, (g, d, b, i) in enumerate(POINTS))
-SEEDS = [(c, options) for _, c, options in FILES.values()] + [(c, {}) for c in (*SAVED.values(), RAW, LISTING)]
+LISTING = (
+    "-" * 40
+    + "\nIndex v(g) v(d) v(b) id\n"
+    + "".join(f"{n} {g} {d} {b} {i}\n" for n, (g, d, b, i) in enumerate(POINTS))
+)
+SEEDS = [(c, options) for _, c, options in FILES.values()] + [
+    (c, {}) for c in (*SAVED.values(), RAW, LISTING)
+]
 SCRAPS = [b"\n", b",", b";", b"\t", b'"', b"=", b"(", b")", b"#", b" ", b"-", b"e", b"9" * 30, b"nan", b"\x00", b"\xff",
           b"vg", b"id", b"temp", b"L=1u", b"device", b"1e999", b"\n\n", b"END_DB\n", b"m,"]  # fmt: skip
 
@@ -94,7 +116,10 @@ def assert_points_or_a_clear_error(data, options):
         assert len(s) and np.isfinite([s.vgs, s.vds, s.vbs, s.id]).all()
 
 
-@given(st.binary(max_size=300) | st.lists(st.sampled_from([*SCRAPS, b"1", b"0.5", b"vds"])).map(b"".join))
+@given(
+    st.binary(max_size=300)
+    | st.lists(st.sampled_from([*SCRAPS, b"1", b"0.5", b"vds"])).map(b"".join)
+)
 def test_any_bytes(data):
     assert_points_or_a_clear_error(data, {})
 
@@ -104,7 +129,11 @@ def damaged(rng):
     data = content.encode() if isinstance(content, str) else content
     for _ in range(rng.integers(1, 5)):
         at = rng.integers(min(len(data), rng.choice([80, 600, 10**6])) + 1)
-        data = data[:at] + SCRAPS[rng.integers(len(SCRAPS))] * rng.integers(3) + data[at + rng.choice([0, 1, 5, 40, 10**6]) :]
+        data = (
+            data[:at]
+            + SCRAPS[rng.integers(len(SCRAPS))] * rng.integers(3)
+            + data[at + rng.choice([0, 1, 5, 40, 10**6]) :]
+        )
     return data, options
 
 

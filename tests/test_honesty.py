@@ -5,7 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
-from support import BUILT_IN, NMOS, OUTPUT, TRANSFER, ekv, fitted, grid, level1, short_channel, steps, sweep, values
+from support import (
+    BUILT_IN,
+    NMOS,
+    OUTPUT,
+    TRANSFER,
+    ekv,
+    fitted,
+    grid,
+    level1,
+    short_channel,
+    steps,
+    sweep,
+    values,
+)
 
 FULL = [sweep(level1, TRANSFER), sweep(level1, OUTPUT)]
 
@@ -38,12 +51,19 @@ def test_no_ec_on_a_long_channel_or_without_a_length():
 
 
 def test_a_lone_saturated_curve_cannot_separate_theta_from_ec():
-    outcome = fitted("velocity-saturation", [sweep(short_channel, grid(steps(0, 3, 0.05), 3))], replace(NMOS, l=2e-7))
+    outcome = fitted(
+        "velocity-saturation",
+        [sweep(short_channel, grid(steps(0, 3, 0.05), 3))],
+        replace(NMOS, l=2e-7),
+    )
     assert values(outcome) == {"vt0": approx(0.5, abs=1e-3)}
 
 
 def test_the_knee_of_one_real_curve_is_not_a_threshold():
-    assert fitted("clm", [sweep(short_channel, grid(2, steps(0, 3, 0.05), inner="vds"))]).status == "skipped"
+    assert (
+        fitted("clm", [sweep(short_channel, grid(2, steps(0, 3, 0.05), inner="vds"))]).status
+        == "skipped"
+    )
 
 
 def test_a_parameter_on_a_bound_is_undetermined():
@@ -55,14 +75,18 @@ def test_a_parameter_on_a_bound_is_undetermined():
 
 
 def test_a_falling_output_curve_is_not_channel_length_modulation():
-    assert_undetermined(fitted("clm", [sweep(level1, b, lam=-0.02) for b in (TRANSFER, OUTPUT)]), "lambda", "pinned")
+    assert_undetermined(
+        fitted("clm", [sweep(level1, b, lam=-0.02) for b in (TRANSFER, OUTPUT)]), "lambda", "pinned"
+    )
 
 
 def test_options_are_in_the_signs_of_a_pmos():
     mirrored = [replace(s, vgs=-s.vgs, vds=-s.vds, vbs=-s.vbs, id=-s.id) for s in FULL]
     pmos = replace(NMOS, type="p")
     assert values(fitted("clm", mirrored, pmos, fix={"vt0": -0.7}))["kp"] == approx(1e-4)
-    assert fitted("clm", mirrored, pmos, bound={"vt0": (-0.6, None)}).params["vt0"].assumed == approx(-0.6)
+    assert fitted("clm", mirrored, pmos, bound={"vt0": (-0.6, None)}).params[
+        "vt0"
+    ].assumed == approx(-0.6)
 
 
 def test_a_model_that_misses_is_poor_and_points_on():
@@ -86,7 +110,10 @@ def test_without_sizes_kp_includes_them():
 
 def test_n_is_withheld_under_the_noise_and_in_the_cold():
     biases = grid(steps(0, 2, 0.02), 0.05)
-    assert fitted("subthreshold", [sweep(ekv, biases, np.random.default_rng(0), 0, 1e-8)]).status == "skipped"
+    assert (
+        fitted("subthreshold", [sweep(ekv, biases, np.random.default_rng(0), 0, 1e-8)]).status
+        == "skipped"
+    )
     assert_undetermined(fitted("subthreshold", [sweep(ekv, biases)], temp=4.0), "n", "kT/q")
 
 
@@ -112,6 +139,9 @@ def test_no_transistor_gives_no_number(model, law):
 @pytest.mark.parametrize("model", BUILT_IN)
 @pytest.mark.parametrize("count", [1, 2, 3, 5])
 def test_a_handful_of_points_never_fails(model, count):
-    for biases in (grid(np.linspace(1, 3, count), 0.05), grid(2, np.linspace(0, 1, count), inner="vds")):
+    for biases in (
+        grid(np.linspace(1, 3, count), 0.05),
+        grid(2, np.linspace(0, 1, count), inner="vds"),
+    ):
         outcome = fitted(model, [sweep(ekv, biases)])
         assert "lambda" not in values(outcome)

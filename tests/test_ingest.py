@@ -12,14 +12,24 @@ from extractor.domain.units import format_quantity, parse_length, parse_quantity
 
 
 def described(results):
-    return [(m.device.path, m.device.w, m.device.l, m.temp, dict(m.device.tags)) for r in results for m in r.measurements]
+    return [
+        (m.device.path, m.device.w, m.device.l, m.temp, dict(m.device.tags))
+        for r in results
+        for m in r.measurements
+    ]
 
 
 @pytest.mark.parametrize("separator", [",", ";", "\t"])
 def test_manifest(files, separator):
-    rows = [["File", "tech", "W", "L", "temp", "lot"], [files[0].name, "t", "10u", "0.5u", "85C", "A"], [files[1].name, "", "", "", "", ""]]
+    rows = [
+        ["File", "tech", "W", "L", "temp", "lot"],
+        [files[0].name, "t", "10u", "0.5u", "85C", "A"],
+        [files[1].name, "", "", "", "", ""],
+    ]
     text = "\n".join(separator.join(row) for row in rows)
-    Path("m.csv").write_text(text.replace("0.5u", "0,5u") if separator == ";" else text, "utf-8-sig")
+    Path("m.csv").write_text(
+        text.replace("0.5u", "0,5u") if separator == ";" else text, "utf-8-sig"
+    )
     assert described(extractor.ingest(None, facts=Facts(tech="flag"), manifest="m.csv")) == [
         ("t/nmos/m1", 1e-5, 5e-7, 358.15, {"lot": "A"}), ("flag/nmos/m1", None, None, 300.15, {}),
     ]  # fmt: skip
@@ -29,12 +39,18 @@ def test_manifest_carries_the_reading_options(run):
     Path("a.txt").write_text("0 0\n1 1\n2 3\n")
     Path("m.csv").write_text("file,column,vds,magnitudes\na.txt,vg=1;id=1m*2,0.1,yes\n")
     run("ingest --manifest m.csv")
-    assert [(p["vgs"], p["vds"], p["id"]) for p in run("points --format json")][-1] == (-2, -0.1, -0.003)
+    assert [(p["vgs"], p["vds"], p["id"]) for p in run("points --format json")][-1] == (
+        -2,
+        -0.1,
+        -0.003,
+    )
 
 
 def test_a_bad_manifest_names_its_line(files, run):
     Path("m.csv").write_text(f"file,w\n{files[0].name},10u\n{files[1].name},10\n")
-    assert "m.csv: line 3: w = 10 means 10 metres" in run("ingest --manifest m.csv", status=1).stderr
+    assert (
+        "m.csv: line 3: w = 10 means 10 metres" in run("ingest --manifest m.csv", status=1).stderr
+    )
     assert run("devices --format json") == []
 
 
@@ -54,26 +70,51 @@ def test_a_folder_names_devices_and_reports_only_broken_data(run):
         write_csv(Path(f"w/{die}/idvd.csv"), sweep(level1, OUTPUT, vt0=vt0))
     Path("w/LICENSE").write_text("All rights reserved.")
     Path("w/empty.csv").touch()
-    errors = [line for line in run("ingest w", status=1).stderr.splitlines() if line.startswith("Error")]
+    errors = [
+        line for line in run("ingest w", status=1).stderr.splitlines() if line.startswith("Error")
+    ]
     assert len(errors) == 1 and "empty.csv" in errors[0]
     assert [row["device"] for row in run("devices --format json")] == ["a", "b"]
 
 
 def test_dry_run_shows_the_reading_and_stores_nothing(files, run):
-    shown = run("ingest --dry-run", files[0]).stdout
-    assert "366 points, read as table" in shown and "-2 V to 0 V" in shown and "taken as NMOS" in shown
+    shown = run("ingest --dry-run", files[0].name).stdout
+    assert (
+        "366 points, read as table" in shown and "-2 V to 0 V" in shown and "taken as NMOS" in shown
+    )
     assert not Path("extractor.db").exists()
 
 
 def test_quantities():
-    assert parse_length("0.13u", "l") == parse_length("130nm", "l") == parse_length("0.13 µm", "l") == 1.3e-7
-    assert (parse_temperature("27C"), parse_temperature("-40 °C"), parse_temperature("4K")) == (300.15, 233.15, 4)
+    assert (
+        parse_length("0.13u", "l")
+        == parse_length("130nm", "l")
+        == parse_length("0.13 µm", "l")
+        == 1.3e-7
+    )
+    assert (parse_temperature("27C"), parse_temperature("-40 °C"), parse_temperature("4K")) == (
+        300.15,
+        233.15,
+        4,
+    )
     assert (parse_quantity("50mV", "V"), parse_quantity("4meg")) == (0.05, 4e6)
     assert format_quantity(1.3e-7, "m") == "130 nm"
     assert format_quantity(999.99e-6, "A/V^2", 2.5e-5) == "1 ± 0.025 mA/V²"
 
 
-@pytest.mark.parametrize("option", ["--w 10", "--l 0", "--temp 27", "--temp -300C", "--m 1.5", "--vds high", "--column x=1", "--step vbs=0:1:0.3"])
+@pytest.mark.parametrize(
+    "option",
+    [
+        "--w 10",
+        "--l 0",
+        "--temp 27",
+        "--temp -300C",
+        "--m 1.5",
+        "--vds high",
+        "--column x=1",
+        "--step vbs=0:1:0.3",
+    ],
+)
 def test_an_implausible_option_is_wrong_usage(option, files, run):
     run(f"ingest {option}", files[0], status=2)
     assert not Path("extractor.db").exists()

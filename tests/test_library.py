@@ -24,7 +24,10 @@ def released(store, files):
 
 def contents(store):
     with reading(store) as db:
-        return {name: db.execute(t.select().order_by(*t.primary_key)).all() for name, t in schema.metadata.tables.items()}
+        return {
+            name: db.execute(t.select().order_by(*t.primary_key)).all()
+            for name, t in schema.metadata.tables.items()
+        }
 
 
 def test_a_release_never_changes(store, released, files):
@@ -43,14 +46,22 @@ def test_a_release_never_changes(store, released, files):
 
 def test_poor_and_faulty_go_in_only_when_asked(store, released):
     for name, law in (("poor", short_channel), ("leaky", lambda *v: level1(*v) + v[1] / 1e4)):
-        extractor.ingest(store, write_csv(Path(f"{name}.csv"), *(sweep(law, b) for b in (TRANSFER, OUTPUT))))
+        extractor.ingest(
+            store, write_csv(Path(f"{name}.csv"), *(sweep(law, b) for b in (TRANSFER, OUTPUT)))
+        )
     extractor.fit(store, CLM)
     made = [
         extractor.create_release(store, "lib", str(n), **more)
         for n, more in enumerate(({}, {"include_poor": True}, {"include_faulty": True}), 2)
     ]
-    assert [{f.device.name for f in r.fits} for r in made] == [{"m1"}, {"m1", "poor"}, {"m1", "leaky"}]
-    assert [(d.device, d.change) for d in extractor.diff(store, "lib@3", "lib@2")] == [("poor", "removed")]
+    assert [{f.device.name for f in r.fits} for r in made] == [
+        {"m1"},
+        {"m1", "poor"},
+        {"m1", "leaky"},
+    ]
+    assert [(d.device, d.change) for d in extractor.diff(store, "lib@3", "lib@2")] == [
+        ("poor", "removed")
+    ]
 
 
 def test_diff_and_its_exit_status(store, location, released, files, run):
@@ -58,8 +69,13 @@ def test_diff_and_its_exit_status(store, location, released, files, run):
     assert run(f"{diff} --format json") == []
     extractor.ingest(store, files, Facts(w="9.9u", l="1u"), replace=True)
     extractor.fit(store, CLM)
-    moved = [row for row in run(f"{diff} --tolerance 1e-6 --format json", status=1) if row["significant"]]
-    assert [(row["device"], row["name"], row["relative"]) for row in moved] == [("m1", "kp", approx(1 / 99)), (None, "kp", approx(1 / 99))]
+    moved = [
+        row for row in run(f"{diff} --tolerance 1e-6 --format json", status=1) if row["significant"]
+    ]
+    assert [(row["device"], row["name"], row["relative"]) for row in moved] == [
+        ("m1", "kp", approx(1 / 99)),
+        (None, "kp", approx(1 / 99)),
+    ]
     assert "+1.01%" in run(diff, status=1).stdout
     run(f"{diff} --tolerance 2%")
     extractor.fit(store, CLM, FitOptions(fix={"lambda": 0.3}))
@@ -70,12 +86,18 @@ def test_verify_finds_a_changed_number(store, location, released, run):
     run(f"--db {location} library verify lib")
     with writing(store) as db:
         db.exec_driver_sql("UPDATE parameter SET value = value * 1.01 WHERE name = 'kp'")
-    assert [(row["name"], row["new"]) for row in run(f"--db {location} library verify lib --format json", status=1)] == [("kp", approx(1e-4))]
+    assert [
+        (row["name"], row["new"])
+        for row in run(f"--db {location} library verify lib --format json", status=1)
+    ] == [("kp", approx(1e-4))]
 
 
 def test_trace_and_restore(store, location, released, files, run):
     (row,) = run(f"--db {location} library trace lib@1 --format json")
-    assert (row["model_version"], sorted(f["file_name"] for f in row["files"])) == ("1", ["m1_idvd.csv", "m1_idvg.csv"])
+    assert (row["model_version"], sorted(f["file_name"] for f in row["files"])) == (
+        "1",
+        ["m1_idvd.csv", "m1_idvg.csv"],
+    )
     restored = extractor.restore_files(store, "back", release="lib@1")
     assert {p.name: p.read_bytes() for p in restored} == {p.name: p.read_bytes() for p in files}
 
@@ -83,7 +105,10 @@ def test_trace_and_restore(store, location, released, files, run):
 def test_a_whole_store_goes_to_postgres_and_back(examples, postgres_url):
     extractor.create_release(examples, "lib", "1", include_poor=True)
     extractor.dump_archive(examples, "there.zip")
-    with extractor.Store(postgres_url, create=True) as there, extractor.Store("back.db", create=True) as back:
+    with (
+        extractor.Store(postgres_url, create=True) as there,
+        extractor.Store("back.db", create=True) as back,
+    ):
         extractor.import_archive(there, "there.zip")
         assert extractor.fits(there) == extractor.fits(examples)
         extractor.dump_archive(there, "back.zip")
@@ -107,7 +132,9 @@ def test_a_clash_is_refused_with_nothing_done(store, released, files, clash):
     extractor.dump_archive(store, "lib.zip")
     with extractor.Store("other.db", create=True) as other:
         own = write_csv(Path("own.csv"), sweep(level1, OUTPUT, vt0=0.5))
-        facts = Facts(device="x" if clash == "release" else "m1", w="5u" if clash == "size" else "10u", l="1u")
+        facts = Facts(
+            device="x" if clash == "release" else "m1", w="5u" if clash == "size" else "10u", l="1u"
+        )
         extractor.ingest(other, files if clash == "size" else own, facts)
         extractor.fit(other, CLM)
         extractor.create_release(other, "lib", "1" if clash == "release" else "0")
@@ -130,7 +157,9 @@ def test_a_bad_archive_is_refused(store, released, sqlite, member, change, messa
     extractor.dump_archive(store, "good.zip")
     with zipfile.ZipFile("good.zip") as good, zipfile.ZipFile("bad.zip", "w") as bad:
         for name in good.namelist():
-            bad.writestr(name, change(good.read(name)) if name.startswith(member) else good.read(name))
+            bad.writestr(
+                name, change(good.read(name)) if name.startswith(member) else good.read(name)
+            )
     with pytest.raises(extractor.ExtractorError, match=message):
         extractor.import_archive(sqlite, "bad.zip")
     assert not any(contents(sqlite).values())

@@ -20,11 +20,18 @@ def merit(sweeps, device=NMOS, **options):
 def test_square_law_by_hand(vt0, sign):
     s = sweep(level1, TRANSFER, vt0=vt0, lam=0)
     s = replace(s, vgs=sign * s.vgs, vds=sign * s.vds, vbs=sign * s.vbs, id=sign * s.id)
-    found = {name: f.value for name, f in merit([s], replace(NMOS, type="n" if sign > 0 else "p")).items()}
-    assert [found[name] for name in ("vt_gm", "vt_sqrt", "vt_y")] == approx([sign * vt0] * 3, abs=2e-3)
+    found = {
+        name: f.value
+        for name, f in merit([s], replace(NMOS, type="n" if sign > 0 else "p")).items()
+    }
+    assert [found[name] for name in ("vt_gm", "vt_sqrt", "vt_y")] == approx(
+        [sign * vt0] * 3, abs=2e-3
+    )
     assert found["vt_d2"] == approx(sign * vt0, abs=0.05)
     vov = 3 - vt0
-    assert (found["kp_low"], found["ion"], found["ron"]) == approx((1e-4, 5e-4 * vov**2 / 1e-5, 1e3 / (vov - 0.025)), rel=1e-3)
+    assert (found["kp_low"], found["ion"], found["ron"]) == approx(
+        (1e-4, 5e-4 * vov**2 / 1e-5, 1e3 / (vov - 0.025)), rel=1e-3
+    )
     assert found["gm_max"] == approx(1e-3 * vov, rel=0.03)
     assert "ss" not in found
 
@@ -46,7 +53,9 @@ def test_the_supply_is_settable_and_never_extrapolated_to():
 
 @pytest.mark.parametrize("seed", range(20))
 def test_figures_survive_noise(seed):
-    found = merit([sweep(ekv, b, np.random.default_rng(seed), 0.005, 3e-9) for b in (TRANSFER, OUTPUT)])
+    found = merit(
+        [sweep(ekv, b, np.random.default_rng(seed), 0.005, 3e-9) for b in (TRANSFER, OUTPUT)]
+    )
     assert all(np.isfinite(f.value) and f.value > 0 for f in found.values())
     assert found["ioff"].bound == "upper"
     for name in {"vt_gm", "vt_sqrt", "vt_y", "vt_d2"} & {"vt_gm", *found}:

@@ -8,7 +8,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
-from support import BUILT_IN, MODELS, NMOS, OUTPUT, TRANSFER, ekv, fitted, grid, steps, sweep, values
+from support import (
+    BUILT_IN,
+    MODELS,
+    NMOS,
+    OUTPUT,
+    TRANSFER,
+    ekv,
+    fitted,
+    grid,
+    steps,
+    sweep,
+    values,
+)
 
 from extractor import Device, Estimate, Fit, FitOptions
 from extractor.analysis.derived import derived_values
@@ -19,7 +31,10 @@ SQUARE = Device("t", "f", "d", "n", 1e-6, 1e-6)
 
 
 def stored(model, device=SQUARE, **given):
-    params = {p.name: Estimate(given.get(p.name.replace("lambda", "lam"), p.start), 0.0, p.unit, "fitted") for p in MODELS[model].parameters}
+    params = {
+        p.name: Estimate(given.get(p.name.replace("lambda", "lam"), p.start), 0.0, p.unit, "fitted")
+        for p in MODELS[model].parameters
+    }
     ranges = {"vgs": (-5, 5), "vds": (-5, 5), "vbs": (-2, 0)}
     return Fit("ok", params=params, ranges=ranges, id=1, device=device, temp=300.15, model=model,
                model_version="1", options=FitOptions(), created=datetime(2000, 1, 1))  # fmt: skip
@@ -31,17 +46,31 @@ def at(fit, vgs, vds, vbs=0.0, **more):
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_saturated_example(sign):
-    fit = stored("clm", replace(SQUARE, type="n" if sign > 0 else "p"), vt0=1.5 * sign, kp=0.2e-3, lam=0.02)
+    fit = stored(
+        "clm", replace(SQUARE, type="n" if sign > 0 else "p"), vt0=1.5 * sign, kp=0.2e-3, lam=0.02
+    )
     p = at(fit, 3.5 * sign, 2 * sign)
-    assert (p.id, p.gm, p.ro, p.vdsat) == approx((0.416e-3 * sign, 0.416e-3, 125e3, 2 * sign), rel=1e-4)
-    assert (p.region, p.gm_id, p.gain, p.warnings) == ("saturation", approx(1, rel=1e-4), approx(52, rel=1e-4), ())
+    assert (p.id, p.gm, p.ro, p.vdsat) == approx(
+        (0.416e-3 * sign, 0.416e-3, 125e3, 2 * sign), rel=1e-4
+    )
+    assert (p.region, p.gm_id, p.gain, p.warnings) == (
+        "saturation",
+        approx(1, rel=1e-4),
+        approx(52, rel=1e-4),
+        (),
+    )
     assert at(fit, None, 2 * sign, current=0.416e-3).vgs == approx(3.5 * sign)
     assert at(fit, 3.5 * sign, 2 * sign, width=3e-6).id == approx(3 * p.id)
 
 
 @pytest.mark.parametrize(
     ("lam", "vds", "current", "region"),
-    [(0, 0.5, 2.5e-3, "triode"), (0, 1, 4e-3, "triode"), (0.02, 2, 4.68e-3, "saturation"), (0.02, 3, 4.77e-3, "saturation")],
+    [
+        (0, 0.5, 2.5e-3, "triode"),
+        (0, 1, 4e-3, "triode"),
+        (0.02, 2, 4.68e-3, "saturation"),
+        (0.02, 3, 4.77e-3, "saturation"),
+    ],
 )
 def test_current_examples(lam, vds, current, region):
     p = at(stored("clm", vt0=1, kp=4e-3, lam=lam), 2.5, vds)
@@ -98,7 +127,9 @@ def current(model, p, *volts):
 def test_source_and_drain_are_interchangeable(model, data, vg, vd, vb):
     p = data.draw(parameters(model))
     assert current(model, p, vg, 0.0, vb) == 0
-    assert current(model, p, vg - vd, -vd, vb - vd) == approx(-current(model, p, vg, vd, vb), rel=1e-6, abs=1e-18)
+    assert current(model, p, vg - vd, -vd, vb - vd) == approx(
+        -current(model, p, vg, vd, vb), rel=1e-6, abs=1e-18
+    )
 
 
 @given(p=parameters("all-region"), vbs=st.floats(-10, 1))
@@ -114,15 +145,26 @@ def test_all_region_rises_with_both_voltages_far_beyond_any_measurement(p, vbs):
 def test_all_region_has_continuous_derivatives(p, vgs, vds):
     h = 1e-7
     for dg, dd in ((h, 0), (0, h)):
-        low, middle, high = (current("all-region", p, vgs + k * dg, vds + k * dd, 0.0) for k in (-1, 0, 1))
+        low, middle, high = (
+            current("all-region", p, vgs + k * dg, vds + k * dd, 0.0) for k in (-1, 0, 1)
+        )
         assert high - middle == approx(middle - low, rel=1e-3, abs=1e-13 * abs(middle))
 
 
 def test_all_region_follows_a_device_that_it_was_not_made_from():
     outcome = fitted("all-region", [sweep(ekv, b, dibl=0.02) for b in (TRANSFER, OUTPUT)])
     found = values(outcome)
-    assert outcome.error_region < 0.03
-    assert (found["vt0"], found["kp"], found["n"]) == (approx(0.7, abs=0.03), approx(1e-4, rel=0.1), approx(1.3, rel=0.03))
+    on = ekv(*OUTPUT) > 0
+    error = (
+        current("all-region", outcome.equation_values, *OUTPUT)[on] / ekv(*OUTPUT, dibl=0.02)[on]
+        - 1
+    )
+    assert np.sqrt(np.mean(error**2)) < 0.015
+    assert (found["vt0"], found["kp"], found["n"]) == (
+        approx(0.7, abs=0.03),
+        approx(1e-4, rel=0.1),
+        approx(1.3, rel=0.03),
+    )
 
 
 def test_all_region_holds_what_sparse_data_cannot_determine():

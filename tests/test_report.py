@@ -28,7 +28,11 @@ def browser():
 
 
 def test_report_in_a_browser(examples, files, browser):
-    extractor.ingest(examples, files, extractor.Facts(tech=MARKUP, device=MARKUP, w="10u", l="1u", tags={MARKUP: MARKUP}))
+    extractor.ingest(
+        examples,
+        files,
+        extractor.Facts(tech=MARKUP, device=MARKUP, w="10u", l="1u", tags={MARKUP: MARKUP}),
+    )
     extractor.fit(examples)
     page = extractor.report(examples, "report.html", title=MARKUP).absolute().as_uri()
     browser.get(page)
@@ -37,7 +41,9 @@ def test_report_in_a_browser(examples, files, browser):
         return browser.find_elements("css selector", selector)
 
     def column(n):
-        return [cell.get_attribute("textContent") for cell in find(f"#device-table td:nth-child({n})")]
+        return [
+            cell.get_attribute("textContent") for cell in find(f"#device-table td:nth-child({n})")
+        ]
 
     length = find("#device-table th button")[4]
     length.click()
@@ -58,6 +64,8 @@ def test_report_in_a_browser(examples, files, browser):
     assert not find('img[src="x"]')
     assert browser.get_log("browser") == []
     events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
-    requests = {e["params"]["request"]["url"] for e in events if e["method"] == "Network.requestWillBeSent"}
+    requests = {
+        e["params"]["request"]["url"] for e in events if e["method"] == "Network.requestWillBeSent"
+    }
     assert {url for url in requests if not url.startswith(("data:", "chrome"))} == {page}
     assert Path("report.html").stat().st_size < 1e6

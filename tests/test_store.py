@@ -78,7 +78,12 @@ def test_other_files_are_left_alone(run, files):
     ],
 )
 def test_a_password_is_never_printed(arguments, run):
-    result = run(arguments, status=1 if arguments.count("@") == 1 and arguments.startswith("--") and ":1/" in arguments else 2)
+    result = run(
+        arguments,
+        status=1
+        if arguments.count("@") == 1 and arguments.startswith("--") and ":1/" in arguments
+        else 2,
+    )
     assert "hunter2" not in result.output
     assert not list(Path().iterdir())
 
@@ -86,21 +91,33 @@ def test_a_password_is_never_printed(arguments, run):
 def test_points_come_back_exactly(store, files):
     extractor.ingest(store, files, SIZED)
     stored = extractor.points(store)[["vgs", "vds", "vbs", "id"]].to_numpy()
-    np.testing.assert_array_equal(stored, np.vstack([np.loadtxt(f, delimiter=",", skiprows=1) for f in files]))
+    np.testing.assert_array_equal(
+        stored, np.vstack([np.loadtxt(f, delimiter=",", skiprows=1) for f in files])
+    )
     assert [(s.device.name, len(s.files)) for s in extractor.devices(store)] == [("m1", 2)]
 
 
 def test_a_file_is_stored_once_and_a_bad_one_spares_the_rest(store, files):
     Path("bad.csv").write_text("vgs,vds,id\n1,1,1e-3\n2,1,x1\n3,1,3e-3\n")
-    assert statuses(store, [files[0], "bad.csv", "absent.csv", files[1]], SIZED) == ["stored", "refused", "refused", "stored"]
-    assert statuses(store, [files[0], shutil.copy(files[0], "copy.csv")]) == ["unchanged", "unchanged"]
+    assert statuses(store, [files[0], "bad.csv", "absent.csv", files[1]], SIZED) == [
+        "stored",
+        "refused",
+        "refused",
+        "stored",
+    ]
+    assert statuses(store, [files[0], shutil.copy(files[0], "copy.csv")]) == [
+        "unchanged",
+        "unchanged",
+    ]
     assert [len(s.files) for s in extractor.devices(store)] == [2]
 
 
 def test_a_file_that_fails_on_its_second_device_stores_nothing(store, files):
     extractor.ingest(store, files, Facts(device="two_b", w="5u"))
     body = files[1].read_text().split()[1:]
-    Path("two.csv").write_text("\n".join(["device,vgs,vds,vbs,id", *(f"{d},{line}" for d in "ab" for line in body)]))
+    Path("two.csv").write_text(
+        "\n".join(["device,vgs,vds,vbs,id", *(f"{d},{line}" for d in "ab" for line in body)])
+    )
     assert statuses(store, "two.csv", SIZED) == ["refused"]
     assert [s.device.name for s in extractor.devices(store)] == ["two_b"]
 
@@ -116,17 +133,24 @@ def test_history_grows_only_when_something_changes(store, files):
     assert [f.params["lambda"].status for f in history] == ["fitted", "fitted", "fixed", "fitted"]
     assert extractor.fits(store) == history[-1:]
     with reading(store) as db:
-        query = "SELECT value FROM parameter JOIN fit ON fit.id = fit_id WHERE latest AND name = 'kp'"
+        query = (
+            "SELECT value FROM parameter JOIN fit ON fit.id = fit_id WHERE latest AND name = 'kp'"
+        )
         assert db.exec_driver_sql(query).scalar_one() == approx(1e-4)
 
 
-@pytest.mark.parametrize("wrong", [Facts(w="1u", l="1u"), Facts(w="10u", l="1u", temp="85C"), Facts(w="10u", l="1u", device="x")])
+@pytest.mark.parametrize(
+    "wrong",
+    [Facts(w="1u", l="1u"), Facts(w="10u", l="1u", temp="85C"), Facts(w="10u", l="1u", device="x")],
+)
 def test_wrong_facts_are_corrected(store, files, wrong):
     right = Facts(w="10u", l="1u", temp="27C", device="m1")
     extractor.ingest(store, files, wrong)
     extractor.fit(store, CLM)
     if not wrong.device:
-        assert all("--replace" in result.message for result in extractor.ingest(store, files, right))
+        assert all(
+            "--replace" in result.message for result in extractor.ingest(store, files, right)
+        )
     assert statuses(store, files, right, replace=True)[0] == "replaced"
     assert extractor.fits(store) == []
     extractor.fit(store, CLM)
@@ -143,7 +167,9 @@ def test_two_devices_with_one_file_name_are_not_merged(store, files):
 def test_300_kelvin_and_27_celsius_are_one_temperature(store, files):
     for file, temp in zip(files, ("27C", "300K"), strict=True):
         extractor.ingest(store, file, Facts(temp=temp))
-    assert [(s.temp, len(s.files)) for s in extractor.devices(store, Selection(temp="300K"))] == [(300.15, 2)]
+    assert [(s.temp, len(s.files)) for s in extractor.devices(store, Selection(temp="300K"))] == [
+        (300.15, 2)
+    ]
 
 
 def test_removal_takes_the_fits_and_leaves_no_orphan(store, files):
@@ -154,7 +180,9 @@ def test_removal_takes_the_fits_and_leaves_no_orphan(store, files):
     assert [s.files for s in extractor.devices(store)] == [("m1_idvg.csv",)]
     extractor.remove(store, Selection(device="m1"))
     with reading(store) as db:
-        assert not any(db.execute(table.select()).first() for table in schema.metadata.tables.values())
+        assert not any(
+            db.execute(table.select()).first() for table in schema.metadata.tables.values()
+        )
 
 
 def test_selection_treats_names_as_text(store):

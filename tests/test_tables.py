@@ -23,7 +23,9 @@ CURVES = POINTS.reshape(3, -1, 4)
 
 
 def text(header, rows=POINTS, separator=",", form="{:.10g}"):
-    return "\n".join([header, *(separator.join(form.format(v) for v in row) for row in rows)]) + "\n"
+    return (
+        "\n".join([header, *(separator.join(form.format(v) for v in row) for row in rows)]) + "\n"
+    )
 
 
 def read(content, **facts):
@@ -64,30 +66,46 @@ SAVED = {
     "spaces": CLEAN.replace(",", "   "),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "decimal commas and spaces": CLEAN.replace(",", " ").replace(".", ","),
-    "quoted decimal commas": text("vgs|vds|vbs|id", separator="|", form='"{:.10g}"').replace(".", ",").replace("|", ","),
+    "quoted decimal commas": text("vgs|vds|vbs|id", separator="|", form='"{:.10g}"')
+    .replace(".", ",")
+    .replace("|", ","),
     "title": "Wafer 7, die 3\nmeasured 2024-05-01 12:00\nCount,1\n\n" + CLEAN,
-    "comments": "# run 1\n# " + CLEAN.replace("\n2,0,", "\n# 9,9,9,9\n# the gate moves on, Vg up\n2,0,"),
+    "comments": "# run 1\n# "
+    + CLEAN.replace("\n2,0,", "\n# 9,9,9,9\n# the gate moves on, Vg up\n2,0,"),
     "units row": text("Vgs,Vds,Vbs,Id\nV,mV,V,mA", POINTS * [1, 1e3, 1, 1e3]),
     "empty rows and columns": "".join(f",{line},,\n,,,,,,\n" for line in CLEAN.splitlines()),
     "footer": CLEAN + "\nMean,1,0,0.001\nMax,2,0,0.002\nPoints,27,27,\n",
-    "footer beside the table": "".join(f",{line}\n" for line in CLEAN.splitlines()) + "Average,2,1,0,0.001\n",
-    "suffixes": "vgs,vds,vbs,id\n" + "".join(f"{g}V,{d * 1e3:g}m,0,{i * 1e6:.10g} µA\n" for g, d, _, i in POINTS),
+    "footer beside the table": "".join(f",{line}\n" for line in CLEAN.splitlines())
+    + "Average,2,1,0,0.001\n",
+    "suffixes": "vgs,vds,vbs,id\n"
+    + "".join(f"{g}V,{d * 1e3:g}m,0,{i * 1e6:.10g} µA\n" for g, d, _, i in POINTS),
     "names": text("V_gs,Uds,V(b),Drain Current (A)"),
     "instrument names": text("GateV,DrainV,BulkV,DrainI"),
-    "names with spaces": text("Gate Voltage (V)  Vd (V)  Vb (V)  Id [mA]", POINTS * [1, 1, 1, 1e3], " "),
+    "names with spaces": text(
+        "Gate Voltage (V)  Vd (V)  Vb (V)  Id [mA]", POINTS * [1, 1, 1, 1e3], " "
+    ),
     "units after a slash": text("VGS/V,VDS/V,VBS/V,ID/mA", POINTS * [1, 1, 1, 1e3]),
-    "node voltages": text("vg,vd,vb,id,vs", np.column_stack((POINTS + [5, 5, 5, 0], np.full(27, 5)))),
+    "node voltages": text(
+        "vg,vd,vb,id,vs", np.column_stack((POINTS + [5, 5, 5, 0], np.full(27, 5)))
+    ),
     "source against gate": text("vsg,vds,vsb,id", POINTS * [-1, 1, -1, 1]),
-    "index and text columns": "n,when,vgs,vds,vbs,id\n" + "".join(f"1,12:00,{line}\n" for line in CLEAN.split()[1:]),
+    "index and text columns": "n,when,vgs,vds,vbs,id\n"
+    + "".join(f"1,12:00,{line}\n" for line in CLEAN.split()[1:]),
     "wide": text("Vds (V),Id (Vg=1V),Id (Vg=2V),Id (Vg=3V)", WIDE),
     "wide with bare biases": text("vds,vgs = 1,vgs = 2,vgs = 3", WIDE),
     "wide with run-on names": text("Vd,Id_Vg1V,Id_Vg2V,Id_Vg3V", WIDE),
     "pairs": text("Vd,Id@Vgs=1,Vd,Id@Vgs=2,Vd,Id@Vgs=3", PAIRS),
     "pairs under a row of biases": text("Vg=1,,Vg=2,,Vg=3,\nVd,Id,Vd,Id,Vd,Id", PAIRS),
-    "unnumbered groups": text(",".join(["GateV,DrainV,DrainI"] * 3), np.hstack(CURVES[:, :, [0, 1, 3]])),
+    "unnumbered groups": text(
+        ",".join(["GateV,DrainV,DrainI"] * 3), np.hstack(CURVES[:, :, [0, 1, 3]])
+    ),
     "stacked": "".join(text(f"Vg = {c[0, 0]:g} V\nvds,id", c[:, [1, 3]]) for c in CURVES),
-    "gate only where it changes": "vgs,vds,id\n" + "".join(f"{g if d == 0 else ''},{d},{i}\n" for g, d, _, i in POINTS),
-    "xlsx": workbook(Notes=[["probe", "card"]], Data=[["title"], [], ["vgs", "vds", "vbs", "id"], *POINTS.tolist()]),
+    "gate only where it changes": "vgs,vds,id\n"
+    + "".join(f"{g if d == 0 else ''},{d},{i}\n" for g, d, _, i in POINTS),
+    "xlsx": workbook(
+        Notes=[["probe", "card"]],
+        Data=[["title"], [], ["vgs", "vds", "vbs", "id"], *POINTS.tolist()],
+    ),
 }
 
 
@@ -123,21 +141,65 @@ TWICE = np.vstack((CURVES[1], CURVES[2]))[:, [1, 3]]
     [
         (text("", POINTS), {}, "--column id=", {"columns": ["vg=1", "vd=2", "id=4"]}, POINTS),
         (text("vds,id", CURVES[1][:, [1, 3]]), {}, "--vgs", {"vgs": "2V"}, CURVES[1]),
-        (text("vgs,vds,vbs,id", POINTS * [1, 1, 1, -1]), {}, "--column id=-id", {"columns": ["id=-id"]}, POINTS),
+        (
+            text("vgs,vds,vbs,id", POINTS * [1, 1, 1, -1]),
+            {},
+            "--column id=-id",
+            {"columns": ["id=-id"]},
+            POINTS,
+        ),
         (CLEAN, {"type": "p"}, "--magnitudes", {"magnitudes": True}, PMOS),
-        (text("vgs,vds,vbs,id", PMOS * [1, 1, 1, -1]), {"type": "p"}, "--magnitudes", {"magnitudes": True}, PMOS),
+        (
+            text("vgs,vds,vbs,id", PMOS * [1, 1, 1, -1]),
+            {"type": "p"},
+            "--magnitudes",
+            {"magnitudes": True},
+            PMOS,
+        ),
         (text("vgs,vds,vbs,id", PMOS), {"type": "n"}, "--type p", {"type": "p"}, PMOS),
         (text("vg,vd,x,id", PMOS + [3, 3, 0, 0]), {"type": "p"}, "--vs", {"vs": 3}, PMOS),
-        (text("vgs,vds,vbs,id", POINTS * [1, 1, 1, 1e3]), {"w": "10u"}, "id=1m*id", {"columns": ["id=1m*id"]}, POINTS),
-        (text("vgs,vds,vbs,id", POINTS * [1e3, 1, 1, 1]), {}, "vgs=1m*vgs", {"columns": ["vgs=1m*vgs"]}, POINTS),
-        (text("vgs,vds,vbs,Id (A/um)", POINTS / [1, 1, 1, 10]), {}, "not a multiple of A", {"columns": ["id=10*Id"]}, POINTS),
-        (text("vds,id", TWICE), {"vgs": 2}, "--step", {"vgs": None, "step": "vgs=2:3:1"}, POINTS[9:]),
+        (
+            text("vgs,vds,vbs,id", POINTS * [1, 1, 1, 1e3]),
+            {"w": "10u"},
+            "id=1m*id",
+            {"columns": ["id=1m*id"]},
+            POINTS,
+        ),
+        (
+            text("vgs,vds,vbs,id", POINTS * [1e3, 1, 1, 1]),
+            {},
+            "vgs=1m*vgs",
+            {"columns": ["vgs=1m*vgs"]},
+            POINTS,
+        ),
+        (
+            text("vgs,vds,vbs,Id (A/um)", POINTS / [1, 1, 1, 10]),
+            {},
+            "not a multiple of A",
+            {"columns": ["id=10*Id"]},
+            POINTS,
+        ),
+        (
+            text("vds,id", TWICE),
+            {"vgs": 2},
+            "--step",
+            {"vgs": None, "step": "vgs=2:3:1"},
+            POINTS[9:],
+        ),
         (text("vds,1,2,3", WIDE), {}, "step", {"columns": ["vgs=step"]}, POINTS),
         (text("vgs,vds,Id(M2),Id(M1)"), {}, "could be id", {"columns": ["id=Id(M1)"]}, POINTS),
-        ("vgs;vds;id (uA)\n1;1;1,500\n2;1;2,500\n", {}, "--decimal", {"decimal": ","}, [[1, 1, 0, 1.5e-6], [2, 1, 0, 2.5e-6]]),
+        (
+            "vgs;vds;id (uA)\n1;1;1,500\n2;1;2,500\n",
+            {},
+            "--decimal",
+            {"decimal": ","},
+            [[1, 1, 0, 1.5e-6], [2, 1, 0, 2.5e-6]],
+        ),
     ],
 )
-def test_ambiguity_is_refused_with_the_option_that_settles_it(content, given, message, remedy, expected):
+def test_ambiguity_is_refused_with_the_option_that_settles_it(
+    content, given, message, remedy, expected
+):
     with pytest.raises(extractor.ExtractorError) as refusal:
         read(content, **given)
     assert message in str(refusal.value)
@@ -162,7 +224,11 @@ def test_bad_files_name_the_line_and_the_cause(content, message):
 
 def test_devices_and_temperatures_in_one_table_stay_apart():
     body = CLEAN.split()[1:]
-    rows = [f"{name},{temp},{length},{line}" for name, temp, length in (("a", 27, 1), ("a", 85, 1), ("b", 27, 2)) for line in body]
+    rows = [
+        f"{name},{temp},{length},{line}"
+        for name, temp, length in (("a", 27, 1), ("a", 85, 1), ("b", 27, 2))
+        for line in body
+    ]
     found = read("\n".join(["device,Temp (C),L (um),vgs,vds,vbs,id", *rows]))
     assert [(r.device.name, r.temp, r.device.l, len(r.sweep)) for r in found] == [
         ("d_a", 300.15, 1e-6, 27), ("d_a", 358.15, 1e-6, 27), ("d_b", 300.15, 2e-6, 27),

@@ -1,6 +1,6 @@
 """The steepest straight stretch of a noisy curve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,9 @@ def local_lines(x: Array, z: Array, sigma: Array, half: int) -> tuple[Array, Arr
     return mu + x.mean(), mz, (muz - mu * mz) / spread, error
 
 
-def steepest(x: Array, z: Array, sigma: Array, half: int = 1, caution: float = _CAUTION) -> Tangent | None:
+def steepest(
+    x: Array, z: Array, sigma: Array, half: int = 1, caution: float = _CAUTION
+) -> Tangent | None:
     """The tangent at the greatest slope, over at least 2·half + 1 points, or more if noisy."""
     best, surest = None, 0.0
     while 2 * half < len(x):
@@ -60,12 +62,14 @@ def steepest(x: Array, z: Array, sigma: Array, half: int = 1, caution: float = _
     return best
 
 
-def straight_part(x: Array, z: Array, sigma: Array, slack: Any, line: Tangent) -> tuple[int, int]:
-    """First and last point of the stretch around `line` that is straight, within `slack` and noise.
+def straight_part(x: Array, z: Array, sigma: Array, slack: Any, line: Tangent) -> Tangent:
+    """The stretch around `line` that is straight, within `slack` and noise.
 
     The steepest of many noisy tangents is too steep, and a window cut to fit it would bias what
-    is fitted there. So the line is fitted again to each window, until the window stops growing.
+    is fitted there. So the line is fitted again to each window, until the window stops growing,
+    and that line is returned unless the first was precise.
     """
+    precise = line if line.slope_error <= _PRECISE * line.slope else None
     for _ in range(_ROUNDS):
         away = x - line.x
         room = slack + _CAUTION * line.slope_error * np.abs(away) + 4 * sigma
@@ -77,5 +81,7 @@ def straight_part(x: Array, z: Array, sigma: Array, slack: Any, line: Tangent) -
         u, v, weights = x[first : last + 1], z[first : last + 1], sigma[first : last + 1] ** -2.0
         mean_u, mean_v = weights @ u / weights.sum(), weights @ v / weights.sum()
         spread = weights @ (u - mean_u) ** 2
-        line = Tangent(mean_u, mean_v, weights @ ((u - mean_u) * v) / spread, spread**-0.5, first, last)
-    return first, last
+        line = Tangent(
+            mean_u, mean_v, weights @ ((u - mean_u) * v) / spread, spread**-0.5, first, last
+        )
+    return replace(precise or line, first=first, last=last)

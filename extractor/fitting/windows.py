@@ -73,7 +73,10 @@ def find_turn_on(data: "Curves", curve: Curve) -> TurnOn | None:
     vds = float(data.vds[curve.points[0]])
     saturated = not is_linear(curve, vds)
     # The tangent weighs noise itself, so it may reach further down than a clean point.
-    faint = np.flatnonzero(curve.y[: first_clean(data, curve)] <= 3 * data.noise.floor + 2 * data.leakage[curve.points[0]])
+    faint = np.flatnonzero(
+        curve.y[: first_clean(data, curve)]
+        <= 3 * data.noise.floor + 2 * data.leakage[curve.points[0]]
+    )
     start = int(faint.max(initial=-1)) + 1
     x, z = curve.x[start:], np.maximum(curve.y[start:], 1e-30)
     if len(x) < 3 or not _leaves_weak_inversion(curve):
@@ -85,7 +88,8 @@ def find_turn_on(data: "Curves", curve: Curve) -> TurnOn | None:
     line = steepest(x, z, sigma)
     if line is None:
         return None
-    first, last = straight_part(x, z, sigma, _STRAIGHT * z, line)
+    line = straight_part(x, z, sigma, _STRAIGHT * z, line)
+    first, last = line.first, line.last
     # A curve that comes into view far past the turn-on has a tangent, but not the threshold's.
     if first == 0 and x[0] - line.root > x[last] - x[0]:
         return None
@@ -113,7 +117,8 @@ def find_weak_inversion(data: "Curves", curve: Curve) -> WeakInversion | None:
     bend = np.abs(log - line.z - line.slope * (x - line.x)) - 4 * sigma
     if bend[inside].max() > _BENT:
         return None
-    first, last = straight_part(x, log, sigma, _STRAIGHT_LOG, line)
+    straight = straight_part(x, log, sigma, _STRAIGHT_LOG, line)
+    first, last = straight.first, straight.last
     top = _log_current_at(curve, turn_on.vt, line) if turn_on else log[-1]
     if top - log[first] < np.log(_WEAK_DEPTH):
         return None

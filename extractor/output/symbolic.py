@@ -44,6 +44,8 @@ _IN_TERMS_OF_THOSE: dict[str, Callable[..., Any]] = {
     "logical_or": lambda x, y: x | y,
 }
 _TESTS = ("greater", "greater_equal", "less", "less_equal", "bitwise_and", "bitwise_or")
+_LONG = 40  # terms in a step, once expanded: a shorter one costs less than a node does
+_PROBES = dict(zip(("vgs", "vds", "vbs"), np.meshgrid(*[np.linspace(-5, 5, 7)] * 3), strict=True))
 
 
 def _clip(x: Any, low: Any, high: Any) -> Any:
@@ -89,6 +91,7 @@ class Equation:
 
     steps: list[tuple[str, str]]
     current: str
+    nodes: frozenset[str] = frozenset()  # the steps that are referred to as circuit nodes
 
 
 def equation(
@@ -97,11 +100,16 @@ def equation(
     syntax: Mapping[str, str],
     parameter: str | None = None,
     step: str = "{}",
+    node: str | None = None,
 ) -> Equation:
     """The drain current of a fit, as text in the variables vgs, vds, vbs and squares (M·W/L).
 
     `syntax` overrides how operations are written. `parameter` is the format of a parameter's
     name, or None to write its value in. `step` is the format of a reference to a named step.
+
+    A SPICE expands a step at every use, which can make an equation thousands of times longer.
+    With `node`, the format of a node's voltage, long steps that are safe to solve for become
+    nodes: those that take both signs, and so are neither tiny nor confined to a domain.
     """
     pool: dict[Any, Symbol] = {}
     values: dict[str, Any] = fit.equation_values
@@ -115,31 +123,52 @@ def equation(
     except Exception as error:
         raise ExtractorError(f"the equation of {model.name} cannot be exported: {error}") from error
 
-    uses: Counter[int] = Counter()
+    writer = _Writer({**COMMON, **syntax}, step, node, root)
+    current = writer.write(root)
+    return Equation(writer.steps, current, frozenset(writer.nodes))
 
-    def count(node: Any) -> None:
-        uses[id(node)] += 1
-        for arg in node.args if isinstance(node, Symbol) and uses[id(node)] == 1 else ():
-            count(arg)
 
-    steps: list[tuple[str, str]] = []
-    written: dict[int, str] = {}
+class _Writer:
+    def __init__(self, syntax: Mapping[str, str], step: str, node: str | None, root: Any) -> None:
+        self._syntax, self._step, self._node = syntax, step, node
+        self.steps: list[tuple[str, str]] = []
+        self.nodes: set[str] = set()
+        self._uses: Counter[int] = Counter()
+        self._written: dict[int, str] = {}
+        self._sizes: dict[int, int] = {}
+        self._values: dict[int, Any] = {}
+        self._count(root)
 
-    def write(node: Any) -> str:
-        if not isinstance(node, Symbol):
-            return repr(node) if node >= 0 else f"({node!r})"
-        if id(node) not in written:
-            text = (
-                {**COMMON, **syntax}[node.op].format(*map(write, node.args))
-                if node.args
-                else node.op
-            )
-            if node.args and uses[id(node)] > 1 and node.op not in _TESTS:
-                steps.append((f"t{len(steps) + 1}", text))
-                text = step.format(steps[-1][0])
-            written[id(node)] = text
-        return written[id(node)]
+    def _count(self, term: Any) -> None:
+        self._uses[id(term)] += 1
+        for arg in term.args if isinstance(term, Symbol) and self._uses[id(term)] == 1 else ():
+            self._count(arg)
 
-    count(root)
-    current = write(root)
-    return Equation(steps, current)
+    def _probe(self, term: Any) -> Any:
+        """A term's values over a wide grid of biases."""
+        if not isinstance(term, Symbol):
+            return term
+        if not term.args:
+            return _PROBES.get(term.op, 1.0)
+        if id(term) not in self._values:
+            with np.errstate(all="ignore"):
+                self._values[id(term)] = getattr(np, term.op)(*map(self._probe, term.args))
+        return self._values[id(term)]
+
+    def write(self, term: Any) -> str:
+        if not isinstance(term, Symbol):
+            return repr(term) if term >= 0 else f"({term!r})"
+        if not term.args:
+            return term.op
+        if id(term) not in self._written:
+            text = self._syntax[term.op].format(*map(self.write, term.args))
+            size = 1 + sum(self._sizes.get(id(arg), 1) for arg in term.args)
+            if self._uses[id(term)] > 1 and term.op not in _TESTS:
+                name = f"t{len(self.steps) + 1}"
+                self.steps.append((name, text))
+                text = self._step.format(name)
+                if self._node and size > _LONG and np.min(v := self._probe(term)) < 0 < np.max(v):
+                    self.nodes.add(name)
+                    text, size = self._node.format(name), 1
+            self._written[id(term)], self._sizes[id(term)] = text, size
+        return self._written[id(term)]

@@ -66,7 +66,7 @@ def settle_type(sweep: Sweep, declared: str | None, current: ColumnChoice) -> st
     large = (size > 0.3 * size.max()) & (sweep.vds != 0)
     backward = size.max() > max(_SIGNAL, 3 * size.min()) and (sweep.id * sweep.vds < 0)[large].all()
     if backward and large.any():
-        also = ", or --magnitudes if a PMOS was logged without signs" if declared != "n" else ""
+        also = ", or for a PMOS give --vs VOLTS or --magnitudes" if declared != "n" else ""
         flipped = option(
             "id", current.column, -current.sign, f"{current.scale:g}" if current.scale else ""
         )

@@ -18,7 +18,7 @@ _MARKS = (
 
 def decode(data: bytes) -> str:
     """Text with Unix line ends. Digits are the same in every code page, so only names can suffer."""
-    sample = data[:1024]
+    sample = data[:64]
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and sample.count(0) > len(sample) / 4:
         encoding = "utf-16-be" if sample[::2].count(0) > sample[1::2].count(0) else "utf-16-le"

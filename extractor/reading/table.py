@@ -307,7 +307,7 @@ def _check_last_line(lines: Sequence[str]) -> None:
     """A file cut inside 1.23e-06 would otherwise end on a plausible 1.23."""
     if len(lines) > 3 and re.search(r"\d[.,]\d+$|\d[eE][-+]?\d?$", lines[-1][-40:]):
         before = [re.search(r"[eE]-\d\d+$", text[-40:]) for text in lines[-4:-1]]
-        cut = re.search(r"(?<![\d.,])[1-9][.,]\d+(?:[eE][-+]?\d?)?$", lines[-1][-40:])
+        cut = re.search(r"(?<![\d.])[1-9][.,]\d+(?:[eE][-+]?\d?)?$", lines[-1][-40:])
         if all(before) and cut:
             raise InputError(
                 "the file ends in mid-number; copy it again, or delete this line", len(lines)

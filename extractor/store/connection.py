@@ -4,16 +4,16 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.resources import files
 from pathlib import Path
 from typing import Any, Self
 
-import extractor_migrations
 import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from extractor.domain.errors import ExtractorError, UsageError
 
-MIGRATIONS = Path(extractor_migrations.__file__).parent
+MIGRATIONS = Path(str(files("extractor_migrations")))
 _WRITER_LOCK = 0x4D4F5346  # any number will do, as long as every writer uses it
 _PATIENCE = 3600  # seconds that a SQLite writer waits for its turn
 _CONNECT_TIMEOUT = 10  # seconds

@@ -1,4 +1,4 @@
-"""A plain ngspice subcircuit: one behavioural current source."""
+"""A plain ngspice subcircuit: a behavioural current source, and its intermediate nodes."""
 
 import textwrap
 from collections.abc import Sequence
@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from extractor.plugin import Card, Exporter, TechnologySet, equation, hookimpl
 
 _ARGUMENTS = "vgs, vds, vbs"
+_VOLTS = "v(g,s), v(d,s), v(b,s)"
+_CALL = f"({{}}({_ARGUMENTS}))"  # without the brackets, ngspice misses a call after ? or :
 # The derivative of a root or a power is not finite at zero, where every simulation starts.
 _SYNTAX = {"power": "pow({0} + 1e-30, {1})", "sqrt": "sqrt({0} + 1e-30)"}
 
@@ -22,7 +24,7 @@ class Subcircuit(Exporter):
 def _subcircuit(card: Card) -> str:
     assert card.model
     fit, device = card.fit, card.fit.device
-    text = equation(card.model, fit, _SYNTAX, step=f"{{}}({_ARGUMENTS})")
+    text = equation(card.model, fit, _SYNTAX, step=_CALL, node="v({})")
     sized = device.w and device.l
     size = f"w={device.w!r} " if sized else ""
     squares = f"mult * w / {device.l!r}" if sized else "mult"
@@ -30,8 +32,9 @@ def _subcircuit(card: Card) -> str:
         f".subckt {card.name} d g s b {size}mult={device.m}",
         f".param squares = {{{squares}}}",
         *(f".func {name}({_ARGUMENTS}) {{{body}}}" for name, body in text.steps),
+        *(f"B{name} {name} 0 V = {name}({_VOLTS})" for name, _ in text.steps if name in text.nodes),
         f".func drain({_ARGUMENTS}) {{{text.current}}}",
-        "Bdrain d s I = drain(v(g,s), v(d,s), v(b,s))",
+        f"Bdrain d s I = drain({_VOLTS})",
         # As gmin does for a built-in transistor, this keeps a node defined when all is off.
         "Rgmin d s 1e15",
         f".ends {card.name}",

@@ -49,7 +49,7 @@ PARAMETERS = (
     Parameter("bulk", "", "bulk charge: Vdsat is Vov/(1 + bulk)", 0.2, 0.3, (0.0, 4.0),
               needs=_FAMILY),
     Parameter("v_off", "", "shift of weak inversion, in n·Ut", 0.0, 2.0, (-8.0, 8.0), needs=_KNEE),
-    Parameter("m_mod", "", "sharpness of moderate inversion", 0.75, 0.3, (0.1, 0.99), needs=_KNEE),
+    Parameter("m_mod", "", "sharpness of moderate inversion", 0.75, 0.3, (0.1, 0.95), needs=_KNEE),
     Parameter("theta2", "1/V", "second-order mobility loss", 0.1, 0.5, (0.01, 20.0),
               needs=THETA.needs),
     Parameter("knee", "", "sharpness of the turn into saturation", 4.0, 1.0, (1.2, 20.0), "log",
@@ -76,6 +76,7 @@ _WEAK_WEIGHT = 0.35  # below the on state a millivolt of Vt is already 3% of the
 _OUTLIER = 0.03  # residuals beyond this count linearly: a hump or a glitch cannot steer the fit
 _RESTRAINT = 0.01  # as much as one point that is 1% out: enough to settle a flat direction
 _ANCHOR = 0.1  # /V for each point: holds vt0 near the turn-on, so that it stays the threshold
+_KP_ANCHOR = 0.02  # the same for kp and the peak gm, or it trades against theta and m_mod
 
 
 def softplus(x: Any) -> Any:
@@ -148,6 +149,7 @@ class AllRegion(Model):
         restraint = dict.fromkeys(free, _RESTRAINT)
         if data.unbiased[on.points].all() and not on.saturated:
             restraint["vt0"] = _ANCHOR * np.sqrt(data.clean.sum())
+            restraint["kp"] = _KP_ANCHOR * np.sqrt(data.clean.sum())
         weights = np.where(data.id > _ON * data.id.max(), 1.0, _WEAK_WEIGHT)
         stage = Stage(free, data.clean, start, "log", weights=weights, restraint=restraint)
         yield replace(stage, soft=max(_OUTLIER, 3 * data.noise.relative))

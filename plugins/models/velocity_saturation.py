@@ -11,7 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from extractor.plugin import Array, Bias, Curves, Found, Model, Stage, Step, Values, Withhold, hookimpl
+from extractor.plugin import (
+    Array,
+    Bias,
+    Curves,
+    Found,
+    Model,
+    Stage,
+    Step,
+    Values,
+    Withhold,
+    hookimpl,
+)
 
 from . import _textbook as textbook
 from ._textbook import EC, KP, LAMBDA, THETA, VT0
@@ -58,7 +69,9 @@ class VelocitySaturation(Model):
         start = {"vt0": vt, "kp": on.beta / data.bias.squares if on else KP.start, **_TYPICAL}
         yield Stage(tuple(free), points, start)
         for name in () if triode else ("theta", "ec"):
-            yield Withhold(name, f"in saturation theta and ec are interchangeable; needs {EC.needs}")
+            yield Withhold(
+                name, f"in saturation theta and ec are interchangeable; needs {EC.needs}"
+            )
         yield from textbook.field_steps(data, vt, points)
 
 

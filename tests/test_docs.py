@@ -1,0 +1,82 @@
+"""The manual's commands are run as written."""
+
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import EXAMPLES, ROOT, require
+
+import extractor
+
+DOCS = ROOT / "docs"
+
+
+def blocks(page, language):
+    return "".join(
+        re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
+    )
+
+
+def walk_through(page):
+    shutil.copytree(EXAMPLES, "examples")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["bash", "-ec", blocks(page, "sh")],
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_comparing():
+    assert "node350" in walk_through("comparing.md").stdout
+    assert all(
+        Path(name).stat().st_size > 5000
+        for name in ("fit.png", "nodes.png", "length.svg", "heat.pdf", "nodes.html")
+    )
+
+
+def test_library():
+    require(shutil.which("ngspice"), "ngspice")
+    done = walk_through("library.md")
+    assert "Every number was reproduced" in done.stderr
+    assert "the library has moved" in done.stdout and "1.1 differs" in done.stdout
+    out = [float(v) for v in re.findall(r"^\d+\t\S+\t(\S+)", done.stdout, re.MULTILINE)]
+    assert (len(out), out[0], out[-1]) == pytest.approx((19, 1.8, 0), abs=0.01)
+    name = "n_l180n_27C_idvg.csv"
+    assert (
+        Path("originals/node180/nmos", name).read_bytes()
+        == (EXAMPLES / "node180" / name).read_bytes()
+    )
+
+
+def test_python_example(capsys):
+    shutil.copytree(EXAMPLES, "examples")
+    exec(blocks("scripting.md", "python"))
+    assert "id_model" in capsys.readouterr().out
+
+
+def test_the_command_reference_is_current():
+    assert runpy.run_path(str(DOCS / "make_commands.py"))["page"]() == (
+        DOCS / "commands.md"
+    ).read_text("utf-8")
+
+
+def test_every_public_function_loads_and_is_in_the_manual():
+    manual = (DOCS / "scripting.md").read_text("utf-8")
+    for name in extractor.__all__:
+        assert getattr(extractor, name).__name__ == name
+        assert name[0].isupper() or f"`{name}`" in manual
+
+
+def test_links_lead_somewhere():
+    for page in (ROOT / "README.md", *DOCS.glob("*.md")):
+        for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"
