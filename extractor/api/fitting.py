@@ -79,22 +79,18 @@ def fit(
     )
     recipe_of = {job.model.name: (job, recipe) for job, recipe in zip(wanted, recipes, strict=True)}
     finished: list[NewFit] = []
-    try:
-        for key, name, outcome in run_fits(tasks, jobs, scheduler) if due else ():
-            (job, recipe), target = recipe_of[name], due[key]
-            finished.append(
-                NewFit(
-                    target, name, job.model.version, job.options, target.data_key + recipe, outcome
-                )
+    for key, name, outcome in run_fits(tasks, jobs, scheduler) if due else ():
+        (job, recipe), target = recipe_of[name], due[key]
+        finished.append(
+            NewFit(
+                target, name, job.model.version, job.options, target.data_key + recipe, outcome
             )
-            _count(report, target, outcome)
-            if len(finished) >= _FITS_PER_COMMIT:
-                _save(store, finished)
-            if progress:
-                progress(done := done + 1, total)
-    except KeyboardInterrupt:
-        _save(store, finished)
-        raise
+        )
+        _count(report, target, outcome)
+        if len(finished) >= _FITS_PER_COMMIT:
+            _save(store, finished)
+        if progress:
+            progress(done := done + 1, total)
     _save(store, finished)
     return report
 

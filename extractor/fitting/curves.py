@@ -164,10 +164,13 @@ def _plateau(curve: Curve, noise_floor: float) -> float:
     """The level at which a transfer curve stops falling, or 0 if it never does."""
     y, lowest = curve.y, int(curve.y.argmin())
     if y[lowest] <= 5 * noise_floor:
-        # Noise hides any leakage, unless the whole off state sits to one side of zero.
+        # Noise hides any leakage, unless the off state sits further from zero than noise would.
         off = y[: max(lowest + 1, 3)]
-        level = abs(median(off))
-        return level if level > 3 * noise_floor and (off < 0).all() else max(y[lowest], 0.0)
+        if (off < 0).all() and -median(off) > 3 * noise_floor:
+            return -median(off)
+        return float(abs(y[lowest])) if not -5 * noise_floor < y[lowest] < 0 else 0.0
+    if lowest > 0:
+        return float(y[lowest])
     stride = max(len(y) // 40, 1)
     x, log = curve.x[lowest::stride], np.log(y[lowest::stride])
     slopes = (log[1:] - log[:-1]) / (x[1:] - x[:-1])

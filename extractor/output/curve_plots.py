@@ -100,7 +100,7 @@ def _curves(
         axes.plot([], [], c=colour, label=trace.label)
         for fit, dashes in zip(fits, _DASHES * 9, strict=False):
             current = subject.modelled(fit, trace, fine)
-            gm = np.gradient(current, subject.data.device.sign * fine)
+            gm = np.gradient(current, subject.data.device.sign * fine, edge_order=2)
             line = {"gm": (fine, gm), "gm-id": (current, gm / current)}.get(panel, (fine, current))
             axes.plot(line[0], factor * line[1], c=colour, ls=dashes, lw=1.1)
     # The data set the limits: a model can run away outside its region.
