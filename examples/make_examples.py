@@ -87,7 +87,10 @@ def main() -> None:
                     )
                     points[:, :3] = points[:, :3].round(6) + 0.0
                     file = f"{node}/{device}_{celsius}C_{name}.csv"
-                    header = "# Simulated with ngspice, for an invented node\nVgs (V),Vds (V),Vbs (V),Id (A)"
+                    header = (
+                        "# Simulated with ngspice, for an invented node\n"
+                        "Vgs (V),Vds (V),Vbs (V),Id (A)"
+                    )
                     np.savetxt(HERE / file, points, "%g,%g,%g,%.5g", header=header, comments="")
                     size = [f"{WIDTH:g}u", f"{length:g}u", f"{celsius}C", f"{tox * 1e9:g}n"]
                     rows.append([file, node, f"{kind}mos", device, kind, *size])

@@ -27,7 +27,10 @@ def easyexpert(target="", body=0):
     return (
         "\ufeff\nSetupTitle, simulated\n"
         + "".join(f"TestParameter, {key}, {value}\n" for key, value in settings.items())
-        + f"MetaData, TestRecord.TestTarget, {target}\nDimension1, 9, 9\nDimension2, 3, 3\nDataName, V1, I1\n"
+        + (
+            f"MetaData, TestRecord.TestTarget, {target}\nDimension1, 9, 9\n"
+            "Dimension2, 3, 3\nDataName, V1, I1\n"
+        )
         + "".join(f"DataValue, {d}, {i}\n" for _, d, _, i in POINTS)
     )
 
@@ -54,15 +57,25 @@ FILES = {
     "easyexpert": ("easyexpert", easyexpert(), _BY_CHANNEL),
     "easyexpert table": (
         "easyexpert",
-        "Setup title,simulated\nDevice ID,\nName,VgStart,VgStop\nValue,1,3\nName,Polarity,Lg,Temp\nValue,1,1E-06,25\n"
-        + text("Vgate,Vdrain,Vsource,Idrain"),
+        "Setup title,simulated\nDevice ID,\nName,VgStart,VgStop\nValue,1,3\n"
+        "Name,Polarity,Lg,Temp\nValue,1,1E-06,25\n" + text("Vgate,Vdrain,Vsource,Idrain"),
         {},
     ),
-    "keithley": ("keithley-4200", workbook(Data=keithley_sheet(), Calc=[], Settings=KEITHLEY_SETTINGS), {}),
+    "keithley": (
+        "keithley-4200",
+        workbook(Data=keithley_sheet(), Calc=[], Settings=KEITHLEY_SETTINGS),
+        {},
+    ),
     "ltspice": (
         "ltspice",
-        "v1\tId(M1)\n" + "".join(
-            text(f"Step Information: V2={c[0, 0] * 1e3:g}m  (Run: {k}/3)", c[:, [1, 3]], "\t", "{:.9e}").replace("e-0", "e-00")
+        "v1\tId(M1)\n"
+        + "".join(
+            text(
+                f"Step Information: V2={c[0, 0] * 1e3:g}m  (Run: {k}/3)",
+                c[:, [1, 3]],
+                "\t",
+                "{:.9e}",
+            ).replace("e-0", "e-00")
             for k, c in enumerate(CURVES, 1)
         ),
         {"columns": ["vd=v1", "vg=V2"]},
@@ -70,7 +83,9 @@ FILES = {
     "cadence": (
         "cadence-vcsv",
         text(
-            ";Version, 1, 0\n" + ",".join(f";/M0/D (vgs={g})" for g in (1, 2, 3)) + "\n"
+            ";Version, 1, 0\n"
+            + ",".join(f";/M0/D (vgs={g})" for g in (1, 2, 3))
+            + "\n"
             + "\n".join(",".join([line] * 3) for line in (";X, Y", ";Re, Re", ";vds, I", ";V, A")),
             PAIRS,
         ),
@@ -78,7 +93,10 @@ FILES = {
     ),
     "sentaurus": (
         "sentaurus",
-        text(",".join(f"drain TotalCurrent(run{k}) {axis}" for k in (1, 2, 3) for axis in "XY"), PAIRS),
+        text(
+            ",".join(f"drain TotalCurrent(run{k}) {axis}" for k in (1, 2, 3) for axis in "XY"),
+            PAIRS,
+        ),
         {"columns": ["vd=X"], "step": "vgs=1,2,3"},
     ),
-}  # fmt: skip
+}

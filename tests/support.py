@@ -132,6 +132,9 @@ def ngspice(netlist, commands, vectors):
 
 def simulate(card, instance, commands, celsius=27):
     """A transistor's sweeps. In `commands` the sources are vg, vd and vb."""
-    netlist = f"{card}\n{instance}\nvg g 0 0\nvd d 0 0\nvb b 0 0\n.options temp={celsius} gmin=1e-15 reltol=1e-7"
+    netlist = (
+        f"{card}\n{instance}\nvg g 0 0\nvd d 0 0\nvb b 0 0\n"
+        f".options temp={celsius} gmin=1e-15 reltol=1e-7"
+    )
     vg, vd, vb, current = ngspice(netlist, commands, "v(g) v(d) v(b) i(vd)").T
     return Sweep(vg.round(9), vd.round(9), vb.round(9), -current)

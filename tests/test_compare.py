@@ -85,10 +85,23 @@ def test_like_with_like(examples, run):
 
 @pytest.mark.parametrize(
     "line",
-    ["devices", "show", "show --device n_l90n", "show --history --type p", "check", "merit", "merit --device p_l90n",
-     "op --device n_l90n --vgs 1 --vds 1", "compare", "compare --by device --model all-region --baseline n_l90n",
-     "technology", "plugins", "points --device n_l90n", "predict --device p_l90n --vgs -1:0:0.5 --vds -1"],
-)  # fmt: skip
+    [
+        "devices",
+        "show",
+        "show --device n_l90n",
+        "show --history --type p",
+        "check",
+        "merit",
+        "merit --device p_l90n",
+        "op --device n_l90n --vgs 1 --vds 1",
+        "compare",
+        "compare --by device --model all-region --baseline n_l90n",
+        "technology",
+        "plugins",
+        "points --device n_l90n",
+        "predict --device p_l90n --vgs -1:0:0.5 --vds -1",
+    ],
+)
 def test_every_table_fits_and_comes_in_every_format(examples, run, line):
     table = run(line).stdout
     assert table and max(map(len, table.splitlines())) <= 100

@@ -80,7 +80,8 @@ def test_a_stepped_length_makes_devices():
 def test_what_ngspice_writes(command, options):
     require(shutil.which("ngspice"), "ngspice")
     Path("in.cir").write_text(
-        "test\n.model m nmos level=1 vto=0.7 kp=1m lambda=0.04\nm1 d g 0 b m w=1u l=1u\nvg g 0 0\nvd d 0 0\nvb b 0 0\n"
+        "test\n.model m nmos level=1 vto=0.7 kp=1m lambda=0.04\nm1 d g 0 b m w=1u l=1u\n"
+        "vg g 0 0\nvd d 0 0\nvb b 0 0\n"
         f".control\nset height=15\ndc vd 0 2 0.25 vg 1 3 1\n{command}\nquit\n.endc\n.end\n"
     )
     subprocess.run(["ngspice", "-b", "in.cir"], check=True, capture_output=True)
@@ -90,7 +91,8 @@ def test_what_ngspice_writes(command, options):
 
 
 RAW = (
-    b"Title: t\nPlotname: DC transfer characteristic\nFlags: real\nNo. Variables: 4\nNo. Points: 27\nVariables:\n"
+    b"Title: t\nPlotname: DC transfer characteristic\nFlags: real\nNo. Variables: 4\nNo. "
+    b"Points: 27\nVariables:\n"
     b"\t0\tv(g)\tvoltage\n\t1\tv(d)\tvoltage\n\t2\tv(b)\tvoltage\n\t3\tid\tcurrent\nBinary:\n"
     + POINTS.tobytes()
 )
@@ -102,8 +104,33 @@ LISTING = (
 SEEDS = [(c, options) for _, c, options in FILES.values()] + [
     (c, {}) for c in (*SAVED.values(), RAW, LISTING)
 ]
-SCRAPS = [b"\n", b",", b";", b"\t", b'"', b"=", b"(", b")", b"#", b" ", b"-", b"e", b"9" * 30, b"nan", b"\x00", b"\xff",
-          b"vg", b"id", b"temp", b"L=1u", b"device", b"1e999", b"\n\n", b"END_DB\n", b"m,"]  # fmt: skip
+SCRAPS = [
+    b"\n",
+    b",",
+    b";",
+    b"\t",
+    b'"',
+    b"=",
+    b"(",
+    b")",
+    b"#",
+    b" ",
+    b"-",
+    b"e",
+    b"9" * 30,
+    b"nan",
+    b"\x00",
+    b"\xff",
+    b"vg",
+    b"id",
+    b"temp",
+    b"L=1u",
+    b"device",
+    b"1e999",
+    b"\n\n",
+    b"END_DB\n",
+    b"m,",
+]
 
 
 def assert_points_or_a_clear_error(data, options):

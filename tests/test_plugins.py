@@ -114,7 +114,10 @@ def test_the_wheel_carries_everything_and_runs_the_demo_elsewhere():
     pip("install", "--target", "site", wheel)
     shutil.rmtree(source)
     environment = os.environ | {"PYTHONPATH": str(Path("site").absolute())}
-    where = "import extractor_examples as a, extractor_plugins as b, extractor_migrations as c, extractor as d; print(a, b, c, d)"
+    where = (
+        "import extractor_examples as a, extractor_plugins as b, extractor_migrations "
+        "as c, extractor as d; print(a, b, c, d)"
+    )
     assert (
         subprocess.check_output([sys.executable, "-c", where], env=environment, text=True).count(
             "/site/"
@@ -126,5 +129,8 @@ def test_the_wheel_carries_everything_and_runs_the_demo_elsewhere():
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, extractor.cli; print({'numpy', 'sqlalchemy', 'rich', 'pandas'} & set(sys.modules))"
+    script = (
+        "import sys, extractor.cli; "
+        "print({'numpy', 'sqlalchemy', 'rich', 'pandas'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -28,8 +28,12 @@ def random_card(seed):
     rng = np.random.default_rng(seed)
     kind, sign = ("p", -1) if seed % 3 == 1 else ("n", 1)
     vt = rng.uniform(-1.5, -0.1) if seed % 3 == 2 else rng.uniform(0.3, 1.2)
-    truth = {"vt0": sign * vt, "kp": 10 ** rng.uniform(-5, -3.5), "lambda": rng.uniform(0.005, 0.15),
-             "gamma": rng.uniform(0.2, 0.9)}  # fmt: skip
+    truth = {
+        "vt0": sign * vt,
+        "kp": 10 ** rng.uniform(-5, -3.5),
+        "lambda": rng.uniform(0.005, 0.15),
+        "gamma": rng.uniform(0.2, 0.9),
+    }
     phi = rng.uniform(0.55, 0.9)
     device = Device("t", "f", "d", kind, rng.uniform(2, 50) * 1e-6, rng.uniform(1, 10) * 1e-6)
     card = ".model m {}mos level=1 vto={vt0} kp={kp} lambda={lambda} gamma={gamma} ".format(

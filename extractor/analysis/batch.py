@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 from extractor.analysis.check import find_flags
 from extractor.domain.device import Device, Sweep
@@ -31,7 +32,7 @@ class Task:
 
 
 @cache
-def _thread_pools():  # type: ignore[no-untyped-def]
+def _thread_pools() -> Any:
     import scipy.optimize  # noqa: F401  (its BLAS must be loaded before it can be limited)
     from threadpoolctl import ThreadpoolController
 
@@ -40,7 +41,7 @@ def _thread_pools():  # type: ignore[no-untyped-def]
 
 def run_jobs(tasks: list[Task]) -> list[tuple[Key, str, Outcome]]:
     # Threads gain nothing on such small matrices, fight the other workers and change the rounding.
-    with _thread_pools().limit(limits=1):  # type: ignore[no-untyped-call]
+    with _thread_pools().limit(limits=1):
         return [
             (task.key, job.model.name, outcome)
             for task in tasks

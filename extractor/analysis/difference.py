@@ -1,8 +1,8 @@
 """What changed between two collections of fits and technology sets."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 from extractor.domain.results import Fit
@@ -67,49 +67,36 @@ def differences(
     before, after = _entries(*old), _entries(*new)
     found = []
     for key in {**before, **after}:
-        where = key[:5]
+        tech, flavor, device, temp, model, _ = key
+        base = Difference(tech, flavor, device, temp, model, "status")
         if key not in before or key not in after:
-            found.append(Difference(*where, "added" if key in after else "removed"))
+            found.append(replace(base, change="added" if key in after else "removed"))
             continue
         (was, old_values), (now, new_values) = before[key], after[key]
         if was != now:
-            found.append(Difference(*where, "status", note=f"{was} to {now}"))
-        for name in {**old_values, **new_values}:
-            found += _changes(
-                where, name, old_values.get(name), new_values.get(name), tolerance, sigmas
-            )
+            found.append(replace(base, note=f"{was} to {now}"))
+        for name, length in {**old_values, **new_values}:
+            a, b = old_values.get((name, length)), new_values.get((name, length))
+            if change := _change(replace(base, name=name, l=length), a, b, tolerance, sigmas):
+                found.append(change)
     return found
 
 
-def _changes(
-    where: tuple[Any, ...], name: tuple[str, float | None], a: _Value | None, b: _Value | None,
-    tolerance: float, sigmas: float,
-) -> Iterator[Difference]:  # fmt: skip
+def _change(
+    base: Difference, a: _Value | None, b: _Value | None, tolerance: float, sigmas: float
+) -> Difference | None:
+    unit = next(v.unit for v in (a, b) if v)
+    base = replace(base, unit=unit, old=a.value if a else None, new=b.value if b else None)
     if a is None or b is None:
-        unit = next(v.unit for v in (a, b) if v)
-        yield Difference(
-            *where, "added" if b else "removed", *name, unit, a and a.value, b and b.value
-        )  # type: ignore[arg-type,misc]
-        return
+        return replace(base, change="added" if b else "removed")
+    base = replace(base, note=f"{a.status} to {b.status}" if a.status != b.status else "")
     if a.value is None or b.value is None or a.value == b.value:
-        if a.status != b.status:
-            yield Difference(
-                *where, "status", *name, a.unit, a.value, b.value, note=f"{a.status} to {b.status}"
-            )  # type: ignore[misc]
-        return
+        return base if base.note else None
     move, error = b.value - a.value, math.hypot(a.error or 0.0, b.error or 0.0)
-    relative = move / abs(a.value) if a.value else None
-    significant = abs(move) > tolerance * abs(a.value) and abs(move) > sigmas * error
-    note = f"{a.status} to {b.status}" if a.status != b.status else ""
-    yield Difference(
-        *where,
-        "moved",
-        *name,
-        a.unit,
-        a.value,
-        b.value,
-        relative,
-        abs(move) / error if error else None,
-        note,
-        significant,
-    )  # type: ignore[misc]
+    return replace(
+        base,
+        change="moved",
+        relative=b.value / a.value - 1 if a.value else None,
+        sigmas=abs(move) / error if error else None,
+        significant=bool(base.note) or abs(move) > max(tolerance * abs(a.value), sigmas * error),
+    )

@@ -78,7 +78,7 @@ def geometry_values(readings: Sequence[_Reading], ec: float | None) -> list[SetV
         settled = line.intercept > 4 * line.intercept_error and line.intercept > 1e-3 / beta[0]
         note = f"source plus drain: on-resistance extrapolated to no channel, {at}"
         for name, factor in (("rsd", 1.0), ("rsd_w", width)):
-            found = (
+            value, error = (
                 (line.intercept * factor, line.intercept_error * factor)
                 if settled
                 else (None, None)
@@ -88,7 +88,7 @@ def geometry_values(readings: Sequence[_Reading], ec: float | None) -> list[SetV
                 if settled
                 else "too small to tell from the scatter; needs shorter or wider devices"
             )
-            values[name] = SetValue(name, values[name].unit, *found, count, why)
+            values[name] = SetValue(name, values[name].unit, value, error, count, why)
     if series := _series(readings, "w", "l"):
         length, count, widths, beta, _ = series
         method = f"drawn less electrical W: β against W, at L = {format_quantity(length, 'm')}"

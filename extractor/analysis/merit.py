@@ -163,7 +163,10 @@ class _Reader:
                 "needs both Id-Vgs sweeps to run below threshold, clear of noise and leakage"
             )
         span = self.vds(high) - self.vds(low)
-        method = f"shift of Vgs at {_amps(level)}, from |Vds| = {self.vds(low):.3g} to {self.vds(high):.3g} V"
+        method = (
+            f"shift of Vgs at {_amps(level)}, from |Vds| = {self.vds(low):.3g} "
+            f"to {self.vds(high):.3g} V"
+        )
         # A relative error in current moves Vgs by about n·Ut times as much.
         doubt = (
             3 * 2 * self.data.bias.ut * float(self.data.noise.at(np.array(level))) / level + 1e-4

@@ -114,13 +114,19 @@ def operating_point(
     if flat:
         warnings.append("the data do not determine the output conductance")
     return replace(
-        point, region=region, id=drain, gm=gm, gds=None if flat else gds,
+        point,
+        region=region,
+        id=drain,
+        gm=gm,
+        gds=None if flat else gds,
         vdsat=None if vdsat is None else fit.device.sign * float(vdsat) + 0.0,
         gmb=gmb if swept["vbs"] and (gmb or not gm) else None,
-        ro=1 / gds if gds > 0 and not flat else None, ron=1 / g_on if g_on else None,
-        gm_id=abs(gm / drain) if drain else None, gain=abs(gm) / gds if gds > 0 and not flat else None,
+        ro=1 / gds if gds > 0 and not flat else None,
+        ron=1 / g_on if g_on else None,
+        gm_id=abs(gm / drain) if drain else None,
+        gain=abs(gm) / gds if gds > 0 and not flat else None,
         warnings=tuple(warnings),
-    )  # fmt: skip
+    )
 
 
 def _extrapolations(fit: Fit, bias: dict[str, float]) -> list[str]:

@@ -74,7 +74,10 @@ def _widest(pairs: Sequence[tuple[Fit, float]]) -> list[tuple[Fit, float]]:
 def _long_channel(name: str, fits: Sequence[Fit]) -> SetValue:
     long = _long_and_wide(fits)
     if fits and not long:
-        why = f"needs a channel of {format_quantity(_NOT_LONG, 'm')} or more; these have {_sizes(fits, 'l')}"
+        why = (
+            f"needs a channel of {format_quantity(_NOT_LONG, 'm')} or more; "
+            f"these have {_sizes(fits, 'l')}"
+        )
         return SetValue(name, UNITS[name], None, None, 0, why)
     if name in ("gamma", "phi"):
         # gamma means something only beside its phi, so held and fitted ones are not mixed.

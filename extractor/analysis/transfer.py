@@ -81,7 +81,7 @@ def peak_curvature(data: Curves, curve: Curve) -> float | None:
 
 
 def y_function(data: Curves, curve: Curve, on: TurnOn) -> tuple[float, float] | None:
-    """Vt and β from Id/√gm, which first-order mobility loss and series resistance leave straight."""
+    """Vt and β from Id/√gm, which mobility loss and series resistance leave straight."""
     x, y, gm, error, half = smoothed(data, curve)
     # Where gm has halved, second-order mobility loss bends the line.
     straight = (curve.x[: -2 * half] > on.vt + on.vds + _STRONG) & (gm > 0.4 * on.beta * on.vds)

@@ -57,12 +57,15 @@ def plugins() -> list[PluginSummary]:
     }  # fmt: skip
     found = [
         PluginSummary(
-            kind, name, registry.packages[kind, name], (item.__doc__ or "").strip().partition("\n")[0],
+            kind,
+            name,
+            registry.packages[kind, name],
+            (item.__doc__ or "").strip().partition("\n")[0],
             tuple(p.name for p in getattr(item, "parameters", ())),
         )
         for kind, items in kinds.items()
         for name, item in items.items()
-    ]  # fmt: skip
+    ]
     return found + [PluginSummary("broken", name, "", why) for name, why in registry.broken.items()]
 
 

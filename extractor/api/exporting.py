@@ -92,7 +92,8 @@ def _comments(trace: Trace, model: Model | None, release: str | None) -> list[st
     source = f"release {release}, " if release else ""
     lines = [
         f"Device {d.path}: {d.type.upper()}MOS, {size or 'size unknown'}, M = {d.m}",
-        f"From {source}fit {fit.id} of {fit.created:%Y-%m-%d}: {fit.model} version {fit.model_version} "
+        f"From {source}fit {fit.id} of {fit.created:%Y-%m-%d}: "
+        f"{fit.model} version {fit.model_version} "
         f"{fit.options.describe()}".strip()
         + f", exported by extractor {version('mosfet-extractor')}",
         *(f"File {origin.file_name}, sha256 {origin.sha256[:12]}" for origin in trace.files),

@@ -82,9 +82,7 @@ def fit(
     for key, name, outcome in run_fits(tasks, jobs, scheduler) if due else ():
         (job, recipe), target = recipe_of[name], due[key]
         finished.append(
-            NewFit(
-                target, name, job.model.version, job.options, target.data_key + recipe, outcome
-            )
+            NewFit(target, name, job.model.version, job.options, target.data_key + recipe, outcome)
         )
         _count(report, target, outcome)
         if len(finished) >= _FITS_PER_COMMIT:

@@ -21,8 +21,27 @@ from extractor.store.measurements import Intake
 PathLike = str | os.PathLike[str]
 # In a folder, a file with no table is an error only if its name promises one.
 _DATA_SUFFIXES = {".csv", ".tsv", ".dat", ".mdm", ".xls", ".xlsx", ".raw", ".vcsv"}
-_DOCUMENT_SUFFIXES = {".md", ".rst", ".py", ".m", ".json", ".html", ".pdf", ".png", ".jpg", ".svg",
-                      ".db", ".db-journal", ".zip", ".docx", ".pptx", ".cir", ".sp", ".spice", ".lib"}  # fmt: skip
+_DOCUMENT_SUFFIXES = {
+    ".md",
+    ".rst",
+    ".py",
+    ".m",
+    ".json",
+    ".html",
+    ".pdf",
+    ".png",
+    ".jpg",
+    ".svg",
+    ".db",
+    ".db-journal",
+    ".zip",
+    ".docx",
+    ".pptx",
+    ".cir",
+    ".sp",
+    ".spice",
+    ".lib",
+}
 _FILES_PER_TASK = 16
 _FILES_PER_COMMIT = 128
 _BYTES_PER_BATCH = 8 * 2**20
@@ -91,7 +110,7 @@ def ingest(
     metadata. `replace` corrects files that were stored with other facts.
     """
     named = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(p) for p in paths]
-    files = _list_files(named, checked(facts or Facts()), manifest and Path(manifest))
+    files = _list_files(named, checked(facts or Facts()), Path(manifest) if manifest else None)
     template = _Task(
         (), list(load_plugins().readers.values()), Pattern(pattern) if pattern else None
     )
@@ -110,9 +129,7 @@ def ingest(
     return results
 
 
-def _list_files(
-    paths: list[Path], facts: Facts, manifest: Path | Literal[""] | None
-) -> list[_File]:
+def _list_files(paths: list[Path], facts: Facts, manifest: Path | None) -> list[_File]:
     if manifest:
         entries, tags = read_manifest(manifest)
         notes = (f"manifest columns kept as tags: {', '.join(tags)}",) if tags else ()

@@ -64,9 +64,11 @@ def create_release(
     chosen = [fit for fit in found if _admitted(fit, include_poor, include_faulty)]
     if not chosen:
         raise ExtractorError(
-            "no fit to release: the selected ones are poor, faulty or skipped; see --include-poor and --include-faulty"
-            if found else "no fit matches; run `extractor fit`, or check the selection"
-        )  # fmt: skip
+            "no fit to release: the selected ones are poor, faulty or skipped; "
+            "see --include-poor and --include-faulty"
+            if found
+            else "no fit matches; run `extractor fit`, or check the selection"
+        )
     if stale := [fit for fit in chosen if fit.stale]:
         raise ExtractorError(
             f"{stale[0].device.path} has files newer than its fit; run `extractor fit` first"
@@ -96,9 +98,12 @@ def get_release(store: Store, label: str, selection: Selection = EVERYTHING) -> 
         release = stored.load_release(db, label)
     whole_flavor = not (selection.device or selection.tags or selection.w or selection.l)
     sets = [
-        s for s in release.sets
-        if whole_flavor and selection.has_flavor(s.tech, s.flavor, s.type) and selection.has_temp(s.temp)
-    ]  # fmt: skip
+        s
+        for s in release.sets
+        if whole_flavor
+        and selection.has_flavor(s.tech, s.flavor, s.type)
+        and selection.has_temp(s.temp)
+    ]
     return replace(release, fits=tuple(_selected(release.fits, selection)), sets=tuple(sets))
 
 
@@ -143,7 +148,7 @@ def diff(
 def trace(
     store: Store, selection: Selection = EVERYTHING, *, release: str | None = None
 ) -> list[Trace]:
-    """The latest fits with their files; or a release's, with the fits behind its technology sets."""
+    """The latest fits with their files; or a release's, and those behind its sets."""
     if release is None:
         return traces_of(store, fits(store, selection))
     frozen = get_release(store, release, selection)
@@ -163,14 +168,15 @@ def traces_of(store: Store, found: Sequence[Fit]) -> list[Trace]:
 def verify(
     store: Store, label: str, *, jobs: int = 1, progress: Progress | None = None
 ) -> list[Difference]:
-    """Fit a release again from its stored points and options, and return what comes out otherwise."""
+    """Fit a release again from its stored points and options, and return what differs."""
     registry, release = load_plugins(), get_release(store, label)
     traces = trace(store, release=label)
     for origin in {origin.sha256: origin for t in traces for origin in t.files}.values():
         with reading(store) as db:
             if hashlib.sha256(file_content(db, origin.sha256)).hexdigest() != origin.sha256:
                 raise ExtractorError(
-                    f"the stored copy of {origin.file_name} is damaged; restore the store from a backup"
+                    f"the stored copy of {origin.file_name} is damaged; "
+                    "restore the store from a backup"
                 )
     old = {t.fit.id: t.fit for t in traces}
     models = {name: registry.model(name) for name in {fit.model for fit in old.values()}}

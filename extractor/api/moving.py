@@ -48,7 +48,8 @@ def import_archive(store: Store, path: PathLike) -> Counter[str]:
         RuntimeError,
     ) as error:
         raise ExtractorError(
-            f"{path} is not an extractor archive, or is damaged ({error}); make it again with `library dump`"
+            f"{path} is not an extractor archive, or is damaged ({error}); "
+            "make it again with `library dump`"
         ) from error
 
 

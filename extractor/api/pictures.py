@@ -100,7 +100,7 @@ def plot_parameters(
     include_faulty: bool = False,
     vdd: float | None = None,
 ) -> list[Path]:
-    """Parameters or figures of merit against "l", "w", "temp" or "node"; else their distributions."""
+    """Parameters or figures of merit against "l", "w", "temp" or "node"; else distributions."""
     if against not in (None, *trend_plots.AXES):
         raise UsageError(
             f"cannot plot against {against!r}; choose from {', '.join(trend_plots.AXES)}"

@@ -89,7 +89,14 @@ def draft_set(
     }
     device = found[0].device
     return TechnologySet(
-        0, device.tech, device.flavor, device.type, temp, tuple(technology_values(fits_for, temp, readings)),
-        tuple(fit.id for fit in behind), tuple(f"{what}: {n}" for what, n in counts.items() if n),
-        include_faulty, datetime.now(UTC),
-    )  # fmt: skip
+        0,
+        device.tech,
+        device.flavor,
+        device.type,
+        temp,
+        tuple(technology_values(fits_for, temp, readings)),
+        tuple(fit.id for fit in behind),
+        tuple(f"{what}: {n}" for what, n in counts.items() if n),
+        include_faulty,
+        datetime.now(UTC),
+    )

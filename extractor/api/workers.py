@@ -96,7 +96,7 @@ class _Cluster:
             ) from error
         self._address = address
         try:
-            self._client: Any = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
+            self._client = Client(address, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
             raise ExtractorError(
                 f"no Dask scheduler answers at {address}; check the address"

@@ -30,11 +30,12 @@ class _Commands(click.Group):
         except click.exceptions.NoArgsIsHelpError:
             raise
         except click.ClickException as error:
-            error.message = _hidden(error.message)
             if isinstance(error, click.NoSuchOption) and error.option_name == "--db":
                 raise click.UsageError(
                     "--db goes before the command: extractor --db PATH COMMAND"
                 ) from None
+            if (message := _hidden(error.format_message())) != error.format_message():
+                raise click.UsageError(message) from None
             raise
         except UsageError as error:
             raise click.UsageError(_hidden(str(error))) from None
@@ -57,8 +58,12 @@ class _Commands(click.Group):
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-@click.option("--db", envvar="EXTRACTOR_DB", metavar="PATH_OR_URL",
-              help="The store: a SQLite file or a PostgreSQL URL. Default: $EXTRACTOR_DB, or extractor.db.")  # fmt: skip
+@click.option(
+    "--db",
+    envvar="EXTRACTOR_DB",
+    metavar="PATH_OR_URL",
+    help="The store: a SQLite file or a PostgreSQL URL. Default: $EXTRACTOR_DB, or extractor.db.",
+)
 @click.version_option(package_name="mosfet-extractor")
 @click.pass_context
 def cli(ctx: click.Context, db: str | None) -> None:
@@ -70,10 +75,28 @@ def cli(ctx: click.Context, db: str | None) -> None:
 
 
 for _command in (
-    ingest.demo, ingest.run, ingest.ingest, stored.devices, stored.points, readings.check, fit.fit, fit.show,
-    fit.predict, readings.merit, readings.op, compare.compare, compare.technology, compare.plot, compare.report,
-    library.library, library.export, stored.annotate, stored.remove, stored.restore, stored.plugins,
-):  # fmt: skip
+    ingest.demo,
+    ingest.run,
+    ingest.ingest,
+    stored.devices,
+    stored.points,
+    readings.check,
+    fit.fit,
+    fit.show,
+    fit.predict,
+    readings.merit,
+    readings.op,
+    compare.compare,
+    compare.technology,
+    compare.plot,
+    compare.report,
+    library.library,
+    library.export,
+    stored.annotate,
+    stored.remove,
+    stored.restore,
+    stored.plugins,
+):
     cli.add_command(_command)
 
 

@@ -98,8 +98,13 @@ def technology(selection: "Selection", form: str, **more: bool) -> None:
 @selects
 @click.option("--output", "-o", type=click.Path(dir_okay=False, path_type=Path), default="plot.png",
               help="A .png, .svg or .pdf file. Default: plot.png.")  # fmt: skip
-@click.option("--panel", "panels", multiple=True, metavar="NAME",
-              help="transfer, log, output, gm, gm-id or residuals. Repeatable. Default: all.")  # fmt: skip
+@click.option(
+    "--panel",
+    "panels",
+    multiple=True,
+    metavar="NAME",
+    help="transfer, log, output, gm, gm-id or residuals. Repeatable. Default: all.",
+)
 @param_option
 @click.option(
     "--against", type=click.Choice(["l", "w", "temp", "node"]), help="Default: a distribution."
@@ -127,8 +132,13 @@ def plot(
 
 @click.command()
 @selects
-@click.option("--output", "-o", type=click.Path(dir_okay=False, path_type=Path), default="report.html",
-              help="Default: report.html.")  # fmt: skip
+@click.option(
+    "--output",
+    "-o",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="report.html",
+    help="Default: report.html.",
+)
 @click.option("--title", default="MOSFET parameters", help="The page's heading.")
 def report(selection: "Selection", output: Path, title: str) -> None:
     """Write one HTML page that opens offline."""

@@ -27,14 +27,36 @@ if TYPE_CHECKING:
 
 _MOST_FAILURES = 10  # listed one by one
 _OPTIONS = (
-    click.option("--fix", multiple=True, metavar="NAME=VALUE", help="Hold a parameter, in SI: phi=0.8. Repeatable."),
-    click.option("--bound", multiple=True, metavar="NAME=LOW:HIGH", help="Limit a parameter: lambda=0:0.1. Repeatable."),
-    click.option("--option", multiple=True, metavar="NAME=CHOICE", help="A model's option: saturation=vds-vdsat."),
-    click.option("--global", "global_fit", is_flag=True, help="After the stages, free everything for the least error."),
-    click.option("--strict", is_flag=True, help="Exit 1 if any fit is skipped, or any plugin is broken."),
+    click.option(
+        "--fix",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="Hold a parameter, in SI: phi=0.8. Repeatable.",
+    ),
+    click.option(
+        "--bound",
+        multiple=True,
+        metavar="NAME=LOW:HIGH",
+        help="Limit a parameter: lambda=0:0.1. Repeatable.",
+    ),
+    click.option(
+        "--option",
+        multiple=True,
+        metavar="NAME=CHOICE",
+        help="A model's option: saturation=vds-vdsat.",
+    ),
+    click.option(
+        "--global",
+        "global_fit",
+        is_flag=True,
+        help="After the stages, free everything for the least error.",
+    ),
+    click.option(
+        "--strict", is_flag=True, help="Exit 1 if any fit is skipped, or any plugin is broken."
+    ),
     jobs_option,
     click.option("--scheduler", metavar="ADDRESS", help="Run on a dask.distributed cluster."),
-)  # fmt: skip
+)
 
 
 def _bound(name: str, text: str) -> tuple[float | None, float | None]:
@@ -135,10 +157,17 @@ def _volts(name: str, texts: Sequence[str]) -> list[float] | None:
 
 @click.command()
 @selects
-@stacked(*(
-    click.option(f"--{name}", multiple=True, metavar="VOLTS", help=f"{name.title()}: a value, a list or START:STOP:STEP.")
-    for name in ("vgs", "vds", "vbs")
-))  # fmt: skip
+@stacked(
+    *(
+        click.option(
+            f"--{name}",
+            multiple=True,
+            metavar="VOLTS",
+            help=f"{name.title()}: a value, a list or START:STOP:STEP.",
+        )
+        for name in ("vgs", "vds", "vbs")
+    )
+)
 @formats
 def predict(selection: "Selection", form: str, **volts: Sequence[str]) -> None:
     """Give a stored fit's current, at the measured points or at given biases.

@@ -29,31 +29,78 @@ if TYPE_CHECKING:
 
 _OPTIONS = (
     click.argument("paths", nargs=-1, type=click.Path(path_type=Path), metavar="PATH..."),
-    click.option("--manifest", type=click.Path(path_type=Path), metavar="CSV", help="A row for each file: `file`, and these options as columns."),
+    click.option(
+        "--manifest",
+        type=click.Path(path_type=Path),
+        metavar="CSV",
+        help="A row for each file: `file`, and these options as columns.",
+    ),
     click.option("--pattern", help="Take facts from file names, like '{device}_W{w}_L{l}_*'."),
     click.option("--tech", metavar="NAME", help="The technology. Default: default."),
     click.option("--flavor", metavar="NAME", help="The kind of transistor. Default: nmos or pmos."),
     click.option("--device", metavar="NAME", help="Default: the file's name, less idvg or idvd."),
-    click.option("--type", type=click.Choice(["n", "p"], case_sensitive=False), help="Default: from the signs."),
+    click.option(
+        "--type",
+        type=click.Choice(["n", "p"], case_sensitive=False),
+        help="Default: from the signs.",
+    ),
     click.option("--w", metavar="SIZE", help="The width, like 10u."),
     click.option("--l", metavar="SIZE", help="The length, like 130n."),
     click.option("--m", metavar="N", help="Devices in parallel. Default: 1."),
     click.option("--temp", metavar="TEMP", help="Like 27C or 300K. Default: 27C."),
     click.option("--tox", metavar="SIZE", help="The flavor's oxide thickness, like 4n."),
     click.option("--tag", multiple=True, metavar="NAME=VALUE", help="Such as lot=A12. Repeatable."),
-    *(click.option(f"--{name}", metavar="VOLTS", help=f"{name.title()}, if the file lacks it.") for name in ("vgs", "vds", "vbs")),
-    click.option("--vs", metavar="VOLTS", help="The source's voltage, if the file has node voltages."),
-    click.option("--column", "columns", multiple=True, metavar="ROLE=[-][SCALE*]COLUMN",
-                 help="What a column holds, by its name or position: vg=V2, id=-1m*3. Repeatable."),
-    click.option("--step", metavar="ROLE=VALUES", help="An unlabelled step: vbs=0,-1,-2 or vgs=1:5:1; or `repeats`."),
+    *(
+        click.option(f"--{name}", metavar="VOLTS", help=f"{name.title()}, if the file lacks it.")
+        for name in ("vgs", "vds", "vbs")
+    ),
+    click.option(
+        "--vs", metavar="VOLTS", help="The source's voltage, if the file has node voltages."
+    ),
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="ROLE=[-][SCALE*]COLUMN",
+        help="What a column holds, by its name or position: vg=V2, id=-1m*3. Repeatable.",
+    ),
+    click.option(
+        "--step",
+        metavar="ROLE=VALUES",
+        help="An unlabelled step: vbs=0,-1,-2 or vgs=1:5:1; or `repeats`.",
+    ),
     click.option("--magnitudes", is_flag=True, help="A PMOS was logged without its signs."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if 1,234 could be either."),
+    click.option(
+        "--decimal",
+        type=click.Choice([".", ","]),
+        help="The decimal mark, if 1,234 could be either.",
+    ),
     click.option("--record", metavar="NAME", help="Only this record or sheet, by name or number."),
     click.option("--reader", metavar="NAME", help="Default: chosen by the file's content."),
-    click.option("--replace", is_flag=True, help="Correct files that were stored with other facts."),
-)  # fmt: skip
-_FACTS = ("tech", "flavor", "device", "type", "w", "l", "m", "temp", "tox", "vgs", "vds", "vbs", "vs",
-          "columns", "step", "decimal", "record", "reader")  # fmt: skip
+    click.option(
+        "--replace", is_flag=True, help="Correct files that were stored with other facts."
+    ),
+)
+_FACTS = (
+    "tech",
+    "flavor",
+    "device",
+    "type",
+    "w",
+    "l",
+    "m",
+    "temp",
+    "tox",
+    "vgs",
+    "vds",
+    "vbs",
+    "vs",
+    "columns",
+    "step",
+    "decimal",
+    "record",
+    "reader",
+)
 
 
 def _reads(command: Command) -> Command:
@@ -95,9 +142,13 @@ def _ingest(
     counts = Counter(result.status for result in results)
     new = [m for r in results if r.status in ("stored", "replaced", "read") for m in r.measurements]
     parts = [f"{n} {status.replace('-', ' ')}" for status, n in counts.items()]
-    size = f" ({counted(sum(m.points for m in new), 'point')} of {counted(len({m.device.path for m in new}), 'device')})"
+    size = (
+        f" ({counted(sum(m.points for m in new), 'point')} of "
+        f"{counted(len({m.device.path for m in new}), 'device')})"
+    )
     say(
-        f"{counted(len(results), 'file')}: {', '.join(parts) or 'nothing to read'}{size if new else ''}."
+        f"{counted(len(results), 'file')}: "
+        f"{', '.join(parts) or 'nothing to read'}{size if new else ''}."
     )
     return results, not counts["refused"] and any(result.measurements for result in results)
 
@@ -107,11 +158,21 @@ def _rows(results: Sequence["FileResult"]) -> list[dict[str, Any]]:
 
     return [
         geometry_row(m.device, m.temp)
-        | {"m": m.device.m, "tags": m.device.tags, "file": str(r.path), "record": m.record, "reader": m.reader,
-           "status": r.status, "points": m.points, "columns": m.columns, "ranges": m.ranges, "notes": r.notes}
+        | {
+            "m": m.device.m,
+            "tags": m.device.tags,
+            "file": str(r.path),
+            "record": m.record,
+            "reader": m.reader,
+            "status": r.status,
+            "points": m.points,
+            "columns": m.columns,
+            "ranges": m.ranges,
+            "notes": r.notes,
+        }
         for r in results
         for m in r.measurements
-    ]  # fmt: skip
+    ]
 
 
 @click.command()
@@ -147,9 +208,11 @@ def run(what: dict[str, Any], model: Sequence[str], how: dict[str, Any], form: s
     read = {m.device.path: m.device for result in results for m in result.measurements}
     if read:
         selection = extractor.Selection(
-            model=names(model), **{key: sorted({getattr(d, field) for d in read.values()})
-                                   for key, field in (("tech", "tech"), ("flavor", "flavor"), ("device", "name"))},
-        )  # fmt: skip
+            tech=sorted({d.tech for d in read.values()}),
+            flavor=sorted({d.flavor for d in read.values()}),
+            device=sorted({d.name for d in read.values()}),
+            model=names(model),
+        )
         whole &= fitting.run_fit(store, selection, how)
         found = [fit for fit in extractor.fits(store, selection) if fit.device.path in read]
         fitting.show_fits(found, form, empty=NO_FITS)
@@ -177,7 +240,8 @@ def demo(folder: Path) -> None:
         print_tables(comparison_tables(nodes, "tech"))
         page = extractor.report(store, folder / "report.html", title="Three simulated nodes")
     say(
-        f"Try next: extractor --db {shlex.quote(str(folder / 'extractor.db'))} show --tech node90 --type n --l min"
+        f"Try next: extractor --db {shlex.quote(str(folder / 'extractor.db'))} "
+        "show --tech node90 --type n --l min"
     )
     click.echo(f"Report: {page.absolute()}")
     click.get_current_context().exit(0 if whole else 1)

@@ -58,7 +58,8 @@ def release(label: str, selection: "Selection", **more: Any) -> None:
     )
     rest = f" Left out: {', '.join(f'{n} {why}' for why, n in left.items())}." if left else ""
     say(
-        f"Released {made.label}: {counted(len(made.fits), 'fit')}, {counted(len(made.sets), 'technology set')}.{rest}"
+        f"Released {made.label}: {counted(len(made.fits), 'fit')}, "
+        f"{counted(len(made.sets), 'technology set')}.{rest}"
     )
 
 
@@ -168,22 +169,51 @@ def trace(label: str | None, selection: "Selection", form: str) -> None:
     found = extractor.trace(open_store(), selection, release=label)
     keys = [
         device_row(f.device, f.temp)
-        | {"fit": f.id, "model": f.model, "model_version": f.model_version, "options": f.options.to_json(), "created": f.created}
+        | {
+            "fit": f.id,
+            "model": f.model,
+            "model_version": f.model_version,
+            "options": f.options.to_json(),
+            "created": f.created,
+        }
         for f in (t.fit for t in found)
-    ]  # fmt: skip
+    ]
     tables = (
-        Table(f"Fit {t.fit.id}: {describe(t.fit.device, t.fit.temp)}", cells("sha256", "points", "reader", "file"),
-              [cells(o.sha256[:12], o.points, o.reading["reader"], f"{o.file_name} {o.record}") for o in t.files], 1,
-              [f"{t.fit.model} version {t.fit.model_version}, {t.fit.options.describe() or 'no options'}, "
-               f"{t.fit.created:%Y-%m-%d %H:%M} UTC"], prose=1)
+        Table(
+            f"Fit {t.fit.id}: {describe(t.fit.device, t.fit.temp)}",
+            cells("sha256", "points", "reader", "file"),
+            [
+                cells(o.sha256[:12], o.points, o.reading["reader"], f"{o.file_name} {o.record}")
+                for o in t.files
+            ],
+            1,
+            [
+                f"{t.fit.model} version {t.fit.model_version}, "
+                f"{t.fit.options.describe() or 'no options'}, "
+                f"{t.fit.created:%Y-%m-%d %H:%M} UTC"
+            ],
+            prose=1,
+        )
         for t in found
-    )  # fmt: skip
+    )
     pairs = list(zip(keys, found, strict=True))
     emit(
-        form, [key | {"files": [vars(o) for o in t.files]} for key, t in pairs], lambda: tables, NO_FITS,
-        lambda: [key | {"options": t.fit.options.describe(), "file_name": o.file_name, "sha256": o.sha256, "record": o.record}
-                 for key, t in pairs for o in t.files],
-    )  # fmt: skip
+        form,
+        [key | {"files": [vars(o) for o in t.files]} for key, t in pairs],
+        lambda: tables,
+        NO_FITS,
+        lambda: [
+            key
+            | {
+                "options": t.fit.options.describe(),
+                "file_name": o.file_name,
+                "sha256": o.sha256,
+                "record": o.record,
+            }
+            for key, t in pairs
+            for o in t.files
+        ],
+    )
 
 
 def _moved(rows: Counter[str]) -> str:
@@ -250,5 +280,6 @@ def export(selection: "Selection", form: str, output: Path | None, **more: Any) 
         for why in ("poor", "stale", "skipped", "failed"):
             if doubtful[why]:
                 say(
-                    f"Warning: {doubtful[why]} of the selected fits {'is' if doubtful[why] == 1 else 'are'} {why}; `extractor show` says why."
+                    f"Warning: {doubtful[why]} of the selected fits "
+                    f"{'is' if doubtful[why] == 1 else 'are'} {why}; `extractor show` says why."
                 )

@@ -27,10 +27,19 @@ def check(selection: "Selection", strict: bool, form: str) -> None:
         found = extractor.check(open_store(), selection, progress=update)
     flagged = [c for c in found if c.flags]
     tables = [
-        Table(flavor, cells("device", "temp", "flag", "what was seen, and what to do"),
-              [cells(c.device.name, temperature(c.temp), *flag) for c in members for flag in c.flags.items()], 3, prose=1)
+        Table(
+            flavor,
+            cells("device", "temp", "flag", "what was seen, and what to do"),
+            [
+                cells(c.device.name, temperature(c.temp), *flag)
+                for c in members
+                for flag in c.flags.items()
+            ],
+            3,
+            prose=1,
+        )
         for flavor, members in by_flavor((c.device, c) for c in flagged).items()
-    ]  # fmt: skip
+    ]
     summary = Table(
         f"{counted(len(found), 'device')} checked: {len(flagged) or 'none'} flagged.", [], []
     )

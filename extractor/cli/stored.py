@@ -35,10 +35,19 @@ def devices(selection: "Selection", form: str) -> None:
     def tables() -> Iterator[Table]:
         for flavor, members in by_flavor((s.device, s) for s in found).items():
             rows = [
-                cells(Cell(d.name, under=", ".join(f"{k}={v}" for k, v in d.tags.items())), temperature(s.temp), d.type,
-                      quantity(d.w, "m"), quantity(d.l, "m"), d.m, len(s.files), s.points)
-                for s in members for d in [s.device]
-            ]  # fmt: skip
+                cells(
+                    Cell(d.name, under=", ".join(f"{k}={v}" for k, v in d.tags.items())),
+                    temperature(s.temp),
+                    d.type,
+                    quantity(d.w, "m"),
+                    quantity(d.l, "m"),
+                    d.m,
+                    len(s.files),
+                    s.points,
+                )
+                for s in members
+                for d in [s.device]
+            ]
             tox = members[0].device.tox
             title = flavor + (f", tox {quantity(tox, 'm').text}" if tox else "")
             yield Table(
@@ -78,7 +87,8 @@ def emit_points(frame: "pd.DataFrame", form: str, empty: str) -> None:
         print_tables(_point_tables(frame.head(_MOST_ROWS)))
         if len(frame) > _MOST_ROWS:
             say(
-                f"These are the first {_MOST_ROWS:,} of {len(frame):,} points; --format csv gives all."
+                f"These are the first {_MOST_ROWS:,} of {len(frame):,} points; "
+                "--format csv gives all."
             )
 
 
@@ -168,7 +178,10 @@ def remove(selection: "Selection", files: Sequence[str], yes: bool) -> None:
         raise click.UsageError("select what to remove; --device '*' is everything")
     store = open_store()
     doomed = extractor.remove(store, selection, files=files, dry_run=True)
-    what = f"{counted(doomed.measurements, 'measurement')}, {counted(doomed.fits, 'fit')} and {counted(doomed.sets, 'technology set')}"
+    what = (
+        f"{counted(doomed.measurements, 'measurement')}, {counted(doomed.fits, 'fit')} "
+        f"and {counted(doomed.sets, 'technology set')}"
+    )
     if not yes:
         click.confirm(f"Delete {what}? (--yes skips this question)", abort=True, err=True)
     extractor.remove(store, selection, files=files)

@@ -67,10 +67,13 @@ def fit_details(fits: Sequence[Fit]) -> Iterator[Table]:
                 describe(*last), [], [], notes=[f"{flag}: {why}" for flag, why in fit.flags.items()]
             )
         rows = [
-            cells(name, "undetermined" if e.value is None else format_quantity(e.value, e.unit, e.stderr),
-                  "fixed: " * (e.status == "fixed") + e.note)
+            cells(
+                name,
+                "undetermined" if e.value is None else format_quantity(e.value, e.unit, e.stderr),
+                "fixed: " * (e.status == "fixed") + e.note,
+            )
             for name, e in fit.params.items()
-        ]  # fmt: skip
+        ]
         rows += [
             cells(name, quantity(d.value, d.unit, 3), "derived")
             for name, d in derived_values(fit).items()
@@ -81,8 +84,11 @@ def fit_details(fits: Sequence[Fit]) -> Iterator[Table]:
             *fit.notes,
         ]
         if fit.usable:
-            notes.insert(0, f"RMS error {_percent(fit.error_used)} on the {fit.points_used} points used, "
-                            f"{_percent(fit.error_region)} on the {fit.points_region} in the model's region")  # fmt: skip
+            notes.insert(
+                0,
+                f"RMS error {_percent(fit.error_used)} on the {fit.points_used} points used, "
+                f"{_percent(fit.error_region)} on the {fit.points_region} in the model's region",
+            )
         how = " ".join(filter(None, (fit.model, fit.options.describe())))
         title = f"{how}: {fit.status} (fit {fit.id}, {fit.created:%Y-%m-%d %H:%M} UTC)"
         headings = cells("parameter", "value ± standard error", "note")
@@ -195,7 +201,7 @@ def merit_tables(merits: Sequence["Merit"], detail: bool) -> Iterator[Table]:
             for k, unit in kinds
         ]
         columns = [
-            column(*kind, [f and f.value for f in some])
+            column(*kind, [f.value if f else None for f in some])
             for kind, some in zip(kinds, found, strict=True)
         ]
         rows = [
@@ -210,8 +216,20 @@ def merit_tables(merits: Sequence["Merit"], detail: bool) -> Iterator[Table]:
 
 def op_tables(points: Sequence["OperatingPoint"]) -> Iterator[Table]:
     """For each device, a column for each model."""
-    units = {"vgs": "V", "vds": "V", "vbs": "V", "id": "A", "vdsat": "V", "gm": "S", "gds": "S", "gmb": "S",
-             "ro": "ohm", "ron": "ohm", "gm_id": "1/V", "gain": ""}  # fmt: skip
+    units = {
+        "vgs": "V",
+        "vds": "V",
+        "vbs": "V",
+        "id": "A",
+        "vdsat": "V",
+        "gm": "S",
+        "gds": "S",
+        "gmb": "S",
+        "ro": "ohm",
+        "ron": "ohm",
+        "gm_id": "1/V",
+        "gain": "",
+    }
     groups: dict[str, list[OperatingPoint]] = defaultdict(list)
     for point in points:
         groups[describe(point.device, point.temp)].append(point)
@@ -228,19 +246,8 @@ def difference_tables(found: Sequence["Difference"]) -> Iterator[Table]:
     groups: dict[str, list[list[Cell]]] = defaultdict(list)
     for d in found:
         move = d.note if d.change == "status" else d.change
-        if d.change == "moved":
-            move = (
-                " ".join(
-                    filter(
-                        None,
-                        (
-                            d.relative and f"{100 * d.relative:+.3g}%",
-                            d.sigmas and f"({figure(d.sigmas, 2)}σ)",
-                        ),
-                    )
-                )
-                or move
-            )
+        if d.change == "moved" and d.relative is not None:
+            move = f"{100 * d.relative:+.3g}%" + (f" ({figure(d.sigmas, 2)}σ)" if d.sigmas else "")
         name = d.name + (f" at {format_quantity(d.l, 'm')}" if d.l else "")
         values = [quantity(v, d.unit) if d.name else Cell("") for v in (d.old, d.new)]
         what = Cell(d.device or "(technology set)")

@@ -61,12 +61,12 @@ class Selection:
 
     def choose(self, items: Sequence[tuple[Device, T]]) -> list[T]:
         """The items whose device is selected."""
-        names = listed(self.device)
+        names, exact = listed(self.device), set(listed(self.device))
         items = [
             (d, item)
             for d, item in items
             if self.has_flavor(d.tech, d.flavor, d.type)
-            and matches(d.name, names)
+            and (d.name in exact or matches(d.name, names))
             and all(k in d.tags and matches(d.tags[k], (glob,)) for k, glob in self.tags.items())
         ]
         # Exact sizes first, so that `--w 10u --l min` is the shortest of the wide devices.

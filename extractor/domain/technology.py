@@ -9,7 +9,7 @@ from extractor.domain.results import Fit
 
 @dataclass(frozen=True)
 class SetValue:
-    """One figure of a flavor, in SI. `spread` is a robust standard deviation over `count` devices."""
+    """One figure, in SI. `spread` is a robust standard deviation over `count` devices."""
 
     name: str
     unit: str

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _TRANSFER_STEPS = 8  # fewer gate voltages are the steps of an output family
 _OUTPUT_STEPS = 5  # fewer drain voltages are the steps of a transfer family
 _CLEAR_OF_NOISE = 10  # times the noise floor
 _CLEAR_OF_LEAKAGE = 20  # leakage is a bias, not scatter, so it needs more room
+_USEFUL = 0.02  # a point whose noise floor is more than this fraction of it is weighted down
 _RESOLUTION = 1e-16  # A: no instrument or simulator tolerance goes lower
 
 
@@ -52,6 +54,10 @@ class Curves:
         self.bias = bias_of(device, temp, self.vgs, self.vds, self.vbs)
         self.unbiased = np.abs(self.vbs) <= JITTER
         self.sigma = self.noise.at(self.typical)
+        # What a residual is a fraction of: the current, but no less than the noise allows.
+        self.scale = np.hypot(self.typical, self.noise.floor / max(_USEFUL, self.noise.relative))
+        self.gate_swing = float(np.ptp(self.vgs))
+        self.solved: dict[object, Any] = {}  # stages that models share
 
     def stored(self, name: str) -> Array:
         """A column of every stored point, in the meter's signs."""
@@ -123,7 +129,8 @@ class Curves:
         unwanted = self.leakage if self.transfer else np.full(len(self.id), abs(self.offset))
         # A badly leaking device still shows its channel in the top half of its range.
         leakage = np.minimum(_CLEAR_OF_LEAKAGE * unwanted, unwanted + 0.05 * self.id.max())
-        return np.maximum(leakage, max(_CLEAR_OF_NOISE * self.noise.floor, _RESOLUTION))
+        floor: Array = np.maximum(leakage, max(_CLEAR_OF_NOISE * self.noise.floor, _RESOLUTION))
+        return floor
 
     @cached_property
     def clean(self) -> Array:
@@ -139,9 +146,19 @@ class Curves:
         counts = np.bincount(self.body_level[self.clean], minlength=len(self._bodies))
         return [float(v) for v in self._bodies[counts >= 4][::-1]]
 
+    @cached_property
+    def _transfer_bodies(self) -> list[tuple[Curve, float]]:
+        return [(curve, float(self.vbs[curve.points[0]])) for curve in self.transfer]
+
+    @cached_property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Of the stored voltages, in the meter's signs."""
+        volts = {name: self.stored(name) for name in ("vgs", "vds", "vbs")}
+        return {name: (float(v.min()), float(v.max())) for name, v in volts.items()}
+
     def transfer_at(self, vbs: float = 0.0) -> list[Curve]:
         """The transfer curves at one body bias, by rising Vds."""
-        return [c for c in self.transfer if abs(self.vbs[c.points[0]] - vbs) <= JITTER]
+        return [curve for curve, own in self._transfer_bodies if abs(own - vbs) <= JITTER]
 
     def turn_on_of(self, curve: Curve) -> TurnOn | None:
         if curve not in self._turn_ons:

@@ -11,7 +11,7 @@ from extractor.domain.errors import ExtractorError
 from extractor.domain.results import FAULTS, Fit, FitOptions, Outcome
 from extractor.fitting.curves import Curves, bias_of
 from extractor.fitting.model import Model, Parameter, Stage
-from extractor.fitting.solver import BadEquationError, residual_scale
+from extractor.fitting.solver import BadEquationError
 from extractor.fitting.staging import CannotFitError, Staging
 
 # Raise it when the same data, model and options would give another result.
@@ -90,8 +90,8 @@ def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, st
     index = np.flatnonzero(region)
     modelled = np.broadcast_to(model.current(data.bias, staging.values), region.shape)[index]
     if not np.isfinite(modelled).all():
-        raise BadEquationError("its equation gave NaN or infinity")
-    errors = (modelled - data.id[index]) / residual_scale(data, index)
+        raise BadEquationError
+    errors = (modelled - data.id[index]) / data.scale[index]
     error_region = _rms(errors)
     used = np.zeros(len(data.kept), bool)
     used[data.kept] = staging.used
@@ -102,7 +102,6 @@ def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, st
         reasons.append(f"misses the current by {error_region:.0%} in {model.region_name}{pointer}")
     if all(e.status == "undetermined" for e in params.values()):
         reasons.append("the data determine none of its parameters")
-    volts = {name: data.stored(name) for name in ("vgs", "vds", "vbs")}
     return Outcome(
         "poor" if reasons else "ok",
         reasons[0] if reasons else "",
@@ -114,7 +113,7 @@ def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, st
         np.packbits(used).tobytes(),
         flags,
         _notes(model, data, options),
-        {name: (float(v.min()), float(v.max())) for name, v in volts.items()},
+        data.ranges,
     )
 
 

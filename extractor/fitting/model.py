@@ -65,6 +65,9 @@ class Stage:
     weights: Array | None = None  # of each point's residual
     # For a parameter, the residual that it costs to move it by its spread from where it starts.
     restraint: Mapping[str, float] = field(default_factory=dict)
+    # A simpler model, with some of these parameters, whose equation serves as well here.
+    # Models that share a stage in this way share the work of solving it.
+    model: "Model | None" = None
     note: str = ""  # shown beside what this stage finds
 
 

@@ -83,7 +83,7 @@ def measure_noise(*scatters: Scatter) -> Noise:
 
 
 def zigzags(runs: Array) -> Array:
-    """Which runs of five bend one way, the other and back, as noise does and no smooth curve can."""
+    """Which runs of five bend one way, the other and back, as only noise does."""
     bends = runs[2:] - 2 * runs[1:-1] + runs[:-2]
     mask: Array = (bends[1:] * bends[:-1] < 0).all(axis=0)
     return mask

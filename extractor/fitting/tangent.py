@@ -55,7 +55,9 @@ def steepest(
         i = int(sure.argmax())
         if sure[i] > surest:
             surest = sure[i]
-            best = Tangent(*map(float, (mx[i], mz[i], slope[i], error[i])), i, i + 2 * half)
+            best = Tangent(
+                float(mx[i]), float(mz[i]), float(slope[i]), float(error[i]), i, i + 2 * half
+            )
         if best and best.slope_error <= _PRECISE * best.slope:
             break
         half += (half + 1) // 2

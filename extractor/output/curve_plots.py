@@ -17,8 +17,14 @@ from extractor.output.style import COLOURS, label, plain_log, styled
 from extractor.output.traces import Subject, Trace
 
 PANELS = ("transfer", "log", "output", "gm", "gm-id", "residuals")
-_TITLES = {"transfer": "Transfer", "log": "Transfer, log scale", "output": "Output", "gm": "Transconductance",
-           "gm-id": "gm/Id", "residuals": "Residuals over the model's region"}  # fmt: skip
+_TITLES = {
+    "transfer": "Transfer",
+    "log": "Transfer, log scale",
+    "output": "Output",
+    "gm": "Transconductance",
+    "gm-id": "gm/Id",
+    "residuals": "Residuals over the model's region",
+}
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 _MOST_MARKS = 120  # on one curve: more would hide the line
 
@@ -28,10 +34,19 @@ def fit_figure(subject: Subject, panels: Sequence[str], every_model: bool) -> Fi
     best = subject.best_fit()
     fits = subject.drawable() if every_model else [best] if best else []
     kinds = {trace.kind for trace in traces}
-    shown = panels or [
-        panel for panel in PANELS
-        if (bool(fits) if panel == "residuals" else ("output" if panel == "output" else "transfer") in kinds)
-    ] or ["transfer"]  # fmt: skip
+    shown = (
+        panels
+        or [
+            panel
+            for panel in PANELS
+            if (
+                bool(fits)
+                if panel == "residuals"
+                else ("output" if panel == "output" else "transfer") in kinds
+            )
+        ]
+        or ["transfer"]
+    )
     columns = 2 if len(shown) == 4 else min(len(shown), 3)
     rows = -(-len(shown) // columns)
     with styled(), np.errstate(all="ignore"):
@@ -54,8 +69,10 @@ def fit_figure(subject: Subject, panels: Sequence[str], every_model: bool) -> Fi
             *subject.flags,
         )
         figure.suptitle(f"{label(d.path)}   ({', '.join(filter(None, facts))})")
-        keys = [Line2D([], [], c="0.3", ls="", marker="o", ms=4, mfc=face, label=text)
-                for face, text in (("0.3", "measured, used in the fit"), ("none", "measured, not used"))]  # fmt: skip
+        keys = [
+            Line2D([], [], c="0.3", ls="", marker="o", ms=4, mfc=face, label=text)
+            for face, text in (("0.3", "measured, used in the fit"), ("none", "measured, not used"))
+        ]
         for fit, dashes in zip(fits, _DASHES * 9, strict=False):
             text = f"{fit.model}: {fit.error_region:.1%} RMS" + ", poor" * (fit.status == "poor")
             keys.append(Line2D([], [], c="0.3", ls=dashes, label=text))
@@ -85,7 +102,7 @@ def _curves(
     axes: Axes, panel: str, subject: Subject, fits: Sequence[Fit], traces: Sequence[Trace]
 ) -> None:
     points = [_measured(panel, subject, trace) for trace in traces]
-    xs, ys = (np.concatenate([p[i] for p in points] or [[]]) for i in (0, 1))
+    xs, ys = (np.concatenate([p[i] for p in points] or [np.empty(0)]) for i in (0, 1))
     if not (ys > 0).any():
         axes.text(0.5, 0.5, "no such sweep", ha="center", transform=axes.transAxes)
         return

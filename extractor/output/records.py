@@ -29,16 +29,28 @@ def geometry_row(device: Device, temp: float) -> Row:
 
 def fit_row(fit: Fit) -> Row:
     return geometry_row(fit.device, fit.temp) | {
-        "model": fit.model, "status": fit.status, "reason": fit.reason or None,
+        "model": fit.model,
+        "status": fit.status,
+        "reason": fit.reason or None,
         "params": {name: dict(vars(estimate)) for name, estimate in fit.params.items()},
         "derived": {name: value._asdict() for name, value in derived_values(fit).items()},
-        "error_used": fit.error_used, "error_region": fit.error_region,
-        "points_used": fit.points_used, "points_region": fit.points_region,
-        "flags": list(fit.flags), "notes": list(fit.notes), "m": fit.device.m, "tox": fit.device.tox,
-        "tags": dict(fit.device.tags), "fit": fit.id, "model_version": fit.model_version,
-        "options": fit.options.to_json(), "ranges": fit.ranges, "created": fit.created,
-        "stale": fit.stale, "withdrawn": fit.withdrawn,
-    }  # fmt: skip
+        "error_used": fit.error_used,
+        "error_region": fit.error_region,
+        "points_used": fit.points_used,
+        "points_region": fit.points_region,
+        "flags": list(fit.flags),
+        "notes": list(fit.notes),
+        "m": fit.device.m,
+        "tox": fit.device.tox,
+        "tags": dict(fit.device.tags),
+        "fit": fit.id,
+        "model_version": fit.model_version,
+        "options": fit.options.to_json(),
+        "ranges": fit.ranges,
+        "created": fit.created,
+        "stale": fit.stale,
+        "withdrawn": fit.withdrawn,
+    }
 
 
 def flat_fit_row(fit: Fit) -> Row:

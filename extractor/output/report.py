@@ -69,22 +69,34 @@ class _Devices:
                 entry["used"] = base64.b64encode(np.packbits(used).tobytes()).decode()
             fits.append(entry)
         best, d = subject.best_fit(), subject.data.device
-        self.entries.append({
-            "title": f"{d.path}, {format_temperature(subject.data.temp)}",
-            "tags": ", ".join(f"{k} = {v}" for k, v in d.tags.items()),
-            "flags": [f"{flag}: {sentence}" for flag, sentence in subject.flags.items()],
-            "curves": [
-                [t.kind, self._string(t.label), self._string(" ".join(f"{x:.4g}" for x in t.x[i]))] for t, i in pairs
-            ],
-            "y": _packed(np.concatenate([np.abs(t.y[i]) for t, i in pairs] or [[]])),
-            "fits": fits,
-            "best": next((i for i, fit in enumerate(subject.fits) if fit is best), 0),
-        })  # fmt: skip
+        self.entries.append(
+            {
+                "title": f"{d.path}, {format_temperature(subject.data.temp)}",
+                "tags": ", ".join(f"{k} = {v}" for k, v in d.tags.items()),
+                "flags": [f"{flag}: {sentence}" for flag, sentence in subject.flags.items()],
+                "curves": [
+                    [
+                        t.kind,
+                        self._string(t.label),
+                        self._string(" ".join(f"{x:.4g}" for x in t.x[i])),
+                    ]
+                    for t, i in pairs
+                ],
+                "y": _packed(np.concatenate([np.abs(t.y[i]) for t, i in pairs] or [[]])),
+                "fits": fits,
+                "best": next((i for i, fit in enumerate(subject.fits) if fit is best), 0),
+            }
+        )
 
     def _fit(self, fit: Fit) -> dict[str, Any]:
-        errors = "" if fit.error_region is None else (
-            f"RMS error {fit.error_used:.1%} on the {fit.points_used} points used, {fit.error_region:.1%} over the region"
-        )  # fmt: skip
+        errors = (
+            ""
+            if fit.error_region is None
+            else (
+                f"RMS error {fit.error_used:.1%} on the {fit.points_used} points used, "
+                f"{fit.error_region:.1%} over the region"
+            )
+        )
         notes = [
             fit.reason,
             fit.options.describe(),
@@ -92,14 +104,20 @@ class _Devices:
             *fit.notes,
         ]
         return {
-            "model": self._string(fit.model), "status": self._string(fit.status), "errors": errors,
+            "model": self._string(fit.model),
+            "status": self._string(fit.status),
+            "errors": errors,
             "notes": [self._string(note) for note in notes if note],
             "params": [
-                [self._string(name), "" if e.value is None else format_quantity(e.value, e.unit, e.stderr),
-                 self._string(e.status), self._string(e.note)]
+                [
+                    self._string(name),
+                    "" if e.value is None else format_quantity(e.value, e.unit, e.stderr),
+                    self._string(e.status),
+                    self._string(e.note),
+                ]
                 for name, e in fit.params.items()
             ],
-        }  # fmt: skip
+        }
 
 
 def _trends(samples: Sequence[Sample]) -> list[tuple[str, str]]:
@@ -139,7 +157,7 @@ def _trends(samples: Sequence[Sample]) -> list[tuple[str, str]]:
 
 def _device_table(rows: list[tuple[Any, list[Cell]]], samples: Sequence[Sample]) -> Table:
     figures = list(dict.fromkeys((s.name, s.unit) for s in samples))
-    values = {(s.device.path, s.temp, s.name): s.value for s in samples}
+    values: dict[Any, float | None] = {(s.device.path, s.temp, s.name): s.value for s in samples}
     columns = [tables.column(*f, [s.value for s in samples if s.name == f[0]]) for f in figures]
     body = []
     for key, cells in rows:
@@ -177,10 +195,21 @@ def render_report(
         error = (
             Cell(f"{best.error_region:.1%}", best.error_region) if best else Cell(tables.NOTHING)
         )
-        rows.append(((d.path, temp), [
-            Cell(d.name), Cell(f"{d.tech}/{d.flavor}"), Cell(d.type), tables.quantity(d.w, "m"),
-            tables.quantity(d.l, "m"), tables.temperature(temp), error, Cell(", ".join(subject.flags)),
-        ]))  # fmt: skip
+        rows.append(
+            (
+                (d.path, temp),
+                [
+                    Cell(d.name),
+                    Cell(f"{d.tech}/{d.flavor}"),
+                    Cell(d.type),
+                    tables.quantity(d.w, "m"),
+                    tables.quantity(d.l, "m"),
+                    tables.temperature(temp),
+                    error,
+                    Cell(", ".join(subject.flags)),
+                ],
+            )
+        )
         for fit in subject.fits:
             statuses.setdefault(fit.model, Counter())[fit.status] += 1
         is_faulty = not FAULTS.isdisjoint(subject.flags)
@@ -207,15 +236,30 @@ def render_report(
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     room = min((s.temp for s in samples), key=lambda t: abs(t - ROOM_TEMPERATURE), default=0.0)
     return environment.from_string(assets.joinpath("report.html").read_text("utf-8")).render(
-        title=title, date=f"{datetime.now(UTC):%Y-%m-%d}", script=script, style=style,
+        title=title,
+        date=f"{datetime.now(UTC):%Y-%m-%d}",
+        script=script,
+        style=style,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        technologies=len({tech for tech, _ in flavors}), flavors=len(flavors), faulty=faulty,
-        statuses=statuses, attention=sorted(attention),
+        technologies=len({tech for tech, _ in flavors}),
+        flavors=len(flavors),
+        faulty=faulty,
+        statuses=statuses,
+        attention=sorted(attention),
         sides={
-            end: tables.comparison_tables([r for r in found if r.temp and same_temperature(r.temp, room)], "flavor")
+            end: tables.comparison_tables(
+                [r for r in found if r.temp and same_temperature(r.temp, room)], "flavor"
+            )
             for end, found in ends.items()
         },
-        sets=[tables.set_table(s) for s in sets], trends=_trends(samples), devices=_device_table(rows, samples),
-        data={"strings": list(devices.strings), "devices": devices.entries, "colours": COLOURS,
-              "steps": _STEPS_PER_DECADE, "smallest": _SMALLEST_DECADE},
-    )  # fmt: skip
+        sets=[tables.set_table(s) for s in sets],
+        trends=_trends(samples),
+        devices=_device_table(rows, samples),
+        data={
+            "strings": list(devices.strings),
+            "devices": devices.entries,
+            "colours": COLOURS,
+            "steps": _STEPS_PER_DECADE,
+            "smallest": _SMALLEST_DECADE,
+        },
+    )

@@ -20,14 +20,31 @@ from extractor.fitting.model import Model
 
 # How each NumPy operation is written, where C, SPICE and Verilog-A agree.
 COMMON = {
-    "add": "({0} + {1})", "subtract": "({0} - {1})", "multiply": "({0} * {1})", "divide": "({0} / {1})",
-    "negative": "(-{0})", "power": "pow({0}, {1})", "sqrt": "sqrt({0})", "exp": "exp({0})",
-    "log": "ln({0})", "log1p": "ln(1.0 + {0})", "tanh": "tanh({0})", "absolute": "abs({0})",
-    "minimum": "min({0}, {1})", "maximum": "max({0}, {1})", "where": "({0} ? {1} : {2})",
-    "greater": "({0} > {1})", "greater_equal": "({0} >= {1})", "less": "({0} < {1})",
-    "less_equal": "({0} <= {1})", "bitwise_and": "({0} && {1})", "bitwise_or": "({0} || {1})",
-    "sinh": "sinh({0})", "cosh": "cosh({0})", "arctan": "atan({0})",
-}  # fmt: skip
+    "add": "({0} + {1})",
+    "subtract": "({0} - {1})",
+    "multiply": "({0} * {1})",
+    "divide": "({0} / {1})",
+    "negative": "(-{0})",
+    "power": "pow({0}, {1})",
+    "sqrt": "sqrt({0})",
+    "exp": "exp({0})",
+    "log": "ln({0})",
+    "log1p": "ln(1.0 + {0})",
+    "tanh": "tanh({0})",
+    "absolute": "abs({0})",
+    "minimum": "min({0}, {1})",
+    "maximum": "max({0}, {1})",
+    "where": "({0} ? {1} : {2})",
+    "greater": "({0} > {1})",
+    "greater_equal": "({0} >= {1})",
+    "less": "({0} < {1})",
+    "less_equal": "({0} <= {1})",
+    "bitwise_and": "({0} && {1})",
+    "bitwise_or": "({0} || {1})",
+    "sinh": "sinh({0})",
+    "cosh": "cosh({0})",
+    "arctan": "atan({0})",
+}
 _IN_TERMS_OF_THOSE: dict[str, Callable[..., Any]] = {
     "square": lambda x: x * x,
     "positive": lambda x: x,
@@ -56,7 +73,7 @@ def _clip(x: Any, low: Any, high: Any) -> Any:
 class Symbol(NDArrayOperatorsMixin):
     """A name, or an operation on other symbols and numbers. Equal ones are the same object."""
 
-    __hash__ = object.__hash__  # type: ignore[assignment]
+    __hash__ = object.__hash__
 
     def __init__(self, op: str, args: tuple[Any, ...], pool: dict[Any, "Symbol"]) -> None:
         self.op, self.args, self._pool = op, args, pool

@@ -1,4 +1,4 @@
-"""Results laid out for people, in engineering units. The terminal and the report both show these."""
+"""Results laid out for people, in engineering units. For the terminal and the report."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -82,8 +82,8 @@ class Subject:
 
     def modelled(self, fit: Fit, trace: Trace, x: Array) -> Array:
         other, vbs = trace.held
-        volts = (x, other) if trace.kind == "transfer" else (other, x)
-        current = self.data.device.sign * predicted(self.models[fit.model], fit, *volts, vbs)
+        vgs, vds = (x, other) if trace.kind == "transfer" else (other, x)
+        current = self.data.device.sign * predicted(self.models[fit.model], fit, vgs, vds, vbs)
         return np.broadcast_to(current, x.shape)
 
     def used(self, fit: Fit) -> Array:

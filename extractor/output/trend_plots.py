@@ -49,7 +49,7 @@ def _x(sample: Sample, against: str, nodes: Sequence[str]) -> float | None:
         return nodes.index(sample.device.tech)
     if against == "temp":
         return round(sample.temp - ZERO_CELSIUS)
-    size = getattr(sample.device, against)
+    size = sample.device.l if against == "l" else sample.device.w
     return size and size * 1e6
 
 
@@ -141,8 +141,13 @@ def _caption(
 
 
 def _look(i: int) -> dict[str, Any]:
-    return {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i % len(MARKERS)], "ms": 4.5, "lw": 1.2,
-            "ls": ("-", "--", ":", "-.")[i // len(COLOURS) % 4]}  # fmt: skip
+    return {
+        "color": COLOURS[i % len(COLOURS)],
+        "marker": MARKERS[i % len(MARKERS)],
+        "ms": 4.5,
+        "lw": 1.2,
+        "ls": ("-", "--", ":", "-.")[i // len(COLOURS) % 4],
+    }
 
 
 def _trend(

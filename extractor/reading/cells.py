@@ -69,7 +69,7 @@ def _plain(digits: str, has_exponent: bool, marks: set[str]) -> str:
 def to_numbers(
     cells: Sequence[str], lines: Array, marks: set[str]
 ) -> tuple[Array, InputError | None, bool]:
-    """The values, the first cell that is neither a number nor missing, and whether any has a unit."""
+    """The values, the first cell that cannot be read, and whether any has a unit."""
     if "," not in marks and "_" not in "".join(cells):
         try:
             return np.array(cells, float), None, False

@@ -53,7 +53,7 @@ def stated(facts: Facts) -> dict[str, Any]:
 
 
 def overlay(under: Facts, over: Facts) -> Facts:
-    return replace(under, **stated(over) | {"tags": {**under.tags, **over.tags}})
+    return replace(replace(under, **stated(over)), tags={**under.tags, **over.tags})
 
 
 def checked(facts: Facts) -> Facts:
@@ -123,7 +123,7 @@ def parse_column(text: str) -> ColumnChoice:
 
 
 def parse_step(text: str) -> tuple[str, list[Any]]:
-    """`vbs=0,-1,-2` or `vgs=1:5:0.5` as a role and a value for each sweep; `repeats` as no values."""
+    """`vbs=0,-1,-2` or `vgs=1:5:0.5` as a role and a value for each sweep, if any."""
     if text.strip() == "repeats":
         return "", []
     role, _, listed = (part.strip() for part in text.partition("="))

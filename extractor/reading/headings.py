@@ -131,6 +131,7 @@ def is_unit(cell: str) -> bool:
     return re.fullmatch(_UNIT, cell.strip("[]() ")) is not None
 
 
+@lru_cache(maxsize=256)
 def unit_scale(unit: str, base: str) -> float | None:
     """The factor to SI of `mA` or `kV`, or None if `unit` is not a multiple of `base`."""
     words = {"V": "v|volts?", "A": "a|amps?|amperes?", "m": "m"}[base]

@@ -10,8 +10,16 @@ from extractor.reading.facts import Facts, checked
 from extractor.reading.rows import Row
 from extractor.reading.source import Source
 
-_ALIASES = {"column": "columns", "width": "w", "length": "l", "temperature": "temp",
-            "technology": "tech", "flavour": "flavor", "path": "file", "filename": "file"}  # fmt: skip
+_ALIASES = {
+    "column": "columns",
+    "width": "w",
+    "length": "l",
+    "temperature": "temp",
+    "technology": "tech",
+    "flavour": "flavor",
+    "path": "file",
+    "filename": "file",
+}
 _OPTIONS = {f.name for f in fields(Facts)} - {"tags"}
 _SWITCH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 

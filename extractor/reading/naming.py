@@ -13,7 +13,8 @@ _NAMES = ("tech", "flavor", "device", "type")
 # 0.36u, 0p36u and 0u36 are the same size.
 _QUANTITY = r"[-+]?\d+(?:[.pu]\d+)?(?:[eE][-+]?\d+)?(?:[nuµm]?[mV]?|[CK])"
 _SWEEP_WORDS = re.compile(
-    r"(?<![a-z])(?:dc[-_ ]?)?(?:ids?[-_ ]?(?:vs[-_ ]?)?v[gd]s?|v[gd]s?[-_ ]?ids?|transfer|output)(?![a-z])",
+    r"(?<![a-z])(?:dc[-_ ]?)?(?:ids?[-_ ]?(?:vs[-_ ]?)?v[gd]s?|v[gd]s?[-_ "
+    r"]?ids?|transfer|output)(?![a-z])",
     re.IGNORECASE,
 )
 

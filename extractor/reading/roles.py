@@ -58,7 +58,8 @@ def lacking(role: str, columns: list[Column]) -> InputError:
         ]
     spare = f" (not yet used: {listing(columns)})" if columns else ""
     return InputError(
-        f"nothing says which is the {_WORDS[role]}{spare}; {', or '.join(ways) or 'add that column'}"
+        f"nothing says which is the {_WORDS[role]}{spare}; "
+        f"{', or '.join(ways) or 'add that column'}"
     )
 
 
@@ -134,8 +135,10 @@ def _take(result: Assigned, column: Column, choice: ColumnChoice, facts: Facts) 
             f"{column.name!r} is in {column.unit!r}, which is not a multiple of {base}; give the "
             f"factor to {base}, as in {option(role, column.name, choice.sign, '1e-6')}"
         )
-    values = np.where(np.abs(column.values) < OVERFLOW, column.values, np.nan)
-    filled = np.flatnonzero(~np.isnan(column.values)) if role in VOLTAGES else ()
+    values, filled = column.values, np.empty(0, int)
+    if not -OVERFLOW < values.min() <= values.max() < OVERFLOW:
+        filled = np.flatnonzero(~np.isnan(values)) if role in VOLTAGES else filled
+        values = np.where(np.abs(values) < OVERFLOW, values, np.nan)
     if 0 < len(filled) <= len(values) / 4 and filled[0] == 0:
         values = values[filled[np.searchsorted(filled, np.arange(len(values)), "right") - 1]]
         result.notes.append(f"{column.name} stands only where it changes, and is carried down")
@@ -158,7 +161,8 @@ def _fact(column: Column, choice: ColumnChoice, given: Any) -> Array | None:
         if given is not None:
             return None
         raise InputError(
-            f"{column.name!r} is not a number in every row; fill it, or add {option('skip', column.name)}"
+            f"{column.name!r} is not a number in every row; "
+            f"fill it, or add {option('skip', column.name)}"
         )
     if role == "m":
         return values

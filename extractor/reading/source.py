@@ -17,7 +17,7 @@ _MARKS = (
 
 
 def decode(data: bytes) -> str:
-    """Text with Unix line ends. Digits are the same in every code page, so only names can suffer."""
+    """Text with Unix line ends. A wrong code page can spoil a name, but never a digit."""
     sample = data[:64]
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and sample.count(0) > len(sample) / 4:

@@ -15,7 +15,7 @@ from extractor.store import archive_format as form
 from extractor.store import schema as s
 from extractor.store.rows import insert_all, linked, next_id, where_in
 
-# Parents first. Each table's identity in any store; the others belong to the row they first link to.
+# Parents first. Each table's identity in any store; one with none belongs to its first link.
 _IDENTITY: dict[sa.Table, tuple[str, ...]] = {
     s.technology: ("name",), s.flavor: ("technology_id", "name"), s.device: ("flavor_id", "name"),
     s.tag: ("device_id", "name"), s.file: ("sha256",), s.measurement: ("uid",), s.fit: ("uid",),

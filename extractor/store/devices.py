@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from extractor.store import schema
 from extractor.store.rows import digest, where_in
 
 _d, _f, _t, _m = schema.device, schema.flavor, schema.technology, schema.measurement
+_MOST_NAMES = 500  # in one query; more are matched in Python
 DEVICES = sa.select(
     _d.c.id, _t.c.name.label("tech"), _f.c.name.label("flavor"), _d.c.name, _d.c.type,
     _d.c.w, _d.c.l, _d.c.m, _f.c.tox,
@@ -25,7 +26,7 @@ _MEASUREMENTS = sa.select(
 
 @dataclass(frozen=True)
 class Target:
-    """A device at one temperature: what a fit covers. Its measurements are in the order of `uids`."""
+    """A device at one temperature: what a fit covers. Measurements are in `uids` order."""
 
     device_id: int
     device: Device
@@ -52,7 +53,7 @@ def _devices(db: sa.Connection, rows: Sequence[Any]) -> dict[int, Device]:
         where_in(db, sa.select(schema.tag), schema.tag.c.device_id, (r.id for r in rows))
     ):
         tags[tag.device_id][tag.name] = tag.value
-    return {row.id: Device(*row[1:], tags.get(row.id, {})) for row in rows}  # type: ignore[call-arg,misc]
+    return {row.id: replace(Device(*row[1:]), tags=tags.get(row.id, {})) for row in rows}
 
 
 def devices_by_id(db: sa.Connection, ids: Iterable[int]) -> dict[int, Device]:
@@ -67,7 +68,7 @@ def named_devices(db: sa.Connection, selection: Selection) -> dict[int, Device]:
         (_f.c.name, selection.flavor),
         (_d.c.name, selection.device),
     ):
-        if globs and not set("".join(listed(globs))) & set("*?["):
+        if 0 < len(listed(globs)) <= _MOST_NAMES and not set("".join(listed(globs))) & set("*?["):
             query = query.where(column.in_(listed(globs)))
     return _devices(db, db.execute(query).all())
 

@@ -18,9 +18,13 @@ from extractor.store.rows import change_in, insert_all, next_id, now, where_in
 
 _f, _p, _m, _link = schema.fit, schema.parameter, schema.measurement, schema.fit_measurement
 _STALE = sa.exists().where(
-    _m.c.device_id == _f.c.device_id, _m.c.temp == _f.c.temp, ~_m.c.retired,
-    ~sa.exists().where(_link.c.fit_id == _f.c.id, _link.c.measurement_id == _m.c.id).correlate(_f, _m),
-)  # fmt: skip
+    _m.c.device_id == _f.c.device_id,
+    _m.c.temp == _f.c.temp,
+    ~_m.c.retired,
+    ~sa.exists()
+    .where(_link.c.fit_id == _f.c.id, _link.c.measurement_id == _m.c.id)
+    .correlate(_f, _m),
+)
 _FITS = sa.select(_f, _STALE.label("stale"))
 
 
@@ -66,12 +70,34 @@ def save_fits(db: sa.Connection, fits: Sequence[NewFit]) -> None:
             superseded.append(before.id)
         details = {"flags": dict(outcome.flags), "notes": outcome.notes, "ranges": outcome.ranges}
         rows.append(
-            {k: getattr(outcome, k) for k in ("status", "reason", "error_used", "error_region", "points_used", "points_region", "used")}
+            {
+                k: getattr(outcome, k)
+                for k in (
+                    "status",
+                    "reason",
+                    "error_used",
+                    "error_region",
+                    "points_used",
+                    "points_region",
+                    "used",
+                )
+            }
             | {k: getattr(target.device, k) for k in ("type", "w", "l", "m")}
-            | {"id": number, "uid": uuid.uuid4().hex, "device_id": target.device_id, "temp": target.temp,
-               "model": fit.model, "model_version": fit.model_version, "inputs": fit.inputs, "latest": True,
-               "withdrawn": False, "created": created, "options": fit.options.to_json(), "details": details}
-        )  # fmt: skip
+            | {
+                "id": number,
+                "uid": uuid.uuid4().hex,
+                "device_id": target.device_id,
+                "temp": target.temp,
+                "model": fit.model,
+                "model_version": fit.model_version,
+                "inputs": fit.inputs,
+                "latest": True,
+                "withdrawn": False,
+                "created": created,
+                "options": fit.options.to_json(),
+                "details": details,
+            }
+        )
         links += [{"fit_id": number, "measurement_id": i} for i in target.measurement_ids]
         parameters += [
             {"fit_id": number, "position": position, "name": name, **vars(estimate)}

@@ -77,7 +77,7 @@ class Intake:
     def _as_first_stored(
         db: sa.Connection, earlier: Sequence[Any], readings: Sequence[Reading]
     ) -> Sequence[Reading]:
-        """A file that comes again with no device named is the device that it was, whatever its name now."""
+        """A file that comes again with no device named goes to the device that it did before."""
         if len({r.device.path for r in readings}) > 1:
             return readings
         homes = db.execute(DEVICES.where(_d.c.id.in_({row.device_id for row in earlier}))).all()

@@ -151,5 +151,8 @@ release_fit = Table(
 )  # fmt: skip
 
 release_set = Table(
-    "release_set", metadata, _link("release", primary_key=True), _link("technology_set", primary_key=True),
-)  # fmt: skip
+    "release_set",
+    metadata,
+    _link("release", primary_key=True),
+    _link("technology_set", primary_key=True),
+)

@@ -55,11 +55,19 @@ def sets_by_id(db: sa.Connection, ids: Iterable[int]) -> list[TechnologySet]:
         fits[set_id].append(fit_id)
     found = [
         TechnologySet(
-            row.id, row.tech, row.flavor, row.type, row.temp, tuple(values[row.id]), tuple(sorted(fits[row.id])),
-            tuple(row.notes), row.include_faulty, row.created.replace(tzinfo=UTC),
+            row.id,
+            row.tech,
+            row.flavor,
+            row.type,
+            row.temp,
+            tuple(values[row.id]),
+            tuple(sorted(fits[row.id])),
+            tuple(row.notes),
+            row.include_faulty,
+            row.created.replace(tzinfo=UTC),
         )
         for row in rows
-    ]  # fmt: skip
+    ]
     return sorted(found, key=lambda t: (t.tech, t.flavor, t.type, t.temp, t.id))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from extractor.plugin import Array, Bias, Curves, Parameter, Stage, Step, TurnOn, Withhold
+from extractor.plugin import Array, Bias, Curves, Model, Parameter, Stage, Step, TurnOn, Withhold
 
 VT0 = Parameter(
     "vt0", "V", "threshold voltage at zero body bias", start=0.5, mirrored=True, essential=True,
@@ -91,8 +91,10 @@ def own_levels(data: Curves) -> Array:
     return labels
 
 
-def threshold_steps(data: Curves, knee: tuple[str, ...] = ("vt0",)) -> Iterator[Step]:
+def threshold_steps(data: Curves, shape: Model, knee: tuple[str, ...] = ("vt0",)) -> Iterator[Step]:
     """Find `vt0` near turn-on, with the level free so that only the shape counts.
+
+    `shape` is the simplest model with the same shape of transfer curve.
 
     A lone output curve has no turn-on. Its knee gives the `knee` parameters, but only on a
     device that obeys the equation: velocity saturation moves the knee too.
@@ -102,7 +104,14 @@ def threshold_steps(data: Curves, knee: tuple[str, ...] = ("vt0",)) -> Iterator[
     if on:
         note = f"read in saturation, so it includes DIBL at |Vds| = {on.vds:.3g} V"
         levels, start = own_levels(data), {"vt0": on.vt}
-        yield Stage(("vt0",), on.points, start, levels=levels, note=note if on.saturated else "")
+        yield Stage(
+            ("vt0",),
+            on.points,
+            start,
+            levels=levels,
+            model=shape,
+            note=note if on.saturated else "",
+        )
     elif points.any() and np.ptp(data.gate_level[points]) == 0:
         half_way = data.vds[points & (data.id > 0.75 * data.id[points].max())].min()
         start = {"vt0": data.vgs[points][0] - 2 * half_way}
@@ -111,7 +120,7 @@ def threshold_steps(data: Curves, knee: tuple[str, ...] = ("vt0",)) -> Iterator[
         yield NO_TURN_ON
 
 
-def slope_stage(data: Curves, vt: Any, points: Array) -> Stage:
+def slope_stage(data: Curves, vt: Any, points: Array, model: Model) -> Stage:
     """Find `lambda` from the slope of each saturated output curve, its level left free."""
     vov = data.vgs - vt
     on = points & data.clean & (vov > STRONG)
@@ -127,9 +136,9 @@ def slope_stage(data: Curves, vt: Any, points: Array) -> Stage:
                     chosen & (np.bincount(labels[chosen], minlength=labels.max() + 1) > 1)[labels]
                 )
                 if chosen.any():
-                    return Stage(("lambda",), chosen, levels=labels)
+                    return Stage(("lambda",), chosen, levels=labels, model=model)
     # Triode against saturation gives lambda only where the equation is exact.
-    return Stage(("lambda",), on, levels=same_gate, exact=True)
+    return Stage(("lambda",), on, levels=same_gate, exact=True, model=model)
 
 
 def gain_stage(data: Curves, region: Array, modelled: Array, kp: float) -> Stage:

@@ -28,6 +28,7 @@ from extractor.plugin import (
     Parameter,
     Stage,
     Step,
+    TurnOn,
     Values,
     Withhold,
     hookimpl,
@@ -136,7 +137,7 @@ class AllRegion(Model):
         on = next(filter(None, ons), None)
         if on is None:
             yield textbook.NO_TURN_ON
-            on = textbook.TurnOn(found.values["vt0"], KP.start, 0.0, False, data.clean)
+            on = TurnOn(found.values["vt0"], KP.start, 0.0, False, data.clean)
         weak = data.weak_inversion()
         start = {"vt0": on.vt, "kp": 1.1 * on.beta / data.bias.squares, "gamma": 0.35, "ec": 5e6,
                  "theta": 0.2, "dibl": 0.02, "clm": 0.3, "dibl_d": 0.3, "n_b": 0.5}  # fmt: skip

@@ -28,6 +28,7 @@ from extractor.plugin import (
 )
 
 from . import _textbook as textbook
+from .clm import ChannelLengthModulation
 from .square_law import SquareLaw
 
 PHI = Parameter("phi", "V", "surface potential 2φF", start=0.7, bounds=(0.3, 1.3))
@@ -56,18 +57,34 @@ class BodyEffect(SquareLaw):
         shift = _shift_stage(data)
         unbiased = (data.unbiased & data.clean).any()
         if unbiased or shift is None:
-            yield from textbook.threshold_steps(data, knee=("vt0", "lambda"))
+            yield from textbook.threshold_steps(data, SquareLaw(), knee=("vt0", "lambda"))
         else:
             shift = replace(shift, free=("vt0", "gamma"), spare=())
-        if shift and len(data.body_biases) > 2:
+        # Only a device that stays on its tangent to the top can follow the equation exactly.
+        if shift and len(data.body_biases) > 2 and _reaches_the_top(data, shift.points):
             yield replace(shift, free=(*shift.free, "phi"), exact=True)
         if found.stderr("phi") > _PHI_KNOWN:
             yield Hold("phi", PHI.start, "held at the usual value: the data do not determine it")
             if shift:
                 yield shift
         vt = self.threshold(data.bias, found.values)
-        yield textbook.slope_stage(data, vt, data.unbiased if unbiased else data.clean)
+        if unbiased:
+            yield textbook.slope_stage(data, vt, data.unbiased, ChannelLengthModulation())
+        else:
+            yield textbook.slope_stage(data, vt, data.clean, self)
         yield self.gain_stage(data, found.values)
+
+
+def _reaches_the_top(data: Curves, points: Array) -> bool:
+    return not data.transfer or bool(
+        data.vgs[points].max() >= data.vgs[data.transfer[0].points[-1]]
+    )
+
+
+def _line(x: Array, y: Array) -> tuple[float, float]:
+    """Slope and intercept between the end points."""
+    slope = (y[-1] - y[0]) / (x[-1] - x[0]) if x[-1] != x[0] else 0.0
+    return slope, y[0] - slope * x[0]
 
 
 def _shift_stage(data: Curves) -> Stage | None:
@@ -85,7 +102,7 @@ def _shift_stage(data: Curves) -> Stage | None:
         return None
     roots = np.sqrt(np.maximum(PHI.start - np.array(list(best)), 0.0)) - np.sqrt(PHI.start)
     vts = [on.vt for on in best.values()]
-    gamma, vt0 = np.polyfit(roots, vts, 1) if len(best) > 1 else (0.0, vts[0])
+    gamma, vt0 = _line(roots, np.array(vts))
     return Stage(
         ("gamma",),
         np.any([on.points for on in best.values()], axis=0),

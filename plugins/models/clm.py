@@ -33,9 +33,10 @@ class ChannelLengthModulation(SquareLaw):
         return super().current(b, p) * (1 + p["lambda"] * v)
 
     def stages(self, data: Curves, found: Found) -> Iterator[Step]:
-        for _ in range(1 if self.option("saturation") == "vds" else _ROUNDS):
-            yield from threshold_steps(data, knee=("vt0", "lambda"))
-            yield slope_stage(data, found.values["vt0"], data.unbiased)
+        usual = self.option("saturation") == "vds"
+        for _ in range(1 if usual else _ROUNDS):
+            yield from threshold_steps(data, SquareLaw() if usual else self, knee=("vt0", "lambda"))
+            yield slope_stage(data, found.values["vt0"], data.unbiased, self)
         yield self.gain_stage(data, found.values)
 
 

@@ -36,7 +36,7 @@ class SquareLaw(Model):
         return unbiased_strong_inversion(b, p["vt0"])
 
     def stages(self, data: Curves, found: Found) -> Iterator[Step]:
-        yield from threshold_steps(data)
+        yield from threshold_steps(data, self)
         yield self.gain_stage(data, found.values)
 
     def gain_stage(self, data: Curves, p: Values) -> Step:

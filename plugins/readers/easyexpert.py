@@ -21,8 +21,20 @@ from extractor.plugin import (
 
 _TITLES = ("SetupTitle", "Setup title", "I/V Sweep")
 _TITLE = re.compile(rf'^\s*"?(?:{"|".join(_TITLES)})"?([,;\t])', re.MULTILINE)
-_TABLE_HEADER = {"Application test name", "Classic test name", "Test date", "Test time", "Device ID",
-                 "RecordTime", "Count", "Flag", "Flags", "Remarks", "Name", "Value"}  # fmt: skip
+_TABLE_HEADER = {
+    "Application test name",
+    "Classic test name",
+    "Test date",
+    "Test time",
+    "Device ID",
+    "RecordTime",
+    "Count",
+    "Flag",
+    "Flags",
+    "Remarks",
+    "Name",
+    "Value",
+}
 
 
 class EasyExpert(Reader):

@@ -12,9 +12,8 @@ class Ltspice(Reader):
     name = "ltspice"
 
     def recognizes(self, source: Source) -> bool:
-        return (
-            re.search(r"^Step Information:|\A.*\tI[xdsgb]\(", source.head, re.MULTILINE) is not None
-        )
+        first = source.head.partition("\n")[0]
+        return "\nStep Information:" in source.head or bool(re.search(r"\tI[xdsgb]\(", first))
 
     def read(self, source: Source) -> Iterator[Record]:
         # SPICE temperatures are in Celsius.
