@@ -145,3 +145,43 @@ def test_a_handful_of_points_never_fails(model, count):
     ):
         outcome = fitted(model, [sweep(ekv, biases)])
         assert "lambda" not in values(outcome)
+
+
+@pytest.mark.parametrize("factor", [1.01, 1.05, 3, 0.9])
+def test_a_bad_last_point_is_not_the_peak_gm(factor):
+    points = sweep(ekv, grid(steps(0, 3, 0.05), 0.05))
+    clean = values(fitted("square-law", [points]))["vt0"]
+    points.id[-1] *= factor
+    assert values(fitted("square-law", [points]))["vt0"] == approx(clean, abs=0.001)
+
+
+def test_rounded_currents_are_noisy_currents():
+    outcome = fitted("body-effect", [sweep(lambda *v: ekv(*v).round(6), TRANSFER)])
+    clean = values(fitted("body-effect", [sweep(ekv, TRANSFER)]))["vt0"]
+    assert values(outcome)["vt0"] == approx(clean, abs=0.01)
+    assert outcome.params["phi"].status == "fixed"
+
+
+@pytest.mark.parametrize("offset", [5e-6, -2e-6])
+def test_an_offset_is_subtracted(offset):
+    points = [sweep(lambda *v: level1(*v) + offset, b) for b in (TRANSFER, OUTPUT)]
+    assert values(fitted("clm", points)) == approx({"vt0": 0.7, "kp": 1e-4, "lambda": 0.04})
+
+
+def test_a_family_far_above_threshold_gives_vt0_only_if_the_equation_is_exact():
+    biases = grid(steps(2, 4, 0.5), steps(0, 4, 0.1), inner="vds")
+    assert fitted("square-law", [sweep(short_channel, biases, ecl=1e9)]).status == "skipped"
+    assert values(fitted("clm", [sweep(level1, biases)]))["vt0"] == approx(0.7)
+
+
+def test_avalanche_is_not_channel_length_modulation():
+    points = [
+        sweep(lambda *v: level1(*v) * (1 + np.exp(4 * (v[1] - 3.2))), b) for b in (TRANSFER, OUTPUT)
+    ]
+    outcome = fitted("clm", points)
+    assert_undetermined(outcome, "lambda", "avalanche")
+    assert values(outcome)["kp"] == approx(1e-4, rel=0.01)
+
+
+def test_a_body_bias_of_the_wrong_sign_is_named():
+    assert_undetermined(fitted("body-effect", [replace(FULL[0], vbs=-FULL[0].vbs)]), "gamma", "Vsb")

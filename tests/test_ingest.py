@@ -118,3 +118,8 @@ def test_quantities():
 def test_an_implausible_option_is_wrong_usage(option, files, run):
     run(f"ingest {option}", files[0], status=2)
     assert not Path("extractor.db").exists()
+
+
+def test_a_manifest_with_units_in_its_headings(files):
+    Path("m.csv").write_text(f"file,W (um),L [nm],Temp (C)\n{files[0].name},10,130,85\n")
+    assert described(extractor.ingest(None, manifest="m.csv"))[0][1:] == (1e-5, 1.3e-7, 358.15, {})

@@ -102,6 +102,8 @@ SAVED = {
     "stacked": "".join(text(f"Vg = {c[0, 0]:g} V\nvds,id", c[:, [1, 3]]) for c in CURVES),
     "gate only where it changes": "vgs,vds,id\n"
     + "".join(f"{g if d == 0 else ''},{d},{i}\n" for g, d, _, i in POINTS),
+    "unit in the title": text("# current in mA\nvgs,vds,vbs,id", POINTS * [1, 1, 1, 1e3]),
+    "rows numbered as ID": text("ID,Vg,Vd,Vpw,Current", np.column_stack((np.arange(27), POINTS))),
     "xlsx": workbook(
         Notes=[["probe", "card"]],
         Data=[["title"], [], ["vgs", "vds", "vbs", "id"], *POINTS.tolist()],
@@ -122,7 +124,7 @@ def test_a_long_table_gives_the_same_points_on_the_quick_and_the_careful_path():
     np.testing.assert_allclose(points(plain), table * [1, 1, 1, 1e-3] - [0, 0, 1, 0], rtol=1e-9)
 
 
-@pytest.mark.parametrize("cell", ["", "#REF", "#N/A", "NaN", "9.91e37", "-inf"])
+@pytest.mark.parametrize("cell", ["", "#REF", "#N/A", "NaN", "9.91e37", "-inf", "-999"])
 def test_a_bad_cell_drops_its_point(cell):
     lines = CLEAN.split("\n")
     for n in (5, 9):
@@ -259,3 +261,8 @@ def test_limits_are_refused_before_reading(monkeypatch):
     with zipfile.ZipFile("packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", b" " * 2 * 10**6)
     assert "when unpacked" in extractor.ingest(None, "packed.xlsx")[0].message
+
+
+def test_a_title_with_w_over_l():
+    (found,) = read("W/L = 10/1 um, T = 85 C\n" + CLEAN)
+    assert (found.device.w, found.device.l, found.temp) == (1e-5, 1e-6, 358.15)

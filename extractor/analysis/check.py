@@ -8,7 +8,7 @@ from extractor.analysis.transfer import linear_turn_on
 from extractor.domain.device import Array
 from extractor.domain.units import format_quantity
 from extractor.fitting.curves import Curves
-from extractor.fitting.grouping import JITTER, Curve
+from extractor.fitting.grouping import JITTER
 from extractor.fitting.noise import median, zigzags
 
 _OPEN = 1e-7  # S: a path that conducts less is leakage, not a short
@@ -19,7 +19,6 @@ _UNSTABLE = 0.06  # scatter that one conducting point in ten exceeds; a sound se
 _COLLAPSED_GM = 1 / 16
 _GATE_SHARE = 0.05  # of the drain current in the on state
 _LOOP = 0.02  # of the current, between the sweeps out and back
-_OFFSET = 1e-4  # of the largest current: it then hides all but four decades
 
 
 def find_flags(data: Curves) -> dict[str, str]:
@@ -81,20 +80,14 @@ def _dead(data: Curves) -> str:
     )
 
 
-def _plateaus(data: Curves) -> list[tuple[Curve, float]]:
-    return [(c, float(data.leakage[c.points[0]])) for c in data.transfer_at()]
-
-
 def _never_off(data: Curves) -> str:
     control = _gate_control(data)
     if control is not None and control < 0.1 and not _top_of_a_turn_on(data):
         share = 1 - max(control, 0.0)
     else:
         # The lowest Vds, because a short channel that punches through is still a transistor.
-        shares = [level / c.y.max() for c, level in _plateaus(data)[:1] if c.y.min() > 0]
-        share = shares[0] if shares else 0.0
-        if share >= _NEVER_OFF:
-            share -= _meter_offset(data) / data.transfer_at()[0].y.max()
+        lowest = [c for c in data.transfer_at()[:1] if c.y.min() > 0]
+        share = data.leakage[lowest[0].points[0]] / lowest[0].y.max() if lowest else 0.0
     if share < _NEVER_OFF:
         return ""
     return (
@@ -176,7 +169,7 @@ def _hysteresis(data: Curves) -> str:
     if widest < _LOOP:
         return ""
     return (
-        f"the sweeps out and back differ by {widest:.0%}, and fits follow their mean: "
+        f"the sweeps out and back differ by {widest:.0%}, and a fit may follow either: "
         "suspect trapped charge or heating, and try a slower or a pulsed sweep"
     )
 
@@ -195,34 +188,12 @@ def _loop(data: Curves, x: Array, y: Array) -> float:
     return gap if gap > 6 * data.noise.relative / np.sqrt(on.sum()) else 0.0
 
 
-def _meter_offset(data: Curves) -> float:
-    readings = []
-    idle = (data.vds < 1e-6) & data.unbiased
-    if idle.sum() >= 2:
-        # It must not follow the gate: an open channel turns a microvolt of Vds into a current.
-        low, middle, high = np.quantile(data.id[idle], [0.1, 0.5, 0.9])
-        if low * high > 0 and high - low < min(abs(low), abs(high)) + 6 * data.noise.floor:
-            readings.append(middle)
-    plateaus = _plateaus(data)
-    readings += [-level for curve, level in plateaus if curve.y[0] < 0]
-    if len(plateaus) > 1:
-        (first, low), (last, high) = plateaus[0], plateaus[-1]
-        # Leakage grows with Vds, and an offset does not.
-        if (
-            data.vds[last.points[0]] > 3 * data.vds[first.points[0]]
-            and 0.8 < high / (low or np.inf) < 1.2
-        ):
-            readings.append(low)
-    return float(max(readings, key=abs, default=0.0))
-
-
 def _offset(data: Curves) -> str:
-    offset = _meter_offset(data)
-    if abs(offset) <= max(2 * data.noise.floor, _OFFSET * data.id.max()):
+    if not data.offset:
         return ""
     return (
-        f"the meter reads {_amps(data.device.sign * offset)} where no current flows, which hides "
-        "the smallest currents: zero the meter and measure again"
+        f"the meter reads {_amps(data.device.sign * data.offset)} where no current flows, which "
+        "fits and figures subtract: zero the meter to see the smallest currents"
     )
 
 

@@ -44,7 +44,7 @@ def _offset(
     line = robust_line(sizes, y, y)
     value = -line.intercept / line.slope if line.slope > 0 else np.inf
     error = float(np.hypot(line.intercept_error / abs(line.slope or 1.0), doubt))
-    if error > _LOOSEST * sizes[0] + doubt or abs(value) > _LARGEST * sizes[0]:
+    if error > _LOOSEST * sizes[0] + doubt or not -_LARGEST / 2 < value / sizes[0] < _LARGEST:
         why = "the gain is not proportional to size: mobility changes with it, or devices scatter"
         return SetValue(name, "m", None, None, count, why)
     return SetValue(name, "m", value, error, count, method)

@@ -216,9 +216,11 @@ class _Reader:
     def ioff(self) -> Figure:
         current, floor = self.current_at(0.0), self.data.noise.floor
         method = f"Vgs = 0, |Vds| = {self.vdd:.3g} V"
-        if current > max(4 * floor, 2 * transfer.idle_current(self.data), _SMALLEST):
+        if current > max(
+            4 * floor, 2 * transfer.idle_current(self.data), 0.1 * abs(self.data.offset), _SMALLEST
+        ):
             return self.per_width(current, method)
-        most = max(abs(current) + 3 * floor, _SMALLEST)
+        most = max(abs(current) + 3 * floor, 0.1 * abs(self.data.offset), _SMALLEST)
         return self.per_width(most, f"upper bound, under the noise floor: {method}", "upper")
 
     def gm_max(self) -> Figure:

@@ -50,7 +50,7 @@ def steepest_clean(data: Curves, curve: Curve, log: bool) -> Tangent | None:
     start = first_clean(data, curve)
     x, y = curve.x[start:], np.maximum(curve.y[start:], 1e-30)
     sigma = data.noise.at(y)
-    return steepest(x, np.log(y), sigma / y) if log else steepest(x, y, sigma)
+    return steepest(x, np.log(y), sigma / y, backed=False) if log else steepest(x, y, sigma)
 
 
 def smoothed(

@@ -12,6 +12,7 @@ from extractor.domain.device import Array, Device, Sweep
 from extractor.domain.errors import UsageError
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.fitting.engine import predicted, used_points
+from extractor.fitting.grouping import JITTER
 from extractor.registry import load_plugins
 from extractor.store.connection import Store, reading
 from extractor.store.devices import select_targets
@@ -87,5 +88,12 @@ def predict(
             "id_model": predicted(model_of(registry, fit), fit, *volts) + 0.0,
             "model": fit.model,
         }
+        columns["extrapolated"] = np.any(
+            [
+                np.abs(columns[k] - np.clip(columns[k], *span)) > JITTER
+                for k, span in fit.ranges.items()
+            ],
+            axis=0,
+        )
     parts = [(fit.device, fit.temp, columns) for fit, columns in found]
-    return _frame(parts, [*_POINT, "id_model", "model", "used"])
+    return _frame(parts, [*_POINT, "id_model", "model", "used", "extrapolated"])

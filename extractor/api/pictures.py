@@ -1,7 +1,7 @@
 """Plots and the report."""
 
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -106,6 +106,10 @@ def plot_parameters(
             f"cannot plot against {against!r}; choose from {', '.join(trend_plots.AXES)}"
         )
     found = samples(store, selection, listed(params), vdd=vdd)
+    counts = Counter(path for path, _ in {(s.device.path, s.temp) for s in found})
+    if against == "temp":
+        # Devices measured at one temperature would only crowd the lines of the others.
+        found = [s for s in found if counts[s.device.path] > 1] or found
     if not any(s.value is not None and (include_faulty or not s.faulty) for s in found):
         raise ExtractorError("no selected device has a value to plot; `extractor show` says why")
     return save_figures(

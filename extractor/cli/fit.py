@@ -175,4 +175,7 @@ def predict(selection: "Selection", form: str, **volts: Sequence[str]) -> None:
     Biases and currents are signed as a meter reads them: negative for a PMOS.
     """
     biases = {name: _volts(name, texts) for name, texts in volts.items()}
-    emit_points(extractor.predict(open_store(), selection, **biases), form, NO_FITS)
+    frame = extractor.predict(open_store(), selection, **biases)
+    emit_points(frame, form, NO_FITS)
+    if outside := int(frame["extrapolated"].sum()):
+        say(f"Warning: {counted(outside, 'point')} outside the measured range.")

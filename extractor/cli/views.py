@@ -1,5 +1,6 @@
 """The terminal's tables."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -28,6 +29,11 @@ def by_flavor(items: Iterable[tuple[Device, T]]) -> dict[str, list[T]]:
     for device, item in items:
         groups[f"{device.tech}/{device.flavor}"].append(item)
     return groups
+
+
+def _named(name: str, remarks: Iterable[str]) -> Cell:
+    joined = ", ".join(filter(None, remarks))
+    return Cell(name, under=joined and f"  └ {joined}")
 
 
 def describe(device: Device, temp: float) -> str:
@@ -113,7 +119,7 @@ def _overview(title: str, fits: Sequence[Fit], history: bool) -> Table:
     for fit in fits:
         remarks = [*fit.flags, fit.options.describe(), _state(fit).partition(":")[0]]
         row = [
-            Cell(fit.device.name, under=", ".join(filter(None, remarks))),
+            _named(fit.device.name, remarks),
             temperature(fit.temp),
             *cells(fit.id) * history,
         ]
@@ -126,7 +132,8 @@ def _overview(title: str, fits: Sequence[Fit], history: bool) -> Table:
             )
             row.append(Cell(value))
             if e and e.status != "fitted":
-                why = e.note.partition("; ")[2] if e.note[:1] == "t" and "; " in e.note else e.note
+                # A figure that differs from device to device would make a footnote for each.
+                why = e.note.partition("; ")[2] if re.match(r"[^;]*\d[^;]*; ", e.note) else e.note
                 notes[f"{NOTHING if e.value is None else '*'} {name}: {why}"] += 1
         rows.append(row + cells(_percent(fit.error_region), fit.status))
         if fit.reason and fit.reason not in fit.flags.values():
@@ -160,6 +167,8 @@ def reading_tables(results: Sequence["FileResult"]) -> Iterator[Table]:
                     or f"{m.columns.get(name[:2])} less the source ({m.columns.get('vs')})"
                 )
                 rows.append(cells(name, " to ".join(ends), source))
+            if "unused" in m.columns:
+                rows.append(cells("not used", "", m.columns["unused"]))
             record = f", record {m.record}" if m.record else ""
             title = f"{result.path}{record}: {m.points} points, read as {m.reader}"
             notes = [
@@ -192,26 +201,17 @@ def merit_tables(merits: Sequence["Merit"], detail: bool) -> Iterator[Table]:
             )
         return
     for flavor, members in by_flavor((m.device, m) for m in merits).items():
-        usual = ("vt_gm", "vt_cc", "ss", "dibl", "ion", "ioff")
-        kinds = list(
-            dict.fromkeys((k, m.figures[k].unit) for k in usual for m in members if k in m.figures)
-        )
-        found = [
-            [f if (f := m.figures.get(k)) and f.unit == unit else None for m in members]
-            for k, unit in kinds
-        ]
-        columns = [
-            column(*kind, [f.value if f else None for f in some])
-            for kind, some in zip(kinds, found, strict=True)
-        ]
+        usual = ("vt_gm", "ss", "dibl", "ion", "ioff")
         rows = [
-            [Cell(m.device.name, under=", ".join(m.flags)), temperature(m.temp)]
-            + [Cell(signs[f.bound] + figure(f.value * k, 3) if (f := some[i]) else NOTHING)
-               for some, (_, k) in zip(found, columns, strict=True)]
-            for i, m in enumerate(members)
-        ]  # fmt: skip
+            [_named(m.device.name, m.flags), temperature(m.temp)]
+            + [
+                Cell(signs[f.bound] + format_quantity(f.value, f.unit, digits=3) if f else NOTHING)
+                for f in map(m.figures.get, usual)
+            ]
+            for m in members
+        ]
         note = "Add --detail for every figure, with its method and bias."
-        yield Table(flavor, cells("device", "temp", *(h for h, _ in columns)), rows, 2, [note])
+        yield Table(flavor, cells("device", "temp", *usual), rows, 2, [note])
 
 
 def op_tables(points: Sequence["OperatingPoint"]) -> Iterator[Table]:

@@ -1,6 +1,7 @@
 """One device's points at one temperature, made ready for fitting."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ from extractor.domain.units import K_OVER_Q
 from extractor.fitting import artifacts
 from extractor.fitting.grouping import JITTER, Curve, bias_levels, family
 from extractor.fitting.model import Bias
-from extractor.fitting.noise import measure_noise, median, scatter
+from extractor.fitting.noise import measure_noise, median, rounding_noise, scatter
 from extractor.fitting.windows import TurnOn, WeakInversion, find_turn_on, find_weak_inversion
 
 NOMINAL_LENGTH = 1e-6  # stands in for an unknown L; no parameter that depends on it is reported
@@ -28,7 +29,7 @@ def bias_of(device: Device, temp: float, vgs: Array, vds: Array, vbs: Array) -> 
 
 
 class Curves:
-    """The points as those of an NMOS with Vds ≥ 0, less the clipped ones and lone spikes.
+    """The points as those of an NMOS with Vds ≥ 0, less clipping, spikes and a meter's offset.
 
     For plugins: `vgs`, `vds`, `vbs`, `id` and `bias`; the masks `clean` (clear of noise and
     leakage) and `unbiased` (Vbs = 0); the integer labels `gate_level`, `drain_level`,
@@ -49,7 +50,9 @@ class Curves:
             spikes = [artifacts.spikes(*pair, self.noise) for pair in self.scatters]
             self.kept[np.concatenate(spikes)] = False
             self.spike_count = int((~self.kept & ~self.clipped).sum())
-        if not self.kept.all() and self.kept.any():
+        self.offset = artifacts.meter_offset(self.vds, self.vbs, self.id, self.transfer, self.noise)
+        if self.kept.any() and (self.offset or not self.kept.all()):
+            columns = (*volts, self.id - self.offset, sweep)
             self._arrange(*(column[self.kept] for column in columns))
         self.bias = bias_of(device, temp, self.vgs, self.vds, self.vbs)
         self.unbiased = np.abs(self.vbs) <= JITTER
@@ -77,6 +80,7 @@ class Curves:
         output = family(by_gate, self.drain_level, vds, current, _OUTPUT_STEPS)
         self.scatters = [(transfer, scatter(transfer)), (output, scatter(output))]
         self.noise = measure_noise(*(s for _, s in self.scatters))
+        self.noise = replace(self.noise, floor=max(self.noise.floor, rounding_noise(current)))
         self.output = output.split()
         self.output_curve = np.full(len(current), -1)
         self.output_curve[output.points] = output.curve[output.slot]
@@ -110,14 +114,9 @@ class Curves:
         return np.where(np.abs(around - self.id) <= reach, around, self.id)
 
     @cached_property
-    def offset(self) -> float:
-        """The current read at Vds = 0, where none flows."""
-        return median(self.id[np.abs(self.vds) < 1e-6])
-
-    @cached_property
     def leakage(self) -> Array:
         """Under each point, the current that the gate does not control."""
-        own = [(curve, _plateau(curve, self.noise.floor)) for curve in self.transfer]
+        own = [(curve, artifacts.plateau(curve, self.noise.floor)) for curve in self.transfer]
         leakage = np.full(len(self.id), max((level for _, level in own), default=0.0))
         for curve, level in own:
             leakage[curve.points] = level
@@ -126,10 +125,13 @@ class Curves:
     @cached_property
     def floor(self) -> Array:
         """Each point's current must pass this to be the channel's."""
-        unwanted = self.leakage if self.transfer else np.full(len(self.id), abs(self.offset))
+        idle = abs(median(self.id[self.vds < 1e-6]))
+        unwanted = self.leakage if self.transfer else np.full(len(self.id), idle)
         # A badly leaking device still shows its channel in the top half of its range.
         leakage = np.minimum(_CLEAR_OF_LEAKAGE * unwanted, unwanted + 0.05 * self.id.max())
-        floor: Array = np.maximum(leakage, max(_CLEAR_OF_NOISE * self.noise.floor, _RESOLUTION))
+        floor: Array = np.maximum(
+            leakage, max(_CLEAR_OF_NOISE * self.noise.floor, abs(self.offset), _RESOLUTION)
+        )
         return floor
 
     @cached_property
@@ -175,21 +177,3 @@ class Curves:
     def weak_inversion(self) -> WeakInversion | None:
         """The straight part of log Id, at zero body bias and the lowest Vds that shows it."""
         return next(filter(None, (find_weak_inversion(self, c) for c in self.transfer_at())), None)
-
-
-def _plateau(curve: Curve, noise_floor: float) -> float:
-    """The level at which a transfer curve stops falling, or 0 if it never does."""
-    y, lowest = curve.y, int(curve.y.argmin())
-    if y[lowest] <= 5 * noise_floor:
-        # Noise hides any leakage, unless the off state sits further from zero than noise would.
-        off = y[: max(lowest + 1, 3)]
-        if (off < 0).all() and -median(off) > 3 * noise_floor:
-            return -median(off)
-        return float(abs(y[lowest])) if not -5 * noise_floor < y[lowest] < 0 else 0.0
-    if lowest > 0:
-        return float(y[lowest])
-    stride = max(len(y) // 40, 1)
-    x, log = curve.x[lowest::stride], np.log(y[lowest::stride])
-    slopes = (log[1:] - log[:-1]) / (x[1:] - x[:-1])
-    # Toward weak inversion a channel only gets steeper, so a flatter end is another path.
-    return float(y[lowest]) if len(slopes) < 2 or slopes[0] < 0.5 * slopes.max() else 0.0

@@ -97,6 +97,9 @@ class Found(Protocol):
     @property
     def values(self) -> Mapping[str, float]: ...
 
+    def known(self, name: str) -> bool:
+        """Whether it is held, or a stage has given it a value."""
+
     def stderr(self, name: str) -> float:
         """Infinite unless a stage has determined it."""
 

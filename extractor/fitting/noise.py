@@ -58,6 +58,19 @@ def median(values: Array) -> float:
     return float(ordered[(n - 1) // 2] + ordered[n // 2]) / 2 if n else 0.0
 
 
+def rounding_noise(currents: Array) -> float:
+    """Of currents that were logged to a fixed number of decimals, coarse enough to matter."""
+    largest = float(np.abs(currents).max())
+    if largest <= 0 or len(currents) < 20:
+        return 0.0
+    top = int(np.floor(np.log10(largest)))
+    for step in 10.0 ** np.arange(top - 1, top - 5, -1):
+        counts = currents / step
+        if np.abs(counts - counts.round()).max() < 1e-6:
+            return float(step / 12**0.5)
+    return 0.0
+
+
 def measure_noise(*scatters: Scatter) -> Noise:
     size = np.concatenate([s.size for s in scatters]) / _MEDIAN_DEVIATION
     if len(size) < 3:

@@ -124,7 +124,7 @@ class Staging:
         if state.kind != "fitted":
             return "" if state.kind == "fixed" else f"needs {p.needs}"
         if not math.sqrt(state.noise @ state.noise) <= self._tolerance(p, _WIDEST):
-            return f"the data fix it too loosely; needs {p.needs}"
+            return f"the data fix it too loosely; it shows best in {p.needs}"
         unknown = [
             (abs(shift), other)
             for other, shift in zip(self._parameters, state.unknowns.tolist(), strict=True)
@@ -136,6 +136,9 @@ class Staging:
                 return f"depends on {other}, which is pinned at a bound"
             return f"cannot be told apart from {other}, which needs {self._parameters[other].needs}"
         return ""
+
+    def known(self, name: str) -> bool:
+        return self._states[name].kind != "assumed" or self._states[name].pinned
 
     def stderr(self, name: str) -> float:
         p, state = self._parameters[name], self._states[name]

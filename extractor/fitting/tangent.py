@@ -9,6 +9,7 @@ from extractor.domain.device import Array
 
 _PRECISE = 0.01  # a slope this well known needs no wider smoothing
 _EXACT = 1e-3  # and one this well known owes nothing to luck
+_ALONE = 2.0  # over the number of points: how far a smooth peak can stand above its neighbours
 _ROUNDS = 3
 _CAUTION = 3.0  # standard errors taken off each slope, so that noise does not win the peak
 
@@ -45,13 +46,21 @@ def local_lines(x: Array, z: Array, sigma: Array, half: int) -> tuple[Array, Arr
 
 
 def steepest(
-    x: Array, z: Array, sigma: Array, half: int = 1, caution: float = _CAUTION
+    x: Array, z: Array, sigma: Array, half: int = 1, caution: float = _CAUTION, backed: bool = True
 ) -> Tangent | None:
-    """The tangent at the greatest slope, over at least 2·half + 1 points, or more if noisy."""
+    """The tangent at the greatest slope, over at least 2·half + 1 points, or more if noisy.
+
+    If `backed`, a slope that its neighbours do not bear out is taken for a bad point.
+    """
     best, surest = None, 0.0
     while 2 * half < len(x):
         mx, mz, slope, error = local_lines(x, z, sigma, half)
         sure = slope - caution * error
+        if backed and len(sure) > 2:
+            neighbours = np.concatenate(
+                (slope[1:2], np.maximum(slope[2:], slope[:-2]), slope[-2:-1])
+            )
+            sure[slope > neighbours * (1 + _ALONE / max(len(x), 20))] = -np.inf
         i = int(sure.argmax())
         if sure[i] > surest:
             surest = sure[i]

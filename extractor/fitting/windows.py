@@ -31,6 +31,7 @@ class TurnOn:
     vds: float
     saturated: bool  # read from √Id, not from Id
     points: Array
+    distant: bool = False  # extrapolated so far that any mobility loss would spoil it
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,8 @@ def _window(data: "Curves", curve: Curve, first: int, last: int) -> Array:
 def _leaves_weak_inversion(curve: Curve) -> bool:
     """An exponential takes the same voltage for each tripling; a channel takes ever more."""
     rising = np.maximum.accumulate(np.maximum(curve.y[curve.y.argmin() :], 1e-30))
+    if len(rising) > 3:  # a last point that leaps must not decide it
+        rising[-1] = min(rising[-1], 1.1 * rising[-2] ** 2 / rising[-3])
     if 9 * rising[0] > rising[-1]:
         return bool(rising[-1] > 1.5 * rising[0])
     marks = np.log(rising[-1] / np.array([9.0, 3.0, 1.0]))
@@ -110,7 +113,9 @@ def find_weak_inversion(data: "Curves", curve: Curve) -> WeakInversion | None:
     log, sigma = np.log(y), data.noise.at(y) / y
     # About a decade wide, so that on a fine sweep a short kink cannot pass for the slope.
     decades = max(np.ptp(log) / np.log(10), 1.0)
-    line = steepest(x, log, sigma, half=max(int((len(x) - 1) / decades / 2), 1), caution=1.0)
+    line = steepest(
+        x, log, sigma, half=max(int((len(x) - 1) / decades / 2), 1), caution=1.0, backed=False
+    )
     if line is None or (turn_on is None and np.log(10) / line.slope > _LEAKY_SWING):
         return None
     inside = slice(line.first, line.last + 1)

@@ -151,7 +151,7 @@ def _reading(
     if "type" in assumed and not facts.magnitudes:
         notes.append(f"taken as {part.type.upper()}MOS from its signs (--type)")
     if "temp" in assumed:
-        notes.append("no temperature in the file: taken as 27 °C (--temp)")
+        notes.append("no temperature found: taken as 27 °C (--temp)")
     device = Device(
         known.get("tech", DEFAULT_TECH), known.get("flavor", f"{part.type}mos"), parse_name(name),
         part.type, known.get("w"), known.get("l"), known.get("m", 1), known.get("tox"), facts.tags,

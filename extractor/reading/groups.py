@@ -21,6 +21,13 @@ def has_current(record: Record) -> bool:
     return any(_is_drain_current(c.name) for block in record.blocks for c in block.columns)
 
 
+def with_current_unit(column: Column, unit: str) -> Column:
+    """The column in this unit, if it is a current that has none."""
+    role = role_of(column.name)
+    current = is_some_current(column.name) or (role is not None and role.name[0] == "i")
+    return replace(column, unit=unit) if current and not column.unit else column
+
+
 def split_groups(columns: Sequence[Column], lines: Array) -> list[Block]:
     """Blocks from columns whose names are still the file's whole headings."""
     groups: dict[Heading, list[Column]] = defaultdict(list)

@@ -15,7 +15,7 @@ _TERMINALS = {
     "g": "g|gate|bg|tg|fg|backgate|topgate",
     "d": "d|drain",
     "s": "s|source|src",
-    "b": "b|body|bulk|sub|substrate|well",
+    "b": "b|body|bulk|sub|substrate|well|pw|nw|pwell|nwell",
 }
 _T = "|".join(_TERMINALS.values())
 _TERMINAL_OF = {name: key for key, names in _TERMINALS.items() for name in names.split("|")}
@@ -38,7 +38,9 @@ _UNIT = r"[fpnuµμmk]?(?:[VA]|volts?|amps?|amperes?)|[nuµμm]?m|°?C|deg ?C|K"
 _BRACKETED = re.compile(r"(.*?)\s*[\[({<]\s*([^()\[\]{}<>]{1,12}?)\s*[\])}>]")
 _TRAILING = re.compile(rf"(.+?)(?:\s*/\s*|\s+in\s+|,?\s+|_)({_UNIT})", re.IGNORECASE)
 _VALUE = rf"[-+−]?(?:\d+(?:[.,p]\d+)?|\.\d+)(?:[eE][-+]?\d+)?(?:\s?(?:{_UNIT})|meg|[fpnuµμmk])?"
-_LABEL = re.compile(rf"((?:[vuVU]_)?[A-Za-z][A-Za-z0-9]{{0,20}})\s*=\s*({_VALUE})(?![A-Za-z0-9])")
+_LABEL = re.compile(
+    rf"(?<![/A-Za-z])((?:[vuVU]_)?[A-Za-z][A-Za-z0-9]{{0,20}})\s*=\s*({_VALUE})(?![A-Za-z0-9])"
+)
 _BARE_LABEL = re.compile(
     r"(?:(?<=[_@ (])([vV][gdbGDB][sS]?)[_ ]?(-?\d+(?:[.p]\d+)?\s?(?:m?V)?)"
     r"|^([vV][gdbGDB][sS]?)[_ ]?(-?\d+(?:[.p]\d+)?\s?m?V))(?![A-Za-z0-9])"

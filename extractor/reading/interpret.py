@@ -13,7 +13,7 @@ from extractor.reading.facts import Facts, parse_fact, parse_step
 from extractor.reading.headings import FACTS, VOLTAGES, unit_scale
 from extractor.reading.limits import MOST_POINTS, within
 from extractor.reading.records import Column, Record
-from extractor.reading.roles import Assigned, assign, lacking, option
+from extractor.reading.roles import Assigned, assign, lacking, listing, option
 
 _COUNTERS = ("run", "repeat", "time", "date", "index")
 _MOST_PARTS = 20_000  # devices and temperatures in one table
@@ -49,6 +49,8 @@ def interpret(record: Record, facts: Facts) -> list[Part]:
         if role in values or role[:2] in values or f"{role}s" in values:
             raise InputError(f"--step gives {role}, but so does the file; leave the option out")
         values[role], columns[role] = steps.step_values(values, starts, role, stepped), "--step"
+    if first.unused:
+        columns["unused"] = listing(first.unused)
     volts = _biases(values, facts, first.unused, columns, notes)
     _account_for_settings(blocks, starts, [*volts, *values.values()])
 
@@ -130,9 +132,9 @@ def _biases(
             notes.append(f"the file gives {name}, so the {name} that was given is not used")
         volts.append(found)
     if columns.get("vbs", "").endswith("assumed"):
-        notes.append("no body voltage in the file: taken as tied to the source (--vbs)")
+        notes.append("no body voltage found: taken as tied to the source (--vbs)")
     if columns.get("vs", "").endswith("assumed"):
-        notes.append("no source voltage in the file: taken as 0 V (--vs)")
+        notes.append("no source voltage found: taken as 0 V (--vs)")
     return volts
 
 

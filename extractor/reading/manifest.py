@@ -2,11 +2,13 @@
 
 import csv
 from dataclasses import fields
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 from extractor.domain.errors import ExtractorError, InputError, UsageError
 from extractor.reading.facts import Facts, checked
+from extractor.reading.headings import parse_heading
 from extractor.reading.rows import Row
 from extractor.reading.source import Source
 
@@ -26,6 +28,8 @@ _SWITCH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0
 
 def _key(cell: str) -> str:
     name = cell.strip().lower()
+    if (heading := parse_heading(cell)).unit and heading.name.lower() in (*_OPTIONS, *_ALIASES):
+        name = heading.name.lower()
     return _ALIASES.get(name, name)
 
 
@@ -74,12 +78,19 @@ def read_manifest(path: Path) -> tuple[list[tuple[Path, Facts]], list[str]]:
             row for row in rows[1:]
             if any(row.cells) and not row.cells[0].startswith("#") and row.cells != rows[0].cells
         ]  # fmt: skip
-        entries = [_entry(path.parent, names, row) for row in body]
+        entries = [_entry(path.parent, names, _with_units(rows[0], row)) for row in body]
     except OSError as error:
         raise ExtractorError(f"{path}: {error.strerror}; check the manifest's path") from error
     except InputError as error:
         raise ExtractorError(f"{path}: {error}") from error
     return entries, [name for name in names if name and name != "file" and name not in _OPTIONS]
+
+
+def _with_units(headings: Row, row: Row) -> Row:
+    """A bare number under `W (um)` takes that unit."""
+    units = [parse_heading(cell).unit if _key(cell) in _OPTIONS else "" for cell in headings.cells]
+    pairs = zip_longest(row.cells, units, fillvalue="")
+    return Row(row.line, [cell + unit * cell[-1:].isdigit() for cell, unit in pairs])
 
 
 def _entry(folder: Path, names: list[str], row: Row) -> tuple[Path, Facts]:

@@ -21,6 +21,8 @@ from extractor.reading.headings import (
 )
 from extractor.reading.records import Block, Column
 
+_NO_READING = (-999.0, -9999.0, -99999.0)  # as scripts mark a failed point
+_LARGE = 0.2  # A: more than a parameter analyser drives
 _WORDS = {"vg": "gate voltage", "vd": "drain voltage", "id": "drain current"}
 
 
@@ -85,6 +87,8 @@ def assign(block: Block, facts: Facts) -> Assigned:
     chosen = {role[:2] if role in VOLTAGES else role for role in result.values}
     for column in free:
         role = role_of(column.name)
+        if role and role.name == "id" and _counts_rows(column):
+            role = None
         if role is None or (role.name[:2] if role.name in VOLTAGES else role.name) in chosen:
             result.unused.append(column)
         elif role.name not in result.values:
@@ -101,6 +105,12 @@ def assign(block: Block, facts: Facts) -> Assigned:
     if "id" not in result.values:
         _other_current(result, facts)
     return result
+
+
+def _counts_rows(column: Column) -> bool:
+    """`ID` is also what people call a row's number."""
+    start = column.values[:20]
+    return not column.unit and len(start) > 3 and start[0] % 1 == 0 and (np.diff(start) == 1).all()
 
 
 def _other_current(result: Assigned, facts: Facts) -> None:
@@ -131,11 +141,14 @@ def _take(result: Assigned, column: Column, choice: ColumnChoice, facts: Facts) 
     if scale is None:
         if not needed:
             return
+        per_width = "; for a current per width, times the width" * ("/" in column.unit)
         raise InputError(
             f"{column.name!r} is in {column.unit!r}, which is not a multiple of {base}; give the "
-            f"factor to {base}, as in {option(role, column.name, choice.sign, '1e-6')}"
+            f"factor to {base}{per_width}, as {option(role, column.name, choice.sign, 'FACTOR')}"
         )
     values, filled = column.values, np.empty(0, int)
+    if base == "A" and values.min() <= -999:
+        values = np.where(np.isin(values, _NO_READING), np.nan, values)
     if not -OVERFLOW < values.min() <= values.max() < OVERFLOW:
         filled = np.flatnonzero(~np.isnan(values)) if role in VOLTAGES else filled
         values = np.where(np.abs(values) < OVERFLOW, values, np.nan)
@@ -148,6 +161,11 @@ def _take(result: Assigned, column: Column, choice: ColumnChoice, facts: Facts) 
     result.values[role] = values
     result.origin[role] = choice._replace(column=column.name)
     if role == "id":
+        if not column.unit and choice.scale is None and np.fmax.reduce(np.abs(values)) > _LARGE:
+            hint = option(role, column.name, choice.sign, "1m")
+            result.notes.append(
+                f"{column.name} has no unit and is large: taken as A ({hint} for mA)"
+            )
         result.compliance = column.limit
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from extractor.domain.device import Array
 from extractor.domain.errors import InputError
 from extractor.reading.cells import decimal_marks, is_missing, is_number, to_numbers
-from extractor.reading.groups import add_labels, split_groups
+from extractor.reading.groups import add_labels, split_groups, with_current_unit
 from extractor.reading.headings import (
     find_labels,
     is_electrical,
@@ -28,10 +28,13 @@ _STATISTIC = re.compile(
     re.IGNORECASE,
 )
 _STATED = re.compile(
-    r"\b(tech|flavor|device|type|w|l|width|length|m|temp|temperature|v[gdb]s?)[\s,;]{0,3}[:=,;\t]\s*"
+    r"(?<!/)\b(tech|flavor|device|type|w|l|width|length|m|temp|temperature|v[gdb]s?)[\s,;]{0,3}[:=,;\t]\s*"
     r"([^\s,;=]+(?: ?(?:[nuµμm]?m|°?C|K|m?V)\b)?)",
     re.IGNORECASE,
 )
+_RATIO = re.compile(r"\bW/L\s*[:=]\s*([\d.]+)\s*([nuµμ]m?)?\s*/\s*([\d.]+)\s*([nuµμ]m?)\b")
+_TEMPERATURE = re.compile(r"\bT\s*[:=]\s*(-?[\d.]+ ?°?[CK])\b")
+_CURRENT_UNIT = re.compile(r"(?i:currents?|\bids?)(?: (?:is |are )?in | ?[\[(])([munµμp]A)\b(?!/)")
 _PREVIEW = 300  # lines in which the numbers of a plain table have begun
 _FEWEST_ROWS = 3  # a shorter table with no electrical heading is a note, not data
 
@@ -278,7 +281,14 @@ def _take_stated(record: Record, text: Sequence[Row]) -> None:
     for row in text[:_PREVIEW]:
         line = (row.spaced or ",".join(row.cells)).strip(", ")[:LONGEST_NAME]
         record.metadata[f"line {row.line}"] = line
-        for name, value in _STATED.findall(line):
+        stated = _STATED.findall(line) + [("temp", value) for value in _TEMPERATURE.findall(line)]
+        for w, w_unit, length, l_unit in _RATIO.findall(line):
+            stated += [("w", w + (w_unit or l_unit)), ("l", length + l_unit)]
+        if unit := _CURRENT_UNIT.search(line):
+            record.notes.append(f"currents are taken in {unit[1]}, as line {row.line} says")
+            for block in record.blocks:
+                block.columns = [with_current_unit(c, unit[1]) for c in block.columns]
+        for name, value in stated:
             if name.lower() in ("tech", "flavor", "device", "type"):
                 record.facts[name.lower()] = value
             else:

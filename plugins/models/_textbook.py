@@ -5,7 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from extractor.plugin import Array, Bias, Curves, Model, Parameter, Stage, Step, TurnOn, Withhold
+from extractor.plugin import (
+    Array,
+    Bias,
+    Curves,
+    Found,
+    Model,
+    Parameter,
+    Stage,
+    Step,
+    TurnOn,
+    Withhold,
+)
 
 VT0 = Parameter(
     "vt0", "V", "threshold voltage at zero body bias", start=0.5, mirrored=True, essential=True,
@@ -42,6 +53,10 @@ STRONG = 0.15  # V of overdrive: moderate inversion ends about here
 ZERO_BIAS = 2e-3  # V: a body bias under this is the meter's offset
 _SATURATED = 0.1  # V past the knee, which a real device rounds off
 _SPEAKS_OF_EC = 0.7e6  # V/m: at lower fields the bulk charge passes for velocity saturation
+_DISTANT = 0.4  # of the top overdrive: a lowest gate step above this is far from turn-on
+_FAINT = 0.1  # of Ec·L: a drive under this bends the current no more than a leak or an offset does
+_AVALANCHE = 4.0  # times the slope early in saturation: the channel alone only gets flatter
+_STRAY = 5.0  # times off the usual ratio of model to measurement: a fault, not misfit
 _COLD = 100.0  # K: below it band tails, not kT/q, set the swing
 
 
@@ -73,8 +88,8 @@ def family_turn_on(data: Curves, vbs: float = 0.0) -> TurnOn | None:
     if slope <= 0 or y.max() < 1.2 * y.min():
         return None
     vt = min(-intercept / slope - vds / 2, x.min() - 0.05)
-    if x.min() - vt > 3 * np.ptp(x):
-        return None  # too far to extrapolate
+    if x.min() - vt > _DISTANT * (data.vgs[here].max() - vt):
+        return TurnOn(vt, slope / vds, vds, False, here, distant=True)
     low = data.vds <= max(3 * vds, 0.1 * data.vds[here].max())
     points = here & low & np.isin(data.gate_level, gates)
     return TurnOn(vt, slope / vds, vds, False, points)
@@ -109,6 +124,7 @@ def threshold_steps(data: Curves, shape: Model, knee: tuple[str, ...] = ("vt0",)
             on.points,
             start,
             levels=levels,
+            exact=on.distant,
             model=shape,
             note=note if on.saturated else "",
         )
@@ -120,13 +136,28 @@ def threshold_steps(data: Curves, shape: Model, knee: tuple[str, ...] = ("vt0",)
         yield NO_TURN_ON
 
 
-def slope_stage(data: Curves, vt: Any, points: Array, model: Model) -> Stage:
+def _breaks_down(data: Curves, swept: Array) -> bool:
+    """Whether most saturated curves end far steeper than they begin."""
+    steeper = []
+    for curve in data.output:
+        i = curve.points[swept[curve.points]]
+        if len(i) >= 12:
+            y, third = data.id[i], len(i) // 3
+            early, late = y[third] - y[0], y[-1] - y[-1 - third]
+            steeper.append(late > _AVALANCHE * early + 0.05 * y[0] + 20 * data.sigma[i[0]])
+    return 2 * sum(steeper) > len(steeper)
+
+
+def slope_stage(data: Curves, vt: Any, points: Array, model: Model) -> Step:
     """Find `lambda` from the slope of each saturated output curve, its level left free."""
     vov = data.vgs - vt
     on = points & data.clean & (vov > STRONG)
     saturated = on & (data.vds > vov + _SATURATED)
     swept = saturated & (data.output_curve >= 0)
     same_gate = data.body_level * (data.gate_level.max() + 1) + data.gate_level
+    if _breaks_down(data, swept):
+        why = "the output curves turn upward at high Vds, by a kink or avalanche; sweep short of it"
+        return Withhold("lambda", why)
     for candidates, labels in ((swept, data.output_curve), (saturated, same_gate)):
         top = data.vds[candidates].max(initial=0.0)
         # The upper half is clear of the knee, if the sweep has points enough there.
@@ -141,15 +172,26 @@ def slope_stage(data: Curves, vt: Any, points: Array, model: Model) -> Stage:
     return Stage(("lambda",), on, levels=same_gate, exact=True, model=model)
 
 
-def gain_stage(data: Curves, region: Array, modelled: Array, kp: float) -> Stage:
-    """Find `kp` over the model's whole region, from the currents that `kp` now gives."""
-    points = region & data.clean & (modelled > 0)
-    ratio = modelled[points] / data.id[points]
-    start = {"kp": kp * ratio.sum() / (ratio @ ratio)} if len(ratio) else {}
-    return Stage(("kp",), points, start)
+def gain_stage(data: Curves, region: Array, modelled: Array, kp: float, low_vds: bool) -> Stage:
+    """Find `kp` over the model's whole region, from the currents that `kp` now gives.
+
+    With `low_vds`, from the points that an unknown lambda cannot touch, if there are any.
+    """
+    points, note = region & data.clean & (modelled > 0), ""
+    low = points & (data.vds <= _SATURATED)
+    if low_vds and low.sum() > 3 and (points & ~low).any():
+        points, note = low, "from the low Vds only, since lambda is undetermined"
+    if not points.any():
+        return Stage(("kp",), points)
+    ratio = modelled / np.where(points, data.id, 1.0)
+    usual = np.sort(ratio[points])[points.sum() // 2]
+    # A relative residual has no ceiling, so a few collapsed points would drag kp toward zero.
+    points &= ratio < _STRAY * usual
+    ratio = ratio[points]
+    return Stage(("kp",), points, {"kp": kp * ratio.sum() / (ratio @ ratio)}, note=note)
 
 
-def field_steps(data: Curves, vt: float, points: Array) -> Iterator[Step]:
+def field_steps(data: Curves, found: Found, vt: float, points: Array) -> Iterator[Step]:
     """Withhold `ec` where the data cannot speak of it."""
     if data.device.l is None:
         yield Withhold("ec", "the data give only Ec·L: ingest the device with --l")
@@ -158,6 +200,8 @@ def field_steps(data: Curves, vt: float, points: Array) -> Iterator[Step]:
     if field < _SPEAKS_OF_EC:
         why = f"the lateral field reaches only {field / 1e6:.2g} V/µm; needs {EC.needs}"
         yield Withhold("ec", why)
+    elif field < _FAINT * (ec := found.values["ec"]) and 0.02 * ec < found.stderr("ec") < np.inf:
+        yield Withhold("ec", "these curves show too little velocity saturation to measure it")
 
 
 def cold_steps(data: Curves) -> Iterator[Step]:

@@ -157,7 +157,7 @@ class AllRegion(Model):
         if weak is None:
             yield Withhold("n", f"needs {N.needs}")
         yield from textbook.cold_steps(data)
-        yield from textbook.field_steps(data, on.vt, data.clean & data.unbiased)
+        yield from textbook.field_steps(data, found, on.vt, data.clean & data.unbiased)
 
 
 def _measured(data: Curves, vt: float) -> tuple[str, ...]:

@@ -24,6 +24,7 @@ from extractor.plugin import (
     Stage,
     Step,
     Values,
+    Withhold,
     hookimpl,
 )
 
@@ -32,6 +33,7 @@ from .clm import ChannelLengthModulation
 from .square_law import SquareLaw
 
 PHI = Parameter("phi", "V", "surface potential 2φF", start=0.7, bounds=(0.3, 1.3))
+_BACKWARD = 0.05  # √V: a gamma this far below zero is a wrong sign, not scatter
 _PHI_KNOWN = 0.02  # V: with a wider error, phi is following the misfit
 
 
@@ -67,12 +69,16 @@ class BodyEffect(SquareLaw):
             yield Hold("phi", PHI.start, "held at the usual value: the data do not determine it")
             if shift:
                 yield shift
+        if shift and shift.start["gamma"] < -_BACKWARD:
+            yield Withhold(
+                "gamma", "Vt falls under reverse body bias; is the Vbs column really Vsb?"
+            )
         vt = self.threshold(data.bias, found.values)
         if unbiased:
             yield textbook.slope_stage(data, vt, data.unbiased, ChannelLengthModulation())
         else:
             yield textbook.slope_stage(data, vt, data.clean, self)
-        yield self.gain_stage(data, found.values)
+        yield self.gain_stage(data, found)
 
 
 def _reaches_the_top(data: Curves, points: Array) -> bool:

@@ -37,7 +37,7 @@ class ChannelLengthModulation(SquareLaw):
         for _ in range(1 if usual else _ROUNDS):
             yield from threshold_steps(data, SquareLaw() if usual else self, knee=("vt0", "lambda"))
             yield slope_stage(data, found.values["vt0"], data.unbiased, self)
-        yield self.gain_stage(data, found.values)
+        yield self.gain_stage(data, found)
 
 
 @hookimpl

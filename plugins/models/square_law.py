@@ -37,10 +37,14 @@ class SquareLaw(Model):
 
     def stages(self, data: Curves, found: Found) -> Iterator[Step]:
         yield from threshold_steps(data, self)
-        yield self.gain_stage(data, found.values)
+        yield self.gain_stage(data, found)
 
-    def gain_stage(self, data: Curves, p: Values) -> Step:
-        return gain_stage(data, self.region(data.bias, p), self.current(data.bias, p), p["kp"])
+    def gain_stage(self, data: Curves, found: Found) -> Step:
+        p = found.values
+        unknown = "lambda" in p and not found.known("lambda")
+        return gain_stage(
+            data, self.region(data.bias, p), self.current(data.bias, p), p["kp"], unknown
+        )
 
 
 @hookimpl

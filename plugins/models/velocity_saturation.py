@@ -72,7 +72,7 @@ class VelocitySaturation(Model):
             yield Withhold(
                 name, f"in saturation theta and ec are interchangeable; needs {EC.needs}"
             )
-        yield from textbook.field_steps(data, vt, points)
+        yield from textbook.field_steps(data, found, vt, points)
 
 
 @hookimpl
