@@ -104,6 +104,7 @@ SAVED = {
     + "".join(f"{g if d == 0 else ''},{d},{i}\n" for g, d, _, i in POINTS),
     "unit in the title": text("# current in mA\nvgs,vds,vbs,id", POINTS * [1, 1, 1, 1e3]),
     "rows numbered as ID": text("ID,Vg,Vd,Vpw,Current", np.column_stack((np.arange(27), POINTS))),
+    "full-width brackets": MICRO.replace("(", "（").replace(")", "）"),
     "xlsx": workbook(
         Notes=[["probe", "card"]],
         Data=[["title"], [], ["vgs", "vds", "vbs", "id"], *POINTS.tolist()],

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from extractor.analysis.check import find_flags
 from extractor.domain.device import Device, Sweep
 from extractor.domain.results import FitOptions, Outcome
@@ -36,6 +38,8 @@ def _thread_pools() -> Any:
     import scipy.optimize  # noqa: F401  (its BLAS must be loaded before it can be limited)
     from threadpoolctl import ThreadpoolController
 
+    # Freeing one large block makes glibc keep smaller ones, instead of faulting each in anew.
+    np.empty(2**21)
     return ThreadpoolController()
 
 

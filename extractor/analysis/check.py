@@ -55,7 +55,7 @@ def _gate_current(data: Curves) -> Array:
     for sweep in data.sweeps:
         ig = np.zeros(len(sweep)) if sweep.ig is None else np.nan_to_num(sweep.ig)
         parts.append(np.where(np.abs(ig) > 10 * median(np.abs(np.diff(ig))), np.abs(ig), 0.0))
-    gate: Array = np.concatenate(parts)[data.kept if data.kept.any() else slice(None)]
+    gate: Array = np.concatenate(parts)[data.kept]
     return gate
 
 

@@ -44,14 +44,14 @@ class Curves:
         columns = (*volts, direction * self.stored("id"), sweep)
         self._arrange(*columns)
         self.clipped = self._find_clipped()
-        self.kept = ~self.clipped
+        self.kept = ~self.clipped | self.clipped.all()  # if all are, none is clean
         self.spike_count = 0
         if self.kept.sum() >= 3:
             spikes = [artifacts.spikes(*pair, self.noise) for pair in self.scatters]
             self.kept[np.concatenate(spikes)] = False
             self.spike_count = int((~self.kept & ~self.clipped).sum())
         self.offset = artifacts.meter_offset(self.vds, self.vbs, self.id, self.transfer, self.noise)
-        if self.kept.any() and (self.offset or not self.kept.all()):
+        if self.offset or not self.kept.all():
             columns = (*volts, self.id - self.offset, sweep)
             self._arrange(*(column[self.kept] for column in columns))
         self.bias = bias_of(device, temp, self.vgs, self.vds, self.vbs)
@@ -137,6 +137,7 @@ class Curves:
     @cached_property
     def clean(self) -> Array:
         clean: Array = (self.vds > JITTER) & (self.typical > self.floor) & (self.id > 0)
+        clean &= ~self.clipped[self.kept]
         for curve in self.transfer:
             # Left of its minimum a curve shows gate-induced leakage, however large.
             clean[curve.points[curve.slot < curve.y.argmin()]] = False

@@ -89,9 +89,7 @@ class Subject:
     def used(self, fit: Fit) -> Array:
         """A mask over the data of the points that a fit used. A stale fit saw other points."""
         kept = self.data.kept
-        used: Array = used_points(fit, len(kept))[kept if kept.any() else slice(None)] & (
-            not fit.stale
-        )
+        used: Array = used_points(fit, len(kept))[kept] & (not fit.stale)
         return used
 
     def used_on(self, fit: Fit, trace: Trace) -> Array:

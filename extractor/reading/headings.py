@@ -1,6 +1,7 @@
 """What a column's heading says: a terminal quantity, a unit, and perhaps a bias."""
 
 import re
+import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -67,7 +68,7 @@ def find_labels(text: str) -> tuple[tuple[str, str], ...]:
 
 @lru_cache(maxsize=4096)
 def parse_heading(text: str) -> Heading:
-    text = text[:LONGEST_NAME].strip().strip("'\"")
+    text = unicodedata.normalize("NFKC", text[:LONGEST_NAME]).strip().strip("'\"")
     labels = find_labels(text)
     name = _LABEL.sub("", text)
     if not labels and (bare := _BARE_LABEL.search(text)):

@@ -1,6 +1,7 @@
 """A manifest: a row for each file, with ingest's options as columns."""
 
 import csv
+import re
 from dataclasses import fields
 from itertools import zip_longest
 from pathlib import Path
@@ -58,6 +59,15 @@ def _rows(source: Source) -> list[Row]:
     return max(starts, key=lambda start: start[:2])[2] if starts else []
 
 
+def _check_encoding(source: Source) -> None:
+    """Names are stored, so a code page is not guessed at, beyond the µ and ° of units."""
+    if source.is_workbook or b"\x00" in source.data:
+        return
+    for line, text in enumerate(source.data.decode("utf-8", "surrogateescape").splitlines(), 1):
+        if re.search("[\udc80-\udcff]", re.sub("\udcb5|\udcb0", "", text)):
+            raise InputError("the text is not UTF-8; save the manifest as CSV UTF-8", line)
+
+
 def is_manifest(source: Source) -> bool:
     names = set(map(_key, source.head.partition("\n")[0].replace(";", ",").split(",")))
     return "file" in names and not names.isdisjoint(("tech", "flavor", "device", "type", "w"))
@@ -66,7 +76,9 @@ def is_manifest(source: Source) -> bool:
 def read_manifest(path: Path) -> tuple[list[tuple[Path, Facts]], list[str]]:
     """Each file with its facts, and the names of the columns that were taken as tags."""
     try:
-        rows = _rows(Source(path.read_bytes()))
+        source = Source(path.read_bytes())
+        _check_encoding(source)
+        rows = _rows(source)
         if not rows:
             raise InputError("no column is named `file`; a manifest needs one")
         names = [_key(cell) for cell in rows[0].cells]

@@ -17,10 +17,11 @@ class Sentaurus(Reader):
     name = "sentaurus"
 
     def recognizes(self, source: Source) -> bool:
-        return _PAIR.match(source.head.lstrip()) is not None
+        return any(map(_PAIR.match, source.head.split("\n", 20)[:20]))
 
     def read(self, source: Source) -> Iterator[Record]:
-        header, *rows = split_rows(source.lines)
+        start = next((n for n, text in enumerate(source.lines) if _PAIR.match(text)), 0)
+        header, *rows = split_rows(source.lines[start:], first=start + 1)
         headings = []
         for cell in header.cells:
             labels = " ".join(re.findall(r"\w+=[-\w.+]+", cell[:300]))
