@@ -78,7 +78,8 @@ def slope_errors(data, law, on):
             np.gradient(y, data.vgs[i])
             for y in (data.id[i], law(data.vgs[i], data.vds[i], data.vbs[i]))
         )
-        gm += list((modelled / measured - 1)[on[i] & (measured > 0.2 * measured.max())])
+        steep = on[i] & (measured > 0.2 * measured.max())
+        gm += list(modelled[steep] / measured[steep] - 1)
     for curve in data.output:
         i = curve.points[
             on[curve.points]

@@ -24,7 +24,8 @@ from extractor.reading.groups import has_current
 from extractor.reading.records import Block, Column, NotIVError, Reader, Record
 from extractor.reading.rows import Row, split_rows
 from extractor.reading.source import Source
-from extractor.reading.table import make_blocks, read_lines, read_rows
+from extractor.reading.table import make_blocks, read_rows
+from extractor.reading.text_table import read_text
 
 hookimpl = pluggy.HookimplMarker("extractor")
 
@@ -32,6 +33,6 @@ __all__ = [
     "Array", "Bias", "Curves", "Device", "ExtractorError", "Found", "Hold", "InputError", "Model",
     "Parameter", "Stage", "Step", "TurnOn", "Values", "Withhold", "hookimpl",
     "Block", "Column", "NotIVError", "Reader", "Record", "Row", "Source", "has_current",
-    "make_blocks", "read_lines", "read_rows", "split_rows",
+    "make_blocks", "read_rows", "read_text", "split_rows",
     "Card", "Exporter", "TechnologySet", "as_csv", "as_json", "equation",
 ]  # fmt: skip

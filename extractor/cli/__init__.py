@@ -1,5 +1,6 @@
 """The command line. Its modules import little at the top, so that `--help` is quick."""
 
+import gc
 import os
 import re
 import sys
@@ -103,7 +104,11 @@ for _command in (
 def main() -> None:
     # Before NumPy loads: its threads cost start-up time, and gain nothing on matrices this small.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # the default spends a fifth of start-up on objects that stay
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    cli(prog_name="extractor")
+    try:
+        cli(prog_name="extractor")
+    finally:
+        gc.freeze()  # so that exit does not search every module for garbage

@@ -1,6 +1,7 @@
 """One stage's least-squares problem: its residuals, its solution and their sensitivity."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
 from typing import Any
@@ -241,19 +242,19 @@ class Problem:
         if not math.isfinite(evaluate(ones)[0].sum()):
             raise BadEquationError
         tolerance = _ROUGH_TOLERANCE if self.stage.soft else _TOLERANCE
-        # MINPACK writes over what it is given. Full output keeps it from warning.
-        found = leastsq(
-            lambda offset: evaluate(offset)[0].copy(),
-            ones,
-            Dfun=lambda offset: evaluate(offset)[1].copy(),
-            col_deriv=True,
-            ftol=tolerance,
-            xtol=_TOLERANCE,
-            gtol=tolerance**0.5,
-            diag=ones.copy(),
-            maxfev=_MOST_EVALUATIONS,
-            full_output=True,
-        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # it ended early; the errors will show if that matters
+            found = leastsq(
+                lambda offset: evaluate(offset)[0].copy(),  # MINPACK writes over what it is given
+                ones,
+                Dfun=lambda offset: evaluate(offset)[1].copy(),
+                col_deriv=True,
+                ftol=tolerance,
+                xtol=_TOLERANCE,
+                gtol=tolerance**0.5,
+                diag=ones.copy(),
+                maxfev=_MOST_EVALUATIONS,
+            )
         result: Array = start + (found[0] - 1)
         return result
 

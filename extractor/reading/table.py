@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from extractor.domain.device import Array
 from extractor.domain.errors import InputError
 from extractor.reading.cells import decimal_marks, is_missing, is_number, to_numbers
 from extractor.reading.groups import add_labels, split_groups, with_current_unit
@@ -19,7 +18,7 @@ from extractor.reading.headings import (
 )
 from extractor.reading.limits import LONGEST_NAME, MOST_CELLS, within
 from extractor.reading.records import Block, Column, Record
-from extractor.reading.rows import Row, find_separator, split_rows
+from extractor.reading.rows import Row
 
 _COMMENT = re.compile(r"(?:#|//|%|!|\*|;)+\s*")
 _STATISTIC = re.compile(
@@ -35,7 +34,7 @@ _STATED = re.compile(
 _RATIO = re.compile(r"\bW/L\s*[:=]\s*([\d.]+)\s*([nuµμ]m?)?\s*/\s*([\d.]+)\s*([nuµμ]m?)\b")
 _TEMPERATURE = re.compile(r"\bT\s*[:=]\s*(-?[\d.]+ ?°?[CK])\b")
 _CURRENT_UNIT = re.compile(r"(?i:currents?|\bids?)(?: (?:is |are )?in | ?[\[(])([munµμp]A)\b(?!/)")
-_PREVIEW = 300  # lines in which the numbers of a plain table have begun
+_MOST_TITLES = 300  # lines above a table that are looked at and kept
 _FEWEST_ROWS = 3  # a shorter table with no electrical heading is a note, not data
 
 
@@ -278,7 +277,7 @@ def _drop_footer(rows: list[Row]) -> list[Row]:
 
 def _take_stated(record: Record, text: Sequence[Row]) -> None:
     """Facts such as `device: M1` or `Vds, 50 mV` in the text above the table."""
-    for row in text[:_PREVIEW]:
+    for row in text[:_MOST_TITLES]:
         line = (row.spaced or ",".join(row.cells)).strip(", ")[:LONGEST_NAME]
         record.metadata[f"line {row.line}"] = line
         stated = _STATED.findall(line) + [("temp", value) for value in _TEMPERATURE.findall(line)]
@@ -296,54 +295,7 @@ def _take_stated(record: Record, text: Sequence[Row]) -> None:
                     add_labels(block, find_labels(f"{name}={value}"))
 
 
-def read_lines(lines: Sequence[str], decimal: str | None = None) -> Record | None:
-    """The table in a text. A long one that is all plain numbers is parsed in C."""
-    separator = find_separator(lines)
-    _check_last_line(lines)
-    if len(lines) > _PREVIEW and decimal != ",":
-        rows = split_rows(lines[:_PREVIEW], separator)
-        sections, _ = _sections(rows)
-        if len(sections) == 1 and (first := sections[0].rows[0]):
-            values = _plain_numbers(lines[first.line - 1 :], separator)
-            record = None if values is None else read_rows(rows, decimal)
-            if values is not None and record:
-                record.blocks = [_extended(block, values, first.line) for block in record.blocks]
-                if len(record.blocks) == 1:
-                    return record
-    return read_rows(split_rows(lines, separator), decimal)
-
-
-def _check_last_line(lines: Sequence[str]) -> None:
-    """A file cut inside 1.23e-06 would otherwise end on a plausible 1.23."""
-    if len(lines) > 3 and re.search(r"\d[.,]\d+$|\d[eE][-+]?\d?$", lines[-1][-40:]):
-        before = [re.search(r"[eE]-\d\d+$", text[-40:]) for text in lines[-4:-1]]
-        cut = re.search(r"(?<![\d.])[1-9][.,]\d+(?:[eE][-+]?\d?)?$", lines[-1][-40:])
-        if all(before) and cut:
-            raise InputError(
-                "the file ends in mid-number; copy it again, or delete this line", len(lines)
-            )
-
-
-def _plain_numbers(lines: Sequence[str], separator: str) -> Array | None:
-    end = len(lines)
-    while not lines[end - 1].strip():
-        end -= 1
-    try:
-        values = np.loadtxt(
-            lines[:end], delimiter=separator.strip(" ") or None, comments=None, ndmin=2
-        )
-    except ValueError:
-        return None
-    return values if len(values) == end else None
-
-
-def _extended(block: Block, values: Array, first: int) -> Block:
-    def whole(c: Column) -> Array:
-        return (
-            values[:, c.position - 1]
-            if c.position and c.position <= values.shape[1]
-            else np.full(len(values), c.values[0])
-        )
-
-    columns = [replace(column, values=whole(column)) for column in block.columns]
-    return Block(columns, np.arange(first, first + len(values)))
+def first_data_line(rows: Sequence[Row]) -> int | None:
+    """Where the numbers begin, if they then run on with no text among them."""
+    sections, footer = _sections(rows)
+    return sections[0].rows[0].line if len(sections) == 1 and not footer else None

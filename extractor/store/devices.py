@@ -92,7 +92,7 @@ def select_targets(db: sa.Connection, selection: Selection) -> list[Target]:
 
 def pack(sweep: Sweep) -> bytes:
     columns = [sweep.vgs, sweep.vds, sweep.vbs, sweep.id, *([] if sweep.ig is None else [sweep.ig])]
-    return np.array(columns, "<f8").tobytes()
+    return b"".join(np.ascontiguousarray(column, "<f8").data for column in columns)
 
 
 def load_sweeps(db: sa.Connection, ids: Iterable[int]) -> dict[int, Sweep]:

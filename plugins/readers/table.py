@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from extractor.plugin import Reader, Record, Source, has_current, hookimpl, read_lines, read_rows
+from extractor.plugin import Reader, Record, Source, has_current, hookimpl, read_rows, read_text
 
 # A sheet with a name like these is one more run of the same device.
 _RUN = re.compile(
@@ -41,7 +41,7 @@ class Table(Reader):
     def read(self, source: Source) -> Iterator[Record]:
         if source.is_workbook:
             yield from sheet_records(source)
-        elif record := read_lines(source.lines, source.decimal):
+        elif record := read_text(source):
             yield record
 
 
