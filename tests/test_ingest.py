@@ -51,7 +51,7 @@ def test_a_bad_manifest_names_its_line(files, run):
     assert (
         "m.csv: line 3: w = 10 means 10 metres" in run("ingest --manifest m.csv", status=1).stderr
     )
-    assert run("devices --format json") == []
+    assert [row["files"] for row in run("devices --format json")] == [[files[0].name]]
 
 
 def test_a_pattern_supplies_facts_and_other_files_are_passed_over(run):

@@ -104,7 +104,7 @@ class _Reader:
         vgs = transfer.gate_voltage_at(self.data, curve, level)
         if vgs is None:
             raise _AbsentError(
-                f"the curve does not cross {_amps(level)} clear of its floor; set --icc"
+                f"no two points clear of the floor bracket {_amps(level)}; set --icc"
             )
         return self.threshold(vgs, f"constant current of {_amps(level)}, {self.at(curve)}")
 

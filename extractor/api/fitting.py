@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from extractor.analysis.batch import Job, Task, lost_jobs, run_jobs, single_jobs
+from extractor.analysis.batch import Job, Key, Task, lost_jobs, run_jobs, single_jobs
 from extractor.api.loading import target_sweeps
 from extractor.api.workers import Progress, run_tasks
 from extractor.domain.errors import UsageError
@@ -20,6 +20,7 @@ from extractor.store.fits import NewFit, latest_fits, save_fits, select_fits
 from extractor.store.rows import batches, digest
 
 _DEVICES_PER_TASK = 4  # enough to hide the cost of sending a task, few enough to share out evenly
+_DEVICES_PER_LOOKUP = 500
 _FITS_PER_COMMIT = 200
 
 
@@ -46,56 +47,65 @@ def fit(
     registry = load_plugins()
     models = [registry.model(name) for name in dict.fromkeys(selection.models or registry.models)]
     wanted = _jobs(models, options or FitOptions())
-    recipes = [
-        digest(ENGINE_VERSION, j.model.name, j.model.version, j.options.to_json()) for j in wanted
-    ]
     report = FitReport(broken_plugins=registry.broken)
-    with reading(store) as db:
-        targets = select_targets(db, selection)
-    plan: dict[tuple[int, float], list[tuple[Job, str]]] = {}
-    for batch in batches(targets, 500):
-        with reading(store) as db:
-            latest = latest_fits(db, (target.device_id for target in batch))
-        for target in batch:
-            data_key = target.data_key
-            for job, recipe in zip(wanted, recipes, strict=True):
-                before = latest.get((target.device_id, target.temp, job.model.name))
-                if before and before.inputs == data_key + recipe and before.status != "failed":
-                    report.counts[before.status] += 1
-                    report.unchanged += 1
-                else:
-                    plan.setdefault((target.device_id, target.temp), []).append((job, recipe))
-    due = {(t.device_id, t.temp): t for t in targets if (t.device_id, t.temp) in plan}
-    total, done = sum(map(len, plan.values())), 0
+    due = _plan(store, selection, wanted, report)
     tasks = (
-        Task(
-            (t.device_id, t.temp),
-            t.device,
-            t.temp,
-            sweeps,
-            [job for job, _ in plan[t.device_id, t.temp]],
-        )
-        for t, sweeps in target_sweeps(store, list(due.values()))
+        Task(_key(target), target.device, target.temp, sweeps, due[_key(target)][1])
+        for target, sweeps in target_sweeps(store, [target for target, _ in due.values()])
     )
-    recipe_of = {job.model.name: (job, recipe) for job, recipe in zip(wanted, recipes, strict=True)}
+    by_name = {job.model.name: job for job in wanted}
+    total = sum(len(missing) for _, missing in due.values())
     finished: list[NewFit] = []
-    for key, name, outcome in run_fits(tasks, jobs, scheduler) if due else ():
-        (job, recipe), target = recipe_of[name], due[key]
-        finished.append(
-            NewFit(target, name, job.model.version, job.options, target.data_key + recipe, outcome)
-        )
+    for done, (key, name, outcome) in enumerate(run_fits(tasks, jobs, scheduler) if due else (), 1):
+        job, target = by_name[name], due[key][0]
+        inputs = target.data_key + _recipe(job)
+        finished.append(NewFit(target, name, job.model.version, job.options, inputs, outcome))
         _count(report, target, outcome)
         if len(finished) >= _FITS_PER_COMMIT:
             _save(store, finished)
         if progress:
-            progress(done := done + 1, total)
+            progress(done, total)
     _save(store, finished)
     return report
 
 
+def _key(target: Target) -> Key:
+    return target.device_id, target.temp
+
+
+def _recipe(job: Job) -> str:
+    return digest(job.versions, job.model.name, job.options.to_json())
+
+
+def _plan(
+    store: Store, selection: Selection, wanted: Sequence[Job], report: FitReport
+) -> dict[Key, tuple[Target, list[Job]]]:
+    """The jobs that each target still needs. Those that it does not are counted in `report`."""
+    with reading(store) as db:
+        targets = select_targets(db, selection)
+    recipes = [_recipe(job) for job in wanted]
+    due: dict[Key, tuple[Target, list[Job]]] = {}
+    for batch in batches(targets, _DEVICES_PER_LOOKUP):
+        with reading(store) as db:
+            latest = latest_fits(db, (target.device_id for target in batch))
+        for target in batch:
+            for job, recipe in zip(wanted, recipes, strict=True):
+                before = latest.get((*_key(target), job.model.name))
+                if (
+                    before
+                    and before.inputs == target.data_key + recipe
+                    and before.status != "failed"
+                ):
+                    report.counts[before.status] += 1
+                    report.unchanged += 1
+                else:
+                    due.setdefault(_key(target), (target, []))[1].append(job)
+    return due
+
+
 def run_fits(
     tasks: Iterable[Task], jobs: int, scheduler: str | None = None
-) -> Iterator[tuple[tuple[int, float], str, Outcome]]:
+) -> Iterator[tuple[Key, str, Outcome]]:
     if jobs > 1 and not scheduler:
         import scipy.optimize  # noqa: F401  (once here, not once in each forked worker)
     return run_tasks(

@@ -77,6 +77,7 @@ class _File:
     facts: Facts
     folder: Path | None = None  # the folder that the user named, if it was found in one
     notes: tuple[str, ...] = ()
+    problem: str = ""  # with its row in the manifest
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,12 @@ def _list_files(paths: list[Path], facts: Facts, manifest: Path | None) -> list[
             raise ExtractorError(
                 f"{manifest} lists no files{' under those paths' if paths else ''}"
             )
-        return [_File(path, overlay(facts, own), None, notes) for path, own in entries]
+        return [
+            _File(path, facts, problem=own)
+            if isinstance(own, str)
+            else _File(path, overlay(facts, own), None, notes)
+            for path, own in entries
+        ]
     if not paths:
         raise UsageError("name some files or folders, or a --manifest")
     files = []
@@ -200,6 +206,8 @@ def _default_name(file: _File) -> str:
 def _read(file: _File, task: _Task) -> _Read:
     facts, suffix = file.facts, file.path.suffix.lower()
     try:
+        if file.problem:
+            raise InputError(file.problem)
         if file.folder and suffix in _DOCUMENT_SUFFIXES:
             raise NotIVError("it is not a data file")
         if task.pattern:

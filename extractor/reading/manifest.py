@@ -1,6 +1,7 @@
 """A manifest: a row for each file, with ingest's options as columns."""
 
 import csv
+import os
 import re
 from dataclasses import fields
 from itertools import zip_longest
@@ -73,8 +74,8 @@ def is_manifest(source: Source) -> bool:
     return "file" in names and not names.isdisjoint(("tech", "flavor", "device", "type", "w"))
 
 
-def read_manifest(path: Path) -> tuple[list[tuple[Path, Facts]], list[str]]:
-    """Each file with its facts, and the names of the columns that were taken as tags."""
+def read_manifest(path: Path) -> tuple[list[tuple[Path, Facts | str]], list[str]]:
+    """Each file with its facts or what is wrong with them, and the columns taken as tags."""
     try:
         source = Source(path.read_bytes())
         _check_encoding(source)
@@ -90,7 +91,7 @@ def read_manifest(path: Path) -> tuple[list[tuple[Path, Facts]], list[str]]:
             row for row in rows[1:]
             if any(row.cells) and not row.cells[0].startswith("#") and row.cells != rows[0].cells
         ]  # fmt: skip
-        entries = [_entry(path.parent, names, _with_units(rows[0], row)) for row in body]
+        entries = [_entry(path, names, _with_units(rows[0], row)) for row in body]
     except OSError as error:
         raise ExtractorError(f"{path}: {error.strerror}; check the manifest's path") from error
     except InputError as error:
@@ -105,34 +106,35 @@ def _with_units(headings: Row, row: Row) -> Row:
     return Row(row.line, [cell + unit * cell[-1:].isdigit() for cell, unit in pairs])
 
 
-def _entry(folder: Path, names: list[str], row: Row) -> tuple[Path, Facts]:
-    if any(row.cells[len(names) :]):
-        raise InputError(
-            "more fields than headings; put quotes round a cell with a comma", row.line
-        )
+def _entry(manifest: Path, names: list[str], row: Row) -> tuple[Path, Facts | str]:
+    """A bad row costs its own file, and no other."""
     pairs = [(name, cell) for name, cell in zip(names, row.cells, strict=False) if name and cell]
+    file = dict(pairs).get("file", "")
+    path = manifest.parent / file
+    if "\\" in file and not os.path.exists(path):  # noqa: PTH110  (it never raises)
+        path = manifest.parent / file.replace("\\", "/")
+    try:
+        if not file:
+            raise UsageError("the `file` cell is empty; fill it or delete the row")
+        if any(row.cells[len(names) :]):
+            raise UsageError("more fields than headings; put quotes round a cell with a comma")
+        return path, _facts(pairs)
+    except UsageError as error:
+        return path, f"{manifest}: line {row.line}: {error}"
+
+
+def _facts(pairs: list[tuple[str, str]]) -> Facts:
     given: dict[str, Any] = {name: cell for name, cell in pairs if name in _OPTIONS}
-    file = dict(pairs).get("file")
-    if not file:
-        raise InputError("the `file` cell is empty; fill it or delete the row", row.line)
     given["columns"] = [
         c for name, cell in pairs if name == "columns" for c in cell.split(";") if c
     ]
     given["tags"] = {name: cell for name, cell in pairs if name not in _OPTIONS and name != "file"}
     for name in {"w", "l", "temp", "tox", "vgs", "vds", "vbs", "vs"} & given.keys():
-        if (
-            given[name].startswith(("0,", "-0,"))
-            or not given[name].partition(",")[2][2:3].isdigit()
-        ):
+        # A decimal comma, unless it could be a thousands mark.
+        if given[name].startswith(("0,", "-0,")) or not re.search(r",\d{3}", given[name]):
             given[name] = given[name].replace(",", ".")
     if "magnitudes" in given:
         if given["magnitudes"].lower() not in _SWITCH:
-            raise InputError(f"magnitudes is yes or no, not {given['magnitudes']!r}", row.line)
+            raise UsageError(f"magnitudes is yes or no, not {given['magnitudes']!r}")
         given["magnitudes"] = _SWITCH[given["magnitudes"].lower()]
-    try:
-        target = folder / file
-        return target if target.exists() else folder / file.replace("\\", "/"), checked(
-            Facts(**given)
-        )
-    except (UsageError, OSError, ValueError) as error:
-        raise InputError(str(error), row.line) from error
+    return checked(Facts(**given))

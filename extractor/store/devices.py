@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ class Target:
     files: tuple[str, ...]
     points: int
 
-    @property
+    @cached_property
     def data_key(self) -> str:
         d = self.device
         return digest(self.uids, self.temp, d.type, d.w, d.l, d.m)
