@@ -204,8 +204,8 @@ def field_steps(data: Curves, found: Found, vt: float, points: Array) -> Iterato
         yield Withhold("ec", "these curves show too little velocity saturation to measure it")
 
 
-def cold_steps(data: Curves) -> Iterator[Step]:
-    """Withhold `n` where the swing is not thermal."""
-    if data.temp < _COLD:
-        why = f"below {_COLD:.0f} K the swing does not follow kT/q, so n has no meaning; see merit"
-        yield Withhold("n", why)
+def cold_steps(data: Curves, names: tuple[str, ...] = ("n",)) -> Iterator[Step]:
+    """Withhold what is measured in kT/q, where the swing is not thermal."""
+    for name in names if data.temp < _COLD else ():
+        why = f"below {_COLD:.0f} K the swing does not follow kT/q, so {name} has no meaning"
+        yield Withhold(name, why)

@@ -156,7 +156,7 @@ class AllRegion(Model):
         yield replace(stage, soft=max(_OUTLIER, 3 * data.noise.relative))
         if weak is None:
             yield Withhold("n", f"needs {N.needs}")
-        yield from textbook.cold_steps(data)
+        yield from textbook.cold_steps(data, ("n", "n_b", "v_off", "m_mod", "v_weak"))
         yield from textbook.field_steps(data, found, on.vt, data.clean & data.unbiased)
 
 
