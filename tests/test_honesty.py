@@ -174,10 +174,11 @@ def test_a_family_far_above_threshold_gives_vt0_only_if_the_equation_is_exact():
     assert values(fitted("clm", [sweep(level1, biases)]))["vt0"] == approx(0.7)
 
 
-def test_avalanche_is_not_channel_length_modulation():
-    points = [
-        sweep(lambda *v: level1(*v) * (1 + np.exp(4 * (v[1] - 3.2))), b) for b in (TRANSFER, OUTPUT)
-    ]
+@pytest.mark.parametrize(
+    "boost", [lambda v: np.exp(4 * (v - 3.2)), lambda v: 0.3 / (1 + np.exp((2.3 - v) / 0.05))]
+)
+def test_avalanche_or_a_kink_is_not_channel_length_modulation(boost):
+    points = [sweep(lambda *v: level1(*v) * (1 + boost(v[1])), b) for b in (TRANSFER, OUTPUT)]
     outcome = fitted("clm", points)
     assert_undetermined(outcome, "lambda", "avalanche")
     assert values(outcome)["kp"] == approx(1e-4, rel=0.01)

@@ -137,15 +137,16 @@ def threshold_steps(data: Curves, shape: Model, knee: tuple[str, ...] = ("vt0",)
 
 
 def _breaks_down(data: Curves, swept: Array) -> bool:
-    """Whether most saturated curves end far steeper than they begin."""
-    steeper = []
+    """Whether over a quarter of the curves turn far steeper than they were at a lower Vds."""
+    steeper: list[bool] = []
     for curve in data.output:
         i = curve.points[swept[curve.points]]
         if len(i) >= 12:
-            y, third = data.id[i], len(i) // 3
-            early, late = y[third] - y[0], y[-1] - y[-1 - third]
-            steeper.append(late > _AVALANCHE * early + 0.05 * y[0] + 20 * data.sigma[i[0]])
-    return 2 * sum(steeper) > len(steeper)
+            y = data.id[i[len(i) % 5 :: len(i) // 5]]
+            rises = y[1:] - y[:-1]
+            allowed = _AVALANCHE * np.minimum.accumulate(rises)[:-1] + 0.05 * y[0]
+            steeper.append(bool((rises[1:] > allowed + 20 * data.sigma[i[0]]).any()))
+    return 4 * sum(steeper) > len(steeper)
 
 
 def slope_stage(data: Curves, vt: Any, points: Array, model: Model) -> Step:
