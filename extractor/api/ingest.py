@@ -9,6 +9,7 @@ from typing import Literal
 from extractor.api.workers import Progress, run_tasks
 from extractor.domain.device import Device, Sweep
 from extractor.domain.errors import ExtractorError, InputError, UsageError
+from extractor.output.files import PathLike
 from extractor.reading.facts import Facts, checked, overlay, parse_name
 from extractor.reading.files import NoTableError, Reading, load, read_file
 from extractor.reading.manifest import read_manifest
@@ -18,7 +19,6 @@ from extractor.registry import load_plugins
 from extractor.store.connection import Store, writing
 from extractor.store.measurements import Intake
 
-PathLike = str | os.PathLike[str]
 # In a folder, a file with no table is an error only if its name promises one.
 _DATA_SUFFIXES = {".csv", ".tsv", ".dat", ".mdm", ".xls", ".xlsx", ".raw", ".vcsv"}
 _DOCUMENT_SUFFIXES = {

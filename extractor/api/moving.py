@@ -1,6 +1,5 @@
 """Take a release, a whole store or the original files out, and bring an archive in."""
 
-import os
 import zipfile
 import zlib
 from collections import Counter
@@ -11,14 +10,12 @@ from extractor.api.library import trace
 from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError, InputError
 from extractor.domain.selection import EVERYTHING, Selection
-from extractor.output.files import replacing
+from extractor.output.files import PathLike, replacing
 from extractor.output.text import file_name
 from extractor.store.archive import merge_archive, write_archive
 from extractor.store.connection import Store, reading, writing
 from extractor.store.devices import Origin, file_content, origins, select_targets
 from extractor.store.releases import find_release
-
-PathLike = str | os.PathLike[str]
 
 
 def dump_archive(store: Store, path: PathLike, release: str | None = None) -> Counter[str]:

@@ -1,6 +1,5 @@
 """Plots and the report."""
 
-import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -19,7 +18,7 @@ from extractor.domain.results import Fit
 from extractor.domain.selection import EVERYTHING, Selection, listed
 from extractor.fitting.curves import Curves
 from extractor.output import curve_plots, trend_plots
-from extractor.output.files import replacing
+from extractor.output.files import PathLike, replacing
 from extractor.output.report import render_report
 from extractor.output.style import save_figures
 from extractor.output.text import identifiers
@@ -28,7 +27,6 @@ from extractor.registry import load_plugins
 from extractor.store.connection import Store, reading
 from extractor.store.devices import Target, select_targets
 
-PathLike = str | os.PathLike[str]
 _MOST_PICTURES = 50  # past this, the report is the better tool
 
 
@@ -106,8 +104,8 @@ def plot_parameters(
             f"cannot plot against {against!r}; choose from {', '.join(trend_plots.AXES)}"
         )
     found = samples(store, selection, listed(params), vdd=vdd)
-    counts = Counter(path for path, _ in {(s.device.path, s.temp) for s in found})
     if against == "temp":
+        counts = Counter(path for path, _ in {(s.device.path, s.temp) for s in found})
         # Devices measured at one temperature would only crowd the lines of the others.
         found = [s for s in found if counts[s.device.path] > 1] or found
     if not any(s.value is not None and (include_faulty or not s.faulty) for s in found):

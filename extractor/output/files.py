@@ -8,9 +8,11 @@ from typing import IO
 
 from extractor.domain.errors import ExtractorError
 
+PathLike = str | os.PathLike[str]
+
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     target = Path(path)
     special = (
         target.exists() and not target.is_file()

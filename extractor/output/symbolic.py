@@ -18,15 +18,16 @@ from extractor.fitting.curves import bias_of
 from extractor.fitting.engine import nmos_values
 from extractor.fitting.model import Model
 
-# How each NumPy operation is written, where C, SPICE and Verilog-A agree.
+# How each NumPy operation is written, where C, SPICE and Verilog-A agree. A root and a power are
+# nudged, because their derivatives are not finite at zero, where every simulation starts.
 COMMON = {
     "add": "({0} + {1})",
     "subtract": "({0} - {1})",
     "multiply": "({0} * {1})",
     "divide": "({0} / {1})",
     "negative": "(-{0})",
-    "power": "pow({0}, {1})",
-    "sqrt": "sqrt({0})",
+    "power": "pow({0} + 1e-30, {1})",
+    "sqrt": "sqrt({0} + 1e-30)",
     "exp": "exp({0})",
     "log": "ln({0})",
     "log1p": "ln(1.0 + {0})",
@@ -114,7 +115,7 @@ class Equation:
 def equation(
     model: Model,
     fit: Fit,
-    syntax: Mapping[str, str],
+    syntax: Mapping[str, str] | None = None,
     parameter: str | None = None,
     step: str = "{}",
     node: str | None = None,
@@ -140,7 +141,7 @@ def equation(
     except Exception as error:
         raise ExtractorError(f"the equation of {model.name} cannot be exported: {error}") from error
 
-    writer = _Writer({**COMMON, **syntax}, step, node, root)
+    writer = _Writer({**COMMON, **(syntax or {})}, step, node, root)
     current = writer.write(root)
     return Equation(writer.steps, current, frozenset(writer.nodes))
 

@@ -8,8 +8,6 @@ from extractor.plugin import Card, Exporter, TechnologySet, equation, hookimpl
 _ARGUMENTS = "vgs, vds, vbs"
 _VOLTS = "v(g,s), v(d,s), v(b,s)"
 _CALL = f"({{}}({_ARGUMENTS}))"  # without the brackets, ngspice misses a call after ? or :
-# The derivative of a root or a power is not finite at zero, where every simulation starts.
-_SYNTAX = {"power": "pow({0} + 1e-30, {1})", "sqrt": "sqrt({0} + 1e-30)"}
 
 
 class Subcircuit(Exporter):
@@ -24,7 +22,7 @@ class Subcircuit(Exporter):
 def _subcircuit(card: Card) -> str:
     assert card.model
     fit, device = card.fit, card.fit.device
-    text = equation(card.model, fit, _SYNTAX, step=_CALL, node="v({})")
+    text = equation(card.model, fit, step=_CALL, node="v({})")
     sized = device.w and device.l
     size = f"w={device.w!r} " if sized else ""
     squares = f"mult * w / {device.l!r}" if sized else "mult"

@@ -5,9 +5,6 @@ from collections.abc import Sequence
 
 from extractor.plugin import Card, Exporter, TechnologySet, equation, hookimpl
 
-# The derivative of a root or a power is not finite at zero, where every simulation starts.
-_SYNTAX = {"power": "pow({0} + 1e-30, {1})", "sqrt": "sqrt({0} + 1e-30)"}
-
 
 class VerilogA(Exporter):
     """Verilog-A module, for any model."""
@@ -22,7 +19,7 @@ def _module(card: Card) -> str:
     assert card.model
     fit, device = card.fit, card.fit.device
     # The prefix keeps a plugin's parameter names clear of keywords and of our variables.
-    text = equation(card.model, fit, _SYNTAX, parameter="p_{}")
+    text = equation(card.model, fit, parameter="p_{}")
     meanings = {
         p.name: f"{p.meaning}{f' [{p.unit}]' if p.unit else ''}" for p in card.model.parameters
     }
