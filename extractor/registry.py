@@ -38,7 +38,7 @@ class Registry:
     models: dict[str, Model] = field(default_factory=dict)
     readers: dict[str, Reader] = field(default_factory=dict)
     exporters: dict[str, Exporter] = field(default_factory=dict)
-    packages: dict[tuple[str, str], str] = field(default_factory=dict)  # by kind and name
+    entries: dict[tuple[str, str], EntryPoint] = field(default_factory=dict)  # by kind and name
     broken: dict[str, str] = field(default_factory=dict)
 
     def model(self, name: str) -> Model:
@@ -57,23 +57,25 @@ class Registry:
 
 
 def load_plugins() -> Registry:
-    registry = Registry()
+    registry, manager = Registry(), pluggy.PluginManager(GROUP)
+    manager.add_hookspecs(Hooks)
     # Ours first, so that a stranger's cannot take a built-in name.
     for entry in sorted(
         entry_points(group=GROUP), key=lambda e: (e.module.split(".")[0] != _OWN_PACKAGE, e.name)
     ):
         try:
-            _load(entry, registry)
+            _load(entry, manager, registry)
         except (Exception, SystemExit) as error:
             registry.broken[entry.name] = f"{type(error).__name__}: {error}"
+        # One at a time, so that whatever goes wrong is this plugin's doing.
+        for plugin in manager.get_plugins():
+            manager.unregister(plugin)
     # Simplest first, which is the order in which a textbook brings them in.
     registry.models = dict(sorted(registry.models.items(), key=lambda m: len(m[1].parameters)))
     return registry
 
 
-def _load(entry: EntryPoint, registry: Registry) -> None:
-    manager = pluggy.PluginManager(GROUP)
-    manager.add_hookspecs(Hooks)
+def _load(entry: EntryPoint, manager: pluggy.PluginManager, registry: Registry) -> None:
     manager.register(entry.load(), entry.name)
     manager.check_pending()
     kinds: list[tuple[str, type, dict[str, Any]]] = [
@@ -94,7 +96,7 @@ def _load(entry: EntryPoint, registry: Registry) -> None:
     for kind, known, added in found:
         name = added.name  # type: ignore[attr-defined]
         known[name] = added
-        registry.packages[kind, name] = entry.dist.name if entry.dist else entry.module
+        registry.entries[kind, name] = entry
 
 
 def _validate(item: Any, known: dict[str, Any]) -> None:

@@ -1,6 +1,8 @@
 """The work that a worker does: arrays in, outcomes out, and no database."""
 
+import gc
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -43,30 +45,48 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """A task's many small objects would set off searches of the whole heap, to no end."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def run_jobs(tasks: list[Task]) -> list[tuple[Key, str, Outcome]]:
     # Threads gain nothing on such small matrices, fight the other workers and change the rounding.
-    with _thread_pools().limit(limits=1):
-        return [
-            (task.key, job.model.name, outcome)
-            for task in tasks
-            for job, outcome in zip(task.jobs, _outcomes(task), strict=True)
-        ]
+    with _thread_pools().limit(limits=1), _no_garbage_collection():
+        return _run(tasks)
 
 
-def _outcomes(task: Task) -> list[Outcome]:
+def _run(tasks: list[Task]) -> list[tuple[Key, str, Outcome]]:
+    """Each step runs for every device in turn, which keeps its code in the processor's cache."""
+    devices = [_prepared(task) for task in tasks]
+    work = [(n, job) for n, task in enumerate(tasks) for job in task.jobs]
+    by_model = sorted(work, key=lambda pair: pair[1].model.name)
+    outcomes = {(n, job.model.name): _outcome(job, devices[n]) for n, job in by_model}
+    return [(tasks[n].key, job.model.name, outcomes[n, job.model.name]) for n, job in work]
+
+
+def _prepared(task: Task) -> tuple[Curves, dict[str, str]] | Outcome:
     try:
         data = Curves(task.device, task.temp, task.sweeps)
-        flags = find_flags(data)
+        return data, find_flags(data)
     except Exception as error:
-        return [Outcome("failed", f"its points could not be analysed: {error!r}")] * len(task.jobs)
-    return [
-        fit_model(job.model, data, job.options, flags)
-        if job.versions == (ENGINE_VERSION, job.model.version)
-        else Outcome(
-            "failed", f"a worker has another version of {job.model.name}; install the same on all"
-        )
-        for job in task.jobs
-    ]
+        return Outcome("failed", f"its points could not be analysed: {error!r}")
+
+
+def _outcome(job: Job, device: tuple[Curves, dict[str, str]] | Outcome) -> Outcome:
+    if isinstance(device, Outcome):
+        return device
+    if job.versions != (ENGINE_VERSION, job.model.version):
+        why = f"a worker has another version of {job.model.name}; install the same on all"
+        return Outcome("failed", why)
+    return fit_model(job.model, device[0], job.options, device[1])
 
 
 def single_jobs(tasks: list[Task]) -> Iterator[list[Task]]:

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from extractor.analysis.transfer import linear_turn_on
+from extractor.domain.arrays import count, largest, median, smallest, where
 from extractor.domain.device import Array
 from extractor.domain.units import format_quantity
 from extractor.fitting.curves import Curves
 from extractor.fitting.grouping import JITTER
-from extractor.fitting.noise import median, zigzags
+from extractor.fitting.noise import zigzags
 
 _OPEN = 1e-7  # S: a path that conducts less is leakage, not a short
 _NO_CHANNEL = 1e-9  # A: a volt of gate swing gets more than this from any working transistor
@@ -36,21 +37,22 @@ def _amps(value: float) -> str:
 
 def _gate_control(data: Curves) -> float | None:
     """The share of the largest current that the gate turns off; None if it barely moved."""
-    driven = np.flatnonzero(data.vds > JITTER)
-    if not len(driven):
-        return None
-    top = driven[data.id[driven].argmax()]
+    top = np.where(data.vds > JITTER, data.id, -np.inf).argmax()
     same = (data.drain_level == data.drain_level[top]) & (data.body_level == data.body_level[top])
     vgs, current = data.vgs[same], data.id[same]
-    if np.ptp(vgs) < 0.5:
+    start = smallest(vgs)
+    swing = largest(vgs) - start
+    if swing < 0.5 or data.vds[top] <= JITTER:
         return None
-    low = median(current[vgs <= vgs.min() + 0.1 * np.ptp(vgs)])
-    high = median(current[vgs >= vgs.min() + 0.5 * np.ptp(vgs)])
+    low = median(current[vgs <= start + 0.1 * swing])
+    high = median(current[vgs >= start + 0.5 * swing])
     return (high - low) / high if high > 0 else 0.0
 
 
-def _gate_current(data: Curves) -> Array:
-    """|Ig| at each point, and 0 where it is unknown or within its own noise."""
+def _gate_current(data: Curves, least: float) -> Array | None:
+    """|Ig| at each point, and 0 where it is unknown or noise. None if it never passes `least`."""
+    if all(s.ig is None or not count(np.abs(s.ig) > least) for s in data.sweeps):
+        return None
     parts = []
     for sweep in data.sweeps:
         ig = np.zeros(len(sweep)) if sweep.ig is None else np.nan_to_num(sweep.ig)
@@ -60,18 +62,18 @@ def _gate_current(data: Curves) -> Array:
 
 
 def _dead(data: Curves) -> str:
-    if not (data.vds > JITTER).any():
+    if largest(data.vds) <= JITTER:
         return ""
-    top, control = int(data.id.argmax()), _gate_control(data)
-    largest = float(data.id[top])
-    uncontrolled = control is not None and control < 0.2
+    top = int(data.id.argmax())
+    most = data.id.item(top)
+    control = _gate_control(data) if most < _OPEN * largest(data.vds) else None
+    gate = _gate_current(data, 0.9 * most)
     if not (
-        largest <= 10 * data.noise.floor
-        or (uncontrolled and largest < _OPEN * data.vds.max())
-        or (largest < _NO_CHANNEL and np.ptp(data.vgs) >= 1)
-        or _gate_current(data)[top] > 0.9 * largest > 0
-        and not data.turn_on()
-        or np.abs(data.id[data.vds < 1e-6]).max(initial=0.0) > 0.7 * largest
+        most <= 10 * data.noise.floor
+        or (control is not None and control < 0.2)
+        or (most < _NO_CHANNEL and data.gate_swing >= 1)
+        or (gate is not None and gate[top] > 0.9 * most and not data.turn_on())
+        or largest(np.abs(data.id[data.vds < 1e-6])) > 0.7 * most
     ):
         return ""
     return (
@@ -86,8 +88,8 @@ def _never_off(data: Curves) -> str:
         share = 1 - max(control, 0.0)
     else:
         # The lowest Vds, because a short channel that punches through is still a transistor.
-        lowest = [c for c in data.transfer_at()[:1] if c.y.min() > 0]
-        share = data.leakage[lowest[0].points[0]] / lowest[0].y.max() if lowest else 0.0
+        lowest = [c for c in data.transfer_at()[:1] if smallest(c.y) > 0]
+        share = data.leakage[lowest[0].points[0]] / largest(lowest[0].y) if lowest else 0.0
     if share < _NEVER_OFF:
         return ""
     return (
@@ -105,14 +107,13 @@ def _top_of_a_turn_on(data: Curves) -> bool:
 
 
 def _unstable(data: Curves) -> str:
-    shares = []
-    for _, scatter in data.scatters:
-        y = scatter.currents
-        level = np.abs(y).mean(axis=0)
-        on = level > max(0.003 * data.id.max(), 100 * data.noise.floor)
-        shares.append((scatter.size * zigzags(y))[on] / level[on])
-    ordered = np.sort(np.concatenate(shares))
-    share = ordered[int(0.9 * len(ordered))] if len(ordered) >= 20 else 0.0
+    y, size = data.scatter.currents, data.scatter.size
+    level = np.add.reduce(np.abs(y)) / 5
+    on = level > max(0.003 * largest(data.id), 100 * data.noise.floor)
+    if count(on) < 20 or not count(on & (size >= _UNSTABLE * level)):
+        return ""
+    ordered = np.sort((size * zigzags(y))[on] / level[on])
+    share = ordered[int(0.9 * len(ordered))]
     if share < _UNSTABLE:
         return ""
     return (
@@ -126,9 +127,10 @@ def _series_resistance(data: Curves) -> str:
         return ""
     curve, on = found
     x, y = curve.x, curve.y
-    last = min(int(np.searchsorted(x, x[-1] - 0.2 * (x[-1] - on.vt))), len(x) - 3)
-    u = x[last:] - x[last:].mean()
-    gm_at_most = (u @ y[last:]) / (u @ u) + 2 * float(data.noise.at(y[-1])) / np.sqrt(u @ u)
+    last = min(int(x.searchsorted(x[-1] - 0.2 * (x[-1] - on.vt))), len(x) - 3)
+    u = x[last:] - np.add.reduce(x[last:]) / (len(x) - last)
+    spread = u.dot(u)
+    gm_at_most = u.dot(y[last:]) / spread + 2 * data.noise.at(y[-1]) / spread**0.5
     if gm_at_most > _COLLAPSED_GM * on.beta * on.vds:
         return ""
     ohms = format_quantity(on.vds / y.max(), "ohm", digits=2)
@@ -139,7 +141,7 @@ def _series_resistance(data: Curves) -> str:
 
 
 def _compliance(data: Curves) -> str:
-    if not data.clipped.any():
+    if not count(data.clipped):
         return ""
     limit = _amps(np.abs(data.stored("id")[data.clipped]).max())
     return (
@@ -149,9 +151,11 @@ def _compliance(data: Curves) -> str:
 
 
 def _gate_leakage(data: Curves) -> str:
-    gate = _gate_current(data)
-    leaky = (data.vds > JITTER) & (gate > _GATE_SHARE * np.maximum(data.id, 0.1 * data.id.max()))
-    if leaky.sum() < 3:
+    least = 0.1 * largest(data.id)
+    gate = _gate_current(data, _GATE_SHARE * least)
+    if gate is None:
+        return ""
+    if count((data.vds > JITTER) & (gate > _GATE_SHARE * np.maximum(data.id, least))) < 3:
         return ""
     return (
         f"the gate draws up to {_amps(gate.max())}, enough to distort the drain current: "
@@ -160,12 +164,18 @@ def _gate_leakage(data: Curves) -> str:
 
 
 def _hysteresis(data: Curves) -> str:
-    widest = 0.0
-    for curves, swept in ((data.transfer, data.vgs), (data.output, data.vds)):
-        for curve in curves:
-            if curve.y.max() > 0.1 * data.id.max() and (np.diff(curve.points) < 0).any():
-                taken = np.sort(curve.points)
-                widest = max(widest, _loop(data, swept[taken], data.id[taken]))
+    family, widest, least = data.family, 0.0, 0.1 * largest(data.id)
+    # Only a curve whose points were taken in both directions can loop.
+    curve = family.curve[family.slot]
+    on_one, back = curve[1:] == curve[:-1], family.points[1:] < family.points[:-1]
+    turning = set(curve[where(on_one & back)].tolist())
+    if turning:
+        turning &= set(curve[where(on_one & ~back)].tolist())
+    for number in turning:
+        taken = np.sort(family.points[curve == number])
+        swept = data.vgs if number < len(family.transfer) else data.vds
+        if largest(data.id[taken]) > least and largest(data.vds[taken]) > JITTER:
+            widest = max(widest, _loop(data, swept[taken], data.id[taken]))
     if widest < _LOOP:
         return ""
     return (

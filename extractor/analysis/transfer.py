@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from extractor.domain.arrays import median
 from extractor.domain.device import Array
 from extractor.fitting.curves import Curves
 from extractor.fitting.grouping import Curve
-from extractor.fitting.noise import median
 from extractor.fitting.tangent import Tangent, local_lines, steepest
 from extractor.fitting.windows import TurnOn, first_clean
 

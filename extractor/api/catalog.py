@@ -59,12 +59,13 @@ def plugins() -> list[PluginSummary]:
         PluginSummary(
             kind,
             name,
-            registry.packages[kind, name],
+            entry.dist.name if entry.dist else entry.module,
             (item.__doc__ or "").strip().partition("\n")[0],
             tuple(p.name for p in getattr(item, "parameters", ())),
         )
         for kind, items in kinds.items()
         for name, item in items.items()
+        for entry in [registry.entries[kind, name]]
     ]
     return found + [PluginSummary("broken", name, "", why) for name, why in registry.broken.items()]
 

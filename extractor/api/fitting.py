@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 from extractor.analysis.batch import Job, Key, Task, lost_jobs, run_jobs, single_jobs
 from extractor.api.loading import target_sweeps
@@ -19,9 +20,10 @@ from extractor.store.devices import Target, select_targets
 from extractor.store.fits import NewFit, latest_fits, save_fits, select_fits
 from extractor.store.rows import batches, digest
 
-_DEVICES_PER_TASK = 4  # enough to hide the cost of sending a task, few enough to share out evenly
+_DEVICES_PER_TASK = 24  # at most: more gain nothing, and are more to lose with a worker
+_CLUSTER_WIDTH = 32  # workers that a cluster is taken to have, when its tasks are sized
 _DEVICES_PER_LOOKUP = 500
-_FITS_PER_COMMIT = 200
+_FITS_PER_COMMIT = 500
 
 
 @dataclass
@@ -53,12 +55,12 @@ def fit(
         Task(_key(target), target.device, target.temp, sweeps, due[_key(target)][1])
         for target, sweeps in target_sweeps(store, [target for target, _ in due.values()])
     )
-    by_name = {job.model.name: job for job in wanted}
+    by_name = {job.model.name: (job, _recipe(job)) for job in wanted}
     total = sum(len(missing) for _, missing in due.values())
     finished: list[NewFit] = []
-    for done, (key, name, outcome) in enumerate(run_fits(tasks, jobs, scheduler) if due else (), 1):
-        job, target = by_name[name], due[key][0]
-        inputs = target.data_key + _recipe(job)
+    for done, (key, name, outcome) in enumerate(run_fits(tasks, len(due), jobs, scheduler), 1):
+        (job, recipe), target = by_name[name], due[key][0]
+        inputs = target.data_key + recipe
         finished.append(NewFit(target, name, job.model.version, job.options, inputs, outcome))
         _count(report, target, outcome)
         if len(finished) >= _FITS_PER_COMMIT:
@@ -104,13 +106,21 @@ def _plan(
 
 
 def run_fits(
-    tasks: Iterable[Task], jobs: int, scheduler: str | None = None
+    tasks: Iterator[Task], count: int, jobs: int, scheduler: str | None = None
 ) -> Iterator[tuple[Key, str, Outcome]]:
+    if not count:
+        return iter(())
     if jobs > 1 and not scheduler:
         import scipy.optimize  # noqa: F401  (once here, not once in each forked worker)
-    return run_tasks(
-        run_jobs, batches(tasks, _DEVICES_PER_TASK), single_jobs, lost_jobs, jobs, scheduler
-    )
+    shares = _shares(tasks, count, _CLUSTER_WIDTH if scheduler else jobs)
+    return run_tasks(run_jobs, shares, single_jobs, lost_jobs, jobs, scheduler)
+
+
+def _shares(tasks: Iterator[Task], left: int, workers: int) -> Iterator[list[Task]]:
+    """Ever smaller toward the end, so that the workers finish together."""
+    while share := list(islice(tasks, min(max(left // (2 * workers), 1), _DEVICES_PER_TASK))):
+        left -= len(share)
+        yield share
 
 
 def _save(store: Store, finished: list[NewFit]) -> None:

@@ -191,7 +191,7 @@ def verify(
         for f, sweeps in fit_sweeps(store, list(old.values()))
     )
     new = {}
-    for (number, _), _, outcome in run_fits(tasks, jobs):
+    for (number, _), _, outcome in run_fits(tasks, len(old), jobs):
         new[number] = replace(old[number], **vars(outcome))
         if progress:
             progress(len(new), len(old))

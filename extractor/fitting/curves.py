@@ -1,23 +1,22 @@
 """One device's points at one temperature, made ready for fitting."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from extractor.domain.arrays import count, largest, median, smallest, where
 from extractor.domain.device import Array, Device, Sweep, mirror
 from extractor.domain.units import K_OVER_Q
 from extractor.fitting import artifacts
 from extractor.fitting.grouping import JITTER, Curve, bias_levels, family
 from extractor.fitting.model import Bias
-from extractor.fitting.noise import measure_noise, median, rounding_noise, scatter
+from extractor.fitting.noise import measure_noise, scatter
 from extractor.fitting.windows import TurnOn, WeakInversion, find_turn_on, find_weak_inversion
 
+T = TypeVar("T")
 NOMINAL_LENGTH = 1e-6  # stands in for an unknown L; no parameter that depends on it is reported
-_TRANSFER_STEPS = 8  # fewer gate voltages are the steps of an output family
-_OUTPUT_STEPS = 5  # fewer drain voltages are the steps of a transfer family
 _CLEAR_OF_NOISE = 10  # times the noise floor
 _CLEAR_OF_LEAKAGE = 20  # leakage is a bias, not scatter, so it needs more room
 _USEFUL = 0.02  # a point whose noise floor is more than this fraction of it is weighted down
@@ -38,97 +37,125 @@ class Curves:
 
     def __init__(self, device: Device, temp: float, sweeps: Sequence[Sweep]) -> None:
         self.device, self.temp, self.sweeps = device, temp, sweeps
-        self._turn_ons: dict[Curve | int, TurnOn | None] = {}
-        *volts, direction = mirror(device.sign, *(self.stored(n) for n in ("vgs", "vds", "vbs")))
-        sweep = np.repeat(np.arange(len(sweeps)), [len(s) for s in sweeps])
-        columns = (*volts, direction * self.stored("id"), sweep)
-        self._arrange(*columns)
+        self._memory: dict[object, Any] = {}
+        stored = {name: self.stored(name) for name in ("vgs", "vds", "vbs")}
+        self.ranges = {name: (smallest(v), largest(v)) for name, v in stored.items()}
+        *volts, direction = mirror(device.sign, *stored.values())
+        sweep = np.arange(len(sweeps)).repeat([len(s) for s in sweeps])
+        self._arrange(*volts, direction * self.stored("id"), sweep)
         self.clipped = self._find_clipped()
-        self.kept = ~self.clipped | self.clipped.all()  # if all are, none is clean
+        clipped = count(self.clipped)
+        self.kept = ~self.clipped | (clipped == len(sweep))  # if all are, none is clean
         self.spike_count = 0
-        if self.kept.sum() >= 3:
-            spikes = [artifacts.spikes(*pair, self.noise) for pair in self.scatters]
-            self.kept[np.concatenate(spikes)] = False
-            self.spike_count = int((~self.kept & ~self.clipped).sum())
-        self.offset = artifacts.meter_offset(self.vds, self.vbs, self.id, self.transfer, self.noise)
-        if self.offset or not self.kept.all():
-            columns = (*volts, self.id - self.offset, sweep)
-            self._arrange(*(column[self.kept] for column in columns))
+        if len(spikes := artifacts.spikes(self.family, self.scatter, self.noise)):
+            self.kept[spikes] = False
+            self.spike_count = count(~self.kept & ~self.clipped)
+        self.offset = artifacts.meter_offset(
+            self.vds, self.id, self.unbiased, self.transfer, self.noise
+        )
+        if self.offset or count(self.kept) < len(sweep):
+            self._arrange(*(column[self.kept] for column in (*volts, self.id - self.offset, sweep)))
         self.bias = bias_of(device, temp, self.vgs, self.vds, self.vbs)
-        self.unbiased = np.abs(self.vbs) <= JITTER
-        self.sigma = self.noise.at(self.typical)
-        # What a residual is a fraction of: the current, but no less than the noise allows.
-        self.scale = np.hypot(self.typical, self.noise.floor / max(_USEFUL, self.noise.relative))
-        self.gate_swing = float(np.ptp(self.vgs))
-        self.solved: dict[object, Any] = {}  # stages that models share
+        self.conducting = self.id > 0
+        self.gate_swing: float = largest(self.vgs) - smallest(self.vgs)
+
+    def once(self, function: Callable[..., T], *arguments: Hashable) -> T:
+        """`function(data, *arguments)`, worked out once for all the models that ask."""
+        key = (function, arguments)
+        if key not in self._memory:
+            self._memory[key] = function(self, *arguments)
+        result: T = self._memory[key]
+        return result
 
     def stored(self, name: str) -> Array:
         """A column of every stored point, in the meter's signs."""
         return np.concatenate([getattr(sweep, name) for sweep in self.sweeps])
 
-    def _arrange(self, vgs: Array, vds: Array, vbs: Array, current: Array, sweep: Array) -> None:
-        self.vgs, self.vds, self.vbs, self.id, self.sweep = vgs, vds, vbs, current, sweep
-        self.gate_level, gates = bias_levels(vgs)
-        self.drain_level, drains = bias_levels(vds)
-        self.body_level, self._bodies = bias_levels(vbs)
-        body = sweep * len(self._bodies) + self.body_level
-        by_drain, by_gate = (
-            body * len(drains) + self.drain_level,
-            body * len(gates) + self.gate_level,
+    def _arrange(self, *columns: Array) -> None:
+        self.vgs, self.vds, self.vbs, self.id, self.sweep = columns
+        self.unbiased = np.abs(self.vbs) <= JITTER
+        self.gate_level, self.drain_level = bias_levels(self.vgs)[0], bias_levels(self.vds)[0]
+        self.body_level, self._bodies = bias_levels(self.vbs)
+        self.family = family(
+            self.sweep * len(self._bodies) + self.body_level,
+            (self.gate_level, self.drain_level),
+            (self.vgs, self.vds),
+            self.id,
         )
-        transfer = family(by_drain, self.gate_level, vgs, current, _TRANSFER_STEPS)
-        output = family(by_gate, self.drain_level, vds, current, _OUTPUT_STEPS)
-        self.scatters = [(transfer, scatter(transfer)), (output, scatter(output))]
-        self.noise = measure_noise(*(s for _, s in self.scatters))
-        self.noise = replace(self.noise, floor=max(self.noise.floor, rounding_noise(current)))
-        self.output = output.split()
-        self.output_curve = np.full(len(current), -1)
-        self.output_curve[output.points] = output.curve[output.slot]
-        self.transfer = sorted(
-            (c for c in transfer.split() if vds[c.points[0]] > JITTER),
-            key=lambda c: (self.drain_level[c.points[0]], -len(c.x)),
-        )
+        self.scatter = scatter(self.family)
+        self.noise = measure_noise(self.scatter, self.id)
+        self.output = self.family.output
+        self.transfer = [c for c in self.family.transfer if self.vds_of(c) > JITTER]
+        self.transfer.sort(key=lambda c: (self.drain_level.item(c.points.item(0)), -len(c.x)))
+
+    def vds_of(self, curve: Curve) -> float:
+        vds: float = self.vds.item(curve.points.item(0))
+        return vds
 
     def _find_clipped(self) -> Array:
-        clipped = np.zeros(len(self.id), bool)
-        for number, sweep in enumerate(self.sweeps):
-            transfer, output = (
-                [c for c in curves if self.sweep[c.points[0]] == number]
-                for curves in (self.transfer, self.output)
+        own: list[tuple[list[Curve], list[Curve]]] = [([], []) for _ in self.sweeps]
+        for kind, curves in enumerate((self.transfer, self.output)):
+            for curve in curves:
+                own[self.sweep.item(curve.points.item(0))][kind].append(curve)
+        limits = [
+            min(
+                artifacts.current_limit(*curves, self.noise) or np.inf,
+                0.995 * (sweep.compliance or np.inf),
             )
-            stated = 0.995 * sweep.compliance if sweep.compliance else np.inf
-            limit = min(artifacts.current_limit(transfer, output, self.noise) or np.inf, stated)
-            clipped |= (self.sweep == number) & (np.abs(self.id) >= limit)
+            for sweep, curves in zip(self.sweeps, own, strict=True)
+        ]
+        clipped: Array = np.abs(self.id) >= np.array(limits)[self.sweep]
         return clipped
+
+    @cached_property
+    def output_curve(self) -> Array:
+        """Which output curve each point is on, or -1."""
+        start = sum(len(curve.points) for curve in self.family.transfer)
+        labels = np.full(len(self.id), -1)
+        curve = self.family.curve[self.family.slot[start:]]
+        labels[self.family.points[start:]] = curve - len(self.family.transfer)
+        return labels
 
     @cached_property
     def typical(self) -> Array:
         """Each current as its neighbours see it: weights from a point's own noise bias a fit."""
-        around = self.id.copy()
-        for curves, _ in self.scatters:
-            y = curves.y.copy()
-            inner = np.flatnonzero(curves.curve[2:] == curves.curve[:-2])
-            y[inner + 1] = (curves.y[inner] + curves.y[inner + 2]) / 2
-            around[curves.points] = y[curves.slot]
-        reach = 4 * self.noise.at(self.id)
-        return np.where(np.abs(around - self.id) <= reach, around, self.id)
+        around, curves, y = self.id.copy(), self.family, self.family.y.copy()
+        np.copyto(y[1:-1], (y[:-2] + y[2:]) / 2, where=curves.curve[2:] == curves.curve[:-2])
+        start = sum(len(curve.points) for curve in curves.transfer)
+        for kind in (slice(start), slice(start, None)):
+            around[curves.points[kind]] = y[curves.slot[kind]]
+        return np.where(np.abs(around - self.id) <= 4 * self.noise.at(self.id), around, self.id)
+
+    @cached_property
+    def sigma(self) -> Array:
+        return self.noise.at(self.typical)
+
+    @cached_property
+    def weight(self) -> Array:
+        """A residual is a fraction of the current, or of the least that the noise allows."""
+        least = self.noise.floor / max(_USEFUL, self.noise.relative)
+        with np.errstate(divide="ignore"):
+            return 1 / np.sqrt(self.typical * self.typical + least * least)  # type: ignore[no-any-return]
 
     @cached_property
     def leakage(self) -> Array:
         """Under each point, the current that the gate does not control."""
-        own = [(curve, artifacts.plateau(curve, self.noise.floor)) for curve in self.transfer]
-        leakage = np.full(len(self.id), max((level for _, level in own), default=0.0))
-        for curve, level in own:
-            leakage[curve.points] = level
+        own = [artifacts.plateau(curve, self.noise.floor) for curve in self.transfer]
+        most = max(own, default=0.0)
+        leakage = np.full(len(self.id), most)
+        for curve, level in zip(self.transfer, own, strict=True):
+            if level != most:
+                leakage[curve.points] = level
         return leakage
 
     @cached_property
     def floor(self) -> Array:
         """Each point's current must pass this to be the channel's."""
-        idle = abs(median(self.id[self.vds < 1e-6]))
-        unwanted = self.leakage if self.transfer else np.full(len(self.id), idle)
+        unwanted = self.leakage
+        if not self.transfer:
+            unwanted = np.full(len(self.id), abs(median(self.id[self.vds < 1e-6])))
         # A badly leaking device still shows its channel in the top half of its range.
-        leakage = np.minimum(_CLEAR_OF_LEAKAGE * unwanted, unwanted + 0.05 * self.id.max())
+        leakage = np.minimum(_CLEAR_OF_LEAKAGE * unwanted, unwanted + 0.05 * largest(self.id))
         floor: Array = np.maximum(
             leakage, max(_CLEAR_OF_NOISE * self.noise.floor, abs(self.offset), _RESOLUTION)
         )
@@ -136,45 +163,39 @@ class Curves:
 
     @cached_property
     def clean(self) -> Array:
-        clean: Array = (self.vds > JITTER) & (self.typical > self.floor) & (self.id > 0)
-        clean &= ~self.clipped[self.kept]
+        clean: Array = (self.vds > JITTER) & (self.typical > self.floor) & self.conducting
+        if count(self.clipped) == len(self.clipped):
+            clean[:] = False
         for curve in self.transfer:
             # Left of its minimum a curve shows gate-induced leakage, however large.
-            clean[curve.points[curve.slot < curve.y.argmin()]] = False
+            if lowest := curve.y.argmin():
+                clean[curve.points[: curve.slot.searchsorted(lowest)]] = False
         return clean
 
     @cached_property
     def body_biases(self) -> list[float]:
         """The values of Vbs that have a curve's worth of points."""
-        counts = np.bincount(self.body_level[self.clean], minlength=len(self._bodies))
-        return [float(v) for v in self._bodies[counts >= 4][::-1]]
-
-    @cached_property
-    def _transfer_bodies(self) -> list[tuple[Curve, float]]:
-        return [(curve, float(self.vbs[curve.points[0]])) for curve in self.transfer]
-
-    @cached_property
-    def ranges(self) -> dict[str, tuple[float, float]]:
-        """Of the stored voltages, in the meter's signs."""
-        volts = {name: self.stored(name) for name in ("vgs", "vds", "vbs")}
-        return {name: (float(v.min()), float(v.max())) for name, v in volts.items()}
+        counts = np.bincount(self.body_level, self.clean, len(self._bodies))
+        return self._bodies[where(counts >= 4)[::-1]].tolist()  # type: ignore[no-any-return]
 
     def transfer_at(self, vbs: float = 0.0) -> list[Curve]:
         """The transfer curves at one body bias, by rising Vds."""
-        return [curve for curve, own in self._transfer_bodies if abs(own - vbs) <= JITTER]
+        return self.once(_transfer_at, vbs)
 
     def turn_on_of(self, curve: Curve) -> TurnOn | None:
-        if curve not in self._turn_ons:
-            self._turn_ons[curve] = find_turn_on(self, curve)
-        return self._turn_ons[curve]
+        return self.once(find_turn_on, curve)
 
     def turn_on(self, vbs: float = 0.0, vds: float | None = None) -> TurnOn | None:
         """Where the channel turns on, at `vds` or else at the lowest Vds that shows it."""
         curves = self.transfer_at(vbs)
         if vds is not None:
-            curves = [c for c in curves if abs(self.vds[c.points[0]] - vds) <= JITTER]
+            curves = [c for c in curves if abs(self.vds_of(c) - vds) <= JITTER]
         return next(filter(None, map(self.turn_on_of, curves)), None)
 
     def weak_inversion(self) -> WeakInversion | None:
         """The straight part of log Id, at zero body bias and the lowest Vds that shows it."""
         return next(filter(None, (find_weak_inversion(self, c) for c in self.transfer_at())), None)
+
+
+def _transfer_at(data: Curves, vbs: float) -> list[Curve]:
+    return [c for c in data.transfer if abs(data.vbs.item(c.points.item(0)) - vbs) <= JITTER]

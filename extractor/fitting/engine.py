@@ -1,17 +1,19 @@
 """Fit one model to one device, and judge the result."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from extractor.domain.arrays import count, where
 from extractor.domain.device import Array, Device, mirror
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import FAULTS, Fit, FitOptions, Outcome
 from extractor.fitting.curves import Curves, bias_of
 from extractor.fitting.model import Model, Parameter, Stage
-from extractor.fitting.solver import BadEquationError
+from extractor.fitting.problem import BadEquationError
 from extractor.fitting.staging import CannotFitError, Staging
 
 # Raise it when the same data, model and options would give another result.
@@ -84,17 +86,16 @@ def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, st
     if options.global_fit:
         staging.take(Stage(tuple(p.name for p in parameters), region))
     params = staging.estimates(sign)
-    if not region.any():
+    index = where(region)
+    if not len(index):
         raise CannotFitError(f"no point lies in {model.region_name}")
 
-    index = np.flatnonzero(region)
-    modelled = np.broadcast_to(model.current(data.bias, staging.values), region.shape)[index]
-    if not np.isfinite(modelled).all():
-        raise BadEquationError
-    errors = (modelled - data.id[index]) / data.scale[index]
-    error_region = _rms(errors)
-    used = np.zeros(len(data.kept), bool)
-    used[data.kept] = staging.used
+    errors = ((model.current(data.bias, staging.values) - data.id) * data.weight)[index]
+    error_region, points_used = _rms(errors), count(staging.used)
+    used = staging.used
+    if len(used) < len(data.kept):
+        used = np.zeros(len(data.kept), bool)
+        used[data.kept] = staging.used
 
     reasons = [flags[flag] for flag in sorted(FAULTS.intersection(flags))]
     if error_region > model.poor_above:
@@ -106,9 +107,9 @@ def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, st
         "poor" if reasons else "ok",
         reasons[0] if reasons else "",
         params,
-        _rms(errors[staging.used[index]]) if staging.used.any() else error_region,
+        _rms(errors[staging.used[index]]) if 0 < points_used < len(index) else error_region,
         error_region,
-        int(staging.used.sum()),
+        points_used,
         len(index),
         np.packbits(used).tobytes(),
         flags,
@@ -118,7 +119,10 @@ def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, st
 
 
 def _rms(values: Array) -> float:
-    return float(min(np.sqrt(values @ values / len(values)), 1e99))
+    rms = math.sqrt(values.dot(values) / len(values))
+    if not math.isfinite(rms) and not np.isfinite(values).all():
+        raise BadEquationError
+    return min(rms, 1e99)
 
 
 def _notes(model: Model, data: Curves, options: FitOptions) -> tuple[str, ...]:

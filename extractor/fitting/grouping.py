@@ -4,19 +4,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from extractor.domain.arrays import changes, count, largest, where
 from extractor.domain.device import Array
 
 # A bias that is read back wanders by about this much between points, in volts.
 JITTER = 2e-3
+_TRANSFER_STEPS = 8  # fewer gate voltages are the steps of an output family
+_OUTPUT_STEPS = 5  # fewer drain voltages are the steps of a transfer family
 
 
 def bias_levels(volts: Array) -> tuple[Array, Array]:
     """Each point's level as an integer that rises with voltage, and each level's voltage."""
-    distinct, level = np.unique(volts.round(6), return_inverse=True)
+    microvolts = np.rint(volts * 1e6)
+    ordered = microvolts[changes(microvolts)]
+    ordered.sort(kind="stable")
+    ordered = ordered[changes(ordered)]
+    level, distinct = ordered.searchsorted(microvolts), ordered / 1e6
     apart = distinct[1:] - distinct[:-1] > JITTER
-    if not apart.all():
+    if count(apart) < len(apart):
         cluster = np.concatenate(([0], apart.cumsum()))
-        first = np.flatnonzero(np.concatenate(([True], apart)))
+        first = where(changes(cluster))
         width = np.maximum.reduceat(distinct, first) - distinct[first]
         # A wide chain of close values is a fine sweep, not one wandering bias.
         apart |= (width > 5 * JITTER)[cluster[1:]]
@@ -25,7 +32,7 @@ def bias_levels(volts: Array) -> tuple[Array, Array]:
     return level, distinct
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Curve:
     """Current against one swept voltage. Points at the same voltage are averaged in x and y."""
 
@@ -35,42 +42,52 @@ class Curve:
     slot: Array  # for each of those, its place in x and y
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Family:
-    """All the curves of one kind, end to end, so that they can be worked on at once."""
+    """All the curves end to end, transfer curves first, so that they can be worked on at once."""
 
     x: Array
     y: Array
     curve: Array  # for each x, which curve it is on
     points: Array
     slot: Array
-
-    def split(self) -> list[Curve]:
-        if not len(self.x):
-            return []
-        edges = np.searchsorted(self.curve, np.arange(self.curve[-1] + 2))
-        a, b = edges.tolist(), np.searchsorted(self.slot, edges).tolist()
-        return [
-            Curve(self.x[i:j], self.y[i:j], self.points[p:q], self.slot[p:q] - i)
-            for i, j, p, q in zip(a, a[1:], b, b[1:], strict=False)
-        ]
+    transfer: list[Curve]
+    output: list[Curve]
 
 
-def family(held: Array, swept: Array, x: Array, y: Array, least: int) -> Family:
-    """The curves of `least` steps or more. Points with one `held` label make a curve."""
-    order = np.lexsort((swept, held))
-    held, swept = held[order], swept[order]
-    new_curve = np.concatenate(([True], held[1:] != held[:-1]))
-    new_step = new_curve | np.concatenate(([True], swept[1:] != swept[:-1]))
-    curve = new_curve.cumsum() - 1
-    keep = (np.bincount(curve, new_step) >= least)[curve]
-    order, new_curve, new_step = order[keep], new_curve[keep], new_step[keep]
-    slot = new_step.cumsum() - 1
-    count = np.bincount(slot)
-    return Family(
-        np.bincount(slot, x[order]) / count,
-        np.bincount(slot, y[order]) / count,
-        new_curve[new_step].cumsum() - 1,
-        order,
-        slot,
-    )
+def family(
+    group: Array, levels: tuple[Array, Array], volts: tuple[Array, Array], y: Array
+) -> Family:
+    """The curves within each `group` of points. `levels` and `volts` are the gate's and drain's."""
+    gate, drain = levels
+    by_drain = group * (largest(drain) + 1) + drain
+    first_output = largest(by_drain) + 1
+    held = np.concatenate((by_drain, group * (largest(gate) + 1) + (gate + first_output)))
+    swept = np.concatenate(levels)
+    # NumPy sorts short integers by radix.
+    order = np.lexsort([v.astype(np.min_scalar_type(largest(v))) for v in (swept, held)])
+    held = held[order]
+    new_curve = changes(held)
+    new_step = new_curve | changes(swept[order])
+    starts = where(new_curve)
+    steps = np.add.reduceat(new_step, starts, dtype=int)
+    sizes = np.concatenate((starts[1:], [len(held)])) - starts
+    is_transfer = held[starts] < first_output
+    long = steps >= np.where(is_transfer, _TRANSFER_STEPS, _OUTPUT_STEPS)
+    keep = where(long.repeat(sizes))
+    order, steps, sizes = order[keep], steps[long], sizes[long]
+    points = np.concatenate([np.arange(len(y))] * 2)[order]
+    x, y, slot = np.concatenate(volts)[order], y[points], np.arange(len(order))
+    a, b = [0, *steps.cumsum().tolist()], [0, *sizes.cumsum().tolist()]
+    if a != b:
+        slot = new_step[keep].cumsum() - 1
+        repeats = np.bincount(slot)
+        x, y = np.bincount(slot, x) / repeats, np.bincount(slot, y) / repeats
+    own = slot - np.array(a[:-1], int).repeat(sizes)
+    curves = [
+        Curve(x[i:j], y[i:j], points[p:q], own[p:q])
+        for i, j, p, q in zip(a, a[1:], b, b[1:], strict=False)
+    ]
+    transfer = count(is_transfer & long)
+    curve = np.arange(len(steps)).repeat(steps)
+    return Family(x, y, curve, points, slot, curves[:transfer], curves[transfer:])

@@ -66,7 +66,7 @@ class Stage:
     # For a parameter, the residual that it costs to move it by its spread from where it starts.
     restraint: Mapping[str, float] = field(default_factory=dict)
     # A simpler model, with some of these parameters, whose equation serves as well here.
-    # Models that share a stage in this way share the work of solving it.
+    # Models that get such a stage from `data.once` share the work of solving it.
     model: "Model | None" = None
     note: str = ""  # shown beside what this stage finds
 
@@ -143,6 +143,8 @@ class Model(ABC):
         return self.choices.get(name, self.options[name][0])
 
     def with_choices(self, choices: Mapping[str, str]) -> Self:
+        if choices == self.choices:
+            return self
         chosen = copy.copy(self)
         chosen.choices = dict(choices)
         return chosen

@@ -1,266 +1,156 @@
-"""One stage's least-squares problem: its residuals, its solution and their sensitivity."""
+"""Search for a stage's least squares, within the parameters' bounds, with SciPy."""
 
 import math
-import warnings
-from collections.abc import Mapping, Sequence
-from functools import cache, lru_cache
-from typing import Any
+from itertools import count
 
 import numpy as np
 
 from extractor.domain.device import Array
-from extractor.fitting.curves import Curves
-from extractor.fitting.model import Bias, Model, Parameter, Stage
+from extractor.fitting.problem import BadEquationError, Linear, Problem, is_finite, to_scale
 
-_STEP = 1e-7  # of a parameter's spread, for finite differences
-_TINY = 1e-300
-_TOLERANCE = 1e-7  # of the cost and of a step: about a thousandth of a standard error
+_SETTLED = 0.01  # of a standard error: a search ends when its next step would be shorter
+_LEAST_STEP = 1e-7  # of a spread: this ends it on exact data, where the errors are zero
 _ROUGH_TOLERANCE = 1e-3  # of the cost, for a soft loss: such a fit ends on misfit, never on zero
-_MOST_EVALUATIONS = 200
+_MOST_STEPS = 200
 _FEW = 6  # parameters: up to here, hardly more than one bound is ever met
 _NEAR = 0.01  # of a spread: a bounded search creeps toward a bound and never lands on it
 
 
-class BadEquationError(Exception):
-    """A model's equation gave something that is not a current."""
+class Search:
+    """Moves the entries `free` of `x`, which lists the problem's varied parameters."""
 
-    def __init__(self) -> None:
-        super().__init__("its equation gave NaN or infinity")
+    def __init__(self, problem: Problem, x: list[float], free: list[int]) -> None:
+        self._problem, self._free, self._origin = problem, free, x
+        self.x = x.copy()
+        self._bounds = {}
+        for i in free:
+            p = problem.varied[i]
+            self._bounds[i] = sorted((to_scale(p, p.bounds[0]), to_scale(p, p.bounds[1])))
 
-
-def to_scale(parameter: Parameter, value: float) -> float:
-    """A value as the optimiser sees it: on the parameter's scale, in units of its spread."""
-    if parameter.scale == "log":
-        value = math.log(max(value, _TINY))
-    elif parameter.scale == "reciprocal":
-        value = 1 / max(value, _TINY)
-    return value / parameter.spread
-
-
-def from_scale(parameter: Parameter, x: Any) -> Any:
-    if parameter.spread != 1:
-        x = x * parameter.spread
-    if parameter.scale == "log":
-        return np.exp(x)
-    return 1 / x if parameter.scale == "reciprocal" else x
-
-
-@lru_cache(maxsize=256)
-def _limits(parameters: tuple[Parameter, ...]) -> Array:
-    return np.array([sorted(to_scale(p, bound) for bound in p.bounds) for p in parameters]).T
-
-
-@cache
-def _nudges(count: int) -> Array:
-    """For each parameter, a column with no step, and then a step in each parameter in turn."""
-    return _STEP * np.eye(count, count + 1, 1)[:, :, None]
-
-
-class Problem:
-    """The residuals of one stage, as a function of any of the model's parameters."""
-
-    def __init__(self, model: Model, data: Curves, stage: Stage) -> None:
-        self.model, self.stage = model, stage
-        index = np.flatnonzero(stage.points & (data.id > 0))
-        self.level_count = 0
-        self.level_leverage: Any = 0.0  # the share of each point that its free level absorbs
-        if stage.levels is not None and len(index):
-            index = index[stage.levels[index].argsort(kind="stable")]
-            labels = stage.levels[index]
-            new = np.concatenate(([True], labels[1:] != labels[:-1]))
-            self._starts, self._group = np.flatnonzero(new), new.cumsum() - 1
-            self.level_count = len(self._starts)
-            self.level_leverage = 1 / np.bincount(self._group)[self._group]
-        self.index, b = index, data.bias
-        self._bias = Bias(b.vgs[index], b.vds[index], b.vbs[index], b.ut, b.squares, b.length)
-        self._current = data.id[index]
-        self._gain = (1.0 if stage.weights is None else stage.weights[index]) / data.scale[index]
-        self._target = self._current * self._gain
-        self.noise = data.sigma[index] * self._gain
-        if stage.residual == "log":
-            self._gain = np.abs(data.typical[index]) * self._gain
-        self._last: tuple[Any, Array, Array] | None = None
-
-    def residuals(self, values: Mapping[str, Any]) -> Array:
-        """Their squares sum to the stage's loss. Parameters given as columns make a row each."""
-        modelled = self.model.current(self._bias, values)
-        if self.stage.residual == "log":
-            plain = np.log(np.maximum(modelled, _TINY) / self._current) * self._gain
-            if self.level_count:
-                plain = plain - self._matched(self._gain, plain)
-        else:
-            modelled = modelled * self._gain
-            if self.level_count:
-                modelled = self._matched(modelled, self._target)
-            plain = modelled - self._target
-        if self.stage.soft is not None:
-            plain *= np.sqrt(2 / (1 + np.sqrt(1 + (plain / self.stage.soft) ** 2)))
-        result: Array = plain
-        return result
-
-    def _matched(self, shape: Array, values: Array) -> Array:
-        """The multiple of `shape` that is nearest to `values`, level by level."""
-        along = np.add.reduceat(shape * values, self._starts, -1)
-        norm = np.add.reduceat(shape * shape, self._starts, -1) + _TINY
-        result: Array = shape * (along / norm).take(self._group, -1)
-        return result
-
-    def linearise(
-        self, values: Mapping[str, float], varied: Sequence[Parameter]
-    ) -> tuple[Array, Array]:
-        """Residuals and their Jacobian."""
-        x = np.array([to_scale(p, values[p.name]) for p in varied])
-        residuals, slopes = self._linearise(values, varied, x)
-        if not math.isfinite(slopes.sum()):
-            raise BadEquationError
-        return residuals, slopes.T
-
-    def _linearise(
-        self, values: Mapping[str, float], varied: Sequence[Parameter], x: Array
-    ) -> tuple[Array, Array]:
-        """Every perturbation in one broadcast call, which costs little more than one of them."""
-        key = (x.tobytes(), [p.name for p in varied])
-        if self._last is None or self._last[0] != key:
-            trial: dict[str, Any] = dict(values)
-            for p, column in zip(varied, x[:, None, None] + _nudges(len(x)), strict=True):
-                trial[p.name] = from_scale(p, column)
-            rows = self.residuals(trial)
-            if rows.ndim == 1:
-                rows = np.tile(rows, (len(x) + 1, 1))
-            self._last = key, rows[0], (rows[1:] - rows[0]) / _STEP
-        return self._last[1:]
-
-    def solve(
-        self, values: Mapping[str, float], free: Sequence[Parameter]
-    ) -> tuple[dict[str, float], list[Parameter]]:
-        """The best values within their bounds, and the parameters that ended on one.
+    def run(self) -> set[int]:
+        """Find the best `x`, and return the entries that ended on a bound.
 
         MINPACK is several times quicker than SciPy's bounded methods but knows no bounds. So a
         parameter that crosses one is pinned there, and let go if the cost then pulls it back.
         With many parameters that would take many rounds, so a bounded search goes first.
         """
-        low, high = _limits(tuple(free))
-        origin = np.array([to_scale(p, values[p.name]) for p in free]).clip(low, high)
-        restraint = np.array([self.stage.restraint.get(p.name, 0.0) for p in free])
-        x, pinned = origin.copy(), np.zeros(len(free), bool)
-        released = pinned.copy()
-        if len(free) > _FEW:
-            x = self._bounded(values, free, origin, restraint)
-            x = np.where(x - low < _NEAR, low, np.where(high - x < _NEAR, high, x))
-            pinned = (x == low) | (x == high)
-        for _ in range(3 * len(free) + 1):
-            if not pinned.all():
-                loose = ~pinned
-                varied = [p for p, moves in zip(free, loose, strict=True) if moves]
-                box = (array[loose] for array in (x, origin, restraint, low, high))
-                x[loose] = self._minpack(_named(values, free, x), varied, *box)
-            crossed = (x <= low) | (x >= high)
-            if not crossed.any():
-                break
-            x = x.clip(low, high)
-            if (crossed & ~pinned).any():
+        pinned: set[int] = set()
+        released: set[int] = set()
+        if len(self._free) > _FEW:
+            self._bounded()
+            pinned = self._on_bounds()
+        for _ in range(3 * len(self._free) + 1):
+            if loose := [i for i in self._free if i not in pinned]:
+                self._minpack(loose)
+            crossed = self._on_bounds()
+            if crossed - pinned:
                 pinned = crossed
                 continue
-            residuals, slopes = self._linearise(values, free, x)
-            slope = slopes @ residuals + restraint**2 * (x - origin)
-            inward = pinned & ~released & np.where(x == low, slope < 0, slope > 0)
-            if not inward.any():
+            inward = {i for i in pinned - released if self._pulled_inward(i)}
+            if not inward:
                 break
-            pinned, released = pinned & ~inward, released | inward
-        return _named(values, free, x), [p for p, stuck in zip(free, pinned, strict=True) if stuck]
+            pinned, released = pinned - inward, released | inward
+        return pinned
 
-    def _restrained(
-        self,
-        values: Mapping[str, float],
-        varied: Sequence[Parameter],
-        x: Array,
-        origin: Array,
-        restraint: Array,
-    ) -> tuple[Array, Array]:
-        residuals, slopes = self._linearise(values, varied, x)
-        if not self.stage.restraint:
-            return residuals, slopes
-        pull = restraint * (x - origin)
-        return np.concatenate((residuals, pull)), np.hstack((slopes, np.diag(restraint)))
+    def _on_bounds(self) -> set[int]:
+        return {i for i in self._free if self.x[i] in self._bounds[i]}
 
-    def _bounded(
-        self,
-        values: Mapping[str, float],
-        free: Sequence[Parameter],
-        origin: Array,
-        restraint: Array,
-    ) -> Array:
+    def _pulled_inward(self, i: int) -> bool:
+        residuals, slopes = self._linear(self.x, [i])
+        slope = float(slopes[0].dot(residuals))
+        return slope < 0 if self.x[i] == self._bounds[i][0] else slope > 0
+
+    def _moved(self, entries: list[int], offsets: Array) -> list[float]:
+        """Each search moves offsets from 1, which makes its first step about one spread long."""
+        x = self.x.copy()
+        for i, offset in zip(entries, offsets.tolist(), strict=True):
+            low, high = self._bounds[i]
+            # Past a bound the equation is evaluated on it, so it sees no unphysical value.
+            x[i] = min(max(x[i] + (offset - 1), low), high)
+        return x
+
+    def _restraints(self, entries: list[int]) -> Array:
+        given, varied = self._problem.stage.restraint, self._problem.varied
+        return np.array([given.get(varied[i].name, 0.0) for i in entries])
+
+    def _restrained(self, residuals: Array, x: list[float], entries: list[int]) -> Array:
+        """A new array, since MINPACK writes over what it is given."""
+        if not self._problem.stage.restraint:
+            return residuals.copy()
+        pull = self._restraints(entries) * [x[i] - self._origin[i] for i in entries]
+        return np.concatenate((residuals, pull))
+
+    def _linear(self, x: list[float], entries: list[int]) -> Linear:
+        residuals, slopes = self._problem.linearise(x)
+        slopes = slopes.take(entries, 0)
+        if self._problem.stage.restraint:
+            slopes = np.hstack((slopes, np.diag(self._restraints(entries))))
+        return Linear(self._restrained(residuals, x, entries), slopes)
+
+    def _bounded(self) -> None:
         from scipy.optimize import least_squares  # a third of a second that other commands save
 
-        def residuals(x: Array) -> Array:
-            plain = self.residuals(_named(values, free, x))
-            return (
-                np.concatenate((plain, restraint * (x - origin))) if self.stage.restraint else plain
-            )
+        free = self._free
 
-        # Each search moves an offset from 1, which makes its first step about one spread long.
+        def residuals(offsets: Array) -> Array:
+            x = self._moved(free, offsets)
+            return self._restrained(self._problem.residuals(x), x, free)
+
         found = least_squares(
-            lambda offset: residuals(origin + (offset - 1)),
+            residuals,
             np.ones(len(free)),
-            lambda offset: (
-                self._restrained(values, free, origin + (offset - 1), origin, restraint)[1].T
-            ),
-            bounds=tuple(_limits(tuple(free)) - origin + 1),
+            lambda offsets: self._linear(self._moved(free, offsets), free).slopes.T,
+            bounds=np.array([[end - self.x[i] + 1 for end in self._bounds[i]] for i in free]).T,
             ftol=_ROUGH_TOLERANCE,
-            max_nfev=_MOST_EVALUATIONS,
+            max_nfev=_MOST_STEPS,
         )
-        result: Array = origin + (found.x - 1)
-        return result
+        self.x = self._moved(free, found.x)
+        for i in free:
+            near = (end for end in self._bounds[i] if abs(self.x[i] - end) < _NEAR)
+            self.x[i] = next(near, self.x[i])
 
-    def _minpack(
-        self,
-        values: Mapping[str, float],
-        varied: Sequence[Parameter],
-        start: Array,
-        origin: Array,
-        restraint: Array,
-        low: Array,
-        high: Array,
-    ) -> Array:
+    def _minpack(self, entries: list[int]) -> None:
         """The routine behind `least_squares(method="lm")`, without that wrapper's overhead."""
+        last = self._linear(self.x, entries)
+        tolerance = _SETTLED**2 / len(last.residuals)
+        tolerance = _ROUGH_TOLERANCE if self._problem.stage.soft else tolerance
+        cost = float(last.residuals.dot(last.residuals))
+        if not math.isfinite(cost) and not np.isfinite(last.residuals).all():
+            raise BadEquationError
+        if len(entries) == 1:
+            slope = last.slopes[0]
+            if slope.dot(last.residuals) ** 2 <= tolerance * cost * slope.dot(slope):
+                return  # MINPACK's own test: the plugin's start was the answer
         from scipy.optimize import leastsq
 
-        seen: dict[bytes, tuple[Array, Array]] = {}
+        ones = np.array([1.0] * len(entries))
+        at, steps = ones.tobytes(), count()
 
-        def evaluate(offset: Array) -> tuple[Array, Array]:
-            key = offset.tobytes()
-            if key not in seen:
-                # Past a bound the equation is evaluated on it, so it sees no unphysical value.
-                wanted = start + (offset - 1)
-                x = np.minimum(np.maximum(wanted, low), high)
-                residuals, slopes = self._restrained(values, varied, x, origin, restraint)
-                seen.clear()
-                seen[key] = residuals, slopes * (x == wanted)[:, None]
-            return seen[key]
+        def evaluate(offsets: Array) -> Linear:
+            nonlocal at, last
+            if offsets.tobytes() != at:
+                x = self._moved(entries, offsets)
+                at, last = offsets.tobytes(), self._linear(x, entries)
+                for row, i in enumerate(entries):
+                    if x[i] in self._bounds[i] and x[i] != self.x[i] + (offsets[row] - 1):
+                        last.slopes[row] = 0.0
+            return last
 
-        ones = np.ones(len(start))
-        if not math.isfinite(evaluate(ones)[0].sum()):
-            raise BadEquationError
-        tolerance = _ROUGH_TOLERANCE if self.stage.soft else _TOLERANCE
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # it ended early; the errors will show if that matters
-            found = leastsq(
-                lambda offset: evaluate(offset)[0].copy(),  # MINPACK writes over what it is given
-                ones,
-                Dfun=lambda offset: evaluate(offset)[1].copy(),
-                col_deriv=True,
-                ftol=tolerance,
-                xtol=_TOLERANCE,
-                gtol=tolerance**0.5,
-                diag=ones.copy(),
-                maxfev=_MOST_EVALUATIONS,
-            )
-        result: Array = start + (found[0] - 1)
-        return result
+        def slopes(offsets: Array) -> Array:
+            linear = evaluate(offsets)
+            if next(steps) < _MOST_STEPS and is_finite(linear):
+                return linear.slopes.copy()
+            return np.zeros_like(linear.slopes)  # ends it; the errors will show if that matters
 
-
-def _named(values: Mapping[str, float], free: Sequence[Parameter], x: Array) -> dict[str, float]:
-    return {
-        **values,
-        **{p.name: float(from_scale(p, v)) for p, v in zip(free, x.tolist(), strict=True)},
-    }
+        found = leastsq(
+            lambda offsets: evaluate(offsets).residuals.copy(),
+            ones,
+            Dfun=slopes,
+            col_deriv=True,
+            ftol=tolerance,
+            xtol=_LEAST_STEP,
+            gtol=tolerance**0.5,
+            diag=ones.copy(),
+            maxfev=_MOST_STEPS**2,
+        )
+        self.x = self._moved(entries, found[0])

@@ -1,7 +1,7 @@
 """Run a model's steps in order, carrying each parameter's uncertainty into the later ones."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +10,8 @@ from extractor.domain.device import Array
 from extractor.domain.results import Estimate
 from extractor.fitting.curves import Curves
 from extractor.fitting.model import Hold, Model, Parameter, Stage, Step, Withhold
-from extractor.fitting.solution import no_effect, solve_stage
-from extractor.fitting.solver import to_scale
+from extractor.fitting.problem import to_scale
+from extractor.fitting.solution import Solution, no_effect, solve_stage
 
 _RESOLUTION = 1 / 20  # of a parameter's spread: an error this small is precise, whatever the value
 _OF_GATE_SWING = 0.025  # the same for a threshold, on a device that is driven by many volts
@@ -27,10 +27,12 @@ class CannotFitError(Exception):
 class _State:
     """What is known of one parameter. Sensitivities are on its scale, in units of its spread."""
 
-    noise: Array  # its change for one standard deviation of each point
-    unknowns: Array  # its change for a one-spread error in each parameter that was not fitted
-    kind: str = "assumed"  # or "fitted", "fixed"
+    kind: str  # "assumed", "fitted" or "fixed"
+    # Its change for a one-spread error in each parameter that was not fitted.
+    unknowns: dict[str, float]
     note: str = ""
+    noise: Array | None = None  # its change for one standard deviation of each point
+    error: float = 0.0  # the length of `noise`
     pinned: bool = False
 
 
@@ -38,25 +40,19 @@ class Staging:
     """The state of one fit."""
 
     def __init__(
-        self, model: Model, data: Curves, parameters: list[Parameter], fix: Mapping[str, float]
+        self, model: Model, data: Curves, parameters: Sequence[Parameter], fix: Mapping[str, float]
     ) -> None:
         self._model, self._data, self._fix = model, data, fix
         self._parameters = {p.name: p for p in parameters}
         self.values = {p.name: min(max(p.start, p.bounds[0]), p.bounds[1]) for p in parameters}
         self.used = np.zeros(len(data.id), bool)
-        self._states = {name: self._unfitted(name) for name in self._parameters}
+        self._states = {name: _State("assumed", {name: 1.0}) for name in self._parameters}
         self._withheld: dict[str, str] = {}
         for name, value in fix.items():
             self._hold(name, value, "held by --fix")
 
-    def _unfitted(self, name: str, unknown: bool = True) -> _State:
-        unknowns = np.array([float(unknown and other == name) for other in self._parameters])
-        return _State(np.zeros(len(self.used)), unknowns)
-
     def _hold(self, name: str, value: float, why: str) -> None:
-        self.values[name] = value
-        state = self._states[name] = self._unfitted(name, unknown=False)
-        state.kind, state.note = "fixed", why
+        self.values[name], self._states[name] = value, _State("fixed", {}, why)
 
     def take(self, step: Step) -> None:
         if isinstance(step, Stage):
@@ -73,36 +69,41 @@ class Staging:
     def _run(self, stage: Stage) -> None:
         names = [name for name in stage.free if name not in self._fix]
         if not names:
-            self.used |= stage.points & (self._data.id > 0)
+            self.used |= stage.points & self._data.conducting
             return
-        model = stage.model or self._model
-        parameters = tuple(self._parameters[p.name] for p in model.parameters)
-        values = {p.name: self.values[p.name] for p in parameters}
-        solution = solve_stage(model, self._data, stage, parameters, values, (*stage.spare, *names))
+        model, free = stage.model or self._model, (*stage.spare, *names)
+        values = {p.name: self.values[p.name] for p in model.parameters}
+        uncertain = [
+            self._parameters[name]
+            for name in values
+            if name in free or self._states[name].kind != "fixed"
+        ]
+        solution = solve_stage(model, self._data, stage, uncertain, values, free)
         if solution is None:
             return
-        noise = np.zeros((len(solution.loose), len(self.used)))
-        noise[:, solution.index] = solution.noise
-        unknowns = np.zeros((len(solution.loose), len(self._parameters)))
-        for name, coupling in solution.coupling.items():
-            held = self._states[name]
-            unknowns += coupling * held.unknowns
-            if held.kind == "fitted":
-                noise += coupling * held.noise
         for name, value in solution.values.items():
             if name in stage.spare:
                 continue
             p, self.values[name] = self._parameters[name], value
             if name in solution.loose:
-                row = solution.loose.index(name)
-                state = _State(noise[row], unknowns[row], "fitted", stage.note)
+                self._states[name] = self._fitted(solution, solution.loose.index(name), stage.note)
             else:
                 # At "no effect" it is physics that holds it; any other bound is arbitrary.
-                state = self._unfitted(name, unknown=not no_effect(p, value))
-                state.unknowns *= max(abs(to_scale(p, value)) * (p.scale != "log"), 1.0)
-                state.pinned = True
-            self._states[name] = state
+                size = max(abs(to_scale(p, value)) * (p.scale != "log"), 1.0)
+                unknowns = {} if no_effect(p, value) else {name: size}
+                self._states[name] = _State("assumed", unknowns, pinned=True)
         self.used[solution.index] = True
+
+    def _fitted(self, solution: Solution, row: int, note: str) -> _State:
+        noise, unknowns = np.zeros(len(self.used)), dict[str, float]()
+        noise[solution.index] = solution.noise[row]
+        for name, coupling in solution.coupling[row].items():
+            held = self._states[name]
+            for other, shift in held.unknowns.items():
+                unknowns[other] = unknowns.get(other, 0.0) + coupling * shift
+            if held.noise is not None:
+                noise += coupling * held.noise
+        return _State("fitted", unknowns, note, noise, math.sqrt(noise.dot(noise)))
 
     def _tolerance(self, p: Parameter, fraction: float) -> float:
         if p.scale == "log":
@@ -123,14 +124,14 @@ class Staging:
             return "pinned at a bound: the data ask for a value beyond it"
         if state.kind != "fitted":
             return "" if state.kind == "fixed" else f"needs {p.needs}"
-        if not math.sqrt(state.noise @ state.noise) <= self._tolerance(p, _WIDEST):
+        if not state.error <= self._tolerance(p, _WIDEST):
             return f"the data fix it too loosely; it shows best in {p.needs}"
         unknown = [
             (abs(shift), other)
-            for other, shift in zip(self._parameters, state.unknowns.tolist(), strict=True)
+            for other, shift in state.unknowns.items()
             if self._states[other].kind == "assumed"
         ]
-        if math.hypot(*(shift for shift, _ in unknown)) > self._tolerance(p, _MOST_BIAS):
+        if unknown and math.hypot(*[s for s, _ in unknown]) > self._tolerance(p, _MOST_BIAS):
             other = max(unknown)[1]
             if self._states[other].pinned:
                 return f"depends on {other}, which is pinned at a bound"
@@ -147,7 +148,7 @@ class Staging:
     def _error(self, p: Parameter, state: _State) -> float:
         value = self.values[p.name]
         slope = {"linear": 1.0, "log": value, "reciprocal": value * value}[p.scale]
-        return math.sqrt(state.noise @ state.noise) * p.spread * slope
+        return state.error * p.spread * slope
 
     def estimates(self, sign: int) -> dict[str, Estimate]:
         """Every parameter as it is reported, in the device's own signs."""

@@ -1,7 +1,6 @@
 """The steepest straight stretch of a noisy curve."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +13,7 @@ _ROUNDS = 3
 _CAUTION = 3.0  # standard errors taken off each slope, so that noise does not win the peak
 
 
-@dataclass(frozen=True)
-class Tangent:
+class Tangent(NamedTuple):
     """A line through (x, z), fitted to the points from `first` to `last`."""
 
     x: float
@@ -36,13 +34,14 @@ def local_lines(x: Array, z: Array, sigma: Array, half: int) -> tuple[Array, Arr
     if half == 1:
         span = x[2:] - x[:-2]
         return x[1:-1], z[1:-1], (z[2:] - z[:-2]) / span, np.hypot(sigma[2:], sigma[:-2]) / span
-    u = x - x.mean()
+    centre = (x.item(0) + x.item(-1)) / 2
+    u = x - centre
     sums = np.zeros((5, len(x) + 1))
-    np.cumsum([u, z, u * u, u * z, sigma * sigma], axis=1, out=sums[:, 1:])
+    np.array([u, z, u * u, u * z, sigma * sigma]).cumsum(axis=1, out=sums[:, 1:])
     mu, mz, muu, muz, variance = (sums[:, n:] - sums[:, :-n]) / n
     spread = np.maximum(muu - mu * mu, 1e-18)
     error = np.sqrt(np.maximum(variance, 0) / (n * spread))
-    return mu + x.mean(), mz, (muz - mu * mz) / spread, error
+    return mu + centre, mz, (muz - mu * mz) / spread, error
 
 
 def steepest(
@@ -56,21 +55,22 @@ def steepest(
     while 2 * half < len(x):
         mx, mz, slope, error = local_lines(x, z, sigma, half)
         sure = slope - caution * error
-        if backed and len(sure) > 2:
-            neighbours = np.concatenate(
-                (slope[1:2], np.maximum(slope[2:], slope[:-2]), slope[-2:-1])
-            )
-            sure[slope > neighbours * (1 + _ALONE / max(len(x), 20))] = -np.inf
         i = int(sure.argmax())
+        while backed and len(sure) > 2 and sure[i] > surest and _alone(slope, i, len(x)):
+            sure[i] = -np.inf
+            i = int(sure.argmax())
         if sure[i] > surest:
             surest = sure[i]
-            best = Tangent(
-                float(mx[i]), float(mz[i]), float(slope[i]), float(error[i]), i, i + 2 * half
-            )
+            best = Tangent(mx.item(i), mz.item(i), slope.item(i), error.item(i), i, i + 2 * half)
         if best and best.slope_error <= _PRECISE * best.slope:
             break
         half += (half + 1) // 2
     return best
+
+
+def _alone(slopes: Array, i: int, points: int) -> bool:
+    beside = max([slopes.item(k) for k in (i - 1, i + 1) if 0 <= k < len(slopes)])
+    return bool(slopes.item(i) > beside * (1 + _ALONE / max(points, 20)))
 
 
 def straight_part(x: Array, z: Array, sigma: Array, slack: Any, line: Tangent) -> Tangent:
@@ -81,18 +81,35 @@ def straight_part(x: Array, z: Array, sigma: Array, slack: Any, line: Tangent) -
     and that line is returned unless the first was precise.
     """
     precise = line if line.slope_error <= _PRECISE * line.slope else None
+    # As lists: the window is a few points, for which a loop is quicker than NumPy.
+    xs, zs, sigmas, room = x.tolist(), z.tolist(), sigma.tolist(), (slack + 4 * sigma).tolist()
     for _ in range(_ROUNDS):
-        away = x - line.x
-        room = slack + _CAUTION * line.slope_error * np.abs(away) + 4 * sigma
-        stray = np.flatnonzero(np.abs(z - line.z - line.slope * away) > room).tolist()
-        first = max((i + 1 for i in stray if i < line.first), default=0)
-        last = min((i - 1 for i in stray if i > line.last), default=len(x) - 1)
+        first = _last_on_line(xs, zs, room, line, range(line.first, -1, -1))
+        last = _last_on_line(xs, zs, room, line, range(line.last, len(xs)))
         if (first, last) == (line.first, line.last) or line.slope_error < _EXACT * line.slope:
             break
-        u, v, weights = x[first : last + 1], z[first : last + 1], sigma[first : last + 1] ** -2.0
-        mean_u, mean_v = weights @ u / weights.sum(), weights @ v / weights.sum()
-        spread = weights @ (u - mean_u) ** 2
-        line = Tangent(
-            mean_u, mean_v, weights @ ((u - mean_u) * v) / spread, spread**-0.5, first, last
-        )
-    return replace(precise or line, first=first, last=last)
+        line = _refitted(xs, zs, sigmas, first, last)
+    return Tangent(*(precise or line)[:4], first, last)
+
+
+def _last_on_line(
+    x: list[float], z: list[float], room: list[float], line: Tangent, outward: range
+) -> int:
+    x0, z0, slope, doubt = line.x, line.z, line.slope, _CAUTION * line.slope_error
+    for i in outward[1:]:
+        away = x[i] - x0
+        if abs(z[i] - z0 - slope * away) > room[i] + doubt * abs(away):
+            return i - outward.step
+    return outward[-1]
+
+
+def _refitted(x: list[float], z: list[float], sigma: list[float], first: int, last: int) -> Tangent:
+    """The weighted straight line, by running means, which weights of any size cannot spoil."""
+    total = mean_x = mean_z = spread = along = 0.0
+    for i in range(first, last + 1):
+        weight, dx, dz = 1 / (sigma[i] * sigma[i] or 1e-200), x[i] - mean_x, z[i] - mean_z
+        before, total = total, total + weight
+        share = weight / total
+        mean_x, mean_z = mean_x + share * dx, mean_z + share * dz
+        spread, along = spread + before * share * dx * dx, along + before * share * dx * dz
+    return Tangent(mean_x, mean_z, along / spread, spread**-0.5, first, last)

@@ -1,13 +1,15 @@
 """Where on a transfer curve the threshold and the subthreshold slope can be read."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from extractor.domain.arrays import largest, smallest, where
 from extractor.domain.device import Array
 from extractor.fitting.grouping import Curve
-from extractor.fitting.tangent import Tangent, steepest, straight_part
+from extractor.fitting.tangent import steepest, straight_part
 
 if TYPE_CHECKING:
     from extractor.fitting.curves import Curves
@@ -45,12 +47,12 @@ class WeakInversion:
 
 def is_linear(curve: Curve, vds: float) -> bool:
     """Whether Vds is small against the gate's drive, which for a thick oxide is many volts."""
-    return bool(vds <= max(_LINEAR_VDS, 0.05 * (curve.x[-1] - curve.x[0])))
+    return bool(vds <= max(_LINEAR_VDS, 0.05 * (curve.x.item(-1) - curve.x.item(0))))
 
 
 def _window(data: "Curves", curve: Curve, first: int, last: int) -> Array:
     points = np.zeros(len(data.id), bool)
-    points[curve.points[(curve.slot >= first) & (curve.slot <= last)]] = True
+    points[curve.points[curve.slot.searchsorted(first) : curve.slot.searchsorted(last + 1)]] = True
     return points
 
 
@@ -58,29 +60,29 @@ def _leaves_weak_inversion(curve: Curve) -> bool:
     """An exponential takes the same voltage for each tripling; a channel takes ever more."""
     rising = np.maximum.accumulate(np.maximum(curve.y[curve.y.argmin() :], 1e-30))
     if len(rising) > 3:  # a last point that leaps must not decide it
-        rising[-1] = min(rising[-1], 1.1 * rising[-2] ** 2 / rising[-3])
-    if 9 * rising[0] > rising[-1]:
-        return bool(rising[-1] > 1.5 * rising[0])
-    marks = np.log(rising[-1] / np.array([9.0, 3.0, 1.0]))
-    low, middle, high = np.interp(marks, np.log(rising), curve.x[-len(rising) :])
+        before, last, top = rising[-3:].tolist()
+        rising[-1] = min(top, 1.1 * last * last / before)
+    bottom, top = rising.item(0), rising.item(-1)
+    if 9 * bottom > top:
+        return bool(top > 1.5 * bottom)
+    marks = [math.log(top / 9), math.log(top / 3), math.log(top)]
+    low, middle, high = np.interp(marks, np.log(rising), curve.x[-len(rising) :]).tolist()
     return bool(high - middle > 1.3 * (middle - low))
 
 
 def first_clean(data: "Curves", curve: Curve) -> int:
     """Where the curve last rises clear of noise and leakage."""
-    unclean = curve.slot[~data.clean[curve.points]]
-    return int(unclean[unclean <= curve.y.argmax()].max(initial=-1)) + 1
+    rising = curve.points[: curve.slot.searchsorted(curve.y.argmax() + 1)]
+    unclean = where(~data.clean[rising])
+    return int(curve.slot.item(unclean.item(-1))) + 1 if len(unclean) else 0
 
 
 def find_turn_on(data: "Curves", curve: Curve) -> TurnOn | None:
-    vds = float(data.vds[curve.points[0]])
+    vds = data.vds_of(curve)
     saturated = not is_linear(curve, vds)
     # The tangent weighs noise itself, so it may reach further down than a clean point.
-    faint = np.flatnonzero(
-        curve.y[: first_clean(data, curve)]
-        <= 3 * data.noise.floor + 2 * data.leakage[curve.points[0]]
-    )
-    start = int(faint.max(initial=-1)) + 1
+    faint = 3 * data.noise.floor + 2 * data.leakage.item(curve.points.item(0))
+    start = largest(where(curve.y[: first_clean(data, curve)] <= faint), -1) + 1
     x, z = curve.x[start:], np.maximum(curve.y[start:], 1e-30)
     if len(x) < 3 or not _leaves_weak_inversion(curve):
         return None
@@ -94,7 +96,7 @@ def find_turn_on(data: "Curves", curve: Curve) -> TurnOn | None:
     line = straight_part(x, z, sigma, _STRAIGHT * z, line)
     first, last = line.first, line.last
     # A curve that comes into view far past the turn-on has a tangent, but not the threshold's.
-    if first == 0 and x[0] - line.root > x[last] - x[0]:
+    if line.slope <= 0 or first == 0 and x[0] - line.root > x[last] - x[0]:
         return None
     points = _window(data, curve, start + first, start + last)
     if saturated:
@@ -106,34 +108,37 @@ def find_weak_inversion(data: "Curves", curve: Curve) -> WeakInversion | None:
     start, turn_on = first_clean(data, curve), data.turn_on_of(curve)
     if turn_on is None and _leaves_weak_inversion(curve):
         return None
-    stop = int(np.searchsorted(curve.x, turn_on.vt, "right")) if turn_on else len(curve.x)
+    stop = int(curve.x.searchsorted(turn_on.vt, "right")) if turn_on else len(curve.x)
     x, y = curve.x[start:stop], np.maximum(curve.y[start:stop], 1e-30)
     if len(x) < 3:
         return None
     log, sigma = np.log(y), data.noise.at(y) / y
+    top = _log_current_at(curve, turn_on.vt) if turn_on else log.item(-1)
+    if top - smallest(log) < math.log(_WEAK_DEPTH):
+        return None
     # About a decade wide, so that on a fine sweep a short kink cannot pass for the slope.
-    decades = max(np.ptp(log) / np.log(10), 1.0)
+    decades = max((largest(log) - smallest(log)) / math.log(10), 1.0)
     line = steepest(
         x, log, sigma, half=max(int((len(x) - 1) / decades / 2), 1), caution=1.0, backed=False
     )
-    if line is None or (turn_on is None and np.log(10) / line.slope > _LEAKY_SWING):
+    if line is None or (turn_on is None and math.log(10) / line.slope > _LEAKY_SWING):
         return None
     inside = slice(line.first, line.last + 1)
     bend = np.abs(log - line.z - line.slope * (x - line.x)) - 4 * sigma
-    if bend[inside].max() > _BENT:
+    if largest(bend[inside]) > _BENT:
         return None
     straight = straight_part(x, log, sigma, _STRAIGHT_LOG, line)
     first, last = straight.first, straight.last
-    top = _log_current_at(curve, turn_on.vt, line) if turn_on else log[-1]
-    if top - log[first] < np.log(_WEAK_DEPTH):
+    if turn_on:
+        top = min(top, line.z + line.slope * (turn_on.vt - line.x))
+    if top - log[first] < math.log(_WEAK_DEPTH):
         return None
     if turn_on:
         # Noise can hide the bend into moderate inversion, but it is there.
-        last = min(last, max(line.last, int(np.searchsorted(log, top - np.log(_WEAK_DEPTH))) - 1))
+        last = min(last, max(line.last, int(log.searchsorted(top - math.log(_WEAK_DEPTH))) - 1))
     points = _window(data, curve, start + first, start + last)
-    return WeakInversion(np.log(10) / line.slope, float(data.vds[curve.points[0]]), points)
+    return WeakInversion(math.log(10) / line.slope, data.vds_of(curve), points)
 
 
-def _log_current_at(curve: Curve, vgs: float, line: Tangent) -> float:
-    measured = np.interp(vgs, curve.x, np.log(np.maximum(curve.y, 1e-30)))
-    return float(min(measured, line.z + line.slope * (vgs - line.x)))
+def _log_current_at(curve: Curve, vgs: float) -> float:
+    return float(np.interp(vgs, curve.x, np.log(np.maximum(curve.y, 1e-30))))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from extractor.domain.arrays import largest, smallest
 from extractor.domain.device import Array
 from extractor.domain.errors import InputError, UsageError
 from extractor.domain.units import ZERO_CELSIUS, parse_length
@@ -92,7 +93,7 @@ def assign(block: Block, facts: Facts) -> Assigned:
         if role is None or (role.name[:2] if role.name in VOLTAGES else role.name) in chosen:
             result.unused.append(column)
         elif role.name not in result.values:
-            if column.problem or not np.isnan(column.values).all():
+            if column.problem or not (np.isnan(column.values[0]) and np.isnan(column.values).all()):
                 _take(result, column, ColumnChoice(role.name, column.name, role.sign, None), facts)
         elif role.name in (*VOLTAGES, "id") and not np.array_equal(
             np.abs(column.values), np.abs(result.values[role.name]), equal_nan=True
@@ -147,9 +148,9 @@ def _take(result: Assigned, column: Column, choice: ColumnChoice, facts: Facts) 
             f"factor to {base}{per_width}, as {option(role, column.name, choice.sign, 'FACTOR')}"
         )
     values, filled = column.values, np.empty(0, int)
-    if base == "A" and values.min() <= -999:
+    if base == "A" and smallest(values) <= -999:
         values = np.where(np.isin(values, _NO_READING), np.nan, values)
-    if not -OVERFLOW < values.min() <= values.max() < OVERFLOW:
+    if not -OVERFLOW < smallest(values) <= largest(values) < OVERFLOW:
         filled = np.flatnonzero(~np.isnan(values)) if role in VOLTAGES else filled
         values = np.where(np.abs(values) < OVERFLOW, values, np.nan)
     if 0 < len(filled) <= len(values) / 4 and filled[0] == 0:
@@ -159,7 +160,7 @@ def _take(result: Assigned, column: Column, choice: ColumnChoice, facts: Facts) 
         # Dividing by 1000 is exact where multiplying by 0.001 is not.
         values = values / float(f"{choice.sign / scale:.15g}") + 0.0
     result.values[role] = values
-    result.origin[role] = choice._replace(column=column.name)
+    result.origin[role] = ColumnChoice(role, column.name, choice.sign, choice.scale)
     if role == "id":
         if not column.unit and choice.scale is None and np.fmax.reduce(np.abs(values)) > _LARGE:
             hint = option(role, column.name, choice.sign, "1m")

@@ -41,14 +41,11 @@ class Source:
         """The start of the text; empty for a workbook."""
         return "" if self.is_workbook else decode(self.data[:_HEAD])
 
-    def check_length(self) -> None:
-        """Refuse too many lines before they are split, which would take far more memory."""
-        ends = max(self.data.count(b"\n"), self.data.count(b"\r") if b"\r" in self.data else 0)
-        within(ends - MOST_POINTS // 10, MOST_POINTS, "lines of data")
-
     @cached_property
     def lines(self) -> list[str]:
-        self.check_length()
+        # Too many are refused before they are split, which would take far more memory.
+        ends = max(self.data.count(b"\n"), self.data.count(b"\r") if b"\r" in self.data else 0)
+        within(ends - MOST_POINTS // 10, MOST_POINTS, "lines of data")
         text = decode(self.data)
         if "\x00" in text:
             line = text.count("\n", 0, text.index("\x00")) + 1

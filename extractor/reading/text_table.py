@@ -1,13 +1,17 @@
 """The table in a text file. A long one that is all plain numbers is parsed in C."""
 
 import io
+import os
 import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import islice, pairwise
 
 import numpy as np
 
 from extractor.domain.device import Array
 from extractor.domain.errors import InputError
+from extractor.reading.limits import MOST_POINTS, within
 from extractor.reading.records import Block, Column, Record
 from extractor.reading.rows import find_separator, split_rows
 from extractor.reading.source import Source, decode
@@ -15,10 +19,12 @@ from extractor.reading.table import first_data_line, read_rows
 
 _LONG = 100  # lines: a shorter file is quick enough cell by cell
 _WORTH_PANDAS = 16 * 2**20  # bytes: from here its quicker parser repays its import
+_PIECE = 4 * 2**20  # bytes that one thread parses at a time
+_MOST_THREADS = 8
+_LINE_END = re.compile(rb"\r{0,2}\n|\r")
 
 
 def read_text(source: Source) -> Record | None:
-    source.check_length()
     _check_last_line(source)
     return _read_plain(source) or read_rows(split_rows(source.lines), source.decimal)
 
@@ -49,24 +55,12 @@ def _read_plain(source: Source) -> Record | None:
 
 def _numbers(source: Source, first: int, separator: str) -> Array | None:
     """A row for every line from `first` on, or None if any line is not all numbers."""
+    data = source.data
     try:
-        if (
-            len(source.data) > _WORTH_PANDAS
-            and b"\x00" not in source.data
-            and b'"' not in source.data
-        ):
-            import pandas as pd
-
-            return pd.read_csv(
-                io.BytesIO(source.data),
-                sep=separator.strip(" ") or r"\s+",
-                header=None,
-                skiprows=first - 1,
-                dtype=float,
-                na_filter=False,
-                skip_blank_lines=False,
-                encoding_errors="replace",
-            ).to_numpy()
+        if len(data) > _WORTH_PANDAS and b"\x00" not in data:
+            start = [0, *(end.end() for end in islice(_LINE_END.finditer(data), first - 1))][-1]
+            if data.find(b'"', start) < 0:
+                return _in_threads(data, start, separator.strip(" ") or r"\s+")
         lines = source.lines[first - 1 :]
         while not lines[-1].strip():
             lines.pop()
@@ -74,6 +68,27 @@ def _numbers(source: Source, first: int, separator: str) -> Array | None:
     except ValueError:
         return None
     return values if len(values) == len(lines) else None
+
+
+def _in_threads(data: bytes, start: int, separator: str) -> Array:
+    import pandas as pd
+
+    def parse(span: tuple[int, int]) -> Array:
+        text = data[slice(*span)]
+        return pd.read_csv(
+            io.BytesIO(text if span[1] < len(data) else text.rstrip()),
+            sep=separator, header=None, dtype=float, na_filter=False, skip_blank_lines=False,
+        ).to_numpy().T  # fmt: skip
+
+    edges = [start]
+    while edges[-1] < len(data):
+        edges.append(data.find(b"\n", edges[-1] + _PIECE, -_PIECE // 2) + 1 or len(data))
+    pieces, rows = [], 0
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        for piece in pool.map(parse, pairwise(edges)):
+            pieces.append(piece)
+            within(rows := rows + piece.shape[1], MOST_POINTS, "lines of data")
+    return np.concatenate(pieces, axis=1).T
 
 
 def _check_last_line(source: Source) -> None:

@@ -49,8 +49,9 @@ def make_engine(url: sa.URL) -> sa.Engine:
         engine = sa.create_engine(url, connect_args={"timeout": _PATIENCE, "isolation_level": None})
 
         @sa.event.listens_for(engine, "connect")
-        def enforce_links(connection: Any, _: Any) -> None:
+        def configure(connection: Any, _: Any) -> None:
             connection.execute("PRAGMA foreign_keys = ON")
+            connection.execute("PRAGMA page_size = 16384")  # of a new file: most bytes are in blobs
 
         return engine
     defaults = {

@@ -20,8 +20,8 @@ DEVICES = sa.select(
     _d.c.id, _t.c.name.label("tech"), _f.c.name.label("flavor"), _d.c.name, _d.c.type,
     _d.c.w, _d.c.l, _d.c.m, _f.c.tox,
 ).select_from(_d.join(_f).join(_t))  # fmt: skip
-_MEASUREMENTS = sa.select(
-    _m.c.id, _m.c.device_id, _m.c.uid, _m.c.temp, _m.c["count"], _m.c.file_name
+_MEASUREMENTS = sa.select(*_m.c["device_id", "temp", "uid", "id", "file_name", "count"]).where(
+    ~_m.c.retired
 )
 
 
@@ -76,8 +76,8 @@ def named_devices(db: sa.Connection, selection: Selection) -> dict[int, Device]:
 
 def targets_of(db: sa.Connection, devices: Mapping[int, Device]) -> list[Target]:
     grouped: dict[tuple[int, float], list[Any]] = defaultdict(list)
-    for row in where_in(db, _MEASUREMENTS.where(~_m.c.retired), _m.c.device_id, devices):
-        grouped[row.device_id, row.temp].append((row.uid, row.id, row.file_name, row[4]))
+    for row in where_in(db, _MEASUREMENTS, _m.c.device_id, devices):
+        grouped[row[:2]].append(row[2:])
     targets = []
     for (device_id, temp), rows in grouped.items():
         # By content, so that a fit does not depend on the order in which files came in.

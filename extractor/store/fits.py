@@ -1,6 +1,6 @@
 """Store fits, and read them back."""
 
-import uuid
+import secrets
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from extractor.domain.results import Estimate, Fit, FitOptions, Outcome
 from extractor.domain.selection import Selection
 from extractor.store import schema
 from extractor.store.devices import Target, devices_by_id, named_devices, order_key, targets_of
-from extractor.store.rows import change_in, insert_all, next_id, now, where_in
+from extractor.store.rows import change_in, insert_rows, next_id, now, where_in
 
 _f, _p, _m, _link = schema.fit, schema.parameter, schema.measurement, schema.fit_measurement
 _STALE = sa.exists().where(
@@ -26,6 +26,13 @@ _STALE = sa.exists().where(
     .correlate(_f, _m),
 )
 _FITS = sa.select(_f, _STALE.label("stale"))
+_FIT_COLUMNS = (
+    "id", "uid", "device_id", "temp", "type", "w", "l", "m",
+    "model", "model_version", "options", "inputs", "latest", "withdrawn", "created",
+    "status", "reason", "error_used", "error_region",
+    "points_used", "points_region", "used", "details",
+)  # fmt: skip
+_ESTIMATE = ("value", "stderr", "unit", "status", "note", "assumed")
 
 
 @dataclass(frozen=True)
@@ -39,17 +46,9 @@ class NewFit:
 
 
 def latest_fits(db: sa.Connection, device_ids: Iterable[int]) -> dict[tuple[int, float, str], Any]:
-    """The id, inputs, status and reason of the latest fit, by device, temperature and model."""
-    columns = (
-        _f.c.device_id,
-        _f.c.temp,
-        _f.c.model,
-        _f.c.id,
-        _f.c.inputs,
-        _f.c.status,
-        _f.c.reason,
-    )
-    rows = where_in(db, sa.select(*columns).where(_f.c.latest), _f.c.device_id, device_ids)
+    """The id, inputs and status of the latest fit, by device, temperature and model."""
+    query = sa.select(*_f.c["device_id", "temp", "model", "id", "inputs", "status"])
+    rows = where_in(db, query.where(_f.c.latest), _f.c.device_id, device_ids)
     return {row[:3]: row for row in rows}
 
 
@@ -69,45 +68,23 @@ def save_fits(db: sa.Connection, fits: Sequence[NewFit]) -> None:
                 continue
             superseded.append(before.id)
         details = {"flags": dict(outcome.flags), "notes": outcome.notes, "ranges": outcome.ranges}
-        rows.append(
-            {
-                k: getattr(outcome, k)
-                for k in (
-                    "status",
-                    "reason",
-                    "error_used",
-                    "error_region",
-                    "points_used",
-                    "points_region",
-                    "used",
-                )
-            }
-            | {k: getattr(target.device, k) for k in ("type", "w", "l", "m")}
-            | {
-                "id": number,
-                "uid": uuid.uuid4().hex,
-                "device_id": target.device_id,
-                "temp": target.temp,
-                "model": fit.model,
-                "model_version": fit.model_version,
-                "inputs": fit.inputs,
-                "latest": True,
-                "withdrawn": False,
-                "created": created,
-                "options": fit.options.to_json(),
-                "details": details,
-            }
-        )
-        links += [{"fit_id": number, "measurement_id": i} for i in target.measurement_ids]
+        d = target.device
+        rows.append((
+            number, secrets.token_hex(16), target.device_id, target.temp, d.type, d.w, d.l, d.m,
+            fit.model, fit.model_version, fit.options.to_json(), fit.inputs, True, False, created,
+            outcome.status, outcome.reason, outcome.error_used, outcome.error_region,
+            outcome.points_used, outcome.points_region, outcome.used, details,
+        ))  # fmt: skip
+        links += [(number, i) for i in target.measurement_ids]
         parameters += [
-            {"fit_id": number, "position": position, "name": name, **vars(estimate)}
-            for position, (name, estimate) in enumerate(outcome.params.items())
+            (number, position, name, e.value, e.stderr, e.unit, e.status, e.note, e.assumed)
+            for position, (name, e) in enumerate(outcome.params.items())
         ]
         number += 1
     change_in(db, _f.update().values(latest=False), _f.c.id, superseded)
-    insert_all(db, _f, rows)
-    insert_all(db, _link, links)
-    insert_all(db, _p, parameters)
+    insert_rows(db, _f, _FIT_COLUMNS, rows)
+    insert_rows(db, _link, ("fit_id", "measurement_id"), links)
+    insert_rows(db, _p, ("fit_id", "position", "name", *_ESTIMATE), parameters)
 
 
 def select_fits(db: sa.Connection, selection: Selection, history: bool = False) -> list[Fit]:
@@ -132,16 +109,7 @@ def _as_fitted(devices: Mapping[int, Device], row: Any) -> Device:
 
 def _fits(db: sa.Connection, rows: Sequence[Any], devices: Mapping[int, Device]) -> list[Fit]:
     params: dict[int, dict[str, Estimate]] = defaultdict(dict)
-    query = sa.select(
-        _p.c.fit_id,
-        _p.c.name,
-        _p.c.value,
-        _p.c.stderr,
-        _p.c.unit,
-        _p.c.status,
-        _p.c.note,
-        _p.c.assumed,
-    ).order_by(_p.c.fit_id, _p.c.position)
+    query = sa.select(*_p.c["fit_id", "name", *_ESTIMATE]).order_by(_p.c.fit_id, _p.c.position)
     for fit_id, name, *estimate in where_in(db, query, _p.c.fit_id, (row.id for row in rows)):
         params[fit_id][name] = Estimate(*estimate)
     fits = [

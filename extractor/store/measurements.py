@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,6 +25,7 @@ _LIGHT = sa.select(
 )
 _OF_DEVICE = _LIGHT.where(_m.c.device_id == _p("device_id"))
 _OF_FILE = _LIGHT.where(_m.c.file_id == _p("file_id"), ~_m.c.retired)
+_WORTH_A_THREAD = 2**22  # bytes to hash
 _REPLACE = "add --replace to correct it"
 
 
@@ -33,6 +35,16 @@ class Stored:
     readings: Sequence[Reading] = ()  # under the names that they were stored with
     replaced: int = 0
     notes: list[str] = field(default_factory=list)
+
+
+def _hashed(blobs: list[bytes]) -> list[tuple[bytes, str]]:
+    def one(blob: bytes) -> tuple[bytes, str]:
+        return blob, hashlib.sha256(blob).hexdigest()
+
+    if len(blobs[0]) < _WORTH_A_THREAD:
+        return list(map(one, blobs))
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(one, blobs))
 
 
 class Intake:
@@ -45,7 +57,7 @@ class Intake:
 
     def add(self, db: sa.Connection, name: str, data: bytes, readings: Sequence[Reading]) -> Stored:
         """Store a file whole. On `InputError`, nothing of it is."""
-        sha256 = hashlib.sha256(data).hexdigest()
+        (_, sha256), *points = _hashed([data, *(pack(reading.sweep) for reading in readings)])
         result, uids = Stored(), set[str]()
         # In plain SQL, at a fifth of the cost of `begin_nested`.
         db.exec_driver_sql("SAVEPOINT one_file")
@@ -58,8 +70,8 @@ class Intake:
                 file_id = insert(db, schema.file, sha256=sha256, content=data)
             result.readings = readings
             rivals = {row.id: row for row in earlier}
-            for reading in readings:
-                uid, siblings = self._add_reading(db, name, sha256, file_id, reading, result)
+            for reading, own in zip(readings, points, strict=True):
+                uid, siblings = self._add_reading(db, name, sha256, file_id, reading, own, result)
                 uids.add(uid)
                 rivals |= {row.id: row for row in siblings if row.file_name == name}
             rows = [row for row in rivals.values() if row.uid not in uids]
@@ -106,6 +118,7 @@ class Intake:
         sha256: str,
         file_id: int,
         reading: Reading,
+        points: tuple[bytes, str],
         result: Stored,
     ) -> tuple[str, list[Any]]:
         new = reading.device
@@ -121,16 +134,7 @@ class Intake:
         )
         set_tags(db, [device_id], dict(new.tags))
         temp = next((m.temp for m in live if same_temperature(m.temp, reading.temp)), reading.temp)
-        points = pack(reading.sweep)
-        uid = digest(
-            new.tech,
-            new.flavor,
-            new.name,
-            temp,
-            sha256,
-            reading.record,
-            hashlib.sha256(points).hexdigest(),
-        )
+        uid = digest(new.tech, new.flavor, new.name, temp, sha256, reading.record, points[1])
         same = next((m for m in stored if m.uid == uid), None)
         if same is None:
             how = {
@@ -140,7 +144,7 @@ class Intake:
             insert(
                 db, _m, uid=uid, device_id=device_id, file_id=file_id, file_name=name, temp=temp,
                 record=reading.record, retired=False, created=now(), count=len(reading.sweep),
-                compliance=reading.sweep.compliance, reading=how, points=points,
+                compliance=reading.sweep.compliance, reading=how, points=points[0],
             )  # fmt: skip
         elif same.retired:
             db.execute(_m.update().where(_m.c.id == same.id).values(retired=False))

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
+from functools import lru_cache
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -45,13 +46,38 @@ def next_id(db: sa.Connection, table: sa.Table) -> int:
 
 def insert(db: sa.Connection, table: sa.Table, **values: Any) -> int:
     number = next_id(db, table)
-    db.execute(table.insert(), {"id": number, **values})
+    insert_all(db, table, [{"id": number, **values}])
     return number
 
 
 def insert_all(db: sa.Connection, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:
     if rows:
-        db.execute(table.insert(), rows)
+        insert_rows(db, table, tuple(rows[0]), [tuple(row[k] for k in rows[0]) for row in rows])
+
+
+def insert_rows(
+    db: sa.Connection, table: sa.Table, names: tuple[str, ...], rows: Sequence[Sequence[Any]]
+) -> None:
+    """Straight to the driver, at a third of the cost of `table.insert()`."""
+    if rows:
+        sql, converters = _insertion(db.dialect, table, names)
+        columns = [
+            map(convert, column) if convert else column
+            for convert, column in zip(converters, zip(*rows, strict=True), strict=True)
+        ]
+        db.exec_driver_sql(sql, list(zip(*columns, strict=True)))
+
+
+@lru_cache(maxsize=64)
+def _insertion(
+    dialect: sa.Dialect, table: sa.Table, names: tuple[str, ...]
+) -> tuple[str, list[Any]]:
+    quote, columns = dialect.identifier_preparer.quote, [table.c[name] for name in names]
+    marks = ", ".join(["?" if dialect.paramstyle == "qmark" else "%s"] * len(names))
+    return (
+        f"INSERT INTO {quote(table.name)} ({', '.join(map(quote, names))}) VALUES ({marks})",
+        [column.type.dialect_impl(dialect).bind_processor(dialect) for column in columns],
+    )
 
 
 def digest(*parts: Any) -> str:

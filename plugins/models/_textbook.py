@@ -102,11 +102,11 @@ def turn_on(data: Curves, vbs: float = 0.0, vds: float | None = None) -> TurnOn 
 
 def own_levels(data: Curves) -> Array:
     """Labels that leave the level of each transfer curve free."""
-    labels: Array = data.body_level * (data.drain_level.max() + 1) + data.drain_level
+    labels: Array = data.body_level * len(data.id) + data.drain_level
     return labels
 
 
-def threshold_steps(data: Curves, shape: Model, knee: tuple[str, ...] = ("vt0",)) -> Iterator[Step]:
+def threshold_stage(data: Curves, shape: Model, knee: tuple[str, ...] = ("vt0",)) -> Step:
     """Find `vt0` near turn-on, with the level free so that only the shape counts.
 
     `shape` is the simplest model with the same shape of transfer curve.
@@ -114,63 +114,88 @@ def threshold_steps(data: Curves, shape: Model, knee: tuple[str, ...] = ("vt0",)
     A lone output curve has no turn-on. Its knee gives the `knee` parameters, but only on a
     device that obeys the equation: velocity saturation moves the knee too.
     """
-    on = turn_on(data)
+    if stage := data.once(_turn_on_stage, shape):
+        return stage
     points = data.clean & data.unbiased
-    if on:
+    if not points.any() or np.ptp(data.gate_level[points]):
+        return NO_TURN_ON
+    half_way = data.vds[points & (data.id > 0.75 * data.id[points].max())].min()
+    start = {"vt0": data.vgs[points][0] - 2 * half_way}
+    return Stage(knee, points, start, levels=data.gate_level, exact=True)
+
+
+def _turn_on_stage(data: Curves, shape: Model) -> Stage | None:
+    if not (on := turn_on(data)):
+        return None
+    vt, note = on.vt, ""
+    if on.saturated:
         note = f"read in saturation, so it includes DIBL at |Vds| = {on.vds:.3g} V"
-        levels, start = own_levels(data), {"vt0": on.vt}
-        yield Stage(
-            ("vt0",),
-            on.points,
-            start,
-            levels=levels,
-            exact=on.distant,
-            model=shape,
-            note=note if on.saturated else "",
-        )
-    elif points.any() and np.ptp(data.gate_level[points]) == 0:
-        half_way = data.vds[points & (data.id > 0.75 * data.id[points].max())].min()
-        start = {"vt0": data.vgs[points][0] - 2 * half_way}
-        yield Stage(knee, points, start, levels=data.gate_level, exact=True)
-    else:
-        yield NO_TURN_ON
+    elif data.transfer_at():
+        # In triode the current is a straight line, and its root is the answer.
+        index = on.points.nonzero()[0]
+        w = data.weight[index]
+        u, y = (data.vgs[index] - vt - on.vds / 2) * w, data.id[index] * w
+        ww, wu, uu, wy, uy = w.dot(w), w.dot(u), u.dot(u), w.dot(y), u.dot(y)
+        if (slope := ww * uy - wu * wy) > 0 and abs(shift := (wu * uy - uu * wy) / slope) < STRONG:
+            vt += shift
+    levels = data.once(own_levels)
+    return Stage(
+        ("vt0",), on.points, {"vt0": vt}, levels=levels, exact=on.distant, model=shape, note=note
+    )
 
 
 def _breaks_down(data: Curves, swept: Array) -> bool:
     """Whether over a quarter of the curves turn far steeper than they were at a lower Vds."""
-    steeper: list[bool] = []
-    for curve in data.output:
-        i = curve.points[swept[curve.points]]
-        if len(i) >= 12:
-            y = data.id[i[len(i) % 5 :: len(i) // 5]]
-            rises = y[1:] - y[:-1]
-            allowed = _AVALANCHE * np.minimum.accumulate(rises)[:-1] + 0.05 * y[0]
-            steeper.append(bool((rises[1:] > allowed + 20 * data.sigma[i[0]]).any()))
-    return 4 * sum(steeper) > len(steeper)
+    fifths = []
+    for number in np.bincount(data.output_curve[swept]).nonzero()[0].tolist():
+        i = data.output[number].points
+        if len(i := i[swept[i]]) >= 12:
+            fifths.append(i[len(i) % 5 :: len(i) // 5])
+    if not fifths:
+        return False
+    points = np.array(fifths).T
+    y = data.id[points]
+    rises = y[1:] - y[:-1]
+    allowed = _AVALANCHE * np.minimum.accumulate(rises[:-1]) + 0.05 * y[0]
+    steeper = (rises[1:] > allowed + 20 * data.sigma[points[0]]).any(axis=0)
+    return bool(4 * np.count_nonzero(steeper) > len(fifths))
 
 
-def slope_stage(data: Curves, vt: Any, points: Array, model: Model) -> Step:
+def slope_stage(data: Curves, vt: Any, model: Model, unbiased: bool = True) -> Step:
     """Find `lambda` from the slope of each saturated output curve, its level left free."""
     vov = data.vgs - vt
-    on = points & data.clean & (vov > STRONG)
+    on = data.clean & (vov > STRONG) & (data.unbiased if unbiased else True)
     saturated = on & (data.vds > vov + _SATURATED)
     swept = saturated & (data.output_curve >= 0)
-    same_gate = data.body_level * (data.gate_level.max() + 1) + data.gate_level
     if _breaks_down(data, swept):
         why = "the output curves turn upward at high Vds, by a kink or avalanche; sweep short of it"
         return Withhold("lambda", why)
-    for candidates, labels in ((swept, data.output_curve), (saturated, same_gate)):
-        top = data.vds[candidates].max(initial=0.0)
-        # The upper half is clear of the knee, if the sweep has points enough there.
-        for chosen in (candidates & (data.vds > top / 2), candidates):
-            if chosen.any() and np.ptp(data.vds[chosen]) >= _SATURATED:
-                chosen = (
-                    chosen & (np.bincount(labels[chosen], minlength=labels.max() + 1) > 1)[labels]
-                )
-                if chosen.any():
-                    return Stage(("lambda",), chosen, levels=labels, model=model)
+    if (chosen := _sloping(data, swept, data.output_curve)) is not None:
+        return Stage(("lambda",), chosen, levels=data.output_curve, model=model)
+    same_gate = np.unique(data.body_level * len(vov) + data.gate_level, return_inverse=True)[1]
+    if (chosen := _sloping(data, saturated, same_gate)) is not None:
+        return Stage(("lambda",), chosen, levels=same_gate, model=model)
     # Triode against saturation gives lambda only where the equation is exact.
     return Stage(("lambda",), on, levels=same_gate, exact=True, model=model)
+
+
+def _sloping(data: Curves, saturated: Array, curve: Array) -> Array | None:
+    """The points that show a slope: the upper half, which is clear of the knee, or else all."""
+    index = saturated.nonzero()[0]
+    vds = data.vds[index]
+    top = vds.max(initial=0.0)
+    for part in (index[vds > top / 2], index):
+        if len(part) and top - data.vds[part].min() >= _SATURATED:
+            part = part[np.bincount(curve[part])[curve[part]] > 1]
+            if len(part):
+                return _mask(data, part)
+    return None
+
+
+def _mask(data: Curves, index: Array) -> Array:
+    mask = np.zeros(len(data.id), bool)
+    mask[index] = True
+    return mask
 
 
 def gain_stage(data: Curves, region: Array, modelled: Array, kp: float, low_vds: bool) -> Stage:
@@ -178,18 +203,18 @@ def gain_stage(data: Curves, region: Array, modelled: Array, kp: float, low_vds:
 
     With `low_vds`, from the points that an unknown lambda cannot touch, if there are any.
     """
-    points, note = region & data.clean & (modelled > 0), ""
-    low = points & (data.vds <= _SATURATED)
-    if low_vds and low.sum() > 3 and (points & ~low).any():
-        points, note = low, "from the low Vds only, since lambda is undetermined"
-    if not points.any():
-        return Stage(("kp",), points)
-    ratio = modelled / np.where(points, data.id, 1.0)
-    usual = np.sort(ratio[points])[points.sum() // 2]
+    index, note = (region & data.clean & ~(modelled <= 0)).nonzero()[0], ""
+    if low_vds and 3 < len(low := index[data.vds[index] <= _SATURATED]) < len(index):
+        index, note = low, "from the low Vds only, since lambda is undetermined"
+    if not len(index):
+        return Stage(("kp",), _mask(data, index))
+    ratio = modelled[index] / data.id[index]
     # A relative residual has no ceiling, so a few collapsed points would drag kp toward zero.
-    points &= ratio < _STRAY * usual
-    ratio = ratio[points]
-    return Stage(("kp",), points, {"kp": kp * ratio.sum() / (ratio @ ratio)}, note=note)
+    if ratio[ratio.argmax()] >= _STRAY * ratio[ratio.argmin()]:
+        index = index[ratio < _STRAY * np.partition(ratio, len(index) // 2)[len(index) // 2]]
+    shape, measured = modelled[index] * data.weight[index], data.id[index] * data.weight[index]
+    start = {"kp": kp * shape.dot(measured) / shape.dot(shape)}
+    return Stage(("kp",), _mask(data, index), start, note=note)
 
 
 def field_steps(data: Curves, found: Found, vt: float, points: Array) -> Iterator[Step]:

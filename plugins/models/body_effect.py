@@ -9,6 +9,7 @@ then kp over strong inversion.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,8 @@ from extractor.plugin import (
 )
 
 from . import _textbook as textbook
-from .clm import ChannelLengthModulation
-from .square_law import SquareLaw
+from .clm import CLM
+from .square_law import SQUARE_LAW, SquareLaw
 
 PHI = Parameter("phi", "V", "surface potential 2φF", start=0.7, bounds=(0.3, 1.3))
 _BACKWARD = 0.05  # √V: a gamma this far below zero is a wrong sign, not scatter
@@ -59,7 +60,7 @@ class BodyEffect(SquareLaw):
         shift = _shift_stage(data)
         unbiased = (data.unbiased & data.clean).any()
         if unbiased or shift is None:
-            yield from textbook.threshold_steps(data, SquareLaw(), knee=("vt0", "lambda"))
+            yield textbook.threshold_stage(data, SQUARE_LAW, knee=("vt0", "lambda"))
         else:
             shift = replace(shift, free=("vt0", "gamma"), spare=())
         # Only a device that stays on its tangent to the top can follow the equation exactly.
@@ -73,11 +74,11 @@ class BodyEffect(SquareLaw):
             yield Withhold(
                 "gamma", "Vt falls under reverse body bias; is the Vbs column really Vsb?"
             )
-        vt = self.threshold(data.bias, found.values)
         if unbiased:
-            yield textbook.slope_stage(data, vt, data.unbiased, ChannelLengthModulation())
+            yield data.once(textbook.slope_stage, found.values["vt0"], CLM)
         else:
-            yield textbook.slope_stage(data, vt, data.clean, self)
+            vt = self.threshold(data.bias, found.values)
+            yield textbook.slope_stage(data, vt, self, unbiased=False)
         yield self.gain_stage(data, found)
 
 
@@ -87,15 +88,9 @@ def _reaches_the_top(data: Curves, points: Array) -> bool:
     )
 
 
-def _line(x: Array, y: Array) -> tuple[float, float]:
-    """Slope and intercept between the end points."""
-    slope = (y[-1] - y[0]) / (x[-1] - x[0]) if x[-1] != x[0] else 0.0
-    return slope, y[0] - slope * x[0]
-
-
 def _shift_stage(data: Curves) -> Stage | None:
     """The turn-ons at the one Vds that has most body biases: another Vds would add DIBL."""
-    drains = sorted({float(data.vds[curve.points[0]]) for curve in data.transfer})
+    drains = sorted({data.vds_of(curve) for curve in data.transfer})
     best: dict[float, Any] = {}
     for vds in (*drains, None):
         ons = {vbs: on for vbs in data.body_biases if (on := textbook.turn_on(data, vbs, vds))}
@@ -106,14 +101,17 @@ def _shift_stage(data: Curves) -> Stage | None:
             break
     if all(abs(vbs) <= textbook.ZERO_BIAS for vbs in best):
         return None
-    roots = np.sqrt(np.maximum(PHI.start - np.array(list(best)), 0.0)) - np.sqrt(PHI.start)
-    vts = [on.vt for on in best.values()]
-    gamma, vt0 = _line(roots, np.array(vts))
+    # The start is the line through the two ends.
+    (x0, vt), (x1, last) = (
+        (max(PHI.start - vbs, 0.0) ** 0.5 - PHI.start**0.5, best[vbs].vt)
+        for vbs in (max(best), min(best))
+    )
+    gamma = (last - vt) / (x1 - x0) if x1 != x0 else 0.0
     return Stage(
         ("gamma",),
-        np.any([on.points for on in best.values()], axis=0),
-        {"vt0": vt0, "gamma": gamma},
-        levels=textbook.own_levels(data),
+        reduce(np.logical_or, [on.points for on in best.values()]),
+        {"vt0": vt - gamma * x0, "gamma": gamma},
+        levels=data.once(textbook.own_levels),
         spare=("vt0",),
     )
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from extractor.plugin import Bias, Curves, Found, Model, Parameter, Step, Values, hookimpl
 
-from ._textbook import KP, LAMBDA, VT0, slope_stage, threshold_steps
-from .square_law import SquareLaw
+from ._textbook import KP, LAMBDA, VT0, slope_stage, threshold_stage
+from .square_law import SQUARE_LAW, SquareLaw
 
 _ROUNDS = 5  # with Vdsat in the factor, vt0 and lambda depend a little on each other
 
@@ -35,11 +35,14 @@ class ChannelLengthModulation(SquareLaw):
     def stages(self, data: Curves, found: Found) -> Iterator[Step]:
         usual = self.option("saturation") == "vds"
         for _ in range(1 if usual else _ROUNDS):
-            yield from threshold_steps(data, SquareLaw() if usual else self, knee=("vt0", "lambda"))
-            yield slope_stage(data, found.values["vt0"], data.unbiased, self)
+            yield threshold_stage(data, SQUARE_LAW if usual else self, knee=("vt0", "lambda"))
+            yield data.once(slope_stage, found.values["vt0"], CLM if usual else self)
         yield self.gain_stage(data, found)
+
+
+CLM = ChannelLengthModulation()
 
 
 @hookimpl
 def extractor_models() -> list[Model]:
-    return [ChannelLengthModulation()]
+    return [CLM]

@@ -13,7 +13,7 @@ import numpy as np
 
 from extractor.plugin import Array, Bias, Curves, Found, Model, Parameter, Step, Values, hookimpl
 
-from ._textbook import KP, VT0, gain_stage, threshold_steps, unbiased_strong_inversion
+from ._textbook import KP, VT0, gain_stage, threshold_stage, unbiased_strong_inversion
 
 
 class SquareLaw(Model):
@@ -36,7 +36,7 @@ class SquareLaw(Model):
         return unbiased_strong_inversion(b, p["vt0"])
 
     def stages(self, data: Curves, found: Found) -> Iterator[Step]:
-        yield from threshold_steps(data, self)
+        yield threshold_stage(data, SQUARE_LAW)
         yield self.gain_stage(data, found)
 
     def gain_stage(self, data: Curves, found: Found) -> Step:
@@ -47,6 +47,9 @@ class SquareLaw(Model):
         )
 
 
+SQUARE_LAW = SquareLaw()  # the one object by which models share its stage
+
+
 @hookimpl
 def extractor_models() -> list[Model]:
-    return [SquareLaw()]
+    return [SQUARE_LAW]

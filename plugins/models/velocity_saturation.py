@@ -44,10 +44,10 @@ class VelocitySaturation(Model):
         return vov / (1 + vov / (p["ec"] * b.length))
 
     def current(self, b: Bias, p: Values) -> Any:
-        vov = np.maximum(b.vgs - p["vt0"], 0.0)
-        v = np.minimum(b.vds, self.vdsat(b, p))
+        vov, ecl = np.maximum(b.vgs - p["vt0"], 0.0), p["ec"] * b.length
+        v = np.minimum(b.vds, vov / (1 + vov / ecl))
         beta = p["kp"] * b.squares / (1 + p["theta"] * vov)
-        return beta * (vov - v / 2) * v / (1 + v / (p["ec"] * b.length)) * (1 + p["lambda"] * b.vds)
+        return beta * (vov - v / 2) * v / (1 + v / ecl) * (1 + p["lambda"] * b.vds)
 
     def region(self, b: Bias, p: Values) -> Array:
         return textbook.unbiased_strong_inversion(b, p["vt0"])
@@ -64,7 +64,7 @@ class VelocitySaturation(Model):
         if past_knee.any():
             free.append("ec")
         # At one Vds, lambda only rescales kp.
-        if len(np.unique(data.drain_level[points][past_knee])) > 1:
+        if np.count_nonzero(np.bincount(data.drain_level[points][past_knee])) > 1:
             free.append("lambda")
         start = {"vt0": vt, "kp": on.beta / data.bias.squares if on else KP.start, **_TYPICAL}
         yield Stage(tuple(free), points, start)

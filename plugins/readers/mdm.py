@@ -115,13 +115,13 @@ def _block(lines: list[str], start: int, end: int, inputs: dict[str, list[str]])
     for name, value in constants.items():
         if name not in map(str.lower, names):
             block.add_constant(name, value, setting=inputs.get(name, [""])[0] == "V")
-    block.columns = [_with_limit(column, inputs) for column in block.columns]
+    block.columns = [_with_limit(c, inputs) if c.name.lower() == "id" else c for c in block.columns]
     return block
 
 
 def _with_limit(column: Column, inputs: dict[str, list[str]]) -> Column:
     """An input reads: mode, two nodes, unit, compliance, sweep."""
-    source = inputs.get("vd", []) if column.name.lower() == "id" else []
+    source = inputs.get("vd", [])
     if len(source) > 4 and re.fullmatch(r"\d*\.?\d+(?:[eE][-+]?\d+)?", source[4]):
         return replace(column, limit=float(source[4]) or None)
     return column
