@@ -46,6 +46,8 @@ _HOMES = {
     "domain.technology": ("Release", "SetValue", "TechnologySet"),
     "reading.facts": ("Facts",),
     "store.connection": ("Store",),
+    "store.devices": ("Origin",),
+    "store.releases": ("ReleaseSummary",),
 }
 __all__ = [
     "Check", "Compared", "Device", "DeviceSummary", "Difference", "Estimate", "ExtractorError",
@@ -55,7 +57,7 @@ __all__ = [
     "create_release", "devices", "diff", "dump_archive", "export", "fit", "fits", "get_release",
     "import_archive", "ingest", "merit", "op", "plot_fits", "plot_parameters", "plugins", "points",
     "predict", "releases", "remove", "report", "restore_files", "technology_sets", "trace",
-    "verify",
+    "verify", "Origin", "ReleaseSummary",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -97,6 +99,8 @@ if TYPE_CHECKING:
     from extractor.domain.technology import Release, SetValue, TechnologySet
     from extractor.reading.facts import Facts
     from extractor.store.connection import Store
+    from extractor.store.devices import Origin
+    from extractor.store.releases import ReleaseSummary
 else:
 
     def __getattr__(name: str) -> Any:

@@ -63,17 +63,14 @@ def test_python_example(capsys):
     assert "id_model" in capsys.readouterr().out
 
 
-def test_the_command_reference_is_current():
-    assert runpy.run_path(str(DOCS / "make_commands.py"))["page"]() == (
-        DOCS / "commands.md"
-    ).read_text("utf-8")
+def test_the_reference_is_current():
+    for page, write in runpy.run_path(str(DOCS / "make_reference.py"))["PAGES"].items():
+        assert write() == (DOCS / page).read_text("utf-8")
 
 
-def test_every_public_function_loads_and_is_in_the_manual():
-    manual = (DOCS / "scripting.md").read_text("utf-8")
+def test_every_public_name_loads():
     for name in extractor.__all__:
         assert getattr(extractor, name).__name__ == name
-        assert name[0].isupper() or f"`{name}`" in manual
 
 
 def test_links_lead_somewhere():

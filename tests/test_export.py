@@ -35,7 +35,7 @@ def run_card(text, instance, sign, celsius=27):
     # The junctions, gmin and abstol are the simulator's own, so they are turned down.
     netlist = (
         f"{text.replace('LEVEL=1', 'LEVEL=1 IS=0')}\n{instance}\nvg g 0 0\nvd d 0 0\n"
-        f"vb b 0 0\n.options gmin=1e-16 abstol=1e-15 temp={celsius}"
+        f"vb b 0 0\n.options gmin=1e-16 abstol=1e-15 vntol=1e-9 temp={celsius}"
     )
     dc = (
         f"dc vd {-0.3 * sign} {1.8001 * sign} {0.1 * sign} vg {-0.2 * sign} "
@@ -66,9 +66,11 @@ def test_width_multiplier_and_options(examples):
     extractor.fit(examples, selection, FitOptions(choices={"saturation": "vds-vdsat"}))
     text = extractor.export(examples, "subckt", selection, name="card")
     assert_same(
-        run_card(text, "x1 d g 0 b card w=5u mult=3", 1),
-        1.5 * expected(examples, selection, 1).id_model.to_numpy(),
+        run_card(text, "x1 d g 0 b card w=5u l=180n mult=3 m=2", 1),
+        3 * expected(examples, selection, 1).id_model.to_numpy(),
     )
+    with pytest.raises(AssertionError, match="this_card_holds_only_at_its_own_l"):
+        run_card(text, "x1 d g 0 b card l=500n", 1)
 
 
 @pytest.mark.parametrize("model", BUILT_IN)

@@ -90,7 +90,10 @@ def test_op_warns_and_withholds():
     fit = stored("square-law", vt0=1, kp=1e-3)
     off = at(fit, 0.5, 6)
     assert (off.region, off.id, off.ron, off.gm_id) == ("cutoff", 0, None, None)
-    assert ["region" in off.warnings[0], "measured range" in off.warnings[1]] == [True, True]
+    assert ["model describes" in off.warnings[0], "measured range" in off.warnings[1]] == [
+        True,
+        True,
+    ]
     assert at(fit, 2, 3).gmb is None
     one_vds = replace(stored("clm", vt0=1, kp=1e-3), ranges={**fit.ranges, "vds": (3, 3)})
     assert at(one_vds, 2, 3).gds is None
@@ -124,9 +127,9 @@ def anywhere(p):
         "gamma": (0, 2),
         "ec": (1e6, 1e9),
         "i0": (1e-9, 1e-6),
-        "dibl": (0, 0.3),
+        "eta": (0, 0.3),
         "n_b": (-1.5, 4),
-        "dibl_b": (-3, 1),
+        "eta_b": (-3, 1),
     }
     return st.floats(*ranges.get(p.name, p.bounds))
 
@@ -188,6 +191,6 @@ def test_all_region_holds_what_sparse_data_cannot_determine():
     outcome = fitted("all-region", [sweep(ekv, grid(steps(0, 3, 0.05), 0.05))])
     assert outcome.status == "ok"
     assert {"vt0", "n"} <= set(values(outcome))
-    for name in ("gamma", "ec", "dibl", "clm", "knee", "mu_b"):
+    for name in ("gamma", "ec", "eta", "lambda0", "knee", "mu_b"):
         assert outcome.params[name].status != "fitted"
         assert "needs" in outcome.params[name].note

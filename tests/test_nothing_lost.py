@@ -93,12 +93,26 @@ def test_a_killed_import_leaves_nothing(location, examples):
     assert_whole(location, examples)
 
 
-def test_a_full_disk(examples):
+@pytest.mark.parametrize("during", ["creation", "ingest", "fit"])
+def test_a_full_disk(examples, during):
+    sizes = [0]
+    with extractor.Store("sizes.db", create=True) as store:
+        for step in (
+            lambda: None,
+            lambda: extractor.ingest(store, manifest=MANIFEST),
+            lambda: extractor.fit(store, Selection(model=["clm", "body-effect"])),
+        ):
+            step()
+            sizes.append(Path("sizes.db").stat().st_size)
+    before, after = sizes[["creation", "ingest", "fit"].index(during) :][:2]
+    room = (before + after) // 2
+
     def fill_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
 
     command = ("--db", "full.db", "run", "--manifest", MANIFEST, *QUICK, "-j1")
-    assert "free space" in call(*command, status=1, preexec_fn=fill_disk).stderr
+    errors = call(*command, status=1, preexec_fn=fill_disk).stderr
+    assert "free space" in errors and ("stored" in errors) == (during == "fit")
     call(*command)
     assert_whole("full.db", examples)
 

@@ -54,6 +54,8 @@ def test_the_tutorial_plugin_installs_fits_and_exports():
         {"vt0": 0.4, "k": 2e-4, "alpha": 1.3}
     )
     assert "pow(" in call("export", "--as=subckt", env=environment).stdout
+    point = call("op", "--vgs=1", "--vds=1.8", "--format=json", env=environment)
+    assert json.loads(point.stdout)[0]["ron"] is None
     # Its stored fits outlive the plugin.
     assert "alpha" in call("show").stdout
     assert "install its plugin" in call("predict", status=1).stderr

@@ -176,7 +176,9 @@ def test_removal_takes_the_fits_and_leaves_no_orphan(store, files):
     extractor.ingest(store, files, Facts(w="10u", l="1u", tags={"lot": "A"}))
     extractor.fit(store, CLM)
     extractor.technology_sets(store)
-    assert extractor.remove(store, Selection(), files="*idvd*") == extractor.Removal(1, 1, 1)
+    assert extractor.remove(store, Selection(), files="*idvd*") == extractor.Removal(
+        1, 1, 1, ("default/nmos/m1",)
+    )
     assert [s.files for s in extractor.devices(store)] == [("m1_idvg.csv",)]
     extractor.remove(store, Selection(device="m1"))
     with reading(store) as db:

@@ -19,6 +19,7 @@ _UNSTABLE = 0.06  # scatter that one conducting point in ten exceeds; a sound se
 # gm falls as the square of the channel's share of the resistance: this is a share of a quarter.
 _COLLAPSED_GM = 1 / 16
 _GATE_SHARE = 0.05  # of the drain current in the on state
+_DISAGREE = 0.08  # of the current: a sound device repeats to 1 or 2%
 _LOOP = 0.02  # of the current, between the sweeps out and back
 
 
@@ -198,6 +199,25 @@ def _loop(data: Curves, x: Array, y: Array) -> float:
     return gap if gap > 6 * data.noise.relative / np.sqrt(on.sum()) else 0.0
 
 
+def _files_disagree(data: Curves) -> str:
+    if len(data.sweeps) < 2:
+        return ""
+    on = where(data.clean & (data.id > 0.01 * largest(data.id)))
+    span = len(data.id)
+    bias = (data.body_level[on] * span + data.drain_level[on]) * span + data.gate_level[on]
+    order = bias.argsort(kind="stable")
+    on, bias = on[order], bias[order]
+    again = where((bias[1:] == bias[:-1]) & (data.sweep[on[1:]] != data.sweep[on[:-1]]))
+    one, other = data.id[on[again]], data.id[on[again + 1]]
+    gap = median(np.abs(one - other) / np.maximum(one, other))
+    if len(again) < 3 or gap < _DISAGREE + 3 * data.noise.relative:
+        return ""
+    return (
+        f"two of its measurements differ by {gap:.0%} at the same biases, and a fit mixes them: "
+        "check that all its files are of this device, or look for drift or a poor contact"
+    )
+
+
 def _offset(data: Curves) -> str:
     if not data.offset:
         return ""
@@ -214,5 +234,6 @@ _TESTS: dict[str, Callable[[Curves], str]] = {
     "compliance": _compliance,
     "gate-leakage": _gate_leakage,
     "hysteresis": _hysteresis,
+    "files-disagree": _files_disagree,
     "offset": _offset,
 }

@@ -14,6 +14,7 @@ from extractor.domain.units import format_temperature, same_temperature
 SINGLE = ("device", "model", "fit")  # groupings in which each row is one fit
 GROUPINGS = (*SINGLE, "flavor", "tech")  # any other is a tag
 POOLS = ("l", "temp")
+UNSIZED = "includes W/L, which is unknown"
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Sample:
     fit: int | None = None
     faulty: bool = False
     poor: bool = False
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Compared:
     """One figure of one group. A fact that the group's devices do not share is None.
 
     `value` is the median of `count` devices and `spread` their robust standard deviation;
-    a single fit has its `stderr` instead.
+    a single fit has its `stderr` instead. `model` is None for a figure of merit.
     """
 
     tech: str | None
@@ -49,7 +51,7 @@ class Compared:
     type: str
     w: float | None
     l: float | None
-    model: str
+    model: str | None
     options: str
     name: str
     unit: str
@@ -61,6 +63,7 @@ class Compared:
     faulty: int  # left out, unless they were asked for or the row is one device's
     poor: int
     pooled: tuple[str, ...]  # the facts that differ inside the group
+    notes: tuple[str, ...]  # such as the supply that a figure was read at
     delta: float | None = None
     relative_delta: float | None = None
 
@@ -89,7 +92,8 @@ def compare_samples(
         d = s.device
         within = d.path if by in SINGLE else None if by in GROUPINGS else (d.tech, d.flavor)
         apart = (None if "l" in pool else d.l, None if "temp" in pool else chuck[s.temp])
-        groups[_label(s, by), within, d.type, *apart, s.model, s.options, s.name, s.unit].append(s)
+        what = (s.model, s.options, s.name, s.unit, s.note == UNSIZED)
+        groups[_label(s, by), within, d.type, *apart, *what].append(s)
     return [
         _summarise(key[0], group, chuck, include_faulty or by in SINGLE)
         for key, group in groups.items()
@@ -109,12 +113,13 @@ def _summarise(
     first = group[0]
     value, spread = centre_and_spread(values) if values else (None, None)
     return Compared(
-        **shared, group=label, type=first.device.type, model=first.model, options=first.options,
-        name=first.name, unit=first.unit, value=value, spread=spread,
+        **shared, group=label, type=first.device.type, model=first.model or None,
+        options=first.options, name=first.name, unit=first.unit, value=value, spread=spread,
         stderr=kept[0].stderr if len(kept) == 1 else None, count=len(values),
         undetermined=len(kept) - len(values), faulty=sum(s.faulty for s in group),
         poor=sum(s.poor and s.value is not None for s in kept),
         pooled=tuple(name for name, seen in facts.items() if len(seen) > 1 and name != "device"),
+        notes=tuple(sorted({s.note for s in kept if s.note and s.value is not None})),
     )  # fmt: skip
 
 
@@ -134,6 +139,7 @@ def against_baseline(
             row.name,
             row.unit,
             row.model,
+            UNSIZED in row.notes,
             row.temp,
             length,
             home,

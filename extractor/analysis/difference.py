@@ -8,6 +8,8 @@ from typing import Any, Literal, NamedTuple
 from extractor.domain.results import Fit
 from extractor.domain.technology import TechnologySet
 
+_ROUNDING = 1e-9  # of a value: no tolerance is finer
+
 
 @dataclass(frozen=True)
 class Difference:
@@ -98,5 +100,6 @@ def _change(
         change="moved",
         relative=b.value / a.value - 1 if a.value else None,
         sigmas=abs(move) / error if error else None,
-        significant=bool(base.note) or abs(move) > max(tolerance * abs(a.value), sigmas * error),
+        significant=bool(base.note)
+        or abs(move) > max(max(tolerance, _ROUNDING) * abs(a.value), sigmas * error),
     )

@@ -52,7 +52,7 @@ def _offset(
 
 def geometry_values(readings: Sequence[_Reading], ec: float | None) -> list[SetValue]:
     """Each spread here is the standard error of an extrapolation."""
-    readings = [(device, r) for device, r in readings if device.w and device.l]
+    readings = [(device, r) for device, r in readings if device.sized]
     sweeps = "low-Vds Id-Vgs sweeps of three or more"
     values = {
         name: SetValue(name, unit, None, None, 0, f"needs {sweeps} {sizes}")

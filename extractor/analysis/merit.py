@@ -16,6 +16,7 @@ from extractor.fitting.windows import TurnOn
 _CONSTANT_CURRENT = 1e-7  # A per square: the level that most foundries use
 _DIBL_DEPTH = 30  # DIBL is read this far under the threshold current, where curves are parallel
 _WIDEST_GAP = 0.3  # of the supply: curves further apart than this are not interpolated between
+AT_SUPPLY = ("ion", "ioff", "gm_max", "ron")  # these say little without their bias
 _SMALLEST = 1e-16  # A: the bound on a current that a simulator wrote as exactly zero
 
 
@@ -66,7 +67,7 @@ class _Reader:
         self.vdd_given = bool(vdd)
 
     def vds(self, curve: Curve) -> float:
-        return float(self.data.vds[curve.points[0]])
+        return self.data.vds_of(curve)
 
     def at(self, curve: Curve) -> str:
         return f"at |Vds| = {self.vds(curve):.3g} V"
@@ -98,7 +99,7 @@ class _Reader:
         return self.threshold(on.vt, f"tangent at peak gm, less Vds/2, {self.at(curve)}")
 
     def vt_cc(self) -> Figure:
-        if not (self.data.device.w and self.data.device.l) and self.icc is None:
+        if not self.data.device.sized and self.icc is None:
             raise _AbsentError("needs W and L, or the current itself as --icc")
         level, curve = abs(self.icc or _CONSTANT_CURRENT) * self.data.bias.squares, self.lowest()
         vgs = transfer.gate_voltage_at(self.data, curve, level)
@@ -135,7 +136,7 @@ class _Reader:
 
     def kp_low(self) -> Figure:
         _, beta, method = self.y_function()
-        sized = self.data.device.w and self.data.device.l
+        sized = self.data.device.sized
         return Figure(
             beta / self.data.bias.squares, "A/V^2", method + ("" if sized else "; includes W/L")
         )

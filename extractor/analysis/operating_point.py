@@ -13,6 +13,7 @@ from extractor.fitting.model import Model
 
 _STEP = 1e-6  # V, for central differences: small against Ut, large against rounding
 _MARGIN = 2e-3  # V past the measured range that still counts as inside it
+_BELOW = 3.0  # half a decade: as far down as a fitted slope can be trusted
 _SEARCH = 1000.0  # V either side of zero, for a gate voltage
 
 
@@ -36,6 +37,7 @@ class OperatingPoint:
     ron: float | None = None  # at this Vgs, as Vds goes to zero
     gm_id: float | None = None
     gain: float | None = None
+    in_region: bool = False  # among the biases that the model describes
     warnings: tuple[str, ...] = ()
 
 
@@ -63,8 +65,12 @@ def operating_point(
     vbs: float,
     current: float | None = None,
     width: float | None = None,
+    least: float = 0.0,
 ) -> OperatingPoint:
-    """At `vgs`, or else at the gate voltage that gives `current`."""
+    """At `vgs`, or else at the gate voltage that gives `current`.
+
+    `least` is the smallest current that the fit used, for each square.
+    """
     warnings = [f"the fit is poor: {fit.reason}"] if fit.status == "poor" else []
     if width is not None:
         if not (fit.device.w and fit.device.l):
@@ -87,8 +93,8 @@ def operating_point(
     if not np.isfinite(amps).all():
         return replace(point, warnings=(*warnings, "the model gives no finite current here"))
     gm, gds, gmb = ((amps[1:4] - amps[4:]) / (2 * _STEP) + 0.0).tolist()
-    drain = float(amps[0]) + 0.0
-    g_on = abs(float(predicted(model, fit, vgs, fit.device.sign * 1e-9, vbs))) / 1e-9
+    drain, near_zero = float(amps[0]) + 0.0, (fit.device.sign * 1e-9, fit.device.sign * 2e-9)
+    g_on, g_next = (abs(float(predicted(model, fit, vgs, v, vbs)) / v) for v in near_zero)
 
     *volts, _ = mirror(fit.device.sign, *(np.array(v) for v in (vgs, vds, vbs)))
     bias, values = (
@@ -101,10 +107,10 @@ def operating_point(
         region = "subthreshold" if g_on else "cutoff"
     elif vdsat is not None:
         region = "saturation" if bias.vds >= vdsat - 1e-9 else "triode"
-    if not np.all(model.region(bias, values)):
-        warnings.append(
-            f"outside the region of {fit.model}, which was fitted in {model.region_name}"
-        )
+    if not (inside := bool(np.all(model.region(bias, values)))):
+        warnings.append(f"outside what the model describes, which is {model.region_name}")
+    elif region == "subthreshold" and 0 < abs(drain) < least * fit.device.squares / _BELOW:
+        warnings.append("the current is far under any that was fitted, so it is extrapolated")
     swept = {name: high - low > _MARGIN for name, (low, high) in fit.ranges.items()}
     warnings += _extrapolations(fit, {"vgs": vgs, "vds": vds, "vbs": vbs})
     unknown = [
@@ -122,7 +128,8 @@ def operating_point(
         vdsat=None if vdsat is None else fit.device.sign * float(vdsat) + 0.0,
         gmb=gmb if swept["vbs"] and (gmb or not gm) else None,
         ro=1 / gds if gds > 0 and not flat else None,
-        ron=1 / g_on if g_on else None,
+        ron=1 / g_on if g_next > 0.9 * g_on > 0 else None,  # an equation may have no triode
+        in_region=inside,
         gm_id=abs(gm / drain) if drain else None,
         gain=abs(gm) / gds if gds > 0 and not flat else None,
         warnings=tuple(warnings),

@@ -72,6 +72,8 @@ def _widest(pairs: Sequence[tuple[Fit, float]]) -> list[tuple[Fit, float]]:
 
 
 def _long_channel(name: str, fits: Sequence[Fit]) -> SetValue:
+    if name == "kp" and fits and not (fits := [fit for fit in fits if fit.device.sized]):
+        return SetValue(name, UNITS[name], None, None, 0, "needs W and L")
     long = _long_and_wide(fits)
     if fits and not long:
         why = (

@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from extractor.domain.device import Device
-from extractor.domain.errors import ExtractorError
+from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.selection import EVERYTHING, Selection, listed
 from extractor.domain.units import parse_length
-from extractor.reading.facts import parse_name
+from extractor.reading.facts import parse_name, parse_tag
 from extractor.registry import load_plugins
 from extractor.store import measurements, removal
 from extractor.store.connection import Store, reading, writing
 from extractor.store.devices import select_targets
 
-NOTHING_SELECTED = "nothing in the store matches; `extractor devices` lists what is there"
+NOTHING_SELECTED = "no stored device matches; `extractor devices` lists them"
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Removal:
     measurements: int
     fits: int
     sets: int
+    devices: tuple[str, ...]  # as tech/flavor/name
 
 
 def devices(store: Store, selection: Selection = EVERYTHING) -> list[DeviceSummary]:
@@ -81,9 +83,7 @@ def annotate(
 
     Returns the number of devices. Neither affects a fit.
     """
-    checked = {
-        parse_name(name): value and parse_name(value) for name, value in (tags or {}).items()
-    }
+    checked = {parse_tag(name): value and parse_name(value) for name, value in (tags or {}).items()}
     with writing(store) as db:
         ids = sorted({target.device_id for target in select_targets(db, selection)})
         if not ids:
@@ -98,11 +98,15 @@ def remove(
     store: Store, selection: Selection, *, files: str | Sequence[str] = (), dry_run: bool = False
 ) -> Removal:
     """Delete the selected devices' files, or only those named like `files`, with their fits."""
+    if selection.models:
+        raise UsageError("remove deletes measurements, so it takes no --model")
+    if not files and selection == EVERYTHING:
+        raise UsageError("select what to remove; --device '*' is everything")
     with writing(store) as db:
-        ids = removal.select_measurements(db, selection, listed(files))
-        if not ids:
+        doomed = removal.select_measurements(db, selection, [Path(f).name for f in listed(files)])
+        if not doomed:
             raise ExtractorError(NOTHING_SELECTED)
-        fits, sets = removal.dependents(db, ids)
+        fits, sets = removal.dependents(db, doomed)
         if not dry_run:
-            removal.remove_measurements(db, ids)
-    return Removal(len(ids), len(fits), len(sets))
+            removal.remove_measurements(db, doomed)
+    return Removal(len(doomed), len(fits), len(sets), tuple(sorted(set(doomed.values()))))

@@ -5,17 +5,18 @@ from collections.abc import Iterable, Sequence
 from extractor.analysis.comparison import (
     GROUPINGS,
     POOLS,
+    UNSIZED,
     Compared,
     Sample,
     against_baseline,
     compare_samples,
 )
 from extractor.analysis.derived import derived_values
-from extractor.analysis.merit import FIGURES
+from extractor.analysis.merit import AT_SUPPLY, FIGURES
 from extractor.api.fitting import fits
-from extractor.api.readings import merit
+from extractor.api.readings import Merit, merit
 from extractor.domain.errors import ExtractorError, UsageError
-from extractor.domain.results import FAULTS, Fit
+from extractor.domain.results import FAULTS, PER_SQUARE, Fit
 from extractor.domain.selection import EVERYTHING, Selection, listed
 from extractor.registry import Registry, load_plugins
 from extractor.store.connection import Store, reading
@@ -64,17 +65,23 @@ def _sample(registry: Registry, fit: Fit, name: str) -> Sample | None:
         value = units[name], None, None
     else:
         return None
+    unsized = value[0] in PER_SQUARE and not fit.device.sized
     return Sample(
-        fit.device,
-        fit.temp,
-        name,
-        *value,
-        fit.model,
-        fit.options.describe(),
-        fit.id,
-        fit.faulty,
-        fit.status == "poor",
-    )
+        fit.device, fit.temp, name, *value, fit.model, fit.options.describe(), fit.id, fit.faulty,
+        fit.status == "poor", UNSIZED * unsized,
+    )  # fmt: skip
+
+
+def _figure_sample(m: Merit, name: str, unit: str) -> Sample:
+    figure, faulty = m.figures.get(name), not FAULTS.isdisjoint(m.flags)
+    if figure is None:
+        return Sample(m.device, m.temp, name, unit, None, faulty=faulty)
+    value, note = None if figure.bound else figure.value, ""
+    if name in AT_SUPPLY:
+        note = figure.method
+    elif figure.unit == "A/V^2" and not m.device.sized:
+        note = UNSIZED
+    return Sample(m.device, m.temp, name, figure.unit, value, faulty=faulty, note=note)
 
 
 def samples(
@@ -106,20 +113,7 @@ def samples(
         merits = merit(store, selection, vdd=vdd)
         for name in wanted:
             unit = next((m.figures[name].unit for m in merits if name in m.figures), "")
-            for m in merits:
-                figure = m.figures.get(name)
-                value = figure.value if figure and not figure.bound else None
-                faulty = not FAULTS.isdisjoint(m.flags)
-                result.append(
-                    Sample(
-                        m.device,
-                        m.temp,
-                        name,
-                        figure.unit if figure else unit,
-                        value,
-                        faulty=faulty,
-                    )
-                )
+            result += [_figure_sample(m, name, unit) for m in merits]
     return sorted(result, key=lambda sample: list(names).index(sample.name))
 
 

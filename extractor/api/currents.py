@@ -11,7 +11,7 @@ from extractor.api.loading import fit_sweeps, model_of, target_sweeps
 from extractor.domain.device import Array, Device, Sweep
 from extractor.domain.errors import UsageError
 from extractor.domain.selection import EVERYTHING, Selection
-from extractor.fitting.engine import predicted, used_points
+from extractor.fitting.engine import in_region, predicted, used_points
 from extractor.fitting.grouping import JITTER
 from extractor.registry import load_plugins
 from extractor.store.connection import Store, reading
@@ -63,7 +63,7 @@ def predict(
     vds: Volts = None,
     vbs: Volts = None,
 ) -> pd.DataFrame:
-    """The latest fits' currents at the measured points, or at each combination of given biases."""
+    """The latest fits' currents at the measured points, or on the grid of the given biases."""
     registry = load_plugins()
     usable = [fit for fit in fits(store, selection) if fit.usable]
     found: list[tuple[Any, dict[str, Any]]]
@@ -83,10 +83,11 @@ def predict(
             for fit in usable
         ]
     for fit, columns in found:
-        volts = (columns[name] for name in _POINT[:3])
+        model, volts = model_of(registry, fit), [columns[name] for name in _POINT[:3]]
         columns |= {
-            "id_model": predicted(model_of(registry, fit), fit, *volts) + 0.0,
+            "id_model": predicted(model, fit, *volts) + 0.0,
             "model": fit.model,
+            "in_region": in_region(model, fit, *volts),
         }
         columns["extrapolated"] = np.any(
             [
@@ -96,4 +97,4 @@ def predict(
             axis=0,
         )
     parts = [(fit.device, fit.temp, columns) for fit, columns in found]
-    return _frame(parts, [*_POINT, "id_model", "model", "used", "extrapolated"])
+    return _frame(parts, [*_POINT, "id_model", "model", "used", "extrapolated", "in_region"])

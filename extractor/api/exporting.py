@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from extractor.api.fitting import fits
+from extractor.api.fitting import fits, why_no_fit
 from extractor.api.library import Trace, get_release, traces_of
 from extractor.api.loading import model_of
 from extractor.domain.errors import ExtractorError
@@ -35,17 +35,14 @@ def export(
     exporter = registry.exporter(form)
     frozen = get_release(store, release, selection) if release else None
     found = list(frozen.fits) if frozen else fits(store, selection)
-    if exporter.simulated:
-        unusable, found = (
-            [fit for fit in found if not fit.usable],
-            [fit for fit in found if fit.usable],
-        )
-        if unusable and not found:
-            raise ExtractorError(
-                f"{unusable[0].device.path} has no fit to export: {unusable[0].reason}"
-            )
+    found = [fit for fit in found if fit.usable or not exporter.simulated]
     if not found:
-        raise ExtractorError("no fit matches; run `extractor fit`, or check the selection")
+        raise ExtractorError(
+            f"{frozen.label} has no such fit, and poor ones stay out of a release by default; "
+            "`extractor library show` lists what it has"
+            if frozen
+            else why_no_fit(store, selection)
+        )
     cards = []
     for card_name, trace in zip(_names(found, name), traces_of(store, found), strict=True):
         model = (

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from extractor.analysis.batch import Job, Key, Task, lost_jobs, run_jobs, single_jobs
+from extractor.api.catalog import NOTHING_SELECTED
 from extractor.api.loading import target_sweeps
 from extractor.api.workers import Progress, run_tasks
 from extractor.domain.errors import UsageError
@@ -17,7 +18,7 @@ from extractor.fitting.model import Model
 from extractor.registry import load_plugins
 from extractor.store.connection import Store, reading, writing
 from extractor.store.devices import Target, select_targets
-from extractor.store.fits import NewFit, latest_fits, save_fits, select_fits
+from extractor.store.fits import NewFit, latest_fits, options_of, save_fits, select_fits
 from extractor.store.rows import batches, digest
 
 _DEVICES_PER_TASK = 24  # at most: more gain nothing, and are more to lose with a worker
@@ -32,6 +33,7 @@ class FitReport:
 
     counts: Counter[str] = field(default_factory=Counter)
     unchanged: int = 0
+    superseded_options: int = 0  # fits made with options, which plain ones have replaced
     failures: list[str] = field(default_factory=list)
     broken_plugins: Mapping[str, str] = field(default_factory=dict)
 
@@ -87,6 +89,7 @@ def _plan(
         targets = select_targets(db, selection)
     recipes = [_recipe(job) for job in wanted]
     due: dict[Key, tuple[Target, list[Job]]] = {}
+    plain = []
     for batch in batches(targets, _DEVICES_PER_LOOKUP):
         with reading(store) as db:
             latest = latest_fits(db, (target.device_id for target in batch))
@@ -102,6 +105,10 @@ def _plan(
                     report.unchanged += 1
                 else:
                     due.setdefault(_key(target), (target, []))[1].append(job)
+                    if before and job.options == FitOptions():
+                        plain.append(before.id)
+    with reading(store) as db:
+        report.superseded_options = sum(o != FitOptions() for o in options_of(db, plain))
     return due
 
 
@@ -148,8 +155,8 @@ def _jobs(models: Sequence[Model], options: FitOptions) -> list[Job]:
     for p in parameters:
         low, high = options.bound.get(p.name, (None, None))
         for value in (options.fix.get(p.name), low, high):
-            if value is not None and not math.isfinite(value):
-                raise UsageError(f"{p.name} cannot be {value}")
+            if value is not None and (isinstance(value, str) or not math.isfinite(value)):
+                raise UsageError(f"{p.name} cannot be {value!r}; give a number, in SI")
         fixed = options.fix.get(p.name)
         if (
             fixed is not None
@@ -185,3 +192,14 @@ def fits(store: Store, selection: Selection = EVERYTHING, *, history: bool = Fal
     for name in set(selection.models) - {fit.model for fit in found}:
         load_plugins().model(name)  # a misspelt model is an error, not an empty table
     return found
+
+
+def why_no_fit(store: Store, selection: Selection) -> str:
+    """Why a selection has no usable fit, and what to do."""
+    if found := fits(store, selection):
+        first = found[0]
+        return f"the {first.model} fit of {first.device.path} is {first.status}: {first.reason}"
+    with reading(store) as db:
+        if select_targets(db, selection):
+            return "the selected devices have no such fit; `extractor fit` makes it"
+    return NOTHING_SELECTED

@@ -1,5 +1,6 @@
 """Read files into the store."""
 
+import hashlib
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,41 +8,27 @@ from pathlib import Path
 from typing import Literal
 
 from extractor.api.workers import Progress, run_tasks
+from extractor.domain.arrays import largest, smallest
 from extractor.domain.device import Device, Sweep
 from extractor.domain.errors import ExtractorError, InputError, UsageError
 from extractor.output.files import PathLike
-from extractor.reading.facts import Facts, checked, overlay, parse_name
+from extractor.reading.facts import Facts, checked, overlay, stated, still_holding
 from extractor.reading.files import NoTableError, Reading, load, read_file
-from extractor.reading.manifest import read_manifest
-from extractor.reading.naming import Pattern, device_stem
+from extractor.reading.listing import Listed, list_files
+from extractor.reading.naming import Pattern
 from extractor.reading.records import NotIVError, Reader
 from extractor.registry import load_plugins
-from extractor.store.connection import Store, writing
-from extractor.store.measurements import Intake
+from extractor.store.connection import Store, reading, writing
+from extractor.store.corrections import earlier_facts
+from extractor.store.measurements import Intake, Stored
 
 # In a folder, a file with no table is an error only if its name promises one.
 _DATA_SUFFIXES = {".csv", ".tsv", ".dat", ".mdm", ".xls", ".xlsx", ".raw", ".vcsv"}
 _DOCUMENT_SUFFIXES = {
-    ".md",
-    ".rst",
-    ".py",
-    ".m",
-    ".json",
-    ".html",
-    ".pdf",
-    ".png",
-    ".jpg",
-    ".svg",
-    ".db",
-    ".db-journal",
-    ".zip",
-    ".docx",
-    ".pptx",
-    ".cir",
-    ".sp",
-    ".spice",
-    ".lib",
-}
+    ".md", ".rst", ".py", ".m", ".json", ".html", ".pdf", ".png", ".jpg", ".svg", ".db",
+    ".db-journal", ".zip", ".docx", ".pptx", ".cir", ".sp", ".spice", ".lib",
+}  # fmt: skip
+_COLDEST_NUMBER = 200.0  # K: a bare number below it may well be meant as Celsius
 _FILES_PER_TASK = 16
 _FILES_PER_COMMIT = 128
 _BYTES_PER_BATCH = 8 * 2**20
@@ -72,24 +59,16 @@ class FileResult:
 
 
 @dataclass(frozen=True)
-class _File:
-    path: Path
-    facts: Facts
-    folder: Path | None = None  # the folder that the user named, if it was found in one
-    notes: tuple[str, ...] = ()
-    problem: str = ""  # with its row in the manifest
-
-
-@dataclass(frozen=True)
 class _Read:
     result: FileResult
+    name: str = ""
     data: bytes = b""
     readings: Sequence[Reading] = ()
 
 
 @dataclass(frozen=True)
 class _Task:
-    files: Sequence[_File]
+    files: Sequence[Listed]
     readers: Sequence[Reader]
     pattern: Pattern | None
 
@@ -108,10 +87,15 @@ def ingest(
     """Store files and folders, each file whole or not at all. With no store, only read them.
 
     A manifest's row overrides `facts`, which override `pattern`, which overrides the file's own
-    metadata. `replace` corrects files that were stored with other facts.
+    metadata. `replace` corrects stored files; without a manifest, facts not given again are kept.
     """
     named = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(p) for p in paths]
-    files = _list_files(named, checked(facts or Facts()), Path(manifest) if manifest else None)
+    facts = facts or Facts()
+    if isinstance(facts.temp, int | float) and facts.temp < _COLDEST_NUMBER:
+        raise UsageError(f"temp={facts.temp} is kelvin; write '{facts.temp}C' or '{facts.temp}K'")
+    files = list_files(named, checked(facts), Path(manifest) if manifest else None)
+    if store and replace and not manifest:
+        files = list(_with_earlier_facts(store, files))
     template = _Task(
         (), list(load_plugins().readers.values()), Pattern(pattern) if pattern else None
     )
@@ -130,38 +114,21 @@ def ingest(
     return results
 
 
-def _list_files(paths: list[Path], facts: Facts, manifest: Path | None) -> list[_File]:
-    if manifest:
-        entries, tags = read_manifest(manifest)
-        notes = (f"manifest columns kept as tags: {', '.join(tags)}",) if tags else ()
-        if paths:
-            roots = {path.resolve() for path in paths}
-            entries = [e for e in entries if roots & {e[0].resolve(), *e[0].resolve().parents}]
-        if not entries:
-            raise ExtractorError(
-                f"{manifest} lists no files{' under those paths' if paths else ''}"
-            )
-        return [
-            _File(path, facts, problem=own)
-            if isinstance(own, str)
-            else _File(path, overlay(facts, own), None, notes)
-            for path, own in entries
-        ]
-    if not paths:
-        raise UsageError("name some files or folders, or a --manifest")
-    files = []
-    for path in paths:
-        if not path.is_dir():
-            files.append(_File(path, facts))
+def _with_earlier_facts(store: Store, files: list[Listed]) -> Iterator[Listed]:
+    for file in files:
+        try:
+            sha256 = hashlib.sha256(load(file.path)).hexdigest()
+        except InputError:
+            yield file  # it is refused when it is read
             continue
-        for root, folders, names in os.walk(path):
-            folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
-            found = (Path(root, name) for name in sorted(names) if not name.startswith((".", "~$")))
-            files += [_File(file, facts, path) for file in found if file.is_file()]
-    return files
+        with reading(store) as db:
+            earlier = earlier_facts(db, sha256, file.name, file.facts)
+        yield replace(file, earlier=earlier)
 
 
-def _tasks(template: _Task, files: Sequence[_File], most: int = _FILES_PER_TASK) -> Iterator[_Task]:
+def _tasks(
+    template: _Task, files: Sequence[Listed], most: int = _FILES_PER_TASK
+) -> Iterator[_Task]:
     group, size = [], 0
     for number, file in enumerate(files, 1):
         group.append(file)
@@ -192,18 +159,7 @@ def _read_all(task: _Task) -> list[_Read]:
     return [_read(file, task) for file in task.files]
 
 
-def _printable(name: str) -> str:
-    return "".join(c if c.isprintable() else "?" for c in name)
-
-
-def _default_name(file: _File) -> str:
-    """From the file's name, and the folders under the one that was named."""
-    folders = file.path.parent.relative_to(file.folder).parts if file.folder else ()
-    name = "_".join(filter(None, map(device_stem, (*folders, file.path.stem))))
-    return parse_name(_printable(name or file.path.absolute().parent.name or "device")[:150])
-
-
-def _read(file: _File, task: _Task) -> _Read:
+def _read(file: Listed, task: _Task) -> _Read:
     facts, suffix = file.facts, file.path.suffix.lower()
     try:
         if file.problem:
@@ -215,8 +171,10 @@ def _read(file: _File, task: _Task) -> _Read:
             if from_name is None:
                 raise NotIVError("its name does not match the pattern")
             facts = overlay(from_name, facts)
+        kept = still_holding(file.earlier, facts)
+        facts = replace(overlay(kept, facts), columns=(*kept.columns, *facts.columns))
         data = load(file.path)
-        readings = read_file(data, _default_name(file), facts, task.readers)
+        readings = read_file(data, file.default_device, facts, task.readers)
     except ExtractorError as error:
         stray = isinstance(error, NoTableError) and file.folder and suffix not in _DATA_SUFFIXES
         if stray or isinstance(error, NotIVError):
@@ -232,40 +190,35 @@ def _read(file: _File, task: _Task) -> _Read:
         )
         for r in readings
     )
-    notes = dict.fromkeys((*file.notes, *(note for r in readings for note in r.notes)))
-    return _Read(FileResult(file.path, "read", "", summaries, tuple(notes)), data, readings)
+    before = [f"kept from before: {', '.join(stated(kept))}"] if stated(kept) else []
+    notes = dict.fromkeys((*file.notes, *before, *(note for r in readings for note in r.notes)))
+    return _Read(
+        FileResult(file.path, "read", "", summaries, tuple(notes)), file.name, data, readings
+    )
 
 
 def _ranges(sweep: Sweep) -> dict[str, tuple[float, float]]:
     columns = {name: getattr(sweep, name) for name in ("vgs", "vds", "vbs", "id")}
-    return {name: (float(v.min()), float(v.max())) for name, v in columns.items()}
+    return {name: (smallest(v), largest(v)) for name, v in columns.items()}
 
 
 def _store(store: Store, intake: Intake, batch: list[_Read]) -> list[FileResult]:
     results = []
     with writing(store) as db:
         for read in batch:
-            result = read.result
-            if read.readings:
-                try:
-                    stored = intake.add(db, _printable(result.path.name), read.data, read.readings)
-                except InputError as error:
-                    result = FileResult(result.path, "refused", str(error))
-                else:
-                    result = replace(
-                        result,
-                        status="replaced"
-                        if stored.replaced
-                        else "stored"
-                        if stored.added
-                        else "unchanged",
-                        notes=(*result.notes, *stored.notes),
-                        measurements=tuple(
-                            replace(summary, device=reading.device)
-                            for summary, reading in zip(
-                                result.measurements, stored.readings, strict=True
-                            )
-                        ),
-                    )
-            results.append(result)
+            try:
+                stored = intake.add(db, read.name, read.data, read.readings) if read.data else None
+                results.append(_as_stored(read.result, stored) if stored else read.result)
+            except InputError as error:
+                results.append(FileResult(read.result.path, "refused", str(error)))
     return results
+
+
+def _as_stored(result: FileResult, stored: Stored) -> FileResult:
+    pairs = zip(result.measurements, stored.readings, strict=True)
+    return replace(
+        result,
+        status="replaced" if stored.replaced else "stored" if stored.added else "unchanged",
+        notes=(*result.notes, *stored.notes),
+        measurements=tuple(replace(summary, device=own.device) for summary, own in pairs),
+    )

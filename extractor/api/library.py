@@ -8,8 +8,8 @@ from dataclasses import asdict, dataclass, replace
 from extractor.analysis.batch import Job, Task
 from extractor.analysis.difference import Difference, differences
 from extractor.analysis.technology import METHOD_VERSION
-from extractor.api.fitting import fits, run_fits
-from extractor.api.loading import fit_sweeps
+from extractor.api.fitting import fits, run_fits, why_no_fit
+from extractor.api.loading import fit_sweeps, installed_model
 from extractor.api.technologies import draft_set, draft_sets
 from extractor.api.workers import Progress
 from extractor.domain.errors import ExtractorError, UsageError
@@ -67,7 +67,7 @@ def create_release(
             "no fit to release: the selected ones are poor, faulty or skipped; "
             "see --include-poor and --include-faulty"
             if found
-            else "no fit matches; run `extractor fit`, or check the selection"
+            else why_no_fit(store, selection)
         )
     if stale := [fit for fit in chosen if fit.stale]:
         raise ExtractorError(
@@ -92,19 +92,19 @@ def releases(store: Store) -> list[ReleaseSummary]:
         return stored.list_releases(db)
 
 
-def get_release(store: Store, label: str, selection: Selection = EVERYTHING) -> Release:
-    """`NAME@VERSION`, or the newest release called `NAME`; only its selected fits and sets."""
+def get_release(store: Store, release: str, selection: Selection = EVERYTHING) -> Release:
+    """`NAME@VERSION`, or the last one made that is called `NAME`: its selected fits and sets."""
     with reading(store) as db:
-        release = stored.load_release(db, label)
+        found = stored.load_release(db, release)
     whole_flavor = not (selection.device or selection.tags or selection.w or selection.l)
     sets = [
         s
-        for s in release.sets
+        for s in found.sets
         if whole_flavor
         and selection.has_flavor(s.tech, s.flavor, s.type)
         and selection.has_temp(s.temp)
     ]
-    return replace(release, fits=tuple(_selected(release.fits, selection)), sets=tuple(sets))
+    return replace(found, fits=tuple(_selected(found.fits, selection)), sets=tuple(sets))
 
 
 def _selected(found: Sequence[Fit], selection: Selection) -> list[Fit]:
@@ -166,11 +166,11 @@ def traces_of(store: Store, found: Sequence[Fit]) -> list[Trace]:
 
 
 def verify(
-    store: Store, label: str, *, jobs: int = 1, progress: Progress | None = None
+    store: Store, release: str, *, jobs: int = 1, progress: Progress | None = None
 ) -> list[Difference]:
     """Fit a release again from its stored points and options, and return what differs."""
-    registry, release = load_plugins(), get_release(store, label)
-    traces = trace(store, release=label)
+    registry, frozen = load_plugins(), get_release(store, release)
+    traces = trace(store, release=frozen.label)
     for origin in {origin.sha256: origin for t in traces for origin in t.files}.values():
         with reading(store) as db:
             if hashlib.sha256(file_content(db, origin.sha256)).hexdigest() != origin.sha256:
@@ -179,7 +179,7 @@ def verify(
                     "restore the store from a backup"
                 )
     old = {t.fit.id: t.fit for t in traces}
-    models = {name: registry.model(name) for name in {fit.model for fit in old.values()}}
+    models = {fit.model: installed_model(registry, fit) for fit in old.values()}
     tasks = (
         Task(
             (f.id, f.temp),
@@ -197,10 +197,10 @@ def verify(
             progress(len(new), len(old))
     sets = [
         draft_set(store, registry, [new[i] for i in s.fit_ids], s.temp, s.include_faulty)
-        for s in release.sets
+        for s in frozen.sets
     ]
     found = differences(
-        (list(old.values()), release.sets),
+        (list(old.values()), frozen.sets),
         (list(new.values()), sets),
         _REPRODUCED,
         _REPRODUCED_SIGMAS,

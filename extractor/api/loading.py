@@ -47,13 +47,15 @@ def fit_sweeps(store: Store, fits: Sequence[Fit]) -> Iterator[tuple[Fit, list[Sw
         yield from ((fit, [sweeps[i] for i in behind[fit.id]]) for fit in batch if behind[fit.id])
 
 
+def installed_model(registry: Registry, fit: Fit) -> Model:
+    if fit.model not in registry.models:
+        raise ExtractorError(f"fit {fit.id} needs the model {fit.model}; install its plugin")
+    return registry.models[fit.model]
+
+
 def model_of(registry: Registry, fit: Fit) -> Model:
     """The equation behind a stored fit."""
-    if fit.model not in registry.models:
-        raise ExtractorError(
-            f"fit {fit.id} needs the model {fit.model}; install its plugin, or choose --model"
-        )
-    model = registry.models[fit.model]
+    model = installed_model(registry, fit)
     if fit.usable and model.version != fit.model_version:
         raise ExtractorError(
             f"fit {fit.id} was made with version {fit.model_version} of {fit.model}, and "

@@ -124,6 +124,8 @@ def report(
     progress: Progress | None = None,
 ) -> Path:
     """One HTML file that needs no network."""
+    if Path(path).suffix.lower() not in (".html", ".htm", ""):
+        raise UsageError("the report is a web page, so name it .html; `plot` writes PDF and PNG")
     targets, found = _targets(store, selection), fits(store, selection)
     headline = samples(store, selection, found=found)
     ends = {}

@@ -3,16 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from extractor.analysis.check import find_flags
 from extractor.analysis.merit import FIGURES, Figure, figures_of_merit
 from extractor.analysis.operating_point import OperatingPoint, operating_point
 from extractor.api.fitting import fits
-from extractor.api.loading import model_of, selected_curves
+from extractor.api.loading import fit_sweeps, model_of, selected_curves
 from extractor.api.workers import Progress
+from extractor.domain.arrays import smallest
 from extractor.domain.device import Device
 from extractor.domain.errors import UsageError
 from extractor.domain.selection import EVERYTHING, Selection
-from extractor.domain.units import parse_length
+from extractor.domain.units import parse_length, parse_quantity
+from extractor.fitting.engine import used_points
 from extractor.registry import load_plugins
 from extractor.store.connection import Store
 
@@ -37,6 +41,10 @@ class Merit:
     flags: Mapping[str, str]
 
 
+def _quantity(given: float | str | None, unit: str) -> float | None:
+    return None if given is None else parse_quantity(given, unit)
+
+
 def check(
     store: Store, selection: Selection = EVERYTHING, *, progress: Progress | None = None
 ) -> list[Check]:
@@ -50,12 +58,13 @@ def merit(
     store: Store,
     selection: Selection = EVERYTHING,
     *,
-    vdd: float | None = None,
-    icc: float | None = None,
+    vdd: float | str | None = None,
+    icc: float | str | None = None,
     progress: Progress | None = None,
 ) -> list[Merit]:
     """Figures read off the curves. `icc` is the constant-current level per square, in amperes."""
-    if vdd == 0 or icc == 0:
+    supply, level = _quantity(vdd, "V"), _quantity(icc, "A")
+    if supply == 0 or level == 0:
         raise UsageError("--vdd and --icc cannot be 0")
     results = []
     for data in selected_curves(store, selection, progress):
@@ -65,7 +74,9 @@ def merit(
                 Merit(data.device, data.temp, {}, dict.fromkeys(FIGURES, flags["dead"]), flags)
             )
         else:
-            results.append(Merit(data.device, data.temp, *figures_of_merit(data, vdd, icc), flags))
+            results.append(
+                Merit(data.device, data.temp, *figures_of_merit(data, supply, level), flags)
+            )
     return results
 
 
@@ -73,15 +84,25 @@ def op(
     store: Store,
     selection: Selection = EVERYTHING,
     *,
-    vds: float,
-    vgs: float | None = None,
-    id: float | None = None,
-    vbs: float = 0.0,
+    vds: float | str,
+    vgs: float | str | None = None,
+    id: float | str | None = None,
+    vbs: float | str = 0.0,
     width: float | str | None = None,
 ) -> list[OperatingPoint]:
-    """Each selected fit at `vgs`, or at the Vgs that gives the current `id`; `width` rescales W."""
-    if (vgs is None) == (id is None) or id == 0:
+    """Each selected fit at `vgs`, or at the Vgs that gives the current `id`; `width` rescales W.
+
+    With no model selected, those that do not describe this bias are left out, if another does.
+    """
+    bias = _quantity(vgs, "V"), parse_quantity(vds, "V"), parse_quantity(vbs, "V")
+    current = _quantity(id, "A")
+    if (vgs is None) == (id is None) or current == 0:
         raise UsageError("give either --vgs, or a current other than 0 as --id")
     registry, w = load_plugins(), None if width is None else parse_length(width, "w")
-    usable = (fit for fit in fits(store, selection) if fit.usable)
-    return [operating_point(model_of(registry, fit), fit, vgs, vds, vbs, id, w) for fit in usable]
+    found = []
+    for fit, sweeps in fit_sweeps(store, [fit for fit in fits(store, selection) if fit.usable]):
+        measured = np.abs(np.concatenate([sweep.id for sweep in sweeps]))
+        least = smallest(measured[used_points(fit, len(measured))]) / fit.device.squares
+        found.append(operating_point(model_of(registry, fit), fit, *bias, current, w, least))
+    covered = {(p.device.path, p.temp) for p in found if p.in_region and not selection.models}
+    return [p for p in found if p.in_region or (p.device.path, p.temp) not in covered]

@@ -142,8 +142,8 @@ def run_tasks(
 ) -> Iterator[Result]:
     """The results of every task, in order.
 
-    When a worker dies, the tasks that were in flight are `split` and run again one by one, and
-    only a piece that kills its worker twice is `lost`.
+    When a worker dies, the tasks that were in flight run again one by one. One that kills its
+    worker again is `split`, and only a piece that does so too is `lost`.
     """
     if jobs <= 1 and not scheduler:
         for task in tasks:
@@ -159,6 +159,11 @@ def run_tasks(
         except WorkerDiedError:
             # Alone, so that a piece is never blamed for another's crash.
             with closing(_Cluster(scheduler) if scheduler else _Processes(1)) as spare:
+                try:
+                    yield from spare.submit(function, task)()
+                    return
+                except WorkerDiedError:
+                    pass
                 for piece in split(task):
                     try:
                         yield from spare.submit(function, piece)()

@@ -95,7 +95,7 @@ for _command in (
     library.export,
     stored.annotate,
     stored.remove,
-    stored.restore,
+    stored.restore_files,
     stored.plugins,
 ):
     cli.add_command(_command)

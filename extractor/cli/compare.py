@@ -7,8 +7,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import extractor
-from extractor.cli.options import faulty_option, formats, names, open_store, selects, vdd_option
-from extractor.cli.terminal import NO_FITS, emit, progress, say
+from extractor.cli.options import (
+    faulty_option,
+    formats,
+    names,
+    no_fit,
+    open_store,
+    selects,
+    vdd_option,
+)
+from extractor.cli.terminal import emit, progress, say
 from extractor.output.text import printable
 
 if TYPE_CHECKING:
@@ -63,7 +71,12 @@ def compare(
         )
         by = "model" if len(found) == 1 else "device" if few else "flavor"
     rows = extractor.compare(store, selection, by=by, params=names(params), **more)
-    emit(form, [vars(row) for row in rows], lambda: comparison_tables(rows, by), NO_FITS)
+    emit(
+        form,
+        [vars(row) for row in rows],
+        lambda: comparison_tables(rows, by),
+        no_fit(store, selection, rows),
+    )
     if (
         form == "table"
         and by in ("flavor", "tech")
@@ -91,7 +104,9 @@ def technology(selection: "Selection", form: str, **more: bool) -> None:
 
     A set holds at --temp, or else at the measured temperature nearest 27 °C.
     """
-    emit_sets(extractor.technology_sets(open_store(), selection, **more), form, NO_FITS)
+    store = open_store()
+    sets = extractor.technology_sets(store, selection, **more)
+    emit_sets(sets, form, "No such set." if more["history"] else no_fit(store, selection, sets))
 
 
 @click.command()

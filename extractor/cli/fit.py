@@ -1,6 +1,7 @@
 """`fit`, `show` and `predict`."""
 
 import functools
+from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from extractor.cli.options import (
     Command,
     formats,
     jobs_option,
+    no_fit,
     open_store,
     pairs,
     selects,
@@ -18,7 +20,7 @@ from extractor.cli.options import (
     worker_count,
 )
 from extractor.cli.stored import emit_points
-from extractor.cli.terminal import NO_DEVICES, NO_FITS, counted, emit, progress, say
+from extractor.cli.terminal import NO_DEVICES, counted, emit, progress, say
 from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
 
@@ -99,6 +101,11 @@ def run_fit(store: "Store", selection: "Selection", how: dict[str, Any]) -> bool
         )  # fmt: skip
     for name, why in report.broken_plugins.items():
         say(f"Warning: the plugin {name} is broken, and was left out: {why}")
+    if report.superseded_options:
+        say(
+            f"Warning: replaced {counted(report.superseded_options, 'fit')} made with --fix, "
+            "--bound, --option or --global; `show --history` has those options."
+        )
     for failure in report.failures[:_MOST_FAILURES]:
         say(f"Error: {failure}")
     counts = ", ".join(
@@ -130,7 +137,8 @@ def show_fits(
 def fit(selection: "Selection", how: dict[str, Any]) -> None:
     """Fit every model, or --model, to the selected devices.
 
-    Unchanged data and options do no work. Anything else adds to a device's history.
+    Unchanged data and options do no work. Anything else adds to a device's history, and becomes
+    its latest fit.
     """
     click.get_current_context().exit(0 if run_fit(open_store(), selection, how) else 1)
 
@@ -144,9 +152,9 @@ def fit(selection: "Selection", how: dict[str, Any]) -> None:
 @formats
 def show(selection: "Selection", history: bool, detail: bool, form: str) -> None:
     """Show the latest fits."""
-    show_fits(
-        extractor.fits(open_store(), selection, history=history), form, NO_FITS, history, detail
-    )
+    store = open_store()
+    found = extractor.fits(store, selection, history=history)
+    show_fits(found, form, no_fit(store, selection, found), history, detail)
 
 
 def _volts(name: str, texts: Sequence[str]) -> list[float] | None:
@@ -175,7 +183,19 @@ def predict(selection: "Selection", form: str, **volts: Sequence[str]) -> None:
     Biases and currents are signed as a meter reads them: negative for a PMOS.
     """
     biases = {name: _volts(name, texts) for name, texts in volts.items()}
-    frame = extractor.predict(open_store(), selection, **biases)
-    emit_points(frame, form, NO_FITS)
+    store = open_store()
+    frame = extractor.predict(store, selection, **biases)
+    emit_points(frame, form, no_fit(store, selection, frame))
     if outside := int(frame["extrapolated"].sum()):
         say(f"Warning: {counted(outside, 'point')} outside the measured range.")
+    if biases["vgs"] and (outside := int((frame["in_region"] == 0).sum())):
+        say(f"Warning: {counted(outside, 'point')} outside what the model describes.")
+    warn_of(extractor.fits(store, selection), ("poor", "stale"))
+
+
+def warn_of(found: Sequence["Fit"], doubts: Sequence[str]) -> None:
+    counts = Counter("stale" if fit.stale else fit.status for fit in found)
+    for doubt in doubts:
+        if n := counts[doubt]:
+            verb = "is" if n == 1 else "are"
+            say(f"Warning: {n} of the selected fits {verb} {doubt}; `extractor show` says why.")

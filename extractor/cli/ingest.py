@@ -22,7 +22,7 @@ from extractor.cli.options import (
     stacked,
     worker_count,
 )
-from extractor.cli.terminal import NO_FITS, counted, emit, print_tables, progress, say
+from extractor.cli.terminal import counted, emit, print_tables, progress, say
 
 if TYPE_CHECKING:
     from extractor import FileResult, Store
@@ -78,29 +78,13 @@ _OPTIONS = (
     click.option("--record", metavar="NAME", help="Only this record or sheet, by name or number."),
     click.option("--reader", metavar="NAME", help="Default: chosen by the file's content."),
     click.option(
-        "--replace", is_flag=True, help="Correct files that were stored with other facts."
+        "--replace", is_flag=True, help="Correct stored files. What is not given again is kept."
     ),
 )
 _FACTS = (
-    "tech",
-    "flavor",
-    "device",
-    "type",
-    "w",
-    "l",
-    "m",
-    "temp",
-    "tox",
-    "vgs",
-    "vds",
-    "vbs",
-    "vs",
-    "columns",
-    "step",
-    "decimal",
-    "record",
-    "reader",
-)
+    "tech", "flavor", "device", "type", "w", "l", "m", "temp", "tox", "vgs", "vds", "vbs", "vs",
+    "columns", "step", "decimal", "record", "reader",
+)  # fmt: skip
 
 
 def _reads(command: Command) -> Command:
@@ -118,7 +102,9 @@ def _reads(command: Command) -> Command:
         what = {name: given.pop(name) for name in ("paths", "manifest", "pattern", "replace")}
         if not (what["paths"] or what["manifest"]):
             raise click.UsageError("name some files or folders, or a --manifest")
-        return command(what=what | {"facts": checked(extractor.Facts(**facts))}, **given)
+        what["facts"] = extractor.Facts(**facts)
+        checked(what["facts"])  # before a store is made
+        return command(what=what, **given)
 
     return stacked(*_OPTIONS)(wrapped)
 
@@ -215,7 +201,7 @@ def run(what: dict[str, Any], model: Sequence[str], how: dict[str, Any], form: s
         )
         whole &= fitting.run_fit(store, selection, how)
         found = [fit for fit in extractor.fits(store, selection) if fit.device.path in read]
-        fitting.show_fits(found, form, empty=NO_FITS)
+        fitting.show_fits(found, form, empty="")
     click.get_current_context().exit(0 if whole else 1)
 
 
@@ -223,7 +209,8 @@ def run(what: dict[str, Any], model: Sequence[str], how: dict[str, Any], form: s
 @click.argument(
     "folder", type=click.Path(file_okay=False, path_type=Path), default="extractor-demo"
 )
-def demo(folder: Path) -> None:
+@jobs_option
+def demo(folder: Path, jobs: int | None) -> None:
     """Do the whole job on the bundled examples, in a folder of its own."""
     from importlib.resources import files
 
@@ -233,9 +220,9 @@ def demo(folder: Path) -> None:
     say("The examples are ngspice simulations of three invented nodes.")
     with extractor.Store(folder / "extractor.db", create=True) as store:
         _, whole = _ingest(
-            store, {"manifest": Path(str(files("extractor_examples") / "devices.csv"))}, None
+            store, {"manifest": Path(str(files("extractor_examples") / "devices.csv"))}, jobs
         )
-        whole &= fitting.run_fit(store, extractor.Selection(), {})
+        whole &= fitting.run_fit(store, extractor.Selection(), {"jobs": jobs})
         nodes = extractor.compare(store, extractor.Selection(l="min", temp="27C"), by="tech")
         print_tables(comparison_tables(nodes, "tech"))
         page = extractor.report(store, folder / "report.html", title="Three simulated nodes")

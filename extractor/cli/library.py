@@ -9,16 +9,17 @@ import click
 
 import extractor
 from extractor.cli.compare import emit_sets
-from extractor.cli.fit import show_fits
+from extractor.cli.fit import show_fits, warn_of
 from extractor.cli.options import (
     faulty_option,
     formats,
     jobs_option,
+    no_fit,
     open_store,
     selects,
     worker_count,
 )
-from extractor.cli.terminal import NO_FITS, counted, emit, progress, say
+from extractor.cli.terminal import counted, emit, progress, say
 from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
 
@@ -33,7 +34,7 @@ _release = click.argument("label", metavar="NAME[@VERSION]")
 def library() -> None:
     """Freeze, compare, verify and move releases.
 
-    A release is named NAME@VERSION. NAME alone is its newest version.
+    A release is named NAME@VERSION. NAME alone is the version that was made last.
     """
 
 
@@ -166,7 +167,8 @@ def trace(label: str | None, selection: "Selection", form: str) -> None:
     from extractor.output.records import device_row
     from extractor.output.tables import Table
 
-    found = extractor.trace(open_store(), selection, release=label)
+    store = open_store()
+    found = extractor.trace(store, selection, release=label)
     keys = [
         device_row(f.device, f.temp)
         | {
@@ -201,7 +203,7 @@ def trace(label: str | None, selection: "Selection", form: str) -> None:
         form,
         [key | {"files": [vars(o) for o in t.files]} for key, t in pairs],
         lambda: tables,
-        NO_FITS,
+        f"{label} has no such fit." if label else no_fit(store, selection, found),
         lambda: [
             key
             | {
@@ -252,7 +254,12 @@ def import_archive(file: Path) -> None:
 @click.command()
 @selects
 @click.option(
-    "--as", "form", required=True, metavar="FORMAT", help="level1, subckt, verilog-a, json or csv."
+    "--as",
+    "--format",
+    "form",
+    required=True,
+    metavar="FORMAT",
+    help="level1, subckt, verilog-a, json or csv.",
 )
 @click.option("--name", help="The card's name; with several cards, their prefix.")
 @click.option("--release", metavar="NAME@VERSION", help="From a release, not the latest fits.")
@@ -274,12 +281,4 @@ def export(selection: "Selection", form: str, output: Path | None, **more: Any) 
     else:
         click.echo(text, nl=False)
     if not more["release"]:
-        doubtful = Counter(
-            "stale" if f.stale else f.status for f in extractor.fits(store, selection)
-        )
-        for why in ("poor", "stale", "skipped", "failed"):
-            if doubtful[why]:
-                say(
-                    f"Warning: {doubtful[why]} of the selected fits "
-                    f"{'is' if doubtful[why] == 1 else 'are'} {why}; `extractor show` says why."
-                )
+        warn_of(extractor.fits(store, selection), ("poor", "stale", "skipped", "failed"))

@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -11,7 +11,7 @@ from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
 
 if TYPE_CHECKING:
-    from extractor import Store
+    from extractor import Selection, Store
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -55,7 +55,7 @@ def names(texts: Sequence[str]) -> tuple[str, ...]:
 
 
 model_option = click.option(
-    "--model", multiple=True, metavar="NAME", help="Only this model. Repeatable."
+    "--model", multiple=True, metavar="NAME", help="Only fits of this model. Repeatable."
 )
 _SELECTORS = (
     click.option(
@@ -120,3 +120,11 @@ def open_store(create: bool = False) -> "Store":
     """The store that --db names. It is closed when the command ends."""
     ctx = click.get_current_context()
     return ctx.with_resource(extractor.Store(ctx.obj, create=create))
+
+
+def no_fit(store: "Store", selection: "Selection", found: Sized) -> str:
+    """What to say if a command that reads fits has found nothing."""
+    from extractor.api.fitting import why_no_fit
+
+    why = "" if len(found) else why_no_fit(store, selection)
+    return why and f"{why[0].upper()}{why[1:]}."

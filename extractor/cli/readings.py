@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import extractor
-from extractor.cli.options import AMPS, VOLTS, formats, open_store, selects, vdd_option
-from extractor.cli.terminal import NO_DEVICES, NO_FITS, counted, emit, progress, say
+from extractor.cli.options import AMPS, VOLTS, formats, no_fit, open_store, selects, vdd_option
+from extractor.cli.terminal import NO_DEVICES, counted, emit, progress, say
 
 if TYPE_CHECKING:
     from extractor import Selection
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @selects
-@click.option("--strict", is_flag=True, help="Exit 1 if any device is flagged.")
+@click.option("--strict", is_flag=True, help="Exit 1 if any device is flagged, or none matches.")
 @formats
 def check(selection: "Selection", strict: bool, form: str) -> None:
     """Flag broken devices and bad measurements."""
@@ -47,7 +47,7 @@ def check(selection: "Selection", strict: bool, form: str) -> None:
         device_row(c.device, c.temp) | {"flags": list(c.flags), "messages": c.flags} for c in found
     ]
     emit(form, rows, lambda: [*tables, summary], NO_DEVICES)
-    click.get_current_context().exit(1 if strict and flagged else 0)
+    click.get_current_context().exit(1 if strict and (flagged or not found) else 0)
 
 
 @click.command()
@@ -91,19 +91,20 @@ def merit(
 )
 @click.option("--vds", type=VOLTS, required=True, help="Signed: negative for a PMOS.")
 @click.option("--vbs", type=VOLTS, default=0.0, help="Default: 0.")
-@click.option("--width", metavar="SIZE", help="Scale the device to this width.")
+@click.option("--width", metavar="SIZE", help="Scale W to this, and keep M. (--w selects.)")
 @formats
 def op(selection: "Selection", current: float | None, form: str, **bias: Any) -> None:
     """Give a stored fit's operating point."""
     from extractor.cli.views import op_tables
     from extractor.output.records import geometry_row
 
-    found = extractor.op(open_store(), selection, id=current, **bias)
+    store = open_store()
+    found = extractor.op(store, selection, id=current, **bias)
     rows = [
         geometry_row(p.device, p.temp) | {k: v for k, v in vars(p).items() if k != "device"}
         for p in found
     ]
-    emit(form, rows, lambda: op_tables(found), NO_FITS)
+    emit(form, rows, lambda: op_tables(found), no_fit(store, selection, found))
     models: dict[str, Counter[str]] = {}
     for point in found:
         for warning in point.warnings:

@@ -168,32 +168,31 @@ def annotate(selection: "Selection", tags: Sequence[str], tox: str | None) -> No
 )
 @click.option("--yes", "-y", is_flag=True, help="Do not ask.")
 def remove(selection: "Selection", files: Sequence[str], yes: bool) -> None:
-    """Delete devices or files, with their fits.
+    """Delete devices or files for good, with their fits.
 
     To correct a file and keep its history, ingest it again with --replace.
     """
-    if selection.models:
-        raise click.UsageError("remove deletes measurements, so it takes no --model")
-    if not files and selection == extractor.Selection():
-        raise click.UsageError("select what to remove; --device '*' is everything")
     store = open_store()
     doomed = extractor.remove(store, selection, files=files, dry_run=True)
     what = (
         f"{counted(doomed.measurements, 'measurement')}, {counted(doomed.fits, 'fit')} "
-        f"and {counted(doomed.sets, 'technology set')}"
+        f"and {counted(doomed.sets, 'technology set')} of {', '.join(doomed.devices[:3])}"
+        + (f" and {len(doomed.devices) - 3} more devices" if doomed.devices[3:] else "")
     )
     if not yes:
-        click.confirm(f"Delete {what}? (--yes skips this question)", abort=True, err=True)
+        click.confirm(
+            f"Delete {printable(what)}? (--yes skips this question)", abort=True, err=True
+        )
     extractor.remove(store, selection, files=files)
     say(f"Removed {what}.")
 
 
-@click.command()
+@click.command("restore-files")
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 @selects
 @click.option("--release", metavar="NAME@VERSION", help="The files behind a release.")
-def restore(folder: Path, selection: "Selection", release: str | None) -> None:
-    """Write the original measurement files back, byte for byte."""
+def restore_files(folder: Path, selection: "Selection", release: str | None) -> None:
+    """Write out the stored files, byte for byte."""
     paths = extractor.restore_files(open_store(), folder, selection, release=release)
     for path in paths:
         click.echo(printable(str(path)))

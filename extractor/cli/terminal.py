@@ -14,10 +14,7 @@ if TYPE_CHECKING:
     from extractor.output.tables import Cell, Table
 
 WIDTH = 100
-NO_FITS = (
-    "No fit matches. `extractor fit` makes them, and `extractor devices` lists what is stored."
-)
-NO_DEVICES = "No device matches. `extractor devices` lists what is stored."
+NO_DEVICES = "No stored device matches; `extractor devices` lists them."
 _WIDEST_KEY = 38
 _NARROWEST_PROSE = 30
 _GAP = 2

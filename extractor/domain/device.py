@@ -29,6 +29,10 @@ class Device:
         return 1 if self.type == "n" else -1
 
     @property
+    def sized(self) -> bool:
+        return bool(self.w and self.l)
+
+    @property
     def squares(self) -> float:
         """M·W/L. Without W and L it is M, so that a fitted k' includes W/L."""
         return self.m * (self.w / self.l if self.w and self.l else 1.0)

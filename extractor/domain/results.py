@@ -12,6 +12,8 @@ FitStatus = Literal["ok", "poor", "skipped", "failed"]
 
 # Flags that make a device's numbers untrustworthy. The others only call for care.
 FAULTS = frozenset({"dead", "never-off", "unstable", "series-resistance"})
+# A parameter in one of these units is for one square of channel, so it needs W and L.
+PER_SQUARE = ("A", "A/V^2")
 
 
 @dataclass(frozen=True)

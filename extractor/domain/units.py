@@ -28,12 +28,14 @@ def parse_quantity(text: str | float, unit: str = "") -> float:
     suffix = match[2] if match else ""
     if unit and suffix.lower().endswith(unit.lower()):
         suffix = suffix[: -len(unit)]
+    suffix = suffix.lower() if suffix in ("U", "N", "P") else suffix  # as in a SPICE deck
     if match and suffix in PREFIXES:
         # Through Decimal, so that 130n and 0.13u are the same float.
         value = float(Decimal(match[1]).scaleb(PREFIXES[suffix]))
         if math.isfinite(value):
             return value
-    raise UsageError(f"{text!r} is not a number; write it like 1.8, 1.5e-3 or 50m{unit}")
+    like = "10u or 130nm" if unit == "m" else f"1.8, 1.5e-3 or 50m{unit}"
+    raise UsageError(f"{text!r} is not a number; write it like {like}")
 
 
 def parse_length(text: str | float, name: str) -> float:

@@ -32,7 +32,8 @@ class Curves:
 
     For plugins: `vgs`, `vds`, `vbs`, `id` and `bias`; the masks `clean` (clear of noise and
     leakage) and `unbiased` (Vbs = 0); the integer labels `gate_level`, `drain_level`,
-    `body_level` and `sweep`; `body_biases`, `turn_on`, `weak_inversion`, `device` and `temp`.
+    `body_level` and `sweep`; `body_biases`, `turn_on`, `weak_inversion`, `once`, `device` and
+    `temp`. All else may change.
     """
 
     def __init__(self, device: Device, temp: float, sweeps: Sequence[Sweep]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from extractor.domain.arrays import count, where
 from extractor.domain.device import Array, Device, mirror
 from extractor.domain.errors import ExtractorError
-from extractor.domain.results import FAULTS, Fit, FitOptions, Outcome
+from extractor.domain.results import FAULTS, PER_SQUARE, Fit, FitOptions, Outcome
 from extractor.fitting.curves import Curves, bias_of
 from extractor.fitting.model import Model, Parameter, Stage
 from extractor.fitting.problem import BadEquationError
@@ -18,6 +18,7 @@ from extractor.fitting.staging import CannotFitError, Staging
 
 # Raise it when the same data, model and options would give another result.
 ENGINE_VERSION = "1"
+_ABSURD = 3.0  # an RMS error that points at the input, and not at the equation
 
 
 def nmos_values(model: Model, sign: int, values: Mapping[str, float]) -> dict[str, float]:
@@ -44,6 +45,13 @@ def predicted(model: Model, fit: Fit, vgs: Any, vds: Any, vbs: Any) -> Any:
         raise ExtractorError(
             f"the plugin {model.name} failed on fit {fit.id}: {error!r}"
         ) from error
+
+
+def in_region(model: Model, fit: Fit, vgs: Any, vds: Any, vbs: Any) -> Any:
+    """Whether a stored fit's model claims to describe these biases."""
+    bias = bias_of(fit.device, fit.temp, *mirror(fit.device.sign, vgs, vds, vbs)[:3])
+    with np.errstate(all="ignore"):
+        return model.region(bias, nmos_values(model, fit.device.sign, fit.equation_values))
 
 
 def used_points(fit: Fit, count: int) -> Array:
@@ -99,8 +107,12 @@ def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, st
 
     reasons = [flags[flag] for flag in sorted(FAULTS.intersection(flags))]
     if error_region > model.poor_above:
-        pointer = f"; try {model.better}" if model.better else ""
-        reasons.append(f"misses the current by {error_region:.0%} in {model.region_name}{pointer}")
+        advice = f"; try {model.better}" if model.better else ""
+        if options.fix or options.bound:
+            advice = "; check what --fix and --bound hold, in SI and the device's signs"
+        elif error_region > _ABSURD:
+            advice = "; check the columns, signs and units with `ingest --dry-run`"
+        reasons.append(f"misses the current by {error_region:.0%} in {model.region_name}{advice}")
     if all(e.status == "undetermined" for e in params.values()):
         reasons.append("the data determine none of its parameters")
     return Outcome(
@@ -127,8 +139,8 @@ def _rms(values: Array) -> float:
 
 def _notes(model: Model, data: Curves, options: FitOptions) -> tuple[str, ...]:
     notes = []
-    if not (data.device.w and data.device.l):
-        names = [p.name for p in model.parameters if p.unit in ("A", "A/V^2")]
+    if not data.device.sized:
+        names = [p.name for p in model.parameters if p.unit in PER_SQUARE]
         notes += [f"W and L are not both known, so {name} includes W/L" for name in names]
     if data.spike_count:
         notes.append(f"{data.spike_count} lone spikes were left out")

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from extractor.analysis.comparison import SINGLE, Compared
+from extractor.analysis.comparison import SINGLE, UNSIZED, Compared
 from extractor.domain.technology import TechnologySet
 from extractor.domain.units import display_unit, format_quantity, format_temperature
 
 NOTHING = "–"
+_BY_WIDTH = ("ohm", "S", "F")  # units of figures that scale with W
 _POOLED = {
     "tech": "technologies",
     "flavor": "flavors",
@@ -73,14 +74,17 @@ def _comparison(key: tuple[Any, ...], rows: Sequence[Compared], by: str, per_mod
     figures = list(dict.fromkeys((r.name, r.unit) for r in rows))
     columns = [column(*f, [r.value for r in rows if (r.name, r.unit) == f]) for f in figures]
     lines: dict[tuple[Any, ...], dict[tuple[str, str], Compared]] = defaultdict(dict)
+    sized = {(r.group, r.name) for r in rows if UNSIZED not in r.notes}
     for r in rows:
         home = "" if by in (*SINGLE, "flavor", "tech") else f"{r.tech}/{r.flavor} "
-        how = " ".join(filter(None, (r.model * (per_model and by != "model"), r.options)))
+        apart = "W/L unknown" * (UNSIZED in r.notes and (r.group, r.name) in sized)
+        model = r.model if per_model and by != "model" else None
+        how = " ".join(filter(None, (model, r.options, apart)))
         lines[home + r.group, how, r.l][r.name, r.unit] = r
     shortest: dict[str, float] = {}
     for name, _, length in lines:
         shortest[name] = min(length or 0.0, shortest.get(name, 1.0))
-    body = []
+    body, by_width = [], any(unit in _BY_WIDTH for _, unit in figures)
     ordered = (
         lines if by in SINGLE else sorted(lines, key=lambda k: (-shortest[k[0]], k[0], k[2] or 0.0))
     )
@@ -90,6 +94,7 @@ def _comparison(key: tuple[Any, ...], rows: Sequence[Compared], by: str, per_mod
         devices = max(r.count + r.undetermined for r in own.values())
         pooled = "l" in first.pooled
         cells = [Cell(name, under=how), Cell("mixed") if pooled else quantity(length, "m")]
+        cells += [Cell("mixed") if "w" in first.pooled else quantity(first.w, "m")] * by_width
         cells += [Cell(str(devices), devices)] * (by not in SINGLE)
         body.append(
             cells
@@ -102,6 +107,7 @@ def _comparison(key: tuple[Any, ...], rows: Sequence[Compared], by: str, per_mod
     headings = [
         Cell(by),
         Cell("L"),
+        *[Cell("W")] * by_width,
         *[Cell("count")] * (by not in SINGLE),
         *(heading for heading, _ in columns),
     ]
@@ -142,6 +148,12 @@ def _comparison_notes(rows: Sequence[Compared], by: str, per_model: bool) -> lis
         (any(r.value is None for r in rows), f"{NOTHING} undetermined"),
     ]
     notes += ["; ".join(text for shown, text in legend if shown)]
+    bases: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for name, note, group in dict.fromkeys((r.name, n, r.group) for r in rows for n in r.notes):
+        bases[name, note].append(group)
+    for (name, note), named in sorted(bases.items()):
+        everyone = len(named) == len({r.group for r in rows}) and note != UNSIZED
+        notes.append(f"{name}{'' if everyone else ' of ' + ', '.join(named)}: {note}.")
     for fact, plural in _POOLED.items():
         if groups := list(dict.fromkeys(r.group for r in rows if fact in r.pooled)):
             notes.append(f"Pools {plural}: {', '.join(groups)}.")
@@ -156,9 +168,10 @@ def _comparison_notes(rows: Sequence[Compared], by: str, per_model: bool) -> lis
             f"Faulty devices: {counted}"
             + ("." if by in SINGLE else " (left out, unless --include-faulty).")
         )
-    if poor := list(dict.fromkeys(r.model for r in rows if r.poor)):
+    if poor := list(dict.fromkeys(r.model for r in rows if r.poor and r.model)):
         notes.append(
-            f"Some fits are poor ({', '.join(poor)}): each value holds where its stage read it."
+            f"Some fits ({', '.join(poor)}) are poor: the model misses the curves, so use these "
+            "values to compare, and not to predict currents."
         )
     return [note for note in notes if note]
 

@@ -56,6 +56,22 @@ def overlay(under: Facts, over: Facts) -> Facts:
     return replace(replace(under, **stated(over)), tags={**under.tags, **over.tags})
 
 
+def still_holding(earlier: Facts, new: Facts) -> Facts:
+    """The earlier facts that the new ones do not overrule."""
+    given = stated(new)
+    kept = {name: value for name, value in stated(earlier).items() if name not in given}
+    if new.type == "n":
+        kept.pop("magnitudes", None)
+    chosen = [parse_column(text) for text in new.columns]
+    kept["columns"] = [
+        text
+        for text, old in ((text, parse_column(text)) for text in earlier.columns)
+        if all(old.role[:2] != c.role[:2] and old.column != c.column for c in chosen)
+    ]
+    kept["tags"] = {name: text for name, text in earlier.tags.items() if name not in new.tags}
+    return Facts(**kept)
+
+
 def checked(facts: Facts) -> Facts:
     """The same facts, with quantities in SI. Raises `UsageError` for one that makes no sense."""
     for text in facts.columns:
@@ -77,6 +93,16 @@ def parse_name(text: str) -> str:
     return name
 
 
+def parse_tag(text: str) -> str:
+    name = parse_name(text)
+    if name.lower() in ("tech", "flavor", "type", "tox", *FACTS):
+        raise UsageError(
+            f"{name} is a fact, not a tag; give it as `ingest --{name.lower()}`, "
+            "with --replace for files that are stored"
+        )
+    return name
+
+
 def parse_fact(name: str, value: Any) -> Any:
     if name in ("w", "l", "tox"):
         return parse_length(value, name)
@@ -85,7 +111,7 @@ def parse_fact(name: str, value: Any) -> Any:
     if name in ("tech", "flavor", "device"):
         return parse_name(value)
     if name == "tags":
-        return {parse_name(key): parse_name(text) for key, text in value.items()}
+        return {parse_tag(key): parse_name(text) for key, text in value.items()}
     if name == "temp":
         return parse_temperature(value)
     if name == "type":

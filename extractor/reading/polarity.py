@@ -13,6 +13,7 @@ _SIGNAL = 2e-8  # A: under this a current may be a meter's offset, of either sig
 _MOST_AMPS = 1e3
 _MOST_AMPS_PER_METRE = 2e4  # 20 mA/µm: ten times the best transistor made
 _MOST_VOLTS = {"vgs": 250.0, "vds": 2e4, "vbs": 250.0}
+_PREFIXES = {"m": 1e-3, "u": 1e-6, "n": 1e-9}
 _SAMPLE = 20_000  # points are enough to tell a sign
 
 
@@ -95,8 +96,11 @@ def check_sizes(sweep: Sweep, origin: dict[str, ColumnChoice], width: float | No
         largest = max(values.max(), -values.min())
         if largest > most and choice and choice.scale is None:
             unit = "A" if name == "id" else "V"
+            first, *others = [k for k, size in _PREFIXES.items() if largest * size <= most] or ["p"]
+            way = option(choice.role, choice.column, choice.sign, f"1{first}")
+            rest = "".join(f", or 1{prefix}* for {prefix}{unit}" for prefix in others[:1])
             raise InputError(
                 f"{choice.column!r} reaches {largest:.4g} {unit}, which is not plausible"
                 f"{' for this width' if name == 'id' and width else ''}; give the factor to "
-                f"{unit}, as in {option(choice.role, choice.column, choice.sign, '1m')}"
+                f"{unit}: {way} if it is in {first}{unit}{rest}"
             )

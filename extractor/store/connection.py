@@ -164,6 +164,8 @@ def revisions() -> list[str]:
 
 @contextmanager
 def _connected(store: Store) -> Iterator[sa.Connection]:
+    if not isinstance(store, Store):
+        raise TypeError("the first argument is an open store: extractor.Store(PATH_OR_URL)")
     try:
         with store._engine.connect() as db:
             yield db

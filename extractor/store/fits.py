@@ -52,6 +52,11 @@ def latest_fits(db: sa.Connection, device_ids: Iterable[int]) -> dict[tuple[int,
     return {row[:3]: row for row in rows}
 
 
+def options_of(db: sa.Connection, fit_ids: Iterable[int]) -> list[FitOptions]:
+    rows = where_in(db, sa.select(_f.c.options), _f.c.id, fit_ids)
+    return [FitOptions.from_json(row.options) for row in rows]
+
+
 def save_fits(db: sa.Connection, fits: Sequence[NewFit]) -> None:
     """Add fits, less those that another process has meanwhile stored or made obsolete."""
     device_ids = {fit.target.device_id for fit in fits}

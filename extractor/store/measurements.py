@@ -54,6 +54,7 @@ class Intake:
         self._correcting = correcting
         self._own: set[str] = set()
         self._corrected: set[str] = set()
+        self._changed: set[str] = set()
 
     def add(self, db: sa.Connection, name: str, data: bytes, readings: Sequence[Reading]) -> Stored:
         """Store a file whole. On `InputError`, nothing of it is."""
@@ -194,7 +195,8 @@ class Intake:
         if changes:
             db.execute(_d.update().where(_d.c.id == row.id).values(changes))
             _withdraw(db, linked(db, schema.fit.c.id, schema.fit.c.device_id, [row.id]))
-            result.replaced += 1
+            self._changed |= {new.path} if self._correcting else set()
+        result.replaced += bool(changes) or new.path in self._changed
         if self._correcting and new.w:
             self._corrected.add(new.path)
         self._set_oxide(db, row.id, row.tox, new)

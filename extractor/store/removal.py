@@ -11,12 +11,15 @@ from extractor.store.devices import named_devices
 from extractor.store.rows import change_in, linked, where_in
 
 
-def select_measurements(db: sa.Connection, selection: Selection, files: Sequence[str]) -> list[int]:
-    """Retired ones too: they are still the user's data."""
+def select_measurements(
+    db: sa.Connection, selection: Selection, files: Sequence[str]
+) -> dict[int, str]:
+    """Each with its device's path. Retired ones too: they are still the user's data."""
     devices, m = named_devices(db, selection), s.measurement.c
     rows = where_in(db, sa.select(m.id, m.device_id, m.temp, m.file_name), m.device_id, devices)
     wanted = [row for row in rows if selection.has_temp(row.temp) and matches(row.file_name, files)]
-    return selection.choose([(devices[row.device_id], row.id) for row in wanted])
+    found = [(devices[row.device_id], (row.id, devices[row.device_id].path)) for row in wanted]
+    return dict(selection.choose(found))
 
 
 def dependents(db: sa.Connection, ids: Collection[int]) -> tuple[set[int], set[int]]:
@@ -37,6 +40,7 @@ def dependents(db: sa.Connection, ids: Collection[int]) -> tuple[set[int], set[i
 
 def remove_measurements(db: sa.Connection, ids: Collection[int]) -> None:
     fits, sets = dependents(db, ids)
+    devices = linked(db, s.fit.c.device_id, s.fit.c.id, fits)
     for column, doomed in (
         (s.set_fit.c.technology_set_id, sets),
         (s.set_value.c.technology_set_id, sets),
@@ -47,6 +51,7 @@ def remove_measurements(db: sa.Connection, ids: Collection[int]) -> None:
         (s.measurement.c.id, ids),
     ):
         change_in(db, column.table.delete(), column, doomed)
+    _revive(db, devices)
     for column, *users in (
         (s.file.c.id, s.measurement.c.file_id),
         (s.tag.c.device_id, s.measurement.c.device_id),
@@ -57,3 +62,11 @@ def remove_measurements(db: sa.Connection, ids: Collection[int]) -> None:
         db.execute(
             column.table.delete().where(*(~sa.exists().where(user == column) for user in users))
         )
+
+
+def _revive(db: sa.Connection, device_ids: Collection[int]) -> None:
+    """Where the latest fit is gone, the one before it takes its place."""
+    f = s.fit.c
+    query = sa.select(f.latest, f.id, f.device_id, f.temp, f.model).where(~f.withdrawn)
+    newest = {row[2:]: row.id for row in sorted(where_in(db, query, f.device_id, device_ids))}
+    change_in(db, s.fit.update().values(latest=True), f.id, newest.values())

@@ -29,7 +29,7 @@ def _card(card: Card) -> str:
             f"or choose --model from {', '.join(_MODELS)}"
         )
     values = " ".join(f"{_NAMES[name]}={value!r}" for name, value in fit.equation_values.items())
-    size = f"W={device.w!r} L={device.l!r}" if device.w and device.l else "W=1u L=1u"
+    size = f"W={device.w!r} L={device.l!r}" if device.sized else "W=1u L=1u"
     celsius = round(fit.temp - _ZERO_CELSIUS, 6)
     lines = [
         *card.comments,

@@ -8,6 +8,10 @@ from extractor.plugin import Card, Exporter, TechnologySet, equation, hookimpl
 _ARGUMENTS = "vgs, vds, vbs"
 _VOLTS = "v(g,s), v(d,s), v(b,s)"
 _CALL = f"({{}}({_ARGUMENTS}))"  # without the brackets, ngspice misses a call after ? or :
+# ngspice would ignore an `l` that the card did not have. This stops it, with a name that says why.
+_ONE_LENGTH = """.if (abs(l / {!r} - 1) > 0.001)
+Mwrong_length d g s b this_card_holds_only_at_its_own_l
+.endif"""
 
 
 class Subcircuit(Exporter):
@@ -23,16 +27,17 @@ def _subcircuit(card: Card) -> str:
     assert card.model
     fit, device = card.fit, card.fit.device
     text = equation(card.model, fit, step=_CALL, node="v({})")
-    sized = device.w and device.l
-    size = f"w={device.w!r} " if sized else ""
-    squares = f"mult * w / {device.l!r}" if sized else "mult"
+    size = f"w={device.w!r} l={device.l!r} " if device.sized else ""
     statements = [
         f".subckt {card.name} d g s b {size}mult={device.m}",
-        f".param squares = {{{squares}}}",
+        *(_ONE_LENGTH.format(device.l).splitlines() if device.sized else ()),
+        f".param squares = {{{'mult * w / l' if device.sized else 'mult'}}}",
         *(f".func {name}({_ARGUMENTS}) {{{body}}}" for name, body in text.steps),
         *(f"B{name} {name} 0 V = {name}({_VOLTS})" for name, _ in text.steps if name in text.nodes),
         f".func drain({_ARGUMENTS}) {{{text.current}}}",
-        f"Bdrain d s I = drain({_VOLTS})",
+        # Through a linear source, to which every version of ngspice applies an instance's m.
+        f"Bdrain microamps 0 V = 1e6 * drain({_VOLTS})",
+        "Gdrain d s microamps 0 1e-6",
         # As gmin does for a built-in transistor, this keeps a node defined when all is off.
         "Rgmin d s 1e15",
         f".ends {card.name}",

@@ -23,12 +23,11 @@ def _module(card: Card) -> str:
     meanings = {
         p.name: f"{p.meaning}{f' [{p.unit}]' if p.unit else ''}" for p in card.model.parameters
     }
-    sized = device.w and device.l
     variables = ", ".join(["vgs", "vds", "vbs", "squares", *(name for name, _ in text.steps)])
     declarations = [
         "inout d, g, s, b;",
         "electrical d, g, s, b;",
-        *([f"parameter real w = {device.w!r} from (0:inf);"] if sized else []),
+        *([f"parameter real w = {device.w!r} from (0:inf);"] if device.sized else []),
         f"parameter real mult = {device.m}.0 from (0:inf);",
         *(
             f"parameter real p_{name} = {value!r};  // {_ascii(meanings[name])}"
@@ -39,7 +38,7 @@ def _module(card: Card) -> str:
     ]
     statements = [
         "vgs = V(g, s);", "vds = V(d, s);", "vbs = V(b, s);",
-        f"squares = mult * w / {device.l!r};" if sized else "squares = mult;",
+        f"squares = mult * w / {device.l!r};" if device.sized else "squares = mult;",
         *(f"{name} = {body};" for name, body in text.steps),
         f"ids = {text.current};", "I(d, s) <+ ids;",
     ]  # fmt: skip

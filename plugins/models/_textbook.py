@@ -48,7 +48,7 @@ THETA = Parameter(
     bounds=(0.0, 50.0), needs="an Id-Vgs sweep at a low Vds, well into strong inversion",
 )  # fmt: skip
 
-NO_TURN_ON = Withhold("vt0", f"no turn-on in the data: vt0 needs {VT0.needs}")
+NO_TURN_ON = Withhold("vt0", f"no turn-on at a fixed Vds: vt0 needs {VT0.needs}")
 STRONG = 0.15  # V of overdrive: moderate inversion ends about here
 ZERO_BIAS = 2e-3  # V: a body bias under this is the meter's offset
 _SATURATED = 0.1  # V past the knee, which a real device rounds off

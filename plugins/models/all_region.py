@@ -44,8 +44,8 @@ _KNEE = "an Id-Vgs sweep from below threshold to well above it"
 # name, unit, meaning, start, spread, bounds
 PARAMETERS = (
     VT0, KP, N, GAMMA, THETA, EC,
-    Parameter("dibl", "V/V", "fall of Vt with Vds", 0.0, 0.05, (0.0, 1.0), needs=_DRAINS),
-    Parameter("clm", "1/V", "channel-length modulation at low Vds", 0.0, 0.5, (0.0, 10.0),
+    Parameter("eta", "V/V", "DIBL at low Vds", 0.0, 0.05, (0.0, 1.0), needs=_DRAINS),
+    Parameter("lambda0", "1/V", "channel-length modulation at low Vds", 0.0, 0.5, (0.0, 10.0),
               needs=textbook.LAMBDA.needs),
     Parameter("bulk", "", "bulk charge: Vdsat is Vov/(1 + bulk)", 0.2, 0.3, (0.0, 4.0),
               needs=_FAMILY),
@@ -57,14 +57,14 @@ PARAMETERS = (
               needs=_FAMILY),
     Parameter("v_weak", "", "pinch-off voltage in weak inversion, in Ut", 3.5, 2.0, (0.5, 16.0),
               needs=_FAMILY),
-    Parameter("v_clm", "V", "Vds over which clm fades", 0.5, 1.0, (0.02, 50.0), "log",
+    Parameter("v_clm", "V", "Vds over which lambda0 fades", 0.5, 1.0, (0.02, 50.0), "log",
               needs=_FAMILY),
-    Parameter("dibl_d", "1/V", "fading of DIBL with Vds", 0.0, 2.0, (0.0, 20.0), needs=_FAMILY),
+    Parameter("eta_d", "1/V", "fading of DIBL with Vds", 0.0, 2.0, (0.0, 20.0), needs=_FAMILY),
     Parameter("gamma_b", "", "change of doping with depth", 0.0, 0.5, (-1.0, 1.0),
               needs="Id-Vgs sweeps at three or more body biases"),
     Parameter("mu_b", "V^-0.5", "mobility loss with body bias", 0.0, 0.3, (-1.0, 2.0), needs=_BODY),
     Parameter("n_b", "V^-0.5", "fall of n − 1 with body bias", 0.0, 1.0, (-1.5, 4.0), needs=_BODY),
-    Parameter("dibl_b", "V^-0.5", "rise of DIBL with body bias", 0.0, 1.0, (-3.0, 3.0),
+    Parameter("eta_b", "V^-0.5", "rise of DIBL with body bias", 0.0, 1.0, (-3.0, 3.0),
               needs=_BODY),
 )  # fmt: skip
 _PHYSICAL = 8  # the parameters after these only shape the curve, so a typical value will do
@@ -100,8 +100,8 @@ class AllRegion(Model):
     def threshold(self, b: Bias, p: Values) -> Any:
         body = depletion(b)
         shift = p["gamma"] * (body + p["gamma_b"] * (np.sqrt(0.25 + body * body) - 0.5))
-        drain = b.vds / np.sqrt(1 + p["dibl_d"] * b.vds)
-        return p["vt0"] + shift - p["dibl"] * np.exp(p["dibl_b"] * body) * drain
+        drain = b.vds / np.sqrt(1 + p["eta_d"] * b.vds)
+        return p["vt0"] + shift - p["eta"] * np.exp(p["eta_b"] * body) * drain
 
     def _channel(self, b: Bias, p: Values) -> tuple[Any, Any, Any, Any]:
         """Q, D, Vp and Ec·L·D."""
@@ -126,7 +126,7 @@ class AllRegion(Model):
         q, d, vp, ecl = self._channel(b, p)
         v = b.vds / (1 + (b.vds * (1 / vp + 1 / ecl)) ** p["knee"]) ** (1 / p["knee"])
         beta = p["kp"] * b.squares * np.exp(-p["mu_b"] * depletion(b))
-        clm = 1 + p["clm"] * p["v_clm"] * np.log1p(b.vds / p["v_clm"]) + _LEAST_LAMBDA * b.vds
+        clm = 1 + p["lambda0"] * p["v_clm"] * np.log1p(b.vds / p["v_clm"]) + _LEAST_LAMBDA * b.vds
         return beta * clm * q / d * v * (1 - v / (2 * vp)) / (1 + v / ecl)
 
     def region(self, b: Bias, p: Values) -> Array:
@@ -140,7 +140,7 @@ class AllRegion(Model):
             on = TurnOn(found.values["vt0"], KP.start, 0.0, False, data.clean)
         weak = data.weak_inversion()
         start = {"vt0": on.vt, "kp": 1.1 * on.beta / data.bias.squares, "gamma": 0.35, "ec": 5e6,
-                 "theta": 0.2, "dibl": 0.02, "clm": 0.3, "dibl_d": 0.3, "n_b": 0.5}  # fmt: skip
+                 "theta": 0.2, "eta": 0.02, "lambda0": 0.3, "eta_d": 0.3, "n_b": 0.5}  # fmt: skip
         if weak:
             start["n"] = weak.swing / (max(data.bias.ut, _LEAST_UT) * np.log(10))
         free = _measured(data, on.vt)
@@ -171,12 +171,12 @@ def _measured(data: Curves, vt: float) -> tuple[str, ...]:
         ("n",): (vov < 0).any(),
         ("v_off", "m_mod"): (vov < textbook.STRONG).any() and gates > 7,
         ("theta", "theta2"): gates > 2,
-        ("dibl", "clm"): drains > 1 and saturation,
+        ("eta", "lambda0"): drains > 1 and saturation,
         ("ec",): triode and saturation,
-        ("bulk", "knee", "v_weak", "v_clm", "dibl_d"): drains > 4,
+        ("bulk", "knee", "v_weak", "v_clm", "eta_d"): drains > 4,
         ("gamma", "mu_b", "n_b"): bodies > 1,
         ("gamma_b",): bodies > 2,
-        ("dibl_b",): bodies > 1 and drains > 1,
+        ("eta_b",): bodies > 1 and drains > 1,
     }
     names = {name for group, seen in swept.items() if seen for name in group}
     return tuple(p.name for p in PARAMETERS if p.name in names)

@@ -43,6 +43,7 @@ class BodyEffect(SquareLaw):
 
     name = "body-effect"
     parameters = (textbook.VT0, textbook.KP, textbook.LAMBDA, textbook.GAMMA, PHI)
+    region_name = "strong inversion"
     headline = ("vt0", "kp", "lambda", "gamma")
 
     def threshold(self, b: Bias, p: Values) -> Any:

@@ -21,7 +21,7 @@ class SquareLaw(Model):
 
     name = "square-law"
     parameters: tuple[Parameter, ...] = (VT0, KP)
-    region_name = "strong inversion"
+    region_name = "strong inversion at Vbs = 0"
     better = "velocity-saturation or all-region"
 
     def vdsat(self, b: Bias, p: Values) -> Any:

@@ -43,7 +43,7 @@ class Subthreshold(Model):
     name = "subthreshold"
     parameters = (replace(N, essential=True), I0, VT0)
     headline = ("n",)
-    region_name = "weak inversion"
+    region_name = "weak inversion at Vbs = 0"
     poor_above = 0.25  # 10 mV of threshold moves the current this much
     better = "all-region, which has drain-induced barrier lowering"
 

@@ -36,7 +36,7 @@ class VelocitySaturation(Model):
     name = "velocity-saturation"
     parameters = (VT0, KP, LAMBDA, EC, THETA)
     headline = ("ec",)
-    region_name = "strong inversion"
+    region_name = "strong inversion at Vbs = 0"
     better = "all-region"
 
     def vdsat(self, b: Bias, p: Values) -> Any:
