@@ -32,10 +32,10 @@ def assert_same(simulated, predicted):
 
 
 def run_card(text, instance, sign, celsius=27):
-    # The junctions, gmin and abstol are the simulator's own, so they are turned down.
+    # The junctions and gmin are the simulator's own, so they are turned down.
     netlist = (
         f"{text.replace('LEVEL=1', 'LEVEL=1 IS=0')}\n{instance}\nvg g 0 0\nvd d 0 0\n"
-        f"vb b 0 0\n.options gmin=1e-16 abstol=1e-15 vntol=1e-9 temp={celsius}"
+        f"vb b 0 0\n.options gmin=1e-16 temp={celsius}"
     )
     dc = (
         f"dc vd {-0.3 * sign} {1.8001 * sign} {0.1 * sign} vg {-0.2 * sign} "

@@ -36,8 +36,9 @@ def _subcircuit(card: Card) -> str:
         *(f"B{name} {name} 0 V = {name}({_VOLTS})" for name, _ in text.steps if name in text.nodes),
         f".func drain({_ARGUMENTS}) {{{text.current}}}",
         # Through a linear source, to which every version of ngspice applies an instance's m.
-        f"Bdrain microamps 0 V = 1e6 * drain({_VOLTS})",
-        "Gdrain d s microamps 0 1e-6",
+        # At a volt for each nanoampere, its default tolerance resolves a femtoampere.
+        f"Bdrain nanoamps 0 V = 1e9 * drain({_VOLTS})",
+        "Gdrain d s nanoamps 0 1e-9",
         # As gmin does for a built-in transistor, this keeps a node defined when all is off.
         "Rgmin d s 1e15",
         f".ends {card.name}",
