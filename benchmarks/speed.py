@@ -4,6 +4,7 @@ MANIFEST lists .mdm files. Each time is the best of --repeats runs, taken in tur
 """
 
 import argparse
+import compileall
 import csv
 import os
 import shutil
@@ -150,7 +151,7 @@ def large_file(repeats):
 
         return work
 
-    a, b = race(repeats + 2, ours, lambda: len(pd.read_csv("large.csv")))
+    a, b = race(5 * repeats, ours, lambda: len(pd.read_csv("large.csv")))
     row(
         "A million-row CSV against `pandas.read_csv`",
         "within 3 ×",
@@ -208,8 +209,11 @@ def scaling(manifest, repeats):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("manifest", type=lambda text: Path(text).resolve())
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
+    # As an install does, and as it has done for the baseline's libraries.
+    for folder in ("extractor", "plugins"):
+        compileall.compile_dir(Path(__file__).parent.parent / folder, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         print("| Measure | Target | Result | Times |\n|---|---|---|---|")

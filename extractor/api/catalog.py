@@ -6,15 +6,13 @@ from pathlib import Path
 
 from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError, UsageError
-from extractor.domain.selection import EVERYTHING, Selection, listed
+from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection, listed
 from extractor.domain.units import parse_length
 from extractor.reading.facts import parse_name, parse_tag
 from extractor.registry import load_plugins
 from extractor.store import measurements, removal
 from extractor.store.connection import Store, reading, writing
 from extractor.store.devices import select_targets
-
-NOTHING_SELECTED = "no stored device matches; `extractor devices` lists them"
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from extractor.analysis.batch import Job, Key, Task, lost_jobs, run_jobs, single_jobs
-from extractor.api.catalog import NOTHING_SELECTED
 from extractor.api.loading import target_sweeps
 from extractor.api.workers import Progress, run_tasks
 from extractor.domain.errors import UsageError
 from extractor.domain.results import Fit, FitOptions, Outcome
-from extractor.domain.selection import EVERYTHING, Selection
+from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection
 from extractor.fitting.engine import ENGINE_VERSION
 from extractor.fitting.model import Model
 from extractor.registry import load_plugins

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from extractor.analysis.check import find_flags
 from extractor.analysis.comparison import compare_samples
-from extractor.api.catalog import NOTHING_SELECTED
 from extractor.api.comparing import samples
 from extractor.api.fitting import fits
 from extractor.api.loading import model_of, target_sweeps
@@ -15,7 +14,7 @@ from extractor.api.technologies import draft_sets
 from extractor.api.workers import Progress
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.results import Fit
-from extractor.domain.selection import EVERYTHING, Selection, listed
+from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection, listed
 from extractor.fitting.curves import Curves
 from extractor.output import curve_plots, trend_plots
 from extractor.output.files import PathLike, replacing

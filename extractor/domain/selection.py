@@ -11,6 +11,7 @@ from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_length, parse_temperature, same_temperature
 
 T = TypeVar("T")
+NOTHING_SELECTED = "no stored device matches; `extractor devices` lists them"
 _EXTREMES = {"min": min, "max": max}
 
 
