@@ -2,8 +2,9 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal
 
@@ -34,7 +35,7 @@ _FILES_PER_COMMIT = 128
 _BYTES_PER_BATCH = 8 * 2**20
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class MeasurementSummary:
     """How one measurement was understood."""
 
@@ -44,10 +45,10 @@ class MeasurementSummary:
     reader: str
     points: int
     ranges: dict[str, tuple[float, float]]  # of vgs, vds, vbs and id
-    columns: dict[str, str]  # what each quantity was taken from
+    columns: Mapping[str, str]  # what each quantity was taken from
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class FileResult:
     """What became of one file. `message` says why, if it was passed over or refused."""
 
@@ -220,5 +221,14 @@ def _as_stored(result: FileResult, stored: Stored) -> FileResult:
         result,
         status="replaced" if stored.replaced else "stored" if stored.added else "unchanged",
         notes=(*result.notes, *stored.notes),
-        measurements=tuple(replace(summary, device=own.device) for summary, own in pairs),
+        measurements=tuple(
+            replace(summary, device=own.device, columns=_shared(*summary.columns.items()))
+            for summary, own in pairs
+        ),
     )
+
+
+@lru_cache(maxsize=64)
+def _shared(*columns: tuple[str, str]) -> dict[str, str]:
+    """A lot's files have the same few sets of columns, and a copy each would add up."""
+    return dict(columns)

@@ -20,7 +20,7 @@ _LONGEST = 200  # characters of a name, which every database can index
 _MOST_STEPS = 100_000
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class Facts:
     """Each field is an option of `extractor ingest`. Quantities are SI numbers, or text: `130n`."""
 

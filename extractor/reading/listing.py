@@ -10,7 +10,7 @@ from extractor.reading.manifest import read_manifest
 from extractor.reading.naming import device_stem
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Listed:
     path: Path
     facts: Facts
