@@ -186,3 +186,9 @@ def test_avalanche_or_a_kink_is_not_channel_length_modulation(boost):
 
 def test_a_body_bias_of_the_wrong_sign_is_named():
     assert_undetermined(fitted("body-effect", [replace(FULL[0], vbs=-FULL[0].vbs)]), "gamma", "Vsb")
+
+
+def test_a_fit_through_every_point_does_not_claim_to_be_exact():
+    three = sweep(short_channel, grid([1.0, 1.4, 1.8], 0.05))
+    vt0 = fitted("velocity-saturation", [three]).params["vt0"]
+    assert vt0.value == approx(0.5) and vt0.stderr > 1e-3

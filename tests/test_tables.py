@@ -120,10 +120,16 @@ def test_same_points_however_saved(way):
 @pytest.mark.parametrize("size", [0, 10**9], ids=["pandas", "numpy"])
 def test_a_long_table_gives_the_same_points_quickly_or_carefully(monkeypatch, size):
     monkeypatch.setattr("extractor.reading.text_table._WORTH_PANDAS", size)
+    monkeypatch.setattr("extractor.reading.text_table._PIECE", 1000)
     biases = grid(steps(0, 3, 0.01), [0.1, 1])
     table = np.column_stack((*biases, level1(*biases) * 1e3))
     plain = text("# Vbs = -1 V\nvgs,vds,x,id (mA)", table)
-    for other in (plain + "mean,1,1,1\n", plain + "\n\n1,1\n", plain.replace("\n", "\r\n")):
+    for other in (
+        *(plain + tail for tail in ("mean,1,1,1\n", "\n\n1,1\n", "\n\n")),
+        *(plain.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n")),
+        plain.replace("vgs,vds", '"vgs","vds"'),
+        "\ufeff" + plain.rstrip(),
+    ):
         np.testing.assert_allclose(points(plain), points(other), rtol=1e-14)
     np.testing.assert_allclose(points(plain), table * [1, 1, 1, 1e-3] - [0, 0, 1, 0], rtol=1e-9)
 

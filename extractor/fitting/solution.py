@@ -168,8 +168,8 @@ def _residual_noise(residuals: Array, noise: Array, left: Array) -> tuple[Array,
     narrows it only as far as there are points to tell.
     """
     room, variance = float(np.add.reduce(left)), noise * noise
-    if room < 0.5:
-        return noise, False
+    if room < 0.5:  # the fit passes through every point, which proves nothing
+        return np.maximum(noise, _BEST_MODEL), False
     total, cost = float(left.dot(variance)), float(residuals.dot(residuals))
     excess = (cost - total) / room
     if excess < 0:
