@@ -15,10 +15,14 @@ from support import (
     grid,
     level1,
     short_channel,
+    simulate,
     steps,
     sweep,
     values,
 )
+
+from extractor.analysis.merit import figures_of_merit
+from extractor.fitting.curves import Curves
 
 FULL = [sweep(level1, TRANSFER), sweep(level1, OUTPUT)]
 
@@ -192,3 +196,42 @@ def test_a_fit_through_every_point_does_not_claim_to_be_exact():
     three = sweep(short_channel, grid([1.0, 1.4, 1.8], 0.05))
     vt0 = fitted("velocity-saturation", [three]).params["vt0"]
     assert vt0.value == approx(0.5) and vt0.stderr > 1e-3
+
+
+def degraded(vgs, vds, vbs):
+    return level1(vgs, vds, vbs) / (1 + 0.2 * np.maximum(vgs - 0.7, 0))
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("step", [0.0005, 0.002])
+def test_more_points_do_not_let_noise_pass_for_the_peak_gm(step, seed):
+    fine = sweep(ekv, grid(steps(0, 3, step), 0.05), np.random.default_rng(seed), relative=0.01)
+    figures = figures_of_merit(Curves(NMOS, 300.15, [fine]))[0]
+    true_gm = np.gradient(ekv(fine.vgs, 0.05, 0), fine.vgs).max()
+    assert figures["gm_max"].value == approx(true_gm, rel=0.05)
+    assert values(fitted("square-law", [fine]))["vt0"] == approx(0.7, abs=0.02)
+
+
+def test_a_step_as_small_as_the_jitter_is_still_a_sweep():
+    found = values(fitted("body-effect", [sweep(level1, grid(steps(0, 3, 0.002), 0.05))]))
+    assert found == approx({"vt0": 0.7, "kp": 1e-4}, rel=0.005)
+
+
+def test_noise_does_not_stretch_the_turn_on_over_mobility_loss():
+    rng, biases = np.random.default_rng(1), grid(steps(0, 3, 0.01), 0.05)
+    found = [fitted("square-law", [sweep(degraded, biases, rng, floor=1e-6)]) for _ in range(9)]
+    assert np.median([values(fit)["vt0"] for fit in found]) == approx(0.7, abs=0.035)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_does_not_make_a_distant_threshold_credible(seed):
+    high = sweep(degraded, grid(steps(1.5, 3, 0.05), 0.05), np.random.default_rng(seed), floor=1e-6)
+    assert fitted("square-law", [high]).status == "skipped"
+
+
+def test_a_curve_that_series_resistance_keeps_in_triode_gives_no_lambda():
+    card = ".model pw vdmos(vto=3.5 kp=12 lambda=0.003 rd=30m rs=10m)"
+    commands = ["alter vd 10\ndc vg 0 6 0.05", "dc vd 0 10 0.1 vg 4 10 1"]
+    sweeps = [simulate(card, "m1 d g 0 pw", [command]) for command in commands]
+    # The source's resistance feeds back, so the slopes are a little under the card's.
+    assert values(fitted("clm", sweeps))["lambda"] == approx(0.003, rel=0.25)

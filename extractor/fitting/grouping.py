@@ -22,11 +22,13 @@ def bias_levels(volts: Array) -> tuple[Array, Array]:
     level, distinct = ordered.searchsorted(microvolts), ordered / 1e6
     apart = distinct[1:] - distinct[:-1] > JITTER
     if count(apart) < len(apart):
-        cluster = np.concatenate(([0], apart.cumsum()))
-        first = where(changes(cluster))
+        # A wide chain of close values is a fine sweep, not one wandering bias. Its links may be
+        # longer than the jitter, or a step of just that size would be cut at random.
+        unlinked = distinct[1:] - distinct[:-1] > 1.5 * JITTER
+        chain = np.concatenate(([0], unlinked.cumsum()))
+        first = where(changes(chain))
         width = np.maximum.reduceat(distinct, first) - distinct[first]
-        # A wide chain of close values is a fine sweep, not one wandering bias.
-        apart |= (width > 5 * JITTER)[cluster[1:]]
+        apart |= (width > 5 * JITTER)[chain[1:]]
         level = np.concatenate(([0], apart.cumsum()))[level]
         distinct = np.bincount(level, volts) / np.bincount(level)
     return level, distinct

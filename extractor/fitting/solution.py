@@ -79,11 +79,10 @@ def _solve(
         p = varied[i]
         start = float(stage.start.get(p.name, values[p.name]))
         x[i] = to_scale(p, min(max(start, p.bounds[0]), p.bounds[1]))
-    if len(free) > 1:
-        free = _identifiable(_checked(problem, x).slopes, problem.noise, free)[:room]
-        if not free:
-            return None
-        x = [x[i] if i in free else before[i] for i in range(len(x))]
+    free = _identifiable(_checked(problem, x).slopes, problem.noise, free)[:room]
+    if not free:
+        return None
+    x = [x[i] if i in free else before[i] for i in range(len(x))]
     search = Search(problem, x, free)
     pinned = search.run()
     found = {order[i]: from_scale(varied[i], search.x[i]) for i in free}
@@ -129,6 +128,8 @@ def _identifiable(slopes: Array, noise: Array, wanted: list[int]) -> list[int]:
     It is a Cholesky factorisation that passes over the rows with too small a pivot.
     """
     visible = max(noise.dot(noise) / len(noise), _BEST_MODEL**2)
+    if len(wanted) == 1:
+        return wanted if slopes[wanted[0]].dot(slopes[wanted[0]]) > visible else []
     products = slopes.dot(slopes.T).tolist()
     kept: dict[int, list[float]] = {}
     for i in wanted:

@@ -1,5 +1,6 @@
 """The steepest straight stretch of a noisy curve."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ _PRECISE = 0.01  # a slope this well known needs no wider smoothing
 _EXACT = 1e-3  # and one this well known owes nothing to luck
 _ALONE = 2.0  # over the number of points: how far a smooth peak can stand above its neighbours
 _ROUNDS = 3
+_USUAL_POINTS = 50  # on a curve: what `_CAUTION` is set for
+_BENT = 2.5  # standard errors at which a curvature counts as seen
+_SLIGHT = 0.02  # V: the usual definitions of Vt differ by this much, so a lesser bend may stay
 _CAUTION = 3.0  # standard errors taken off each slope, so that noise does not win the peak
 
 
@@ -45,13 +49,20 @@ def local_lines(x: Array, z: Array, sigma: Array, half: int) -> tuple[Array, Arr
 
 
 def steepest(
-    x: Array, z: Array, sigma: Array, half: int = 1, caution: float = _CAUTION, backed: bool = True
+    x: Array,
+    z: Array,
+    sigma: Array,
+    half: int = 1,
+    caution: float | None = None,
+    backed: bool = True,
 ) -> Tangent | None:
     """The tangent at the greatest slope, over at least 2·half + 1 points, or more if noisy.
 
     If `backed`, a slope that its neighbours do not bear out is taken for a bad point.
     """
     best, surest = None, 0.0
+    if caution is None:  # the more slopes there are, the further the luckiest stands out
+        caution = _CAUTION * max(math.log(len(x) or 1, _USUAL_POINTS), 1.0) ** 0.75
     while 2 * half < len(x):
         mx, mz, slope, error = local_lines(x, z, sigma, half)
         sure = slope - caution * error
@@ -90,6 +101,38 @@ def straight_part(x: Array, z: Array, sigma: Array, slack: Any, line: Tangent) -
             break
         line = _refitted(xs, zs, sigmas, first, last)
     return Tangent(*(precise or line)[:4], first, last)
+
+
+def unbent(x: Array, z: Array, sigma: Array, line: Tangent) -> tuple[Tangent, float]:
+    """`line` on a window with no bend, and how far a bend that noise hides could move its root.
+
+    Noise lets a window grow over a bend that no one point shows, but all of them together do.
+    """
+    first, last = line.first, line.last
+    while True:
+        window = slice(first, last + 1)
+        shift, doubt = _bend(x[window], z[window], sigma[window], line)
+        if last - first < 6 or abs(shift) < max(_BENT * doubt, _SLIGHT):
+            break
+        # Mobility loss bends the top of a curve down, and weak inversion its foot up.
+        cut = max((last - first) // 10, 1)
+        first, last = (first, last - cut) if shift < 0 else (first + cut, last)
+    if (first, last) != (line.first, line.last):
+        line = _refitted(x.tolist(), z.tolist(), sigma.tolist(), first, last)
+    return line, doubt
+
+
+def _bend(x: Array, z: Array, sigma: Array, line: Tangent) -> tuple[float, float]:
+    """How far a parabola's curvature moves the root, and the standard error of that."""
+    u, w = x - line.x, 1 / (sigma * sigma)
+    total, square = np.add.reduce(w), u * u
+    mean = w.dot(u) / total
+    level, away = w.dot(square) / total, u - mean
+    tilt = (w * away).dot(square) / (w * away).dot(away)
+    bow = square - level - tilt * away  # what no straight line can follow
+    root, size = line.root - line.x, (w * bow).dot(bow)
+    lever = abs(root * root - level - tilt * (root - mean)) / line.slope
+    return float((w * bow).dot(z) / size * lever), float(lever / size**0.5)
 
 
 def _last_on_line(

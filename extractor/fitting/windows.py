@@ -9,13 +9,14 @@ import numpy as np
 from extractor.domain.arrays import largest, smallest, where
 from extractor.domain.device import Array
 from extractor.fitting.grouping import Curve
-from extractor.fitting.tangent import steepest, straight_part
+from extractor.fitting.tangent import steepest, straight_part, unbent
 
 if TYPE_CHECKING:
     from extractor.fitting.curves import Curves
 
 _LINEAR_VDS = 0.25  # V: up to here a device is in triode at its peak gm
 _STRAIGHT = 0.01  # how far the current may leave the tangent inside the turn-on window
+_HIDDEN_SHIFT = 0.03  # V: how far a bend that noise hides may move an extrapolated threshold
 _STRAIGHT_LOG = 0.03  # the same for ln Id, where a step spans far more current
 # The straight part must reach this far under the current at threshold. Any nearer it is still
 # bending into moderate inversion, and n comes out 10 to 30% high.
@@ -94,9 +95,15 @@ def find_turn_on(data: "Curves", curve: Curve) -> TurnOn | None:
     if line is None:
         return None
     line = straight_part(x, z, sigma, _STRAIGHT * z, line)
+    doubt, noisy = 0.0, 4 * sigma.item(line.last) > _STRAIGHT * z.item(line.first)
+    if noisy and line.slope > 0 and sigma.item(line.first) > 0:
+        line, doubt = unbent(x, z, sigma, line)
     first, last = line.first, line.last
+    if line.slope <= 0:
+        return None
     # A curve that comes into view far past the turn-on has a tangent, but not the threshold's.
-    if line.slope <= 0 or first == 0 and x[0] - line.root > x[last] - x[0]:
+    gap, span = x.item(0) - line.root, x.item(last) - x.item(0)
+    if first == 0 and (gap > span or start == 0 and gap > 0.25 * span and doubt > _HIDDEN_SHIFT):
         return None
     points = _window(data, curve, start + first, start + last)
     if saturated:

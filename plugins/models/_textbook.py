@@ -56,6 +56,7 @@ _SPEAKS_OF_EC = 0.7e6  # V/m: at lower fields the bulk charge passes for velocit
 _DISTANT = 0.4  # of the top overdrive: a lowest gate step above this is far from turn-on
 _FAINT = 0.1  # of Ec·L: a drive under this bends the current no more than a leak or an offset does
 _AVALANCHE = 4.0  # times the slope early in saturation: the channel alone only gets flatter
+_STEEPER = 2.0  # times every lower curve's slope: in saturation it falls as the gate rises
 _STRAY = 5.0  # times off the usual ratio of model to measurement: a fault, not misfit
 _COLD = 100.0  # K: below it band tails, not kT/q, set the swing
 
@@ -144,13 +145,29 @@ def _turn_on_stage(data: Curves, shape: Model) -> Stage | None:
     )
 
 
-def _breaks_down(data: Curves, swept: Array) -> bool:
+def _runs(data: Curves, points: Array) -> list[Array]:
+    """The indices of the points on each output curve, by rising Vds."""
+    numbers = np.bincount(data.output_curve[points]).nonzero()[0].tolist()
+    return [(i := data.output[number].points)[points[i]] for number in numbers]
+
+
+def _unsaturated(data: Curves, runs: list[Array]) -> Iterator[Array]:
+    """The curves that series resistance keeps in triode: far steeper than those under them."""
+    flatter: list[float] = []
+    for i in sorted(runs, key=lambda i: data.id.item(i[-1])):
+        b = i.item(-1)
+        a = i.item(data.vds[i].searchsorted(data.vds.item(b) / 2))
+        if (scale := data.id.item(b) * (data.vds.item(b) - data.vds.item(a))) > 0:
+            slope, doubt = (data.id.item(b) - data.id.item(a)) / scale, data.sigma.item(b) / scale
+            if flatter and slope > _STEEPER * max(*flatter, 0.0) + 6 * doubt + 1e-3:
+                yield i
+            else:
+                flatter.append(slope)
+
+
+def _breaks_down(data: Curves, runs: list[Array]) -> bool:
     """Whether over a quarter of the curves turn far steeper than they were at a lower Vds."""
-    fifths = []
-    for number in np.bincount(data.output_curve[swept]).nonzero()[0].tolist():
-        i = data.output[number].points
-        if len(i := i[swept[i]]) >= 12:
-            fifths.append(i[len(i) % 5 :: len(i) // 5])
+    fifths = [i[len(i) % 5 :: len(i) // 5] for i in runs if len(i) >= 12]
     if not fifths:
         return False
     points = np.array(fifths).T
@@ -167,9 +184,12 @@ def slope_stage(data: Curves, vt: Any, model: Model, unbiased: bool = True) -> S
     on = data.clean & (vov > STRONG) & (data.unbiased if unbiased else True)
     saturated = on & (data.vds > vov + _SATURATED)
     swept = saturated & (data.output_curve >= 0)
-    if _breaks_down(data, swept):
+    runs = _runs(data, swept)
+    if _breaks_down(data, runs):
         why = "the output curves turn upward at high Vds, by a kink or avalanche; sweep short of it"
         return Withhold("lambda", why)
+    for run in _unsaturated(data, runs):
+        swept[run] = False
     if (chosen := _sloping(data, swept, data.output_curve)) is not None:
         return Stage(("lambda",), chosen, levels=data.output_curve, model=model)
     same_gate = np.unique(data.body_level * len(vov) + data.gate_level, return_inverse=True)[1]
