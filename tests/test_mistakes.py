@@ -72,7 +72,7 @@ def test_another_devices_file_is_flagged_and_can_be_taken_back(run, files):
     write_csv(Path("other.csv"), sweep(level1, TRANSFER, vt0=0.5))
     run("run other.csv --device m1 --model clm")
     assert run("check --format json")[0]["flags"] == ["files-disagree"]
-    assert "default/nmos/m1" in run("remove --file ./other.csv --yes").stderr
+    assert "default/nmos/m1" in run("remove ./other.csv --yes").stderr
     (fit,) = run("show --format json")
     assert (fit["params"]["vt0"]["value"], fit["stale"]) == (approx(0.7), False)
 
@@ -137,3 +137,74 @@ def test_op_leaves_out_the_models_that_do_not_describe_the_bias(examples):
     }
     assert models[0.1] == {"subthreshold", "all-region"}
     assert "subthreshold" not in models[1.5] and "clm" in models[1.5]
+
+
+def stored(store):
+    return [(s.device.name, s.temp, s.device.w, s.files) for s in extractor.devices(store)]
+
+
+def twins():
+    """Two files of one name."""
+    return [write_csv(Path(f"{i}/m.csv"), sweep(level1, OUTPUT, vt0=0.5 + i / 10)) for i in (0, 1)]
+
+
+def test_a_path_removes_that_file_alone(sqlite):
+    for path, device in zip(twins(), "ab", strict=True):
+        extractor.ingest(sqlite, path, Facts(device=device))
+    assert extractor.remove(sqlite, Selection(), files="1/m.csv").devices == ("default/nmos/b",)
+
+
+def test_a_new_version_of_one_of_two_files_must_say_which(store):
+    cold, hot = twins()
+    extractor.ingest(store, cold)
+    extractor.ingest(store, hot, Facts(temp="85C"))
+    before = extractor.points(store, Selection(temp="27C"))
+    write_csv(hot, sweep(level1, OUTPUT, vt0=0.4))
+    assert "could replace 2" in extractor.ingest(store, hot, replace=True)[0].message
+    assert extractor.ingest(store, hot, Facts(temp="85C"), replace=True)[0].status == "replaced"
+    assert extractor.points(store, Selection(temp="27C")).equals(before)
+    assert [len(files) for *_, files in stored(store)] == [1, 1]
+
+
+def test_a_moved_file_takes_its_size_only_to_a_new_device(sqlite, files):
+    extractor.ingest(sqlite, files, Facts(w="10u", tox="4n"))
+    extractor.ingest(sqlite, twins()[0], Facts(w="20u"))
+    (moved,) = extractor.ingest(sqlite, files[0], Facts(device="m"), replace=True)
+    assert "no longer stored as default/nmos/m1" in moved.notes[-1]
+    extractor.ingest(sqlite, files[1], Facts(tech="t"), replace=True)
+    assert [(s.device.path, s.device.w, s.device.tox) for s in extractor.devices(sqlite)] == [
+        ("default/nmos/m", 2e-5, 4e-9),
+        ("t/nmos/m1", 1e-5, 4e-9),
+    ]
+
+
+def test_a_new_version_retires_all_of_the_old(sqlite):
+    def write(*names):
+        rows = [f"{name},{vgs},1,{vgs}e-4" for name in names for vgs in (1, 2, 3, 8)]
+        Path("all.csv").write_text("\n".join(["device,vgs,vds,id", *rows]))
+        return "all.csv"
+
+    extractor.ingest(sqlite, write("D1", "D2", "D3"), Facts(w="1u"))
+    extractor.ingest(sqlite, write("D7", "D2"), replace=True)
+    assert [(name, w) for name, _, w, _ in stored(sqlite)] == [("all_D2", 1e-6), ("all_D7", 1e-6)]
+    (one,) = extractor.ingest(sqlite, "all.csv", Facts(device="all_D2", w="5u"), replace=True)
+    assert (one.status, len(stored(sqlite))) == ("refused", 2)
+
+
+def test_correcting_one_copy_leaves_the_other(sqlite, files):
+    for device in "ab":
+        extractor.ingest(sqlite, files[0], Facts(device=device, w="1u"))
+    extractor.ingest(sqlite, files[0], Facts(device="b", w="2u"), replace=True)
+    assert [(name, w) for name, _, w, _ in stored(sqlite)] == [("a", 1e-6), ("b", 2e-6)]
+
+
+def test_a_correction_can_be_previewed_and_says_what_it_changed(run, files):
+    run("ingest --device a --w 10u --temp 85C", *files)
+    (row, _) = run("ingest --w 2u --replace --dry-run --format json", *files)
+    assert (row["device"], row["w"], row["temp"]) == ("a", 2e-6, 358.15)
+    assert "was 10 µm, and is now 2 µm" in run("ingest --w 2u --replace", *files).stderr
+
+
+def test_rows_that_contradict_each_other_are_told_so(run, files):
+    Path("list.csv").write_text("file,w\nm1_idvg.csv,30u\nm1_idvd.csv,10u\n")
+    assert "make them agree" in run("ingest --manifest list.csv --replace", status=1).stderr

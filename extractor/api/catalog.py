@@ -1,16 +1,18 @@
 """What is stored and what is installed; and editing or removing the former."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from extractor.domain.device import Device
-from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.errors import ExtractorError, InputError, UsageError
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection, listed
 from extractor.domain.units import parse_length
 from extractor.reading.facts import parse_name, parse_tag
+from extractor.reading.files import load
 from extractor.registry import load_plugins
-from extractor.store import measurements, removal
+from extractor.store import device_facts, removal
 from extractor.store.connection import Store, reading, writing
 from extractor.store.devices import select_targets
 
@@ -86,22 +88,32 @@ def annotate(
         ids = sorted({target.device_id for target in select_targets(db, selection)})
         if not ids:
             raise ExtractorError(NOTHING_SELECTED)
-        measurements.set_tags(db, ids, checked)
+        device_facts.set_tags(db, ids, checked)
         if tox is not None:
-            measurements.set_oxide(db, ids, parse_length(tox, "tox"))
+            device_facts.set_oxide(db, ids, parse_length(tox, "tox"))
     return len(ids)
+
+
+def _wanted(file: str) -> tuple[str, str | None]:
+    """A name alone is a glob. The store keeps no folders, so a path is known by its bytes."""
+    if Path(file).name == file:
+        return file, None
+    try:
+        return Path(file).name, hashlib.sha256(load(Path(file))).hexdigest()
+    except InputError as error:
+        raise ExtractorError(f"{file}: {error}, or give its name with --device") from error
 
 
 def remove(
     store: Store, selection: Selection, *, files: str | Sequence[str] = (), dry_run: bool = False
 ) -> Removal:
-    """Delete the selected devices' files, or only those named like `files`, with their fits."""
+    """Delete the selected devices' files, or only `files` (globs, or paths), with their fits."""
     if selection.models:
         raise UsageError("remove deletes measurements, so it takes no --model")
     if not files and selection == EVERYTHING:
         raise UsageError("select what to remove; --device '*' is everything")
     with writing(store) as db:
-        doomed = removal.select_measurements(db, selection, [Path(f).name for f in listed(files)])
+        doomed = removal.select_measurements(db, selection, list(map(_wanted, listed(files))))
         if not doomed:
             raise ExtractorError(NOTHING_SELECTED)
         fits, sets = removal.dependents(db, doomed)

@@ -3,8 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import Any
 
 from extractor.analysis.batch import Job, Key, Task, lost_jobs, run_jobs, single_jobs
 from extractor.api.loading import target_sweeps
@@ -201,4 +202,8 @@ def why_no_fit(store: Store, selection: Selection) -> str:
     with reading(store) as db:
         if select_targets(db, selection):
             return "the selected devices have no such fit; `extractor fit` makes it"
+        for name in ("w", "l", "temp", "type"):
+            wider: dict[str, Any] = {name: None}
+            if getattr(selection, name) and select_targets(db, replace(selection, **wider)):
+                return f"--{name} selects among stored devices, and none has that value"
     return NOTHING_SELECTED

@@ -20,7 +20,7 @@ from extractor.reading.naming import Pattern
 from extractor.reading.records import NotIVError, Reader
 from extractor.registry import load_plugins
 from extractor.store.connection import Store, reading, writing
-from extractor.store.corrections import earlier_facts
+from extractor.store.corrections import with_predecessor
 from extractor.store.measurements import Intake, Stored
 
 # In a folder, a file with no table is an error only if its name promises one.
@@ -62,7 +62,7 @@ class FileResult:
 @dataclass(frozen=True)
 class _Read:
     result: FileResult
-    name: str = ""
+    file: Listed | None = None  # if it was read
     data: bytes = b""
     readings: Sequence[Reading] = ()
 
@@ -82,31 +82,32 @@ def ingest(
     manifest: PathLike | None = None,
     pattern: str | None = None,
     replace: bool = False,
+    dry_run: bool = False,
     jobs: int = 1,
     progress: Progress | None = None,
 ) -> list[FileResult]:
-    """Store files and folders, each file whole or not at all. With no store, only read them.
+    """Store files and folders, each file whole or not at all. A dry run needs no store.
 
     A manifest's row overrides `facts`, which override `pattern`, which overrides the file's own
-    metadata. `replace` corrects stored files; without a manifest, facts not given again are kept.
+    metadata. `replace` corrects stored files, and keeps the facts that are not given again.
     """
     named = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(p) for p in paths]
     facts = facts or Facts()
     if isinstance(facts.temp, int | float) and facts.temp < _COLDEST_NUMBER:
         raise UsageError(f"temp={facts.temp} is kelvin; write '{facts.temp}C' or '{facts.temp}K'")
     files = list_files(named, checked(facts), Path(manifest) if manifest else None)
-    if store and replace and not manifest:
-        files = list(_with_earlier_facts(store, files))
     template = _Task(
         (), list(load_plugins().readers.values()), Pattern(pattern) if pattern else None
     )
+    if store and replace:
+        files = [_as_correction(store, file, template.pattern) for file in files]
     reads = run_tasks(
         _read_all, _tasks(template, files), lambda task: _tasks(task, task.files, 1), _lost,
         min(jobs, len(files) // _FILES_PER_TASK),
     )  # fmt: skip
     intake, results = Intake(replace), []
     for batch in _batches(reads):
-        if store is None:
+        if store is None or dry_run:
             results += [read.result for read in batch]
         else:
             results += _store(store, intake, batch)
@@ -115,16 +116,15 @@ def ingest(
     return results
 
 
-def _with_earlier_facts(store: Store, files: list[Listed]) -> Iterator[Listed]:
-    for file in files:
-        try:
-            sha256 = hashlib.sha256(load(file.path)).hexdigest()
-        except InputError:
-            yield file  # it is refused when it is read
-            continue
+def _as_correction(store: Store, file: Listed, pattern: Pattern | None) -> Listed:
+    try:
+        from_name = pattern and pattern.facts(file.path.absolute())
+        named = replace(file, facts=overlay(from_name, file.facts)) if from_name else file
+        sha256 = hashlib.sha256(load(file.path)).hexdigest()
         with reading(store) as db:
-            earlier = earlier_facts(db, sha256, file.name, file.facts)
-        yield replace(file, earlier=earlier)
+            return with_predecessor(db, named, sha256)
+    except (InputError, UsageError) as error:
+        return replace(file, problem=file.problem or str(error))
 
 
 def _tasks(
@@ -193,9 +193,7 @@ def _read(file: Listed, task: _Task) -> _Read:
     )
     before = [f"kept from before: {', '.join(stated(kept))}"] if stated(kept) else []
     notes = dict.fromkeys((*file.notes, *before, *(note for r in readings for note in r.notes)))
-    return _Read(
-        FileResult(file.path, "read", "", summaries, tuple(notes)), file.name, data, readings
-    )
+    return _Read(FileResult(file.path, "read", "", summaries, tuple(notes)), file, data, readings)
 
 
 def _ranges(sweep: Sweep) -> dict[str, tuple[float, float]]:
@@ -208,7 +206,7 @@ def _store(store: Store, intake: Intake, batch: list[_Read]) -> list[FileResult]
     with writing(store) as db:
         for read in batch:
             try:
-                stored = intake.add(db, read.name, read.data, read.readings) if read.data else None
+                stored = read.file and intake.add(db, read.file, read.data, read.readings)
                 results.append(_as_stored(read.result, stored) if stored else read.result)
             except InputError as error:
                 results.append(FileResult(read.result.path, "refused", str(error)))

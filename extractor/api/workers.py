@@ -113,7 +113,7 @@ class _Cluster:
                 return future.result(timeout=_CLUSTER_PATIENCE)
             except TimeoutError:
                 if not self._client.nthreads():
-                    raise
+                    raise TimeoutError(f"no worker for {_CLUSTER_PATIENCE} s") from None
 
     def _guarded(self, call: Callable[[], Any]) -> Any:
         from distributed import KilledWorker
@@ -123,8 +123,9 @@ class _Cluster:
         except KilledWorker as error:
             raise WorkerDiedError from error
         except Exception as error:
+            cause = str(error).strip().partition("\n")[0] or type(error).__name__
             raise ExtractorError(
-                f"the cluster at {self._address} stopped working ({error!r}); check that it has "
+                f"the cluster at {self._address} does not work ({cause}); check that it has "
                 "workers with extractor and its plugins, then run the command again"
             ) from error
 

@@ -94,6 +94,10 @@ def fit_options(command: Command) -> Command:
 
 def run_fit(store: "Store", selection: "Selection", how: dict[str, Any]) -> bool:
     """Fit, say how it went, and return whether that counts as success."""
+    if how.get("scheduler"):
+        import logging
+
+        logging.disable()  # Dask logs a traceback for what the error below says in a line
     with progress("Fitting") as update:
         report = extractor.fit(
             store, selection, how.get("options"), jobs=worker_count(how.get("jobs")),

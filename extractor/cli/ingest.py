@@ -121,7 +121,7 @@ def _ingest(
             say(f"Error: {result.path}: {result.message}")
         elif result.status == "passed-over":
             remarks[f"passed over, since {result.message}"].append(result.path)
-        for note in result.notes if store else ():
+        for note in () if what.get("dry_run") else result.notes:
             remarks[note].append(result.path)
     for remark, paths in remarks.items():
         say(f"Note: {paths[0]}{f' and {len(paths) - 1} more' if paths[1:] else ''}: {remark}")
@@ -174,7 +174,8 @@ def ingest(what: dict[str, Any], dry_run: bool, jobs: int | None, form: str) -> 
     Each file is stored whole or not at all, and only once. Where a terminal, a sign, a unit or a
     bias is ambiguous, the file is refused with the option that settles it.
     """
-    results, whole = _ingest(None if dry_run else open_store(create=True), what, jobs)
+    store = None if dry_run and not what["replace"] else open_store(create=not dry_run)
+    results, whole = _ingest(store, what | {"dry_run": dry_run}, jobs)
     if dry_run or form != "table":
         from extractor.cli.views import reading_tables
 

@@ -280,5 +280,9 @@ def export(selection: "Selection", form: str, output: Path | None, **more: Any) 
             out.write(text.encode())
     else:
         click.echo(text, nl=False)
-    if not more["release"]:
-        warn_of(extractor.fits(store, selection), ("poor", "stale", "skipped", "failed"))
+    if more["release"]:
+        found = list(extractor.get_release(store, more["release"], selection).fits)
+    else:
+        warn_of(found := extractor.fits(store, selection), ("poor", "stale", "skipped", "failed"))
+    if more["name"] and (count := sum(fit.usable for fit in found)) > 1:
+        say(f"Note: {count} fits are selected, so {more['name']} is the prefix of their names.")

@@ -163,13 +163,12 @@ def annotate(selection: "Selection", tags: Sequence[str], tox: str | None) -> No
 
 @click.command()
 @selects
-@click.option(
-    "--file", "files", multiple=True, metavar="GLOB", help="Only files of this name. Repeatable."
-)
+@click.argument("files", nargs=-1, metavar="[FILE]...")
 @click.option("--yes", "-y", is_flag=True, help="Do not ask.")
 def remove(selection: "Selection", files: Sequence[str], yes: bool) -> None:
     """Delete devices or files for good, with their fits.
 
+    FILE is a stored file's name, a glob, or the path of the file that was ingested.
     To correct a file and keep its history, ingest it again with --replace.
     """
     store = open_store()

@@ -16,8 +16,10 @@ class Listed:
     facts: Facts
     folder: Path | None = None  # the folder that the user named, if it was found in one
     notes: tuple[str, ...] = ()
-    problem: str = ""  # with its row in the manifest
-    earlier: Facts = Facts()  # what was said of it before, if it is being corrected
+    problem: str = ""  # why it is refused unread
+    # If it corrects a stored file: what was said of that, and the ids of its measurements.
+    earlier: Facts = Facts()
+    replaces: frozenset[int] = frozenset()
 
     @property
     def name(self) -> str:

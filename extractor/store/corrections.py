@@ -1,38 +1,114 @@
-"""What was said of a file when it was stored, so that a correction need only give what changes."""
+"""Find the stored file that a correction replaces, and what was said of it."""
 
 import json
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import sqlalchemy as sa
 
+from extractor.domain.device import Device
+from extractor.domain.errors import InputError
+from extractor.domain.units import format_temperature, same_temperature
 from extractor.reading.facts import Facts
+from extractor.reading.listing import Listed
 from extractor.store import schema
-from extractor.store.devices import devices_by_id
+from extractor.store.devices import DEVICES, devices_by_id
 
 _m, _file = schema.measurement, schema.file
-_LIVE = sa.select(_m.c.device_id, _m.c.reading).where(~_m.c.retired)
+_LIVE = (
+    sa.select(*_m.c["id", "device_id", "temp", "file_name", "reading"], _file.c.sha256)
+    .select_from(_m.join(_file))
+    .where(~_m.c.retired)
+)
 
 
-def earlier_facts(db: sa.Connection, sha256: str, name: str, given: Facts) -> Facts:
-    """Of the same bytes, or else of the file of this name. Nothing, unless there is one answer."""
-    same_bytes = db.execute(_LIVE.select_from(_m.join(_file)).where(_file.c.sha256 == sha256)).all()
-    rows = same_bytes or db.execute(_LIVE.where(_m.c.file_name == name)).all()
-    devices = devices_by_id(db, (row.device_id for row in rows))
-    named = [
-        row
-        for row in rows
-        for d in [devices[row.device_id]]
-        if given.tech in (None, d.tech)
-        and given.flavor in (None, d.flavor)
-        and given.device in (None, d.name)
+@dataclass(frozen=True)
+class _Earlier:
+    """The measurements that one ingest made of one file."""
+
+    rows: list[Any]
+    devices: list[Device]
+    options: dict[str, Any]
+
+
+def with_predecessor(db: sa.Connection, file: Listed, sha256: str) -> Listed:
+    """The file, knowing which measurements it replaces and the facts that they were given."""
+    rows = db.execute(_LIVE.where((_file.c.sha256 == sha256) | (_m.c.file_name == file.name))).all()
+    found = _candidates(_grouped(db, rows), file, sha256)
+    if not found:
+        return file
+    if len(found) > 1:
+        homes = (f"{e.devices[0].path} at {format_temperature(e.rows[0].temp)}" for e in found[:3])
+        raise InputError(
+            f"it could replace {len(found)} stored files ({', '.join(homes)}); "
+            "say which with --device, --temp or --record"
+        )
+    (earlier,) = found
+    if len(earlier.devices) > 1 and file.facts.device in {d.name for d in earlier.devices}:
+        raise InputError(
+            f"it holds {len(earlier.devices)} devices, and an option applies to them all; "
+            "correct one of them in the file itself"
+        )
+    ids = frozenset(row.id for row in earlier.rows)
+    return replace(file, earlier=_facts(db, earlier, file.facts), replaces=ids)
+
+
+def _grouped(db: sa.Connection, rows: Sequence[Any]) -> list[_Earlier]:
+    devices, groups = devices_by_id(db, (row.device_id for row in rows)), defaultdict(list)
+    for row in rows:
+        options = json.dumps(row.reading["options"], sort_keys=True)
+        groups[row.sha256, row.file_name, options].append(row)
+    return [
+        _Earlier(own, [devices[i] for i in sorted({r.device_id for r in own})], json.loads(key[2]))
+        for key, own in groups.items()
     ]
-    rows = named or same_bytes
-    if len({json.dumps(row.reading["options"], sort_keys=True) for row in rows}) != 1:
-        return Facts()
-    options = rows[0].reading["options"]
-    if len({row.device_id for row in rows}) > 1:
-        return replace(Facts(**options), tags={}, tox=None)
-    # The device may have been annotated since, or corrected through another of its files.
-    device = devices[rows[0].device_id]
-    current = {k: getattr(device, k) for k in ("w", "l", "m", "tox") if k in options}
-    return replace(Facts(**options | current), tags=device.tags)
+
+
+def _candidates(known: list[_Earlier], file: Listed, sha256: str) -> list[_Earlier]:
+    given = file.facts
+
+    def at_home(e: _Earlier) -> bool:
+        """Whether it is stored under the names that the file would now get."""
+        device = given.device or ("" if "device" in e.options else file.default_device)
+        return any(
+            given.tech in (None, d.tech)
+            and given.flavor in (None, d.flavor)
+            and (device in ("", d.name) or len(e.devices) > 1 and d.name.startswith(f"{device}_"))
+            for d in e.devices
+        )
+
+    same_bytes = [e for e in known if e.rows[0].sha256 == sha256]
+    found = (
+        [e for e in same_bytes if e.rows[0].file_name == file.name]  # it may be moving
+        or [e for e in same_bytes if at_home(e)]  # it has been renamed
+        or [e for e in known if at_home(e)]  # it is a new version
+    )
+    preferences: tuple[Callable[[_Earlier], bool], ...] = (
+        at_home,
+        lambda e: e.options.get("record") == given.record,
+        lambda e: any(same_temperature(row.temp, float(given.temp or 0)) for row in e.rows),
+    )
+    for preferred in preferences:
+        found = list(filter(preferred, found)) or found
+    return found
+
+
+def _facts(db: sa.Connection, earlier: _Earlier, given: Facts) -> Facts:
+    """Sizes, tags and the oxide belong to a device: they go to a new one, never over another's."""
+    options = {k: v for k, v in earlier.options.items() if k not in ("tags", "tox")}
+    if len(earlier.devices) > 1:
+        return Facts(**options)
+    (home,) = earlier.devices
+    sizes: dict[str, Any] = {"w": home.w, "l": home.l, "m": home.m}
+    target = (given.tech or home.tech, given.flavor or home.flavor, given.device or home.name)
+    if target == (home.tech, home.flavor, home.name):
+        # As they are now: another of the device's files may have corrected them since.
+        return Facts(**options | {k: v for k, v in sizes.items() if k in options})
+    options = {k: v for k, v in options.items() if k not in sizes}
+    names = DEVICES.selected_columns
+    peers = db.execute(DEVICES.where(names.tech == target[0], names.flavor == target[1])).all()
+    if any(peer.name == target[2] for peer in peers):
+        return Facts(**options)
+    return Facts(**options | sizes, tags=home.tags, tox=None if peers else home.tox)

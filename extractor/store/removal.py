@@ -12,12 +12,23 @@ from extractor.store.rows import change_in, linked, where_in
 
 
 def select_measurements(
-    db: sa.Connection, selection: Selection, files: Sequence[str]
+    db: sa.Connection, selection: Selection, files: Sequence[tuple[str, str | None]]
 ) -> dict[int, str]:
-    """Each with its device's path. Retired ones too: they are still the user's data."""
+    """Each with its device's path. Retired ones too: they are still the user's data.
+
+    Each of `files` is a glob for the name, and perhaps a hash.
+    """
     devices, m = named_devices(db, selection), s.measurement.c
-    rows = where_in(db, sa.select(m.id, m.device_id, m.temp, m.file_name), m.device_id, devices)
-    wanted = [row for row in rows if selection.has_temp(row.temp) and matches(row.file_name, files)]
+    query = sa.select(m.id, m.device_id, m.temp, m.file_name, s.file.c.sha256).join(s.file)
+    wanted = [
+        row
+        for row in where_in(db, query, m.device_id, devices)
+        if selection.has_temp(row.temp)
+        and (
+            not files
+            or any(matches(row.file_name, [g]) and own in (None, row.sha256) for g, own in files)
+        )
+    ]
     found = [(devices[row.device_id], (row.id, devices[row.device_id].path)) for row in wanted]
     return dict(selection.choose(found))
 

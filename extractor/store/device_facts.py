@@ -1,0 +1,122 @@
+"""Create devices, and bring their stored facts into line with what a file says."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from extractor.domain.device import Device
+from extractor.domain.errors import InputError
+from extractor.domain.units import format_quantity
+from extractor.reading.files import Reading
+from extractor.store import schema
+from extractor.store.rows import change_in, insert, insert_all, linked
+
+_d, _f, _t, _tag = schema.device, schema.flavor, schema.technology, schema.tag
+_p = sa.bindparam
+_TECH = sa.select(_t.c.id).where(_t.c.name == _p("name"))
+_FLAVOR = sa.select(_f.c.id, _f.c.tox).where(
+    _f.c.technology_id == _p("tech_id"), _f.c.name == _p("name")
+)
+_TAGS = sa.select(_tag.c.name, _tag.c.value).where(_tag.c.device_id == _p("device_id"))
+REPLACE = "add --replace to correct it"
+
+
+def _shown(key: str, value: Any) -> str:
+    if value is None:
+        return "unknown"
+    return format_quantity(value, "m") if key in ("w", "l", "tox") else str(value)
+
+
+class DeviceFacts:
+    """Over one ingest. `correcting` lets it change a device once, and not back and forth."""
+
+    def __init__(self, correcting: bool) -> None:
+        self._correcting = correcting
+        self._settled: set[tuple[str, str]] = set()
+
+    def create(self, db: sa.Connection, reading: Reading) -> tuple[int, list[str]]:
+        """The new device's id, and what changed for its flavor."""
+        new = reading.device
+        tech_id = db.scalar(_TECH, {"name": new.tech}) or insert(db, _t, name=new.tech)
+        flavor = db.execute(_FLAVOR, {"tech_id": tech_id, "name": new.flavor}).first()
+        flavor_id = flavor.id if flavor else insert(db, _f, technology_id=tech_id, name=new.flavor)
+        device_id = insert(
+            db, _d, flavor_id=flavor_id, name=new.name, type=new.type, w=new.w, l=new.l, m=new.m
+        )
+        self._settle(new, _stated(reading))
+        _add_tags(db, [device_id], new.tags)
+        changed = self._oxide(db, device_id, flavor.tox if flavor else None, new)
+        return device_id, changed if flavor else []
+
+    def update(self, db: sa.Connection, row: Any, reading: Reading, has_data: bool) -> list[str]:
+        """A sentence for each change. Raises `InputError` for one that is not allowed."""
+        new, stated = reading.device, _stated(reading)
+        changes = {k: v for k, v in stated.items() if v != getattr(row, k)}
+        said = []
+        for key, value in changes.items():
+            was, now = _shown(key, getattr(row, key)), _shown(key, value)
+            if (new.path, key) in self._settled:
+                raise InputError(
+                    f"it gives {new.path} {key} = {now}, and another of these files {was}; "
+                    "make them agree"
+                )
+            if getattr(row, key) is not None and has_data and not self._correcting:
+                raise InputError(
+                    f"{new.path} is stored with {key} = {was}, and this says {now}; "
+                    f"name another device with --device, or {REPLACE}"
+                )
+            said.append(f"{key} of {new.path} was {was}, and is now {now}")
+        if changes:
+            db.execute(_d.update().where(_d.c.id == row.id).values(changes))
+            withdraw(db, linked(db, schema.fit.c.id, schema.fit.c.device_id, [row.id]))
+        said += self._oxide(db, row.id, row.tox, new)
+        self._settle(new, stated)
+        if new.tags:
+            old = {tag.name: tag.value for tag in db.execute(_TAGS, {"device_id": row.id})}
+            tags = {name: value for name, value in new.tags.items() if old.get(name) != value}
+            set_tags(db, [row.id], tags)
+            said += [f"the tag {k} of {new.path} is now {v}" for k, v in tags.items()]
+        return said
+
+    def _settle(self, device: Device, stated: Iterable[str]) -> None:
+        if self._correcting:
+            self._settled |= {(device.path, key) for key in stated}
+
+    def _oxide(
+        self, db: sa.Connection, device_id: int, old: float | None, new: Device
+    ) -> list[str]:
+        if new.tox is None or new.tox == old:
+            return []
+        was = _shown("tox", old)
+        if old is not None and not self._correcting:
+            raise InputError(f"{new.flavor} is stored with tox = {was}; {REPLACE}")
+        set_oxide(db, [device_id], new.tox)
+        return [f"tox of {new.tech}/{new.flavor} was {was}, and is now {_shown('tox', new.tox)}"]
+
+
+def _stated(reading: Reading) -> dict[str, Any]:
+    facts = {k: getattr(reading.device, k) for k in ("w", "l", "m") if k not in reading.assumed}
+    return {"type": reading.device.type} | {k: v for k, v in facts.items() if v is not None}
+
+
+def withdraw(db: sa.Connection, fit_ids: Iterable[int]) -> None:
+    fit = schema.fit
+    change_in(db, fit.update().values(latest=False, withdrawn=True), fit.c.id, fit_ids)
+
+
+def _add_tags(db: sa.Connection, device_ids: Sequence[int], tags: Mapping[str, str]) -> None:
+    rows = [{"device_id": i, "name": k, "value": v} for i in device_ids for k, v in tags.items()]
+    insert_all(db, _tag, [row for row in rows if row["value"]])
+
+
+def set_tags(db: sa.Connection, device_ids: Sequence[int], tags: Mapping[str, str]) -> None:
+    """An empty value takes the tag off."""
+    if tags:
+        change_in(db, _tag.delete().where(_tag.c.name.in_(tags)), _tag.c.device_id, device_ids)
+        _add_tags(db, device_ids, tags)
+
+
+def set_oxide(db: sa.Connection, device_ids: Sequence[int], tox: float) -> None:
+    flavors = linked(db, _d.c.flavor_id, _d.c.id, device_ids)
+    change_in(db, _f.update().values(tox=tox), _f.c.id, flavors)
