@@ -20,7 +20,7 @@ from extractor.reading.naming import Pattern
 from extractor.reading.records import NotIVError, Reader
 from extractor.registry import load_plugins
 from extractor.store.connection import Store, reading, writing
-from extractor.store.corrections import with_predecessor
+from extractor.store.corrections import Predecessors
 from extractor.store.measurements import Intake, Stored
 
 # In a folder, a file with no table is an error only if its name promises one.
@@ -100,7 +100,7 @@ def ingest(
         (), list(load_plugins().readers.values()), Pattern(pattern) if pattern else None
     )
     if store and replace:
-        files = [_as_correction(store, file, template.pattern) for file in files]
+        files = list(_as_corrections(store, files, template.pattern))
     reads = run_tasks(
         _read_all, _tasks(template, files), lambda task: _tasks(task, task.files, 1), _lost,
         min(jobs, len(files) // _FILES_PER_TASK),
@@ -116,15 +116,18 @@ def ingest(
     return results
 
 
-def _as_correction(store: Store, file: Listed, pattern: Pattern | None) -> Listed:
-    try:
-        from_name = pattern and pattern.facts(file.path.absolute())
-        named = replace(file, facts=overlay(from_name, file.facts)) if from_name else file
-        sha256 = hashlib.sha256(load(file.path)).hexdigest()
-        with reading(store) as db:
-            return with_predecessor(db, named, sha256)
-    except (InputError, UsageError) as error:
-        return replace(file, problem=file.problem or str(error))
+def _as_corrections(store: Store, files: list[Listed], pattern: Pattern | None) -> Iterator[Listed]:
+    predecessors = Predecessors()
+    for file in files:
+        try:
+            from_name = pattern and pattern.facts(file.path.absolute())
+            named = replace(file, facts=overlay(from_name, file.facts)) if from_name else file
+            sha256 = hashlib.sha256(load(file.path)).hexdigest()
+            with reading(store) as db:
+                file = predecessors.attach(db, named, sha256)
+        except (InputError, UsageError) as error:
+            file = replace(file, problem=file.problem or str(error))
+        yield file
 
 
 def _tasks(

@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import sqlalchemy as sa
@@ -15,6 +16,7 @@ from extractor.reading.facts import Facts
 from extractor.reading.listing import Listed
 from extractor.store import schema
 from extractor.store.devices import DEVICES, devices_by_id
+from extractor.store.rows import where_in
 
 _m, _file = schema.measurement, schema.file
 _LIVE = (
@@ -33,26 +35,63 @@ class _Earlier:
     options: dict[str, Any]
 
 
-def with_predecessor(db: sa.Connection, file: Listed, sha256: str) -> Listed:
-    """The file, knowing which measurements it replaces and the facts that they were given."""
-    rows = db.execute(_LIVE.where((_file.c.sha256 == sha256) | (_m.c.file_name == file.name))).all()
-    found = _candidates(_grouped(db, rows), file, sha256)
-    if not found:
-        return file
-    if len(found) > 1:
-        homes = (f"{e.devices[0].path} at {format_temperature(e.rows[0].temp)}" for e in found[:3])
-        raise InputError(
-            f"it could replace {len(found)} stored files ({', '.join(homes)}); "
-            "say which with --device, --temp or --record"
+class Predecessors:
+    """Over one ingest, and before it stores anything."""
+
+    def __init__(self) -> None:
+        self._ids_by_name: dict[str, list[int]] | None = None
+        self._elsewhere: dict[str, list[_Earlier]] = {}
+
+    def attach(self, db: sa.Connection, file: Listed, sha256: str) -> Listed:
+        """The file, knowing which measurements it replaces and the facts that they were given."""
+        found = self._candidates(db, file, sha256)
+        given = file.facts
+        preferences: tuple[Callable[[_Earlier], bool], ...] = (
+            lambda e: _at_home(e, file),
+            lambda e: e.options.get("record") == given.record,
+            lambda e: any(same_temperature(row.temp, float(given.temp or 0)) for row in e.rows),
         )
-    (earlier,) = found
-    if len(earlier.devices) > 1 and file.facts.device in {d.name for d in earlier.devices}:
-        raise InputError(
-            f"it holds {len(earlier.devices)} devices, and an option applies to them all; "
-            "correct one of them in the file itself"
-        )
-    ids = frozenset(row.id for row in earlier.rows)
-    return replace(file, earlier=_facts(db, earlier, file.facts), replaces=ids)
+        for preferred in preferences:
+            found = list(filter(preferred, found)) or found
+        if not found:
+            return file
+        if len(found) > 1:
+            homes = (f"{e.devices[0].path} at {format_temperature(e.rows[0].temp)}" for e in found)
+            raise InputError(
+                f"it could replace {len(found)} stored files ({', '.join(islice(homes, 3))}); "
+                "say which with --device, --temp or --record"
+            )
+        (earlier,) = found
+        if len(earlier.devices) > 1 and given.device in {d.name for d in earlier.devices}:
+            raise InputError(
+                f"it holds {len(earlier.devices)} devices, and an option applies to them all; "
+                "correct one of them in the file itself"
+            )
+        ids = frozenset(row.id for row in earlier.rows)
+        return replace(file, earlier=_facts(db, earlier, given), replaces=ids)
+
+    def _candidates(self, db: sa.Connection, file: Listed, sha256: str) -> list[_Earlier]:
+        same_bytes = _grouped(db, db.execute(_LIVE.where(_file.c.sha256 == sha256)).all())
+        if moving := [e for e in same_bytes if e.rows[0].file_name == file.name]:
+            return moving
+        if renamed := [e for e in same_bytes if _at_home(e, file)]:
+            return renamed
+        # A new version, then. Its device's name usually finds it through an index.
+        device = schema.device.c.name == (file.facts.device or file.default_device)
+        query = _LIVE.join(schema.device).where(device, _m.c.file_name == file.name)
+        own = [e for e in _grouped(db, db.execute(query).all()) if _at_home(e, file)]
+        return own or [e for e in self._named_otherwise(db, file.name) if _at_home(e, file)]
+
+    def _named_otherwise(self, db: sa.Connection, name: str) -> list[_Earlier]:
+        """The files of this name whose devices are not simply named after them."""
+        if self._ids_by_name is None:
+            self._ids_by_name = defaultdict(list)
+            for number, own in db.execute(sa.select(_m.c.id, _m.c.file_name)):
+                self._ids_by_name[own].append(number)
+        if name not in self._elsewhere:
+            known = _grouped(db, list(where_in(db, _LIVE, _m.c.id, self._ids_by_name[name])))
+            self._elsewhere[name] = [e for e in known if "device" in e.options or e.devices[1:]]
+        return self._elsewhere[name]
 
 
 def _grouped(db: sa.Connection, rows: Sequence[Any]) -> list[_Earlier]:
@@ -66,33 +105,16 @@ def _grouped(db: sa.Connection, rows: Sequence[Any]) -> list[_Earlier]:
     ]
 
 
-def _candidates(known: list[_Earlier], file: Listed, sha256: str) -> list[_Earlier]:
-    given = file.facts
-
-    def at_home(e: _Earlier) -> bool:
-        """Whether it is stored under the names that the file would now get."""
-        device = given.device or ("" if "device" in e.options else file.default_device)
-        return any(
-            given.tech in (None, d.tech)
-            and given.flavor in (None, d.flavor)
-            and (device in ("", d.name) or len(e.devices) > 1 and d.name.startswith(f"{device}_"))
-            for d in e.devices
-        )
-
-    same_bytes = [e for e in known if e.rows[0].sha256 == sha256]
-    found = (
-        [e for e in same_bytes if e.rows[0].file_name == file.name]  # it may be moving
-        or [e for e in same_bytes if at_home(e)]  # it has been renamed
-        or [e for e in known if at_home(e)]  # it is a new version
+def _at_home(earlier: _Earlier, file: Listed) -> bool:
+    """Whether it is stored under the names that the file would now get."""
+    given, several = file.facts, len(earlier.devices) > 1
+    device = given.device or ("" if "device" in earlier.options else file.default_device)
+    return any(
+        given.tech in (None, d.tech)
+        and given.flavor in (None, d.flavor)
+        and (device in ("", d.name) or several and d.name.startswith(f"{device}_"))
+        for d in earlier.devices
     )
-    preferences: tuple[Callable[[_Earlier], bool], ...] = (
-        at_home,
-        lambda e: e.options.get("record") == given.record,
-        lambda e: any(same_temperature(row.temp, float(given.temp or 0)) for row in e.rows),
-    )
-    for preferred in preferences:
-        found = list(filter(preferred, found)) or found
-    return found
 
 
 def _facts(db: sa.Connection, earlier: _Earlier, given: Facts) -> Facts:
