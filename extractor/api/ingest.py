@@ -164,7 +164,7 @@ def _read_all(task: _Task) -> list[_Read]:
 
 
 def _read(file: Listed, task: _Task) -> _Read:
-    facts, suffix = file.facts, file.path.suffix.lower()
+    facts, suffix, before = file.facts, file.path.suffix.lower(), []
     try:
         if file.problem:
             raise InputError(file.problem)
@@ -175,10 +175,12 @@ def _read(file: Listed, task: _Task) -> _Read:
             if from_name is None:
                 raise NotIVError("its name does not match the pattern")
             facts = overlay(from_name, facts)
-        kept = still_holding(file.earlier, facts)
-        facts = replace(overlay(kept, facts), columns=(*kept.columns, *facts.columns))
+        if file.replaces:
+            kept = still_holding(file.earlier, facts)
+            facts = replace(overlay(kept, facts), columns=(*kept.columns, *facts.columns))
+            before = [f"kept from before: {', '.join(names)}" for names in [stated(kept)] if names]
         data = load(file.path)
-        readings = read_file(data, file.default_device, facts, task.readers)
+        readings = read_file(data, facts.device or file.default_device, facts, task.readers)
     except ExtractorError as error:
         stray = isinstance(error, NoTableError) and file.folder and suffix not in _DATA_SUFFIXES
         if stray or isinstance(error, NotIVError):
@@ -194,7 +196,6 @@ def _read(file: Listed, task: _Task) -> _Read:
         )
         for r in readings
     )
-    before = [f"kept from before: {', '.join(stated(kept))}"] if stated(kept) else []
     notes = dict.fromkeys((*file.notes, *before, *(note for r in readings for note in r.notes)))
     return _Read(FileResult(file.path, "read", "", summaries, tuple(notes)), file, data, readings)
 

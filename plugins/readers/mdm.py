@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,9 +46,9 @@ class Mdm(Reader):
         inputs, outputs, values = _header(lines[: starts[0]])
         if not any(words[0].upper() == "I" for words in outputs.values()):
             raise NotIVError("it measures no current")
-        blocks = [
-            _block(lines, start, end, inputs) for start, end in zip(starts, ends, strict=True)
-        ]
+        curves = (_curve(lines, *span, inputs) for span in zip(starts, ends, strict=True))
+        alike = groupby(curves, lambda curve: curve.kind)
+        blocks = [block for _, run in alike for block in _blocks(lines, list(run), inputs)]
         record = Record(blocks, facts=_facts(values), metadata=values)
         if not any("g" in name for name in inputs) and (len(inputs) < 3 or not has_current(record)):
             raise NotIVError("it has no gate voltage")
@@ -87,7 +89,18 @@ def _number(words: list[str], line: int | None = None) -> float:
         raise InputError(f"{' '.join(words)!r} is not a number; correct it", line) from error
 
 
-def _block(lines: list[str], start: int, end: int, inputs: dict[str, list[str]]) -> Block:
+class _Curve(NamedTuple):
+    names: list[str]
+    constants: dict[str, float]
+    rows: range  # in the file's lines
+    kind: object  # the same for curves that differ only in their voltages
+
+
+def _is_voltage(name: str, inputs: dict[str, list[str]]) -> bool:
+    return inputs.get(name, [""])[0] == "V"
+
+
+def _curve(lines: list[str], start: int, end: int, inputs: dict[str, list[str]]) -> _Curve:
     constants = {n: _number(w[w.index("CON") + 1 :]) for n, w in inputs.items() if "CON" in w}
     for n in range(start + 1, end):
         words = lines[n].split()
@@ -97,26 +110,37 @@ def _block(lines: list[str], start: int, end: int, inputs: dict[str, list[str]])
             break
     else:
         raise InputError("this block has no line of column names, starting with #", start + 1)
-    names, body = lines[n].strip(" \t#").split(), lines[n + 1 : end]
+    names = lines[n].strip(" \t#").split()
+    kind = names, {k: _is_voltage(k, inputs) or v for k, v in constants.items()}
+    return _Curve(names, constants, range(n + 1, end), kind)
+
+
+def _blocks(lines: list[str], curves: list[_Curve], inputs: dict[str, list[str]]) -> list[Block]:
+    """Curves of one kind make one block, which is several times quicker than one each."""
+    names, counts = curves[0].names, [len(curve.rows) for curve in curves]
+    body = [text for curve in curves for text in lines[curve.rows.start : curve.rows.stop]]
+    numbers = np.concatenate([np.arange(c.rows.start, c.rows.stop) for c in curves]) + 1
     try:
-        table = (
-            np.loadtxt(body, comments=None, ndmin=2)
-            if "".join(body).strip()
-            else np.empty((0, len(names)))
-        )
+        table = np.loadtxt(body, comments=None, ndmin=2) if "".join(body).strip() else numbers
         if table.shape != (len(body), len(names)):
             raise ValueError
         columns = [Column(name, table[:, i], position=i + 1) for i, name in enumerate(names)]
-        block = Block(columns, np.arange(n + 2, end + 1))
+        block = Block(columns, numbers)
     except ValueError:
+        if len(curves) > 1:
+            return [block for curve in curves for block in _blocks(lines, [curve], inputs)]
         # The table layer is slower, but names the line at fault.
-        rows = [row for row in split_rows(body, " ", n + 2) if not row.cells[0].startswith("!")]
-        block = make_blocks(names, rows)[0] if rows else Block([], np.empty(0, int))
-    for name, value in constants.items():
-        if name not in map(str.lower, names):
-            block.add_constant(name, value, setting=inputs.get(name, [""])[0] == "V")
+        rows = split_rows(body, " ", curves[0].rows.start + 1)
+        if not (rows := [row for row in rows if not row.cells[0].startswith("!")]):
+            return []
+        block = make_blocks(names, rows)[0]
+        counts = [len(block.lines)]
     block.columns = [_with_limit(c, inputs) if c.name.lower() == "id" else c for c in block.columns]
-    return block
+    for name in curves[0].constants:
+        if name not in map(str.lower, names):
+            values = np.repeat([curve.constants[name] for curve in curves], counts)
+            block.columns.append(Column(name, values, setting=_is_voltage(name, inputs)))
+    return [block]
 
 
 def _with_limit(column: Column, inputs: dict[str, list[str]]) -> Column:
