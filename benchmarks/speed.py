@@ -151,14 +151,18 @@ def large_file(repeats):
 
         return work
 
-    a, b = race(5 * repeats, ours, lambda: len(pd.read_csv("large.csv")))
-    row(
-        "A million-row CSV against `pandas.read_csv`",
-        "within 3 ×",
-        f"{a / b:.1f} ×",
-        a <= 3 * b,
-        f"{a:.2f} s against {b:.2f} s",
-    )
+    cores = os.sched_getaffinity(0)
+    for where, allowed in (("", cores), (", both on one core", {min(cores)})):
+        os.sched_setaffinity(0, allowed)
+        a, b = race(5 * repeats, ours, lambda: len(pd.read_csv("large.csv")))
+        row(
+            f"A million-row CSV against `pandas.read_csv`{where}",
+            "within 3 ×",
+            f"{a / b:.1f} ×",
+            a <= 3 * b,
+            f"{a:.2f} s against {b:.2f} s",
+        )
+    os.sched_setaffinity(0, cores)
 
 
 def scaling(manifest, repeats):
