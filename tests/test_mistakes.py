@@ -92,8 +92,8 @@ def test_a_gain_without_sizes_is_not_pooled_with_kp(run, files):
 
 def test_a_comparison_names_each_supply(examples, run):
     shown = run("compare --by tech --l min --type n --temp 27C --param ion,ron").stdout
-    assert "ion of node90: |Vgs| = |Vds| = 1.2 V" in shown
-    assert "ion of node350: |Vgs| = |Vds| = 3.3 V" in shown
+    assert "|Vgs| = |Vds| = 1.2 V (node90)" in " ".join(shown.split())
+    assert "|Vgs| = |Vds| = 3.3 V (node350)" in " ".join(shown.split())
 
 
 def test_a_plain_fit_says_that_it_replaces_a_tuned_one(run, files):

@@ -55,7 +55,7 @@ param_option = click.option(
 def compare(
     selection: "Selection", by: str | None, params: Sequence[str], form: str, **more: Any
 ) -> None:
-    """Set devices, flavors, technologies, models or fits side by side.
+    """Set devices, technologies or fits side by side.
 
     Types, models, lengths and temperatures are kept apart. `--l min` compares each at its shortest.
     """
@@ -100,7 +100,7 @@ def emit_sets(sets: Sequence["TechnologySet"], form: str, empty: str) -> None:
 @click.option("--history", is_flag=True, help="List the stored sets, and make none.")
 @formats
 def technology(selection: "Selection", form: str, **more: bool) -> None:
-    """Give each flavor's parameter set, and store it if it is new.
+    """Give and store each flavor's parameter set.
 
     A set holds at --temp, or else at the measured temperature nearest 27 °C.
     """
@@ -129,7 +129,7 @@ def technology(selection: "Selection", form: str, **more: bool) -> None:
 def plot(
     selection: "Selection", output: Path, panels: Sequence[str], params: Sequence[str], **more: Any
 ) -> None:
-    """Plot devices under their fits, or parameters with --param and --against."""
+    """Plot devices under their fits, or a --param."""
     if panels and (params or more["against"]):
         raise click.UsageError(
             "--panel is for a device's curves, and does not go with --param or --against"

@@ -182,7 +182,7 @@ def _volts(name: str, texts: Sequence[str]) -> list[float] | None:
 )
 @formats
 def predict(selection: "Selection", form: str, **volts: Sequence[str]) -> None:
-    """Give a stored fit's current, at the measured points or at given biases.
+    """Give a fit's current, at measured or given biases.
 
     Biases and currents are signed as a meter reads them: negative for a PMOS.
     """

@@ -212,7 +212,7 @@ def run(what: dict[str, Any], model: Sequence[str], how: dict[str, Any], form: s
 )
 @jobs_option
 def demo(folder: Path, jobs: int | None) -> None:
-    """Do the whole job on the bundled examples, in a folder of its own."""
+    """Do the whole job on the bundled examples, in FOLDER."""
     from importlib.resources import files
 
     from extractor.output.tables import comparison_tables

@@ -131,7 +131,7 @@ def points(selection: "Selection", form: str) -> None:
 @click.command()
 @formats
 def plugins(form: str) -> None:
-    """List the installed models, readers and exporters, and any broken plugin."""
+    """List the installed plugins, and any that is broken."""
     from extractor.cli.views import cells
     from extractor.output.tables import Table
 

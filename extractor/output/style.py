@@ -43,7 +43,8 @@ def label(text: str, most: int = 70) -> str:
 def plain_log(axis: Any, low: float, high: float) -> None:
     """Tick labels for a log axis, with no formula in them."""
     narrow = high < 300 * low
-    axis.set_major_locator(mpl.ticker.LogLocator(subs=(1, 2, 5) if narrow else (1,)))
+    most = 6 if axis.axis_name == "x" and not narrow else None  # labels side by side need room
+    axis.set_major_locator(mpl.ticker.LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=most))
     axis.set_major_formatter(
         mpl.ticker.FuncFormatter(lambda v, _: f"{v:g}" if 0.01 <= v <= 1e4 else f"{v:.0e}")
     )

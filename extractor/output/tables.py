@@ -148,12 +148,13 @@ def _comparison_notes(rows: Sequence[Compared], by: str, per_model: bool) -> lis
         (any(r.value is None for r in rows), f"{NOTHING} undetermined"),
     ]
     notes += ["; ".join(text for shown, text in legend if shown)]
-    bases: dict[tuple[str, str], list[str]] = defaultdict(list)
+    bases: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for name, note, group in dict.fromkeys((r.name, n, r.group) for r in rows for n in r.notes):
-        bases[name, note].append(group)
-    for (name, note), named in sorted(bases.items()):
-        everyone = len(named) == len({r.group for r in rows}) and note != UNSIZED
-        notes.append(f"{name}{'' if everyone else ' of ' + ', '.join(named)}: {note}.")
+        bases[name][note].append(group)
+    for name, groups_by_note in bases.items():
+        named = len(groups_by_note) > 1 or UNSIZED in groups_by_note
+        parts = (note + f" ({', '.join(own)})" * named for note, own in groups_by_note.items())
+        notes.append(f"{name}: {'; '.join(parts)}.")
     for fact, plural in _POOLED.items():
         if groups := list(dict.fromkeys(r.group for r in rows if fact in r.pooled)):
             notes.append(f"Pools {plural}: {', '.join(groups)}.")
