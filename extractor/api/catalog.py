@@ -112,11 +112,12 @@ def remove(
         raise UsageError("remove deletes measurements, so it takes no --model")
     if not files and selection == EVERYTHING:
         raise UsageError("select what to remove; --device '*' is everything")
+    wanted = [_wanted(file) for file in listed(files)]
     with writing(store) as db:
-        doomed = removal.select_measurements(db, selection, list(map(_wanted, listed(files))))
+        doomed = removal.select_measurements(db, selection, wanted)
         if not doomed:
             raise ExtractorError(NOTHING_SELECTED)
         fits, sets = removal.dependents(db, doomed)
         if not dry_run:
-            removal.remove_measurements(db, doomed)
+            removal.remove_measurements(db, doomed, fits, sets)
     return Removal(len(doomed), len(fits), len(sets), tuple(sorted(set(doomed.values()))))

@@ -184,19 +184,12 @@ class _Merge:
 
     def check_devices(self) -> None:
         """Two devices of one name that share no measurement are two devices."""
-        theirs = set(self.ids["measurement"].values())
+        theirs, m = set(self.ids["measurement"].values()), s.measurement.c
+        gaining = linked(self.db, m.device_id, m.id, self.new["measurement"])
         for device_id, name in self.names.items():
-            if (
-                self.live[device_id]
-                and theirs.isdisjoint(self.live[device_id])
-                and device_id in self._gaining()
-            ):
+            live = self.live[device_id]
+            if live and theirs.isdisjoint(live) and device_id in gaining:
                 raise _clash(f"the device {name} is already here with other measurements")
-
-    def _gaining(self) -> set[int]:
-        return linked(
-            self.db, s.measurement.c.device_id, s.measurement.c.id, self.new["measurement"]
-        )
 
 
 def _clash(what: str) -> InputError:

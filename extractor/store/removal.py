@@ -49,8 +49,10 @@ def dependents(db: sa.Connection, ids: Collection[int]) -> tuple[set[int], set[i
     return fits, sets
 
 
-def remove_measurements(db: sa.Connection, ids: Collection[int]) -> None:
-    fits, sets = dependents(db, ids)
+def remove_measurements(
+    db: sa.Connection, ids: Collection[int], fits: set[int], sets: set[int]
+) -> None:
+    """`fits` and `sets` are their `dependents`."""
     devices = linked(db, s.fit.c.device_id, s.fit.c.id, fits)
     for column, doomed in (
         (s.set_fit.c.technology_set_id, sets),
