@@ -13,7 +13,7 @@ from extractor.domain.arrays import largest, smallest
 from extractor.domain.device import Device, Sweep
 from extractor.domain.errors import ExtractorError, InputError, UsageError
 from extractor.output.files import PathLike
-from extractor.reading.facts import Facts, checked, overlay, stated, still_holding
+from extractor.reading.facts import Facts, checked, overlay
 from extractor.reading.files import NoTableError, Reading, load, read_file
 from extractor.reading.listing import Listed, list_files
 from extractor.reading.naming import Pattern
@@ -164,7 +164,7 @@ def _read_all(task: _Task) -> list[_Read]:
 
 
 def _read(file: Listed, task: _Task) -> _Read:
-    facts, suffix, before = file.facts, file.path.suffix.lower(), []
+    facts, suffix = file.facts, file.path.suffix.lower()
     try:
         if file.problem:
             raise InputError(file.problem)
@@ -175,10 +175,6 @@ def _read(file: Listed, task: _Task) -> _Read:
             if from_name is None:
                 raise NotIVError("its name does not match the pattern")
             facts = overlay(from_name, facts)
-        if file.replaces:
-            kept = still_holding(file.earlier, facts)
-            facts = replace(overlay(kept, facts), columns=(*kept.columns, *facts.columns))
-            before = [f"kept from before: {', '.join(names)}" for names in [stated(kept)] if names]
         data = load(file.path)
         readings = read_file(data, facts.device or file.default_device, facts, task.readers)
     except ExtractorError as error:
@@ -196,7 +192,7 @@ def _read(file: Listed, task: _Task) -> _Read:
         )
         for r in readings
     )
-    notes = dict.fromkeys((*file.notes, *before, *(note for r in readings for note in r.notes)))
+    notes = dict.fromkeys((*file.notes, *(note for r in readings for note in r.notes)))
     return _Read(FileResult(file.path, "read", "", summaries, tuple(notes)), file, data, readings)
 
 

@@ -17,9 +17,7 @@ class Listed:
     folder: Path | None = None  # the folder that the user named, if it was found in one
     notes: tuple[str, ...] = ()
     problem: str = ""  # why it is refused unread
-    # If it corrects a stored file: what was said of that, and the ids of its measurements.
-    earlier: Facts = Facts()
-    replaces: frozenset[int] = frozenset()
+    replaces: frozenset[int] = frozenset()  # the stored measurements that it corrects
 
     @property
     def name(self) -> str:

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from extractor.domain.device import Device
 from extractor.domain.errors import InputError
 from extractor.domain.units import format_temperature, same_temperature
-from extractor.reading.facts import Facts
+from extractor.reading.facts import Facts, overlay, stated, still_holding
 from extractor.reading.listing import Listed
 from extractor.store import schema
 from extractor.store.devices import DEVICES, devices_by_id
@@ -43,7 +43,7 @@ class Predecessors:
         self._elsewhere: dict[str, list[_Earlier]] = {}
 
     def attach(self, db: sa.Connection, file: Listed, sha256: str) -> Listed:
-        """The file, knowing which measurements it replaces and the facts that they were given."""
+        """The file with the measurements that it replaces, and their facts under its own."""
         found = self._candidates(db, file, sha256)
         given = file.facts
         preferences: tuple[Callable[[_Earlier], bool], ...] = (
@@ -67,8 +67,14 @@ class Predecessors:
                 f"it holds {len(earlier.devices)} devices, and an option applies to them all; "
                 "correct one of them in the file itself"
             )
-        ids = frozenset(row.id for row in earlier.rows)
-        return replace(file, earlier=_facts(db, earlier, given), replaces=ids)
+        kept = still_holding(_facts(db, earlier, given), given)
+        note = [f"kept from before: {', '.join(stated(kept))}"] if stated(kept) else []
+        return replace(
+            file,
+            facts=replace(overlay(kept, given), columns=(*kept.columns, *given.columns)),
+            notes=(*file.notes, *note),
+            replaces=frozenset(row.id for row in earlier.rows),
+        )
 
     def _candidates(self, db: sa.Connection, file: Listed, sha256: str) -> list[_Earlier]:
         same_bytes = _grouped(db, db.execute(_LIVE.where(_file.c.sha256 == sha256)).all())
