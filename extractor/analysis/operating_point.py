@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from extractor.domain.device import Device, mirror
+from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import Fit
-from extractor.fitting.curves import bias_of
-from extractor.fitting.engine import nmos_values, predicted
+from extractor.fitting.engine import nmos_view, predicted
+from extractor.fitting.grouping import JITTER
 from extractor.fitting.model import Model
 
 _STEP = 1e-6  # V, for central differences: small against Ut, large against rounding
-_MARGIN = 2e-3  # V past the measured range that still counts as inside it
 _BELOW = 3.0  # half a decade: as far down as a fitted slope can be trusted
 _SEARCH = 1000.0  # V either side of zero, for a gate voltage
 
@@ -96,11 +95,7 @@ def operating_point(
     drain, near_zero = float(amps[0]) + 0.0, (fit.device.sign * 1e-9, fit.device.sign * 2e-9)
     g_on, g_next = (abs(float(predicted(model, fit, vgs, v, vbs)) / v) for v in near_zero)
 
-    *volts, _ = mirror(fit.device.sign, *(np.array(v) for v in (vgs, vds, vbs)))
-    bias, values = (
-        bias_of(fit.device, fit.temp, *volts),
-        nmos_values(model, fit.device.sign, fit.equation_values),
-    )
+    bias, values = nmos_view(model, fit, *map(np.array, (vgs, vds, vbs)))
     vt, vdsat = model.threshold(bias, values), model.vdsat(bias, values)
     region = None
     if vt is not None and bias.vgs <= vt:
@@ -111,7 +106,7 @@ def operating_point(
         warnings.append(f"outside what the model describes, which is {model.region_name}")
     elif region == "subthreshold" and 0 < abs(drain) < least * fit.device.squares / _BELOW:
         warnings.append("the current is far under any that was fitted, so it is extrapolated")
-    swept = {name: high - low > _MARGIN for name, (low, high) in fit.ranges.items()}
+    swept = {name: high - low > JITTER for name, (low, high) in fit.ranges.items()}
     warnings += _extrapolations(fit, {"vgs": vgs, "vds": vds, "vbs": vbs})
     unknown = [
         p.name for p in model.parameters if p.shapes_gds and fit.params[p.name].value is None
@@ -141,5 +136,5 @@ def _extrapolations(fit: Fit, bias: dict[str, float]) -> list[str]:
         f"{name} = {value:.4g} V is outside the measured range, {low:.4g} to {high:.4g} V"
         for name, value in bias.items()
         for low, high in [fit.ranges[name]]
-        if not low - _MARGIN <= value <= high + _MARGIN
+        if not low - JITTER <= value <= high + JITTER
     ]

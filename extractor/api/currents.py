@@ -11,7 +11,7 @@ from extractor.api.loading import fit_sweeps, model_of, target_sweeps
 from extractor.domain.device import Array, Device, Sweep
 from extractor.domain.errors import UsageError
 from extractor.domain.selection import EVERYTHING, Selection
-from extractor.fitting.engine import in_region, predicted, used_points
+from extractor.fitting.engine import nmos_view, predicted, used_points
 from extractor.fitting.grouping import JITTER
 from extractor.registry import load_plugins
 from extractor.store.connection import Store, reading
@@ -84,11 +84,9 @@ def predict(
         ]
     for fit, columns in found:
         model, volts = model_of(registry, fit), [columns[name] for name in _POINT[:3]]
-        columns |= {
-            "id_model": predicted(model, fit, *volts) + 0.0,
-            "model": fit.model,
-            "in_region": in_region(model, fit, *volts),
-        }
+        columns |= {"id_model": predicted(model, fit, *volts) + 0.0, "model": fit.model}
+        with np.errstate(all="ignore"):
+            columns["in_region"] = model.region(*nmos_view(model, fit, *volts))
         columns["extrapolated"] = np.any(
             [
                 np.abs(columns[k] - np.clip(columns[k], *span)) > JITTER

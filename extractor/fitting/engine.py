@@ -12,7 +12,7 @@ from extractor.domain.device import Array, Device, mirror
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import FAULTS, PER_SQUARE, Fit, FitOptions, Outcome
 from extractor.fitting.curves import Curves, bias_of
-from extractor.fitting.model import Model, Parameter, Stage
+from extractor.fitting.model import Bias, Model, Parameter, Stage
 from extractor.fitting.problem import BadEquationError
 from extractor.fitting.staging import CannotFitError, Staging
 
@@ -47,11 +47,10 @@ def predicted(model: Model, fit: Fit, vgs: Any, vds: Any, vbs: Any) -> Any:
         ) from error
 
 
-def in_region(model: Model, fit: Fit, vgs: Any, vds: Any, vbs: Any) -> Any:
-    """Whether a stored fit's model claims to describe these biases."""
-    bias = bias_of(fit.device, fit.temp, *mirror(fit.device.sign, vgs, vds, vbs)[:3])
-    with np.errstate(all="ignore"):
-        return model.region(bias, nmos_values(model, fit.device.sign, fit.equation_values))
+def nmos_view(model: Model, fit: Fit, *volts: Any) -> tuple[Bias, dict[str, float]]:
+    """(vgs, vds, vbs) and a stored fit's values, as the model's methods take them."""
+    bias = bias_of(fit.device, fit.temp, *mirror(fit.device.sign, *volts)[:3])
+    return bias, nmos_values(model, fit.device.sign, fit.equation_values)
 
 
 def used_points(fit: Fit, count: int) -> Array:

@@ -1,12 +1,11 @@
 """Search for a stage's least squares, within the parameters' bounds, with SciPy."""
 
-import math
 from itertools import count
 
 import numpy as np
 
 from extractor.domain.device import Array
-from extractor.fitting.problem import BadEquationError, Linear, Problem, is_finite, to_scale
+from extractor.fitting.problem import Linear, Problem, is_finite, to_scale
 
 _SETTLED = 0.01  # of a standard error: a search ends when its next step would be shorter
 _LEAST_STEP = 1e-7  # of a spread: this ends it on exact data, where the errors are zero
@@ -114,11 +113,8 @@ class Search:
         last = self._linear(self.x, entries)
         tolerance = _SETTLED**2 / len(last.residuals)
         tolerance = _ROUGH_TOLERANCE if self._problem.stage.soft else tolerance
-        cost = float(last.residuals.dot(last.residuals))
-        if not math.isfinite(cost) and not np.isfinite(last.residuals).all():
-            raise BadEquationError
         if len(entries) == 1:
-            slope = last.slopes[0]
+            slope, cost = last.slopes[0], last.residuals.dot(last.residuals)
             if slope.dot(last.residuals) ** 2 <= tolerance * cost * slope.dot(slope):
                 return  # MINPACK's own test: the plugin's start was the answer
         from scipy.optimize import leastsq
