@@ -7,6 +7,7 @@ from extractor.domain.errors import ExtractorError, InputError
 from extractor.domain.technology import TechnologySet
 from extractor.fitting.curves import Curves
 from extractor.fitting.model import (
+    Adopt,
     Bias,
     Found,
     Hold,
@@ -17,9 +18,9 @@ from extractor.fitting.model import (
     Values,
     Withhold,
 )
-from extractor.fitting.windows import TurnOn
 from extractor.output.exporter import Card, Exporter, as_csv, as_json
 from extractor.output.symbolic import equation
+from extractor.quantities.turn_on import TurnOn
 from extractor.reading.groups import has_current
 from extractor.reading.records import Block, Column, NotIVError, Reader, Record
 from extractor.reading.rows import Row, split_rows
@@ -30,6 +31,7 @@ from extractor.reading.text_table import read_text
 hookimpl = pluggy.HookimplMarker("extractor")
 
 __all__ = [
+    "Adopt",
     "Array", "Bias", "Curves", "Device", "ExtractorError", "Found", "Hold", "InputError", "Model",
     "Parameter", "Stage", "Step", "TurnOn", "Values", "Withhold", "hookimpl",
     "Block", "Column", "NotIVError", "Reader", "Record", "Row", "Source", "has_current",

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from extractor.analysis.transfer import linear_turn_on
+from extractor.curves.grouping import JITTER
+from extractor.curves.noise import zigzags
 from extractor.domain.arrays import count, largest, median, smallest, where
 from extractor.domain.device import Array
 from extractor.domain.units import format_quantity
 from extractor.fitting.curves import Curves
-from extractor.fitting.grouping import JITTER
-from extractor.fitting.noise import zigzags
+from extractor.quantities.transfer import linear_turn_on
 
 _OPEN = 1e-7  # S: a path that conducts less is leakage, not a short
 _NO_CHANNEL = 1e-9  # A: a volt of gate swing gets more than this from any working transistor

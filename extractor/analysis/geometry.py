@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from extractor.analysis.statistics import robust_line
-from extractor.analysis.transfer import OnResistance
 from extractor.domain.device import Array, Device
 from extractor.domain.technology import SetValue
 from extractor.domain.units import format_quantity
+from extractor.quantities.on_resistance import OnResistance
 
 _FEWEST = 3  # sizes: two always make a line, and leave nothing to check it with
 _LOOSEST = 0.1  # of the smallest drawn size: the error past which an offset says nothing

@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from extractor.analysis import transfer
+from extractor.curves.grouping import JITTER, Curve
 from extractor.domain.device import Array
 from extractor.domain.units import format_quantity
 from extractor.fitting.curves import Curves
-from extractor.fitting.grouping import JITTER, Curve
-from extractor.fitting.windows import TurnOn
+from extractor.quantities import transconductance, transfer
+from extractor.quantities.turn_on import TurnOn, turn_on_of
 
 _CONSTANT_CURRENT = 1e-7  # A per square: the level that most foundries use
 _DIBL_DEPTH = 30  # DIBL is read this far under the threshold current, where curves are parallel
@@ -84,7 +84,7 @@ class _Reader:
 
     def saturated(self) -> Curve:
         """The transfer curve nearest the supply."""
-        high = [c for c in self.curves if (on := self.data.turn_on_of(c)) and on.saturated]
+        high = [c for c in self.curves if (on := turn_on_of(self.data, c)) and on.saturated]
         if not high:
             raise _AbsentError("needs an Id-Vgs sweep through turn-on in saturation")
         return min(
@@ -120,7 +120,7 @@ class _Reader:
 
     def vt_sqrt(self) -> Figure:
         curve = self.saturated()
-        on = self.data.turn_on_of(curve)
+        on = turn_on_of(self.data, curve)
         assert on
         return self.threshold(on.vt, f"tangent of √Id at its steepest, {self.at(curve)}")
 
@@ -228,14 +228,14 @@ class _Reader:
         curve = max(self.curves, key=self.vds, default=None) or self.lowest()
         if self.vdd_given:
             curve = min(self.curves, key=lambda c: abs(self.vds(c) - self.vdd))
-        line = transfer.steepest_clean(self.data, curve, log=False)
+        line = transconductance.steepest_clean(self.data, curve, log=False)
         if line is None:
             raise _AbsentError("it is lost in the noise")
         return Figure(line.slope, "S", f"greatest dId/dVgs in the sweep, {self.at(curve)}")
 
     def gm_id_max(self) -> Figure:
         lines = [
-            (transfer.steepest_clean(self.data, c, log=True), c)
+            (transconductance.steepest_clean(self.data, c, log=True), c)
             for c in self.curves or [self.lowest()]
         ]
         slope, curve = max(

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from extractor.curves.grouping import JITTER
 from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import Fit
 from extractor.fitting.engine import nmos_view, predicted
-from extractor.fitting.grouping import JITTER
 from extractor.fitting.model import Model
 
 _STEP = 1e-6  # V, for central differences: small against Ut, large against rounding

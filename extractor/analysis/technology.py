@@ -8,11 +8,11 @@ import numpy as np
 
 from extractor.analysis.geometry import geometry_values
 from extractor.analysis.statistics import centre_and_spread, inliers, weighted_median
-from extractor.analysis.transfer import OnResistance
 from extractor.domain.device import Device
 from extractor.domain.results import Fit
 from extractor.domain.technology import SetValue
 from extractor.domain.units import format_quantity, same_temperature
+from extractor.quantities.on_resistance import OnResistance
 
 METHOD_VERSION = "1"  # raise it when the same fits would give another set
 UNITS = {

@@ -8,11 +8,11 @@ import pandas as pd
 
 from extractor.api.fitting import fits
 from extractor.api.loading import fit_sweeps, model_of, target_sweeps
+from extractor.curves.grouping import JITTER
 from extractor.domain.device import Array, Device, Sweep
 from extractor.domain.errors import UsageError
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.fitting.engine import nmos_view, predicted, used_points
-from extractor.fitting.grouping import JITTER
 from extractor.registry import load_plugins
 from extractor.store.connection import Store, reading
 from extractor.store.devices import select_targets

@@ -8,7 +8,6 @@ from datetime import UTC, datetime
 import numpy as np
 
 from extractor.analysis.technology import METHOD_VERSION, UNITS, technology_values
-from extractor.analysis.transfer import on_resistance
 from extractor.api.comparing import home_model
 from extractor.api.fitting import fits
 from extractor.api.loading import fit_sweeps
@@ -17,6 +16,7 @@ from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.technology import TechnologySet
 from extractor.domain.units import ROOM_TEMPERATURE, parse_temperature, same_temperature
 from extractor.fitting.curves import Curves
+from extractor.quantities.on_resistance import on_resistance
 from extractor.registry import Registry, load_plugins
 from extractor.store.connection import Store, reading, writing
 from extractor.store.sets import save_set, set_history, sets_by_id

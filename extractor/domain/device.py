@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+Direction: TypeAlias = Literal["first", "second"]  # which leg of a sweep out and back
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +24,7 @@ class Device:
     m: int = 1
     tox: float | None = None
     tags: Mapping[str, str] = field(default_factory=dict)
+    vdd: float | None = None  # the magnitude of the flavor's supply, in volts
 
     @property
     def sign(self) -> int:

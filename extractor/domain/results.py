@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
-from extractor.domain.device import Device
+from extractor.domain.device import Device, Direction
 
 ParameterStatus = Literal["fitted", "fixed", "undetermined"]
 FitStatus = Literal["ok", "poor", "skipped", "failed"]
@@ -14,6 +14,8 @@ FitStatus = Literal["ok", "poor", "skipped", "failed"]
 FAULTS = frozenset({"dead", "never-off", "unstable", "series-resistance"})
 # A parameter in one of these units is for one square of channel, so it needs W and L.
 PER_SQUARE = ("A", "A/V^2")
+# A device's own values are stored as a fit under this name. They come with no equation.
+DEVICE_VALUES = "device"
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Estimate:
     """One parameter in SI. An undetermined one has no `value`; `note` says what would give it.
 
     `assumed` is what the equation uses in its place. It describes the curve, not the device.
+    A fitted value has no `stderr` if no point was spare. For a device's own values, `place` says
+    in a few words where it was read, and `bias` gives the voltages there, as magnitudes.
     """
 
     value: float | None
@@ -29,6 +33,8 @@ class Estimate:
     status: ParameterStatus
     note: str = ""
     assumed: float | None = None
+    place: str = ""
+    bias: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class FitOptions:
     bound: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
     choices: Mapping[str, str] = field(default_factory=dict)
     global_fit: bool = False
+    direction: Direction = "first"
 
     def describe(self) -> str:
         """As they would be typed; empty if nothing was overridden."""
@@ -49,6 +56,7 @@ class FitOptions:
         parts = [f"--fix {name}={value:g}" for name, value in sorted(self.fix.items())]
         parts += [f"--bound {name}={text}" for name, text in sorted(ends.items())]
         parts += [f"--option {name}={choice}" for name, choice in sorted(self.choices.items())]
+        parts += [f"--direction {self.direction}"] * (self.direction != "first")
         return " ".join(parts + ["--global"] * self.global_fit)
 
     def to_json(self) -> dict[str, Any]:
@@ -57,12 +65,14 @@ class FitOptions:
             "bound": {name: list(pair) for name, pair in sorted(self.bound.items())},
             "choices": dict(sorted(self.choices.items())),
             "global": self.global_fit,
+            "direction": self.direction,
         }
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "FitOptions":
         bound = {name: (low, high) for name, (low, high) in stored["bound"].items()}
-        return cls(stored["fix"], bound, stored["choices"], stored["global"])
+        direction = stored.get("direction", "first")
+        return cls(stored["fix"], bound, stored["choices"], stored["global"], direction)
 
 
 @dataclass(frozen=True)

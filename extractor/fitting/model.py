@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self, TypeAlias
 
 from extractor.domain.device import Array
+from extractor.quantities.extracted import Extracted
 
 if TYPE_CHECKING:
     from extractor.fitting.curves import Curves
@@ -48,6 +49,8 @@ class Parameter:
     essential: bool = False  # without it there is no fit
     shapes_gds: bool = False  # while it is undetermined, so is the saturated output conductance
     needs: str = "a wider or cleaner sweep"  # what would determine it
+    # `start` means "no such effect". If it is undetermined, the others say that they assume so.
+    assumable: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +91,15 @@ class Withhold:
     why: str
 
 
-Step: TypeAlias = Stage | Hold | Withhold
+@dataclass(frozen=True)
+class Adopt:
+    """Take a parameter from a function such as `threshold`, with its error or its reason."""
+
+    name: str
+    quantity: Extracted
+
+
+Step: TypeAlias = Stage | Hold | Withhold | Adopt
 
 
 class Found(Protocol):

@@ -18,10 +18,8 @@ from extractor.fitting.problem import (
     to_scale,
 )
 from extractor.fitting.solver import Search
+from extractor.quantities.least_squares import BEST_MODEL, residual_noise
 
-_BEST_MODEL = 1e-3  # no equation follows silicon better, so a smaller effect cannot be seen
-_NOISE_POINTS = 10  # residuals that the measured noise is taken to be worth
-_EXACT = 3e-3  # misfit beyond the noise that an `exact` stage tolerates
 _ROUNDING = 1e-13  # of a sum of squares
 _identity = cache(np.eye)
 
@@ -35,6 +33,7 @@ class Solution:
     index: Array  # the points used
     noise: Array  # to one standard deviation of each point
     coupling: list[dict[str, float]]  # to one spread of each uncertain parameter that was held
+    checked: bool  # whether any point was spare
 
 
 def solve_stage(
@@ -92,7 +91,7 @@ def _solve(
     gain = _pseudo_inverse(own)
     leverage = own[0] * gain[0] if len(free) == 1 else np.add.reduce(own * gain)
     left = np.maximum(1 - problem.level_leverage - leverage, 0.0)
-    sigma, exact = _residual_noise(residuals, problem.noise, left)
+    sigma, exact = residual_noise(residuals, problem.noise, left)
     if stage.exact and not exact:
         return None
     noise = gain * sigma
@@ -109,7 +108,9 @@ def _solve(
         noise = gain * sigma
     held = [(i, name) for i, name in enumerate(order) if name not in found]
     coupling = [{name: -row[i] for i, name in held} for row in gain.dot(slopes.T).tolist()]
-    return Solution(found, [order[i] for i in loose], problem.index, noise, coupling)
+    return Solution(
+        found, [order[i] for i in loose], problem.index, noise, coupling, room > len(free)
+    )
 
 
 def _checked(problem: Problem, x: list[float]) -> Linear:
@@ -127,7 +128,7 @@ def _identifiable(slopes: Array, noise: Array, wanted: list[int]) -> list[int]:
 
     It is a Cholesky factorisation that passes over the rows with too small a pivot.
     """
-    visible = max(noise.dot(noise) / len(noise), _BEST_MODEL**2)
+    visible = max(noise.dot(noise) / len(noise), BEST_MODEL**2)
     if len(wanted) == 1:
         return wanted if slopes[wanted[0]].dot(slopes[wanted[0]]) > visible else []
     products = slopes.dot(slopes.T).tolist()
@@ -159,26 +160,3 @@ def _pseudo_inverse(slopes: Array) -> Array:
     if 0 in sizes:
         gain[np.equal(sizes, 0)] = 1e12
     return gain
-
-
-def _residual_noise(residuals: Array, noise: Array, left: Array) -> tuple[Array, bool]:
-    """Each residual's standard deviation, and whether the equation follows the points within noise.
-
-    `left` is the share of each point's noise that the fit does not absorb. Scatter beyond the
-    measured noise widens it, most at the points that show it. Less scatter may be luck, so it
-    narrows it only as far as there are points to tell.
-    """
-    room, variance = float(np.add.reduce(left)), noise * noise
-    if room < 0.5:  # the fit passes through every point, which proves nothing
-        return np.maximum(noise, _BEST_MODEL), False
-    total, cost = float(left.dot(variance)), float(residuals.dot(residuals))
-    excess = (cost - total) / room
-    if excess < 0:
-        expected = left * variance
-        points = total**2 / float(expected.dot(expected))
-        sigma = noise * math.sqrt(1 + excess * room / total * points / (points + _NOISE_POINTS))
-    else:
-        variance += excess / 2
-        variance += residuals * residuals * (excess / 2 * len(residuals) / (cost or 1.0))
-        sigma = np.sqrt(variance)
-    return sigma, room > 1.5 and excess <= _EXACT**2 + total / room

@@ -7,14 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from extractor.analysis.transfer import smoothed
 from extractor.domain.device import Array
 from extractor.domain.results import Fit
 from extractor.domain.units import display_unit, format_quantity, format_temperature
 from extractor.fitting.engine import nmos_values
-from extractor.fitting.tangent import local_lines
 from extractor.output.style import COLOURS, label, plain_log, styled
 from extractor.output.traces import Subject, Trace
+from extractor.quantities.tangent import local_lines
+from extractor.quantities.transconductance import smoothed
 
 PANELS = ("transfer", "log", "output", "gm", "gm-id", "residuals")
 _TITLES = {

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from extractor.curves.grouping import Curve
 from extractor.domain.device import Array
 from extractor.domain.results import Fit
 from extractor.fitting.curves import Curves
 from extractor.fitting.engine import predicted, used_points
-from extractor.fitting.grouping import Curve
 from extractor.fitting.model import Model
 
 _MOST_OUTPUT = 6

@@ -2,17 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from extractor.curves.grouping import JITTER, Curve
+from extractor.curves.points import Points
 from extractor.domain.arrays import largest, smallest, where
 from extractor.domain.device import Array
-from extractor.fitting.grouping import Curve
-from extractor.fitting.tangent import steepest, straight_part, unbent
-
-if TYPE_CHECKING:
-    from extractor.fitting.curves import Curves
+from extractor.quantities.tangent import steepest, straight_part, unbent
 
 _LINEAR_VDS = 0.25  # V: up to here a device is in triode at its peak gm
 _STRAIGHT = 0.01  # how far the current may leave the tangent inside the turn-on window
@@ -51,7 +48,7 @@ def is_linear(curve: Curve, vds: float) -> bool:
     return bool(vds <= max(_LINEAR_VDS, 0.05 * (curve.x.item(-1) - curve.x.item(0))))
 
 
-def _window(data: "Curves", curve: Curve, first: int, last: int) -> Array:
+def _window(data: Points, curve: Curve, first: int, last: int) -> Array:
     points = np.zeros(len(data.id), bool)
     points[curve.points[curve.slot.searchsorted(first) : curve.slot.searchsorted(last + 1)]] = True
     return points
@@ -71,14 +68,14 @@ def _leaves_weak_inversion(curve: Curve) -> bool:
     return bool(high - middle > 1.3 * (middle - low))
 
 
-def first_clean(data: "Curves", curve: Curve) -> int:
+def first_clean(data: Points, curve: Curve) -> int:
     """Where the curve last rises clear of noise and leakage."""
     rising = curve.points[: curve.slot.searchsorted(curve.y.argmax() + 1)]
     unclean = where(~data.clean[rising])
     return int(curve.slot.item(unclean.item(-1))) + 1 if len(unclean) else 0
 
 
-def find_turn_on(data: "Curves", curve: Curve) -> TurnOn | None:
+def find_turn_on(data: Points, curve: Curve) -> TurnOn | None:
     vds = data.vds_of(curve)
     saturated = not is_linear(curve, vds)
     # The tangent weighs noise itself, so it may reach further down than a clean point.
@@ -111,8 +108,8 @@ def find_turn_on(data: "Curves", curve: Curve) -> TurnOn | None:
     return TurnOn(line.root - vds / 2, line.slope / vds, vds, False, points)
 
 
-def find_weak_inversion(data: "Curves", curve: Curve) -> WeakInversion | None:
-    start, turn_on = first_clean(data, curve), data.turn_on_of(curve)
+def find_weak_inversion(data: Points, curve: Curve) -> WeakInversion | None:
+    start, turn_on = first_clean(data, curve), turn_on_of(data, curve)
     if turn_on is None and _leaves_weak_inversion(curve):
         return None
     stop = int(curve.x.searchsorted(turn_on.vt, "right")) if turn_on else len(curve.x)
@@ -149,3 +146,18 @@ def find_weak_inversion(data: "Curves", curve: Curve) -> WeakInversion | None:
 
 def _log_current_at(curve: Curve, vgs: float) -> float:
     return float(np.interp(vgs, curve.x, np.log(np.maximum(curve.y, 1e-30))))
+
+
+def turn_on_of(data: Points, curve: Curve) -> TurnOn | None:
+    return data.once(find_turn_on, curve)
+
+
+def turn_on(data: Points, vbs: float = 0.0, vds: float | None = None) -> TurnOn | None:
+    curves = data.transfer_at(vbs)
+    if vds is not None:
+        curves = [c for c in curves if abs(data.vds_of(c) - vds) <= JITTER]
+    return next(filter(None, (turn_on_of(data, c) for c in curves)), None)
+
+
+def weak_inversion(data: Points) -> WeakInversion | None:
+    return next(filter(None, (find_weak_inversion(data, c) for c in data.transfer_at())), None)

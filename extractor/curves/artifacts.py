@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from extractor.curves.grouping import Curve, Family
+from extractor.curves.noise import Noise, Scatter
 from extractor.domain.arrays import count, largest, median, where
 from extractor.domain.device import Array
-from extractor.fitting.grouping import Curve, Family
-from extractor.fitting.noise import Noise, Scatter
 
 _AT_LIMIT = 1e-3  # a source holds its current limit to about this fraction
 _OVERSHOOT = 0.01  # a curve heading this far past its plateau was cut off, not saturating

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from extractor.curves.grouping import Family
 from extractor.domain.arrays import count, largest, median, where
 from extractor.domain.device import Array
-from extractor.fitting.grouping import Family
 
 _MEDIAN_DEVIATION = 0.6745  # of a unit normal
 _OFF = 0.02  # of the largest current: below it a stretch may show the floor

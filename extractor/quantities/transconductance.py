@@ -1,0 +1,31 @@
+"""gm along a transfer curve, smoothed as far as its noise demands."""
+
+import numpy as np
+
+from extractor.curves.grouping import Curve
+from extractor.curves.points import Points
+from extractor.domain.device import Array
+from extractor.quantities.tangent import Tangent, local_lines, steepest
+from extractor.quantities.turn_on import first_clean
+
+_GM_NOISE = 0.02  # of peak gm: what smoothing aims for
+
+
+def steepest_clean(data: Points, curve: Curve, log: bool) -> Tangent | None:
+    start = first_clean(data, curve)
+    x, y = curve.x[start:], np.maximum(curve.y[start:], 1e-30)
+    sigma = data.noise.at(y)
+    return steepest(x, np.log(y), sigma / y, backed=False) if log else steepest(x, y, sigma)
+
+
+def smoothed(
+    data: Points, curve: Curve, where: float = np.inf
+) -> tuple[Array, Array, Array, Array, int]:
+    """Vgs, Id, gm and gm's error, and the half-width that makes gm usable up to Vgs = `where`."""
+    sigma, half = data.noise.at(curve.y), 1
+    while True:
+        x, y, gm, error = local_lines(curve.x, curve.y, sigma, half)
+        worst = error[: max(int(np.searchsorted(x, where)), 1)].max()
+        if worst <= _GM_NOISE * np.quantile(gm, 0.9) or 12 * half > len(curve.x):
+            return x, y, gm, error, half
+        half += (half + 1) // 2
