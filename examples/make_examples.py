@@ -66,7 +66,7 @@ def sweeps(vdd: float) -> dict[str, list[str]]:
 
 def main() -> None:
     noise = np.random.default_rng(1)
-    rows = [["file", "tech", "flavor", "device", "type", "w", "l", "temp", "tox"]]
+    rows = [["file", "tech", "flavor", "device", "type", "w", "l", "temp", "tox", "vdd"]]
     for node, (vdd, shortest, tox, *_) in NODES.items():
         (HERE / node).mkdir(exist_ok=True)
         for kind, sign in (("n", 1), ("p", -1)):
@@ -93,7 +93,7 @@ def main() -> None:
                     )
                     np.savetxt(HERE / file, points, "%g,%g,%g,%.5g", header=header, comments="")
                     size = [f"{WIDTH:g}u", f"{length:g}u", f"{celsius}C", f"{tox * 1e9:g}n"]
-                    rows.append([file, node, f"{kind}mos", device, kind, *size])
+                    rows.append([file, node, f"{kind}mos", device, kind, *size, f"{vdd:g}"])
     with (HERE / "devices.csv").open("w", newline="") as manifest:
         csv.writer(manifest, lineterminator="\n").writerows(rows)
 

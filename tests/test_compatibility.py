@@ -7,9 +7,13 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
 from pytest import approx
 
 import extractor
+from extractor.store.connection import MIGRATIONS, make_engine, parse_location
 
 RELEASED = Path(__file__).parent / "released"
 
@@ -23,13 +27,34 @@ def assert_whole(store):
         1,
         48,
     )
+    assert [(f.device.vdd, f.stale) for f in extractor.fits(store)] == [(None, False)]
     assert extractor.restore_files(store, "back")[0].read_text().startswith("# simulated")
 
 
-def test_schema_0001():
-    with closing(sqlite3.connect("old.db")) as db:
+def copy_store(source, location, revision):
+    """The same rows in the same schema, on the other database."""
+    old, new = (make_engine(parse_location(place)) for place in (source, location))
+    with old.connect() as rows, new.begin() as db:
+        config = Config(attributes={"connection": db})
+        config.set_main_option("script_location", str(MIGRATIONS))
+        command.upgrade(config, revision)
+        tables = sa.MetaData()
+        tables.reflect(db, only=lambda name, _: name != "alembic_version")
+        for table in tables.sorted_tables:
+            same = sa.Table(table.name, sa.MetaData(), autoload_with=rows)
+            for row in rows.execute(same.select()).mappings():
+                db.execute(table.insert().values(dict(row)))
+    old.dispose()
+    new.dispose()
+
+
+def test_schema_0001(location):
+    source = "old.db" if "://" in location else location
+    with closing(sqlite3.connect(source)) as db:
         db.executescript((RELEASED / "schema_0001.sql").read_text("utf-8"))
-    with extractor.Store("old.db") as store:
+    if source != location:
+        copy_store(source, location, "0001")
+    with extractor.Store(location) as store:
         assert_whole(store)
 
 

@@ -147,7 +147,7 @@ def test_a_clash_is_refused_with_nothing_done(store, released, files, clash):
 @pytest.mark.parametrize(
     ("member", "change", "message"),
     [
-        ("manifest.json", lambda b: json.dumps(json.loads(b) | {"version": 2}), "newer extractor"),
+        ("manifest.json", lambda b: json.dumps(json.loads(b) | {"version": 3}), "newer extractor"),
         ("parameter.jsonl", lambda b: b.partition(b"\n")[2], "damaged"),
         ("fit.jsonl", lambda b: b.replace(b"300.15", b'"warm"'), "damaged"),
         ("blobs/", lambda b: b + b"0", "damaged"),

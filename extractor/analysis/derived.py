@@ -4,10 +4,9 @@ import math
 from typing import NamedTuple
 
 from extractor.domain.results import Fit
-from extractor.domain.units import K_OVER_Q
+from extractor.domain.units import EPSILON_0, K_OVER_Q, oxide_capacitance
 
-_EPSILON_0 = 8.8541878128e-12  # F/m
-_OXIDE, _SILICON = 3.9 * _EPSILON_0, 11.7 * _EPSILON_0
+_SILICON = 11.7 * EPSILON_0
 _CHARGE = 1.602176634e-19  # C
 
 
@@ -32,9 +31,9 @@ def derived_values(fit: Fit) -> dict[str, Derived]:
         found["early_voltage"] = Derived(1 / slope, "V")
         if device.l:
             found["vm"] = Derived(1 / (slope * device.l), "V/m")
-    if not device.tox or not fit.usable:
+    cox = oxide_capacitance(device.tox)
+    if not cox or not fit.usable:
         return found
-    cox = _OXIDE / device.tox
     found["cox"] = Derived(cox, "F/m^2")
     if device.w and device.l:
         found["gate_capacitance"] = Derived(device.m * device.w * device.l * cox, "F")

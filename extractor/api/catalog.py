@@ -8,7 +8,7 @@ from pathlib import Path
 from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError, InputError, UsageError
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection, listed
-from extractor.domain.units import parse_length
+from extractor.domain.units import parse_oxide, parse_supply
 from extractor.reading.facts import parse_name, parse_tag
 from extractor.reading.files import load
 from extractor.registry import load_plugins
@@ -78,19 +78,21 @@ def annotate(
     *,
     tags: Mapping[str, str] | None = None,
     tox: float | str | None = None,
+    cox: float | str | None = None,
+    vdd: float | str | None = None,
 ) -> int:
-    """Set tags on devices (an empty value removes one), or their flavors' oxide thickness.
+    """Set tags on devices (an empty value removes one), or their flavors' oxide and supply.
 
-    Returns the number of devices. Neither affects a fit.
+    Returns the number of devices. A new supply leaves the fits stale until `fit` redoes them.
     """
     checked = {parse_tag(name): value and parse_name(value) for name, value in (tags or {}).items()}
+    facts = {"tox": parse_oxide(tox, cox), "vdd": None if vdd is None else parse_supply(vdd)}
     with writing(store) as db:
         ids = sorted({target.device_id for target in select_targets(db, selection)})
         if not ids:
             raise ExtractorError(NOTHING_SELECTED)
         device_facts.set_tags(db, ids, checked)
-        if tox is not None:
-            device_facts.set_oxide(db, ids, parse_length(tox, "tox"))
+        device_facts.set_flavor_facts(db, ids, {k: v for k, v in facts.items() if v is not None})
     return len(ids)
 
 

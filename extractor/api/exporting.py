@@ -108,7 +108,7 @@ def _comments(trace: Trace, model: Model | None, release: str | None) -> list[st
     lines += [
         f"Flag {flag}: {sentence}" for flag, sentence in fit.flags.items() if sentence != fit.reason
     ]
-    lines += ["STALE: the device has files newer than this fit"] * fit.stale
+    lines += ["STALE: the device's files or its supply have changed since this fit"] * fit.stale
     if unknown := [f"{k} = {e.assumed:.4g}" for k, e in fit.params.items() if e.value is None]:
         lines.append(f"Undetermined by the data, and assumed: {', '.join(unknown)}")
     return [part for line in (*lines, *fit.notes) for part in textwrap.wrap(comment(line), 96)]

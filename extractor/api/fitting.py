@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Any
+from typing import Any, get_args
 
 from extractor.analysis.batch import Job, Key, Task, lost_jobs, run_jobs, single_jobs
 from extractor.api.loading import target_sweeps
 from extractor.api.workers import Progress, run_tasks
+from extractor.domain.device import Direction
 from extractor.domain.errors import UsageError
-from extractor.domain.results import Fit, FitOptions, Outcome
+from extractor.domain.results import DEVICE_VALUES, Fit, FitOptions, Outcome
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection
 from extractor.fitting.engine import ENGINE_VERSION
 from extractor.fitting.model import Model
@@ -145,6 +146,8 @@ def _count(report: FitReport, target: Target, outcome: Outcome) -> None:
 
 def _jobs(models: Sequence[Model], options: FitOptions) -> list[Job]:
     """Each model with the options that concern it."""
+    if options.direction not in get_args(Direction):
+        raise UsageError(f"the direction is first or second, not {options.direction!r}")
     parameters = [p for model in models for p in model.parameters]
     for name in (*options.fix, *options.bound):
         if all(p.name != name for p in parameters):
@@ -179,7 +182,9 @@ def _jobs(models: Sequence[Model], options: FitOptions) -> list[Job]:
             {name: float(value) for name, value in options.fix.items() if name in names},
             {name: pair for name, pair in options.bound.items() if name in names},
             {k: v for k, v in options.choices.items() if v in model.options.get(k, ())[1:]},
-            options.global_fit,
+            # A device's own values are read at stated places, which a global fit would give up.
+            options.global_fit and model.name != DEVICE_VALUES,
+            options.direction,
         )
         jobs.append(Job(model, own, (ENGINE_VERSION, model.version)))
     return jobs

@@ -71,7 +71,8 @@ def create_release(
         )
     if stale := [fit for fit in chosen if fit.stale]:
         raise ExtractorError(
-            f"{stale[0].device.path} has files newer than its fit; run `extractor fit` first"
+            f"the files or the supply of {stale[0].device.path} have changed since its fit; "
+            "run `extractor fit` first"
         )
     drafts = [d for d in draft_sets(store, selection, include_faulty) if d.fit_ids]
     recipe = {

@@ -84,8 +84,10 @@ def draft_set(
     counts = {
         f"faulty devices {'included' if include_faulty else 'left out'}": faulty,
         "global fits left out": len(found) - len(staged),
-        "fits with --fix, --bound or --option": sum(bool(fit.options.describe()) for fit in behind),
-        "fits older than their device's files": sum(fit.stale for fit in behind),
+        "fits with --fix, --bound, --option or --direction": sum(
+            bool(fit.options.describe()) for fit in behind
+        ),
+        "fits older than their device's files or supply": sum(fit.stale for fit in behind),
     }
     device = found[0].device
     return TechnologySet(

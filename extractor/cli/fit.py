@@ -54,6 +54,12 @@ _OPTIONS = (
         help="After the stages, free everything for the least error.",
     ),
     click.option(
+        "--direction",
+        type=click.Choice(["first", "second"]),
+        default="first",
+        help="Which leg of a sweep out and back is fitted. Default: first.",
+    ),
+    click.option(
         "--strict", is_flag=True, help="Exit 1 if any fit is skipped, or any plugin is broken."
     ),
     jobs_option,
@@ -85,6 +91,7 @@ def fit_options(command: Command) -> Command:
             },
             pairs(given.pop("option"), "--option"),
             given.pop("global_fit"),
+            given.pop("direction"),
         )
         how = {name: given.pop(name) for name in ("strict", "jobs", "scheduler")}
         return command(how=how | {"options": options}, **given)
@@ -108,7 +115,7 @@ def run_fit(store: "Store", selection: "Selection", how: dict[str, Any]) -> bool
     if report.superseded_options:
         say(
             f"Warning: replaced {counted(report.superseded_options, 'fit')} made with --fix, "
-            "--bound, --option or --global; `show --history` has those options."
+            "--bound, --option, --direction or --global; `show --history` has those options."
         )
     for failure in report.failures[:_MOST_FAILURES]:
         say(f"Error: {failure}")

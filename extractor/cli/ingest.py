@@ -13,6 +13,7 @@ import extractor
 from extractor.cli import fit as fitting
 from extractor.cli.options import (
     Command,
+    flavor_options,
     formats,
     jobs_option,
     model_option,
@@ -48,7 +49,7 @@ _OPTIONS = (
     click.option("--l", metavar="SIZE", help="The length, like 130n."),
     click.option("--m", metavar="N", help="Devices in parallel. Default: 1."),
     click.option("--temp", metavar="TEMP", help="Like 27C or 300K. Default: 27C."),
-    click.option("--tox", metavar="SIZE", help="The flavor's oxide thickness, like 4n."),
+    flavor_options,
     click.option("--tag", multiple=True, metavar="NAME=VALUE", help="Such as lot=A12. Repeatable."),
     *(
         click.option(f"--{name}", metavar="VOLTS", help=f"{name.title()}, if the file lacks it.")
@@ -83,7 +84,7 @@ _OPTIONS = (
 )
 _FACTS = (
     "tech", "flavor", "device", "type", "w", "l", "m", "temp", "tox", "vgs", "vds", "vbs", "vs",
-    "columns", "step", "decimal", "record", "reader",
+    "columns", "step", "decimal", "record", "reader", "cox", "vdd",
 )  # fmt: skip
 
 

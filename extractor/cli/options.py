@@ -106,7 +106,22 @@ jobs_option = click.option(
 )
 faulty_option = click.option("--include-faulty", is_flag=True, help="Count faulty devices too.")
 vdd_option = click.option(
-    "--vdd", type=VOLTS, help="The supply, for ion, ioff and ron. Default: the highest swept."
+    "--vdd",
+    type=VOLTS,
+    help="The supply, for ion, ioff and ron. Default: the flavor's, or else the highest swept.",
+)
+flavor_options = stacked(
+    click.option("--tox", metavar="SIZE", help="The flavor's oxide thickness, like 4n."),
+    click.option(
+        "--cox",
+        metavar="CAPACITANCE",
+        help="Instead of --tox: the gate capacitance per area, like 11.5nF/cm2 or 8.6fF/um2.",
+    ),
+    click.option(
+        "--vdd",
+        metavar="VOLTS",
+        help="The flavor's supply, which sets where lambda and ec are read.",
+    ),
 )
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import extractor
-from extractor.cli.options import formats, open_store, pairs, selects
+from extractor.cli.options import flavor_options, formats, open_store, pairs, selects
 from extractor.cli.terminal import NO_DEVICES, counted, emit, print_tables, say
 from extractor.output.text import printable, spreadsheet_cell
 
@@ -27,7 +27,8 @@ _MOST_ROWS = 2000  # of points in a table for people
 def devices(selection: "Selection", form: str) -> None:
     """List the stored devices."""
     from extractor.cli.views import by_flavor, cells
-    from extractor.output.records import geometry_row
+    from extractor.domain.units import format_oxide
+    from extractor.output.records import flavor_row, geometry_row
     from extractor.output.tables import Cell, Table, quantity, temperature
 
     found = extractor.devices(open_store(), selection)
@@ -48,8 +49,9 @@ def devices(selection: "Selection", form: str) -> None:
                 for s in members
                 for d in [s.device]
             ]
-            tox = members[0].device.tox
-            title = flavor + (f", tox {quantity(tox, 'm').text}" if tox else "")
+            tox, vdd = members[0].device.tox, members[0].device.vdd
+            title = flavor + (f", tox {format_oxide(tox)}" if tox else "")
+            title += f", vdd {vdd:g} V" if vdd else ""
             yield Table(
                 title,
                 cells("device", "temp", "type", "W", "L", "M", "measurements", "points"),
@@ -66,6 +68,7 @@ def devices(selection: "Selection", form: str) -> None:
             "files": s.files,
             "points": s.points,
         }
+        | flavor_row(s.device)
         for s in found
     ]
     emit(form, rows, tables, "No device matches. `extractor ingest` adds them.")
@@ -150,15 +153,20 @@ def plugins(form: str) -> None:
     metavar="NAME=VALUE",
     help="Set a tag; NAME= removes it. Repeatable.",
 )
-@click.option(
-    "--tox", metavar="SIZE", help="Set the oxide thickness of the devices' flavors, like 4n."
-)
-def annotate(selection: "Selection", tags: Sequence[str], tox: str | None) -> None:
-    """Set tags, or a flavor's oxide thickness."""
-    if not (tags or tox):
-        raise click.UsageError("give --set or --tox")
-    count = extractor.annotate(open_store(), selection, tags=pairs(tags, "--set"), tox=tox)
+@flavor_options
+def annotate(selection: "Selection", tags: Sequence[str], **facts: str | None) -> None:
+    """Set tags, or the oxide and supply of the devices' flavors."""
+    from extractor.reading.facts import tag_notes
+
+    if not (tags or any(facts.values())):
+        raise click.UsageError("give --set, --tox, --cox or --vdd")
+    store, named = open_store(), pairs(tags, "--set")
+    count = extractor.annotate(store, selection, tags=named, **facts)
     say(f"Annotated {counted(count, 'device')}.")
+    for note in tag_notes(named):
+        say(f"Note: {note}")
+    if facts["vdd"] and any(fit.stale for fit in extractor.fits(store, selection)):
+        say("Note: the flavor's fits are stale until `extractor fit` redoes them at this supply.")
 
 
 @click.command()

@@ -61,7 +61,7 @@ def _state(fit: Fit) -> str:
     return (
         "withdrawn: its files were corrected"
         if fit.withdrawn
-        else "stale: run `extractor fit`" * fit.stale
+        else "stale: its files or its supply have changed; run `extractor fit`" * fit.stale
     )
 
 

@@ -9,6 +9,8 @@ from extractor.domain.errors import UsageError
 K_OVER_Q = 8.617333262e-5  # V/K
 ZERO_CELSIUS = 273.15
 ROOM_TEMPERATURE = 300.15
+EPSILON_0 = 8.8541878128e-12  # F/m
+_OXIDE = 3.9 * EPSILON_0
 
 PREFIXES = {
     "f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0,
@@ -20,6 +22,12 @@ _QUANTITY = re.compile(rf"\s*({NUMBER})\s*(\S*)\s*")
 # From a thin oxide's few atoms to the summed fingers of a power device, in metres.
 _PLAUSIBLE = {"w": (1e-9, 0.09), "l": (1e-9, 0.009), "tox": (2e-10, 1e-5)}
 _HOTTEST = 1300.0  # K: silicon carbide is measured up to about here
+_SUPPLIES = (0.05, 250.0)  # V: from subthreshold logic to the highest gate voltage that is read
+# F/m²: from tens of micrometres of polymer to an electrolyte's double layer.
+_CAPACITANCES = (1e-6, 1.0)
+# F/m²: with no unit, a smaller number could be in F/cm², and a larger one in µF/cm² or fF/µm².
+_BARE_CAPACITANCES = (1e-4, 0.1)
+_PER_AREA = re.compile(r"(.*?)F\s*/\s*([cmuµμn]?)m(?:\^?2|²)\s*")
 
 
 def parse_quantity(text: str | float, unit: str = "") -> float:
@@ -50,6 +58,53 @@ def parse_length(text: str | float, name: str) -> float:
             f"give a size with its unit, like {hint}"
         )
     return value
+
+
+def parse_supply(text: str | float) -> float:
+    """Read a supply as a magnitude in volts, so that a PMOS flavor's may have either sign."""
+    value = abs(parse_quantity(text, "V"))
+    if not _SUPPLIES[0] <= value <= _SUPPLIES[1]:
+        raise UsageError(
+            f"vdd = {text} means {value:g} V, which is not a plausible supply; "
+            "write it like 1.8 or 900mV"
+        )
+    return value
+
+
+def parse_capacitance(text: str | float) -> float:
+    """Read a capacitance per area, such as `11.5nF/cm2` or `8.6 fF/µm²`, in F/m²."""
+    advice = "give it with its unit, like 11.5nF/cm2, 8.6fF/um2 or 1.15e-4F/m2"
+    match = _PER_AREA.fullmatch(str(text))
+    try:
+        value = parse_quantity(match[1] if match else text)
+    except UsageError:
+        raise UsageError(f"cox = {text} is not a capacitance per area; {advice}") from None
+    if match:
+        length = -2 if match[2] == "c" else PREFIXES[match[2]]
+        value = float(Decimal(repr(value)).scaleb(-2 * length))
+    elif value > 0 and not _BARE_CAPACITANCES[0] < value <= _BARE_CAPACITANCES[1]:
+        raise UsageError(f"cox = {text} could be per cm² or µm², and not in F/m²; {advice}")
+    if not _CAPACITANCES[0] <= value <= _CAPACITANCES[1]:
+        raise UsageError(f"cox = {text} means {value:g} F/m², which is not plausible; {advice}")
+    return value
+
+
+def parse_oxide(tox: str | float | None, cox: str | float | None) -> float | None:
+    """The thickness of SiO2 that either of them describes: 3.9·ε0/Cox for any dielectric."""
+    if cox is None:
+        return None if tox is None else parse_length(tox, "tox")
+    if tox is not None:
+        raise UsageError("tox and cox say the same thing; give cox alone if it is not SiO2")
+    return _OXIDE / parse_capacitance(cox)
+
+
+def oxide_capacitance(tox: float | None) -> float | None:
+    """Cox in F/m², if the equivalent oxide thickness is known."""
+    return _OXIDE / tox if tox else None
+
+
+def format_oxide(tox: float) -> str:
+    return f"{format_quantity(tox, 'm')} (cox {format_quantity(_OXIDE / tox, 'F/m^2')})"
 
 
 def parse_temperature(text: str | float) -> float:
@@ -84,6 +139,7 @@ _CUSTOMARY = {
     "1/V": ("/V", 1.0), "1/V^2": ("/V²", 1.0), "V^0.5": ("√V", 1.0), "V": ("V", 1.0),
     "": ("", 1.0), "%": ("%", 1.0),
 }  # fmt: skip
+_THIN_FILM_CAPACITANCE = 1e-3  # F/m²: under 1 fF/µm², people quote nF/cm²
 # Units that take a prefix: SI unit -> (shown unit, factor).
 _PREFIXED = {
     "A": ("A", 1.0), "A/V^2": ("A/V²", 1.0), "A/m": ("A/µm", 1e-6), "S": ("S", 1.0),
@@ -93,6 +149,8 @@ _PREFIXED = {
 
 def display_unit(unit: str, typical: float) -> tuple[str, float]:
     """The unit in which to show values near `typical`, and the factor from SI to it."""
+    if unit == "F/m^2" and abs(typical) < _THIN_FILM_CAPACITANCE:
+        return "nF/cm²", 1e5
     if unit not in _PREFIXED:
         return _CUSTOMARY.get(unit, (unit, 1.0))
     shown, factor = _PREFIXED[unit]

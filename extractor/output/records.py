@@ -13,6 +13,7 @@ from extractor.analysis.derived import derived_values
 from extractor.domain.device import Device
 from extractor.domain.results import Fit
 from extractor.domain.technology import TechnologySet
+from extractor.domain.units import oxide_capacitance
 from extractor.output.text import spreadsheet_cell
 
 Row = dict[str, Any]
@@ -25,6 +26,10 @@ def device_row(device: Device, temp: float) -> Row:
 
 def geometry_row(device: Device, temp: float) -> Row:
     return device_row(device, temp) | {"type": device.type, "w": device.w, "l": device.l}
+
+
+def flavor_row(device: Device) -> Row:
+    return {"cox": oxide_capacitance(device.tox), "vdd": device.vdd}
 
 
 def fit_row(fit: Fit) -> Row:
@@ -50,6 +55,7 @@ def fit_row(fit: Fit) -> Row:
         "created": fit.created,
         "stale": fit.stale,
         "withdrawn": fit.withdrawn,
+        **flavor_row(fit.device),
     }
 
 

@@ -100,7 +100,7 @@ class _Devices:
         notes = [
             fit.reason,
             fit.options.describe(),
-            "the device has newer files" * fit.stale,
+            "the device's files or its supply have changed since this fit" * fit.stale,
             *fit.notes,
         ]
         return {
@@ -218,7 +218,9 @@ def render_report(
             ("failed", f.reason) for f in subject.fits if f.status == "failed"
         ]
         if not subject.fits or any(fit.stale for fit in subject.fits):
-            problems.append(("not fitted", "it has files that no fit has seen: run extractor fit"))
+            problems.append(
+                ("not fitted", "no fit has seen its present files and supply: run extractor fit")
+            )
         elif not is_faulty and not any(fit.status == "ok" and fit is best for fit in subject.fits):
             problems.append(("no good fit", (best or subject.fits[0]).reason))
         attention += [

@@ -8,7 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from extractor.domain.errors import UsageError
-from extractor.domain.units import parse_length, parse_quantity, parse_temperature
+from extractor.domain.units import (
+    parse_length,
+    parse_oxide,
+    parse_quantity,
+    parse_supply,
+    parse_temperature,
+)
 from extractor.reading.headings import CURRENTS, FACTS, VOLTAGES
 
 ROLES = (*VOLTAGES, *CURRENTS, *FACTS, "skip")
@@ -44,6 +50,8 @@ class Facts:
     decimal: str | None = None
     record: str | None = None
     reader: str | None = None
+    vdd: float | str | None = None
+    cox: float | str | None = None
 
 
 def stated(facts: Facts) -> dict[str, Any]:
@@ -73,7 +81,7 @@ def still_holding(earlier: Facts, new: Facts) -> Facts:
 
 
 def checked(facts: Facts) -> Facts:
-    """The same facts, with quantities in SI. Raises `UsageError` for one that makes no sense."""
+    """The same facts in SI, with `cox` as its `tox`. Raises `UsageError` for a senseless one."""
     for text in facts.columns:
         parse_column(text)
     if facts.step:
@@ -81,6 +89,7 @@ def checked(facts: Facts) -> Facts:
     if facts.decimal not in (None, ".", ","):
         raise UsageError(f"the decimal mark is . or , and not {facts.decimal!r}")
     parsed = {name: parse_fact(name, value) for name, value in stated(facts).items()}
+    parsed.update(tox=parse_oxide(facts.tox, facts.cox), cox=None)
     return replace(facts, **parsed)
 
 
@@ -103,9 +112,20 @@ def parse_tag(text: str) -> str:
     return name
 
 
+def tag_notes(tags: Mapping[str, str]) -> list[str]:
+    """Stores have tags of these names, so they are allowed, but nobody should rely on them."""
+    return [
+        f"the tag {name} is only a label; --{name.lower()} sets it for the flavor"
+        for name, text in tags.items()
+        if text and name.lower() in ("vdd", "cox")
+    ]
+
+
 def parse_fact(name: str, value: Any) -> Any:
-    if name in ("w", "l", "tox"):
+    if name in ("w", "l"):
         return parse_length(value, name)
+    if name == "vdd":
+        return parse_supply(value)
     if name in VOLTAGES:
         return parse_quantity(value, "V")
     if name in ("tech", "flavor", "device"):

@@ -11,7 +11,7 @@ import numpy as np
 from extractor.domain.device import Device, Sweep
 from extractor.domain.errors import ExtractorError, InputError, UsageError
 from extractor.domain.units import ROOM_TEMPERATURE, same_temperature
-from extractor.reading.facts import Facts, parse_fact, parse_name, stated
+from extractor.reading.facts import Facts, parse_fact, parse_name, stated, tag_notes
 from extractor.reading.interpret import Part, interpret
 from extractor.reading.limits import MOST_BYTES, MOST_POINTS, within
 from extractor.reading.manifest import is_manifest
@@ -130,7 +130,7 @@ def _reading(
     apart: list[str],
     stepped_temperature: bool,
 ) -> Reading:
-    given, notes = stated(facts), list(part.notes)
+    given, notes = stated(facts), [*part.notes, *tag_notes(facts.tags)]
     for name in [*apart, *["temp"] * stepped_temperature]:
         if name != "device" and name in given and name in own:
             notes.append(f"the file steps {name}, so the {name} that was given is not used")
@@ -155,6 +155,7 @@ def _reading(
     device = Device(
         known.get("tech", DEFAULT_TECH), known.get("flavor", f"{part.type}mos"), parse_name(name),
         part.type, known.get("w"), known.get("l"), known.get("m", 1), known.get("tox"), facts.tags,
+        known.get("vdd"),
     )  # fmt: skip
     temp = float(known.get("temp", ROOM_TEMPERATURE))
     return Reading(

@@ -10,7 +10,7 @@ from typing import Any
 
 from extractor.domain.errors import ExtractorError, InputError, UsageError
 from extractor.reading.facts import Facts, checked
-from extractor.reading.headings import parse_heading
+from extractor.reading.headings import Heading, parse_heading
 from extractor.reading.rows import Row
 from extractor.reading.source import Source
 
@@ -28,9 +28,15 @@ _OPTIONS = {f.name for f in fields(Facts)} - {"tags"}
 _SWITCH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 
+def _heading(cell: str) -> Heading:
+    """A data file's headings never have a unit per area, as `Cox (nF/cm2)` does."""
+    per_area = re.fullmatch(r"\s*(cox)[\s_,/(\[]+(\w?F\s*/[^)\]]+)[)\]]?\s*", cell, re.IGNORECASE)
+    return Heading(per_area[1], per_area[2]) if per_area else parse_heading(cell)
+
+
 def _key(cell: str) -> str:
     name = cell.strip().lower()
-    if (heading := parse_heading(cell)).unit and heading.name.lower() in (*_OPTIONS, *_ALIASES):
+    if (heading := _heading(cell)).unit and heading.name.lower() in (*_OPTIONS, *_ALIASES):
         name = heading.name.lower()
     return _ALIASES.get(name, name)
 
@@ -101,9 +107,10 @@ def read_manifest(path: Path) -> tuple[list[tuple[Path, Facts | str]], list[str]
 
 def _with_units(headings: Row, row: Row) -> Row:
     """A bare number under `W (um)` takes that unit."""
-    units = [parse_heading(cell).unit if _key(cell) in _OPTIONS else "" for cell in headings.cells]
+    units = [_heading(cell).unit if _key(cell) in _OPTIONS else "" for cell in headings.cells]
     pairs = zip_longest(row.cells, units, fillvalue="")
-    return Row(row.line, [cell + unit * cell[-1:].isdigit() for cell, unit in pairs])
+    cells = [cell + unit * (cell[-1:].isdigit() and "/" not in cell) for cell, unit in pairs]
+    return Row(row.line, cells)
 
 
 def _entry(manifest: Path, names: list[str], row: Row) -> tuple[Path, Facts | str]:
@@ -129,7 +136,7 @@ def _facts(pairs: list[tuple[str, str]]) -> Facts:
         c for name, cell in pairs if name == "columns" for c in cell.split(";") if c
     ]
     given["tags"] = {name: cell for name, cell in pairs if name not in _OPTIONS and name != "file"}
-    for name in {"w", "l", "temp", "tox", "vgs", "vds", "vbs", "vs"} & given.keys():
+    for name in {"w", "l", "temp", "tox", "cox", "vdd", "vgs", "vds", "vbs", "vs"} & given.keys():
         # A decimal comma, unless it could be a thousands mark.
         if given[name].startswith(("0,", "-0,")) or not re.search(r",\d{3}", given[name]):
             given[name] = given[name].replace(",", ".")

@@ -6,9 +6,9 @@ from pathlib import PurePath
 from extractor.domain.errors import UsageError
 from extractor.reading.facts import Facts, checked
 
-_FIELD = re.compile(r"\{(\w+)(?::(\w+))?\}")
+_FIELD = re.compile(r"\{(\w+)(?::([\w/^]+))?\}")
 _BIASES = ("vgs", "vds", "vbs", "vs")
-_QUANTITIES = ("w", "l", "m", "temp", "tox", *_BIASES)
+_QUANTITIES = ("w", "l", "m", "temp", "tox", "cox", *_BIASES)
 _NAMES = ("tech", "flavor", "device", "type")
 # 0.36u, 0p36u and 0u36 are the same size.
 _QUANTITY = r"[-+]?\d+(?:[.pu]\d+)?(?:[eE][-+]?\d+)?(?:[nuµm]?[mV]?|[CK])"

@@ -13,6 +13,7 @@ import sqlalchemy as sa
 from extractor.domain.errors import InputError
 from extractor.store import archive_format as form
 from extractor.store import schema as s
+from extractor.store.device_facts import FLAVOR_FACTS
 from extractor.store.rows import insert_all, linked, next_id, where_in
 
 # Parents first. Each table's identity in any store; one with none belongs to its first link.
@@ -24,7 +25,7 @@ _IDENTITY: dict[sa.Table, tuple[str, ...]] = {
 }  # fmt: skip
 # Where two rows of one identity must also agree.
 _MUST_AGREE = {
-    s.flavor: ("tox",),
+    s.flavor: FLAVOR_FACTS,
     s.device: ("type", "w", "l", "m"),
     s.tag: ("value",),
     s.release: ("uid",),
@@ -88,8 +89,8 @@ def write_archive(
 class _Merge:
     """Rows keep their ids where those are free, so that a moved store reads the same."""
 
-    def __init__(self, db: sa.Connection, archive: zipfile.ZipFile) -> None:
-        self.db, self.archive = db, archive
+    def __init__(self, db: sa.Connection, archive: zipfile.ZipFile, version: int) -> None:
+        self.db, self.archive, self.version = db, archive, version
         self.ids: dict[str, dict[int, int]] = defaultdict(dict)  # the archive's -> the store's
         self.new: dict[str, set[int]] = defaultdict(set)
         self.added: Counter[str] = Counter()
@@ -120,7 +121,7 @@ class _Merge:
         base = next_id(self.db, table) - 1 if "id" in table.c else 0
         pending: list[dict[str, Any]] = []
         size = count = 0
-        for row in form.read_rows(self.archive, table):
+        for row in form.read_rows(self.archive, table, self.version):
             count += 1
             for column in table.c:
                 for link in column.foreign_keys:
@@ -169,17 +170,15 @@ class _Merge:
     def _reconcile(
         self, table: sa.Table, old: Any, row: dict[str, Any], agree: tuple[str, ...]
     ) -> None:
-        if table is s.flavor and None in (old["tox"], row["tox"]):
-            self.db.execute(
-                s.flavor.update()
-                .where(s.flavor.c.id == old["id"])
-                .values(tox=old["tox"] or row["tox"])
-            )
-        elif differing := [k for k in agree if old[k] != row[k]]:
+        if table is s.flavor:  # what only one side knows is no clash
+            known = {k: old[k] or row[k] for k in agree}
+            self.db.execute(s.flavor.update().where(s.flavor.c.id == old["id"]).values(known))
+            agree = tuple(k for k in agree if None not in (old[k], row[k]))
+        if differing := [k for k in agree if old[k] != row[k]]:
             what = f"{row['name']}@{row['version']}" if table is s.release else row["name"]
             how = "contents" if table is s.release else differing[0]
             raise _clash(f"the {table.name} {what} is already here with other {how}")
-        elif table is s.measurement and row["retired"] and old["id"] not in self.retired:
+        if table is s.measurement and row["retired"] and old["id"] not in self.retired:
             raise _clash(f"{row['file_name']} was corrected there, and is uncorrected here")
 
     def check_devices(self) -> None:
@@ -200,7 +199,8 @@ def _clash(what: str) -> InputError:
 
 def merge_archive(db: sa.Connection, archive: zipfile.ZipFile) -> Counter[str]:
     """Add what the store lacks, and count it by table."""
-    manifest, merge = form.read_manifest(archive), _Merge(db, archive)
+    manifest = form.read_manifest(archive)
+    merge = _Merge(db, archive, manifest["version"])
     for table in _IDENTITY:
         merge.table(table, manifest["rows"][table.name])
     merge.check_devices()

@@ -14,10 +14,12 @@ from extractor.domain.errors import InputError
 from extractor.reading.limits import MOST_BYTES
 
 FORMAT = "extractor-archive"
-VERSION = 1
+VERSION = 2
 MANIFEST = "manifest.json"
 _LONGEST_LINE = 16 * 2**20
 _BLOBS = ("content", "points")  # too large for a line of JSON, so each is a member of its own
+# The version that brought each later column. In an older archive it is null.
+_ADDED_IN = {("flavor", "vdd"): 2, ("fit", "vdd"): 2}
 
 
 def encode_row(archive: zipfile.ZipFile, row: dict[str, Any]) -> bytes:
@@ -45,11 +47,12 @@ def read_manifest(archive: zipfile.ZipFile) -> dict[str, Any]:
     return manifest
 
 
-def read_rows(archive: zipfile.ZipFile, table: sa.Table) -> Iterator[dict[str, Any]]:
+def read_rows(archive: zipfile.ZipFile, table: sa.Table, version: int) -> Iterator[dict[str, Any]]:
     """Rows with their types checked, since SQLite would store anything."""
+    absent = {c.name: None for c in table.c if _ADDED_IN.get((table.name, c.name), 1) > version}
     with archive.open(f"{table.name}.jsonl") as member:
         while line := member.readline(_LONGEST_LINE):
-            row = json.loads(line)
+            row = json.loads(line) | absent
             yield {column.name: _decode(archive, column, row[column.name]) for column in table.c}
 
 

@@ -15,6 +15,7 @@ from extractor.domain.units import format_temperature, same_temperature
 from extractor.reading.facts import Facts, overlay, stated, still_holding
 from extractor.reading.listing import Listed
 from extractor.store import schema
+from extractor.store.device_facts import FLAVOR_FACTS
 from extractor.store.devices import DEVICES, devices_by_id
 from extractor.store.rows import where_in
 
@@ -124,8 +125,8 @@ def _at_home(earlier: _Earlier, file: Listed) -> bool:
 
 
 def _facts(db: sa.Connection, earlier: _Earlier, given: Facts) -> Facts:
-    """Sizes, tags and the oxide belong to a device: they go to a new one, never over another's."""
-    options = {k: v for k, v in earlier.options.items() if k not in ("tags", "tox")}
+    """Facts of a device or its flavor go with it to a new one, and never over another's."""
+    options = {k: v for k, v in earlier.options.items() if k not in ("tags", *FLAVOR_FACTS)}
     if len(earlier.devices) > 1:
         return Facts(**options)
     (home,) = earlier.devices
@@ -139,4 +140,5 @@ def _facts(db: sa.Connection, earlier: _Earlier, given: Facts) -> Facts:
     peers = db.execute(DEVICES.where(names.tech == target[0], names.flavor == target[1])).all()
     if any(peer.name == target[2] for peer in peers):
         return Facts(**options)
-    return Facts(**options | sizes, tags=home.tags, tox=None if peers else home.tox)
+    flavor = {} if peers else {name: getattr(home, name) for name in FLAVOR_FACTS}
+    return Facts(**options | sizes | flavor, tags=home.tags)

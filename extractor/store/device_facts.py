@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from extractor.domain.device import Device
 from extractor.domain.errors import InputError
-from extractor.domain.units import format_quantity
+from extractor.domain.units import format_oxide, format_quantity
 from extractor.reading.files import Reading
 from extractor.store import schema
 from extractor.store.rows import change_in, insert, insert_all, linked
@@ -15,17 +15,21 @@ from extractor.store.rows import change_in, insert, insert_all, linked
 _d, _f, _t, _tag = schema.device, schema.flavor, schema.technology, schema.tag
 _p = sa.bindparam
 _TECH = sa.select(_t.c.id).where(_t.c.name == _p("name"))
-_FLAVOR = sa.select(_f.c.id, _f.c.tox).where(
+_FLAVOR = sa.select(_f.c.id, _f.c.tox, _f.c.vdd).where(
     _f.c.technology_id == _p("tech_id"), _f.c.name == _p("name")
 )
 _TAGS = sa.select(_tag.c.name, _tag.c.value).where(_tag.c.device_id == _p("device_id"))
+FLAVOR_FACTS = ("tox", "vdd")
 REPLACE = "add --replace to correct it"
 
 
 def _shown(key: str, value: Any) -> str:
     if value is None:
         return "unknown"
-    return format_quantity(value, "m") if key in ("w", "l", "tox") else str(value)
+    if key == "tox":
+        return format_oxide(value)
+    unit = {"w": "m", "l": "m", "vdd": "V"}.get(key)
+    return format_quantity(value, unit) if unit else str(value)
 
 
 class DeviceFacts:
@@ -44,9 +48,9 @@ class DeviceFacts:
         device_id = insert(
             db, _d, flavor_id=flavor_id, name=new.name, type=new.type, w=new.w, l=new.l, m=new.m
         )
-        self._settle(new, _stated(reading))
+        changed = self._flavor(db, device_id, flavor, new)
+        self._settle(new.path, _stated(reading))
         _add_tags(db, [device_id], new.tags)
-        changed = self._oxide(db, device_id, flavor.tox if flavor else None, new)
         return device_id, changed if flavor else []
 
     def update(self, db: sa.Connection, row: Any, reading: Reading, has_data: bool) -> list[str]:
@@ -70,8 +74,8 @@ class DeviceFacts:
         if changes:
             db.execute(_d.update().where(_d.c.id == row.id).values(changes))
             withdraw(db, linked(db, schema.fit.c.id, schema.fit.c.device_id, [row.id]))
-        said += self._oxide(db, row.id, row.tox, new)
-        self._settle(new, stated)
+        said += self._flavor(db, row.id, row, new)
+        self._settle(new.path, stated)
         if new.tags:
             old = {tag.name: tag.value for tag in db.execute(_TAGS, {"device_id": row.id})}
             tags = {name: value for name, value in new.tags.items() if old.get(name) != value}
@@ -79,20 +83,32 @@ class DeviceFacts:
             said += [f"the tag {k} of {new.path} is now {v}" for k, v in tags.items()]
         return said
 
-    def _settle(self, device: Device, stated: Iterable[str]) -> None:
+    def _settle(self, path: str, stated: Iterable[str]) -> None:
         if self._correcting:
-            self._settled |= {(device.path, key) for key in stated}
+            self._settled |= {(path, key) for key in stated}
 
-    def _oxide(
-        self, db: sa.Connection, device_id: int, old: float | None, new: Device
-    ) -> list[str]:
-        if new.tox is None or new.tox == old:
-            return []
-        was = _shown("tox", old)
-        if old is not None and not self._correcting:
-            raise InputError(f"{new.flavor} is stored with tox = {was}; {REPLACE}")
-        set_oxide(db, [device_id], new.tox)
-        return [f"tox of {new.tech}/{new.flavor} was {was}, and is now {_shown('tox', new.tox)}"]
+    def _flavor(self, db: sa.Connection, device_id: int, old: Any, new: Device) -> list[str]:
+        """`old` is a row with the flavor's stored facts, or None for a new flavor."""
+        path, said = f"{new.tech}/{new.flavor}", []
+        stated = {key: value for key in FLAVOR_FACTS if (value := getattr(new, key)) is not None}
+        changes = {k: v for k, v in stated.items() if v != getattr(old, k, None)}
+        for key, value in changes.items():
+            before = getattr(old, key, None)
+            was, now = _shown(key, before), _shown(key, value)
+            if before is not None and (path, key) in self._settled:
+                raise InputError(
+                    f"it gives {path} {key} = {now}, and another of these files {was}; "
+                    "make them agree, or name another --flavor"
+                )
+            if before is not None and not self._correcting:
+                raise InputError(
+                    f"{new.flavor} is stored with {key} = {was}, and this says {now}; "
+                    f"name another --flavor, or {REPLACE}"
+                )
+            said.append(f"{key} of {path} was {was}, and is now {now}")
+        set_flavor_facts(db, [device_id], changes)
+        self._settle(path, stated)
+        return said
 
 
 def _stated(reading: Reading) -> dict[str, Any]:
@@ -117,6 +133,9 @@ def set_tags(db: sa.Connection, device_ids: Sequence[int], tags: Mapping[str, st
         _add_tags(db, device_ids, tags)
 
 
-def set_oxide(db: sa.Connection, device_ids: Sequence[int], tox: float) -> None:
-    flavors = linked(db, _d.c.flavor_id, _d.c.id, device_ids)
-    change_in(db, _f.update().values(tox=tox), _f.c.id, flavors)
+def set_flavor_facts(
+    db: sa.Connection, device_ids: Sequence[int], facts: Mapping[str, float]
+) -> None:
+    if facts:
+        flavors = linked(db, _d.c.flavor_id, _d.c.id, device_ids)
+        change_in(db, _f.update().values(**facts), _f.c.id, flavors)

@@ -18,7 +18,7 @@ _d, _f, _t, _m = schema.device, schema.flavor, schema.technology, schema.measure
 _MOST_NAMES = 500  # in one query; more are matched in Python
 DEVICES = sa.select(
     _d.c.id, _t.c.name.label("tech"), _f.c.name.label("flavor"), _d.c.name, _d.c.type,
-    _d.c.w, _d.c.l, _d.c.m, _f.c.tox,
+    _d.c.w, _d.c.l, _d.c.m, _f.c.tox, _f.c.vdd,
 ).select_from(_d.join(_f).join(_t))  # fmt: skip
 _MEASUREMENTS = sa.select(*_m.c["device_id", "temp", "uid", "id", "file_name", "count"]).where(
     ~_m.c.retired
@@ -40,7 +40,8 @@ class Target:
     @cached_property
     def data_key(self) -> str:
         d = self.device
-        return digest(self.uids, self.temp, d.type, d.w, d.l, d.m)
+        supply = [] if d.vdd is None else [d.vdd]  # stored keys have none, and must still match
+        return digest(self.uids, self.temp, d.type, d.w, d.l, d.m, *supply)
 
 
 def order_key(device: Device) -> tuple[Any, ...]:
@@ -54,7 +55,9 @@ def _devices(db: sa.Connection, rows: Sequence[Any]) -> dict[int, Device]:
         where_in(db, sa.select(schema.tag), schema.tag.c.device_id, (r.id for r in rows))
     ):
         tags[tag.device_id][tag.name] = tag.value
-    return {row.id: replace(Device(*row[1:]), tags=tags.get(row.id, {})) for row in rows}
+    return {
+        row.id: replace(Device(*row[1:-1]), tags=tags.get(row.id, {}), vdd=row.vdd) for row in rows
+    }
 
 
 def devices_by_id(db: sa.Connection, ids: Iterable[int]) -> dict[int, Device]:

@@ -27,7 +27,7 @@ _STALE = sa.exists().where(
 )
 _FITS = sa.select(_f, _STALE.label("stale"))
 _FIT_COLUMNS = (
-    "id", "uid", "device_id", "temp", "type", "w", "l", "m",
+    "id", "uid", "device_id", "temp", "type", "w", "l", "m", "vdd",
     "model", "model_version", "options", "inputs", "latest", "withdrawn", "created",
     "status", "reason", "error_used", "error_region",
     "points_used", "points_region", "used", "details",
@@ -72,13 +72,13 @@ def save_fits(db: sa.Connection, fits: Sequence[NewFit]) -> None:
             if (before.inputs, before.status) == (fit.inputs, outcome.status):
                 continue
             superseded.append(before.id)
-        details = {"flags": dict(outcome.flags), "notes": outcome.notes, "ranges": outcome.ranges}
         d = target.device
         rows.append((
             number, secrets.token_hex(16), target.device_id, target.temp, d.type, d.w, d.l, d.m,
+            d.vdd,
             fit.model, fit.model_version, fit.options.to_json(), fit.inputs, True, False, created,
             outcome.status, outcome.reason, outcome.error_used, outcome.error_region,
-            outcome.points_used, outcome.points_region, outcome.used, details,
+            outcome.points_used, outcome.points_region, outcome.used, _details(outcome),
         ))  # fmt: skip
         links += [(number, i) for i in target.measurement_ids]
         parameters += [
@@ -90,6 +90,16 @@ def save_fits(db: sa.Connection, fits: Sequence[NewFit]) -> None:
     insert_rows(db, _f, _FIT_COLUMNS, rows)
     insert_rows(db, _link, ("fit_id", "measurement_id"), links)
     insert_rows(db, _p, ("fit_id", "position", "name", *_ESTIMATE), parameters)
+
+
+def _details(outcome: Outcome) -> dict[str, Any]:
+    places = {
+        name: {"place": e.place, "bias": dict(e.bias)}
+        for name, e in outcome.params.items()
+        if e.place or e.bias
+    }
+    details = {"flags": dict(outcome.flags), "notes": outcome.notes, "ranges": outcome.ranges}
+    return details | ({"places": places} if places else {})
 
 
 def select_fits(db: sa.Connection, selection: Selection, history: bool = False) -> list[Fit]:
@@ -109,14 +119,15 @@ def fits_by_id(db: sa.Connection, ids: Iterable[int]) -> list[Fit]:
 
 
 def _as_fitted(devices: Mapping[int, Device], row: Any) -> Device:
-    return replace(devices[row.device_id], type=row.type, w=row.w, l=row.l, m=row.m)
+    return replace(devices[row.device_id], type=row.type, w=row.w, l=row.l, m=row.m, vdd=row.vdd)
 
 
 def _fits(db: sa.Connection, rows: Sequence[Any], devices: Mapping[int, Device]) -> list[Fit]:
     params: dict[int, dict[str, Estimate]] = defaultdict(dict)
     query = sa.select(*_p.c["fit_id", "name", *_ESTIMATE]).order_by(_p.c.fit_id, _p.c.position)
+    places = {row.id: row.details.get("places", {}) for row in rows}
     for fit_id, name, *estimate in where_in(db, query, _p.c.fit_id, (row.id for row in rows)):
-        params[fit_id][name] = Estimate(*estimate)
+        params[fit_id][name] = Estimate(*estimate, **places[fit_id].get(name, {}))
     fits = [
         Fit(
             row.status, row.reason, params[row.id], row.error_used, row.error_region,
@@ -124,7 +135,8 @@ def _fits(db: sa.Connection, rows: Sequence[Any], devices: Mapping[int, Device])
             tuple(row.details["notes"]), {k: (a, b) for k, (a, b) in row.details["ranges"].items()},
             id=row.id, device=_as_fitted(devices, row), temp=row.temp, model=row.model,
             model_version=row.model_version, options=FitOptions.from_json(row.options),
-            created=row.created.replace(tzinfo=UTC), withdrawn=row.withdrawn, stale=bool(row.stale),
+            created=row.created.replace(tzinfo=UTC), withdrawn=row.withdrawn,
+            stale=bool(row.stale) or row.vdd != devices[row.device_id].vdd,
         )
         for row in rows
     ]  # fmt: skip

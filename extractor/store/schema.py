@@ -54,7 +54,8 @@ technology = Table(
 )
 
 flavor = Table(
-    "flavor", metadata, _id(), _link("technology"), *_required(Text, "name"), *_optional("tox"),
+    "flavor", metadata, _id(), _link("technology"), *_required(Text, "name"),
+    *_optional("tox", "vdd"),
     UniqueConstraint("technology_id", "name"),
 )  # fmt: skip
 
@@ -98,6 +99,7 @@ fit = Table(
     *_required(Integer, "points_used", "points_region"),
     *_required(JSON, "options", "details"),
     *_required(LargeBinary, "used"),
+    *_optional("vdd"),  # the flavor's supply as it was, since it decides where values are read
     UniqueConstraint("uid"), Index(None, "device_id", "model"),
 )  # fmt: skip
 
