@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from extractor.analysis.check import find_flags
-from extractor.domain.device import Device, Sweep
+from extractor.domain.device import Device, Direction, Sweep
 from extractor.domain.results import FitOptions, Outcome
 from extractor.fitting.curves import Curves
 from extractor.fitting.engine import ENGINE_VERSION, fit_model
@@ -65,16 +65,19 @@ def run_jobs(tasks: list[Task]) -> list[tuple[Key, str, Outcome]]:
 
 def _run(tasks: list[Task]) -> list[tuple[Key, str, Outcome]]:
     """Each step runs for every device in turn, which keeps its code in the processor's cache."""
-    devices = [_prepared(task) for task in tasks]
     work = [(n, job) for n, task in enumerate(tasks) for job in task.jobs]
+    legs = dict.fromkeys((n, job.options.direction) for n, job in work)
+    devices = {(n, direction): _prepared(tasks[n], direction) for n, direction in legs}
     by_model = sorted(work, key=lambda pair: pair[1].model.name)
-    outcomes = {(n, job.model.name): _outcome(job, devices[n]) for n, job in by_model}
+    outcomes = {
+        (n, job.model.name): _outcome(job, devices[n, job.options.direction]) for n, job in by_model
+    }
     return [(tasks[n].key, job.model.name, outcomes[n, job.model.name]) for n, job in work]
 
 
-def _prepared(task: Task) -> tuple[Curves, dict[str, str]] | Outcome:
+def _prepared(task: Task, direction: Direction) -> tuple[Curves, dict[str, str]] | Outcome:
     try:
-        data = Curves(task.device, task.temp, task.sweeps)
+        data = Curves(task.device, task.temp, task.sweeps, direction)
         return data, find_flags(data)
     except Exception as error:
         return Outcome("failed", f"its points could not be analysed: {error!r}")

@@ -6,11 +6,15 @@ import numpy as np
 
 from extractor.curves.grouping import JITTER
 from extractor.curves.noise import zigzags
+from extractor.curves.order import Loop
 from extractor.domain.arrays import count, largest, median, smallest, where
 from extractor.domain.device import Array
 from extractor.domain.units import format_quantity
 from extractor.fitting.curves import Curves
-from extractor.quantities.transfer import linear_turn_on
+from extractor.quantities.self_heating import self_heating
+from extractor.quantities.transconductance import steepest_clean
+from extractor.quantities.transfer import at_fixed_drain
+from extractor.quantities.turn_on import turn_on_of
 
 _OPEN = 1e-7  # S: a path that conducts less is leakage, not a short
 _NO_CHANNEL = 1e-9  # A: a volt of gate swing gets more than this from any working transistor
@@ -45,6 +49,8 @@ def _gate_control(data: Curves) -> float | None:
     swing = largest(vgs) - start
     if swing < 0.5 or data.vds[top] <= JITTER:
         return None
+    if data.ambipolar:
+        return float(1 - current.min() / current.max())
     low = median(current[vgs <= start + 0.1 * swing])
     high = median(current[vgs >= start + 0.5 * swing])
     return (high - low) / high if high > 0 else 0.0
@@ -84,6 +90,8 @@ def _dead(data: Curves) -> str:
 
 
 def _never_off(data: Curves) -> str:
+    if data.ambipolar:
+        return ""
     control = _gate_control(data)
     if control is not None and control < 0.1 and not _top_of_a_turn_on(data):
         share = 1 - max(control, 0.0)
@@ -124,20 +132,34 @@ def _unstable(data: Curves) -> str:
 
 
 def _series_resistance(data: Curves) -> str:
-    if not (found := linear_turn_on(data)):
+    found = ((curve, turn_on_of(data, curve)) for curve in data.transfer_at())
+    curve, on = next((pair for pair in found if pair[1]), (None, None))
+    # Where the true Vds was recorded, a resistor outside it does no harm.
+    if not (curve and on) or on.saturated and data.on_load_line(curve):
         return ""
-    curve, on = found
+    curve, peak = at_fixed_drain(data, curve), on.beta * on.vds
+    if on.saturated:
+        peak = line.slope if (line := steepest_clean(data, curve, log=False)) else 0.0
     x, y = curve.x, curve.y
     last = min(int(x.searchsorted(x[-1] - 0.2 * (x[-1] - on.vt))), len(x) - 3)
-    u = x[last:] - np.add.reduce(x[last:]) / (len(x) - last)
-    spread = u.dot(u)
-    gm_at_most = u.dot(y[last:]) / spread + 2 * data.noise.at(y[-1]) / spread**0.5
-    if gm_at_most > _COLLAPSED_GM * on.beta * on.vds:
+    u = x[last:] - x[last:].mean()
+    gm_at_most = u @ y[last:] / (u @ u) + 2 * data.noise.at(y[-1]) / np.linalg.norm(u)
+    if gm_at_most > _COLLAPSED_GM * peak:
         return ""
     ohms = format_quantity(on.vds / y.max(), "ohm", digits=2)
     return (
-        f"the current levels off at {ohms}, which is mostly wiring or contacts, so k' and Ec "
-        "read low: measure with Kelvin probes, or a smaller device"
+        f"the current levels off at {ohms}, which is mostly a series resistor, wiring or contacts, "
+        "so k' and Ec may read low: record Vds at the device itself, with Kelvin probes"
+    )
+
+
+def _self_heating(data: Curves) -> str:
+    if not (heating := self_heating(data)):
+        return ""
+    return (
+        f"heat tilts the output curves {'down' if heating.tilt < 0 else 'up'}, more as the power "
+        f"rises to {format_quantity(heating.power, 'A', digits=2).replace('A', 'W')}; it is kept "
+        "out of λ: measure with pulses to remove it"
     )
 
 
@@ -165,38 +187,26 @@ def _gate_leakage(data: Curves) -> str:
 
 
 def _hysteresis(data: Curves) -> str:
-    family, widest, least = data.family, 0.0, 0.1 * largest(data.id)
-    # Only a curve whose points were taken in both directions can loop.
-    curve = family.curve[family.slot]
-    on_one, back = curve[1:] == curve[:-1], family.points[1:] < family.points[:-1]
-    turning = set(curve[where(on_one & back)].tolist())
-    if turning:
-        turning &= set(curve[where(on_one & ~back)].tolist())
-    for number in turning:
-        taken = np.sort(family.points[curve == number])
-        swept = data.vgs if number < len(family.transfer) else data.vds
-        if largest(data.id[taken]) > least and largest(data.vds[taken]) > JITTER:
-            widest = max(widest, _loop(data, swept[taken], data.id[taken]))
+    widest = max((_gap(data, loop) for loop in data.loops), default=0.0)
     if widest < _LOOP:
         return ""
     return (
-        f"the sweeps out and back differ by {widest:.0%}, and a fit may follow either: "
-        "suspect trapped charge or heating, and try a slower or a pulsed sweep"
+        f"the sweeps out and back differ by {widest:.0%}, and only the {data.direction} is fitted "
+        "(see --direction): suspect trapped charge or heating, and try a pulsed sweep"
     )
 
 
-def _loop(data: Curves, x: Array, y: Array) -> float:
+def _gap(data: Curves, loop: Loop) -> float:
     """The typical gap between the two legs of a sweep, as a fraction of the current."""
-    turn = int(np.abs(x - x[0]).argmax())
-    legs = [(x[: turn + 1], y[: turn + 1]), (x[turn:], y[turn:])]
-    if any(len(u) < 5 or np.abs(np.diff(u)).sum() > 1.2 * np.ptp(u) for u, _ in legs):
+    x, y = data.stored("vgs" if loop.gate else "vds"), np.abs(data.stored("id"))
+    out, back = (leg[x[leg].argsort()] for leg in (loop.first, loop.second))
+    top = y[loop.points].max()
+    on = out[(y[out] > max(0.02 * top, 30 * data.noise.floor)) & (x[out] >= x[back[0]])]
+    on = on[x[on] <= x[back[-1]]]
+    if len(on) < 3 or top < 0.1 * largest(data.id):
         return 0.0
-    (xa, ya), (xb, yb) = ((u[u.argsort()], v[u.argsort()]) for u, v in legs)
-    on = (ya > max(0.02 * y.max(), 30 * data.noise.floor)) & (xa >= xb[0]) & (xa <= xb[-1])
-    if on.sum() < 3:
-        return 0.0
-    gap = abs(float(np.mean(np.interp(xa[on], xb, yb) / ya[on] - 1)))
-    return gap if gap > 6 * data.noise.relative / np.sqrt(on.sum()) else 0.0
+    gap = abs(float(np.mean(np.interp(x[on], x[back], y[back]) / y[on] - 1)))
+    return gap if gap > 6 * data.noise.relative / np.sqrt(len(on)) else 0.0
 
 
 def _files_disagree(data: Curves) -> str:
@@ -233,6 +243,7 @@ _TESTS: dict[str, Callable[[Curves], str]] = {
     "series-resistance": _series_resistance,
     "compliance": _compliance,
     "gate-leakage": _gate_leakage,
+    "self-heating": _self_heating,
     "hysteresis": _hysteresis,
     "files-disagree": _files_disagree,
     "offset": _offset,

@@ -7,15 +7,19 @@ from typing import Literal
 import numpy as np
 
 from extractor.curves.grouping import JITTER, Curve
+from extractor.domain.arrays import median
 from extractor.domain.device import Array
 from extractor.domain.units import format_quantity
 from extractor.fitting.curves import Curves
-from extractor.quantities import transconductance, transfer
-from extractor.quantities.turn_on import TurnOn, turn_on_of
+from extractor.quantities import other_thresholds, transconductance, transfer
+from extractor.quantities.slope_factor import swing
+from extractor.quantities.threshold import threshold
+from extractor.quantities.turn_on import TurnOn, linear_turn_on, turn_on_of
 
 _CONSTANT_CURRENT = 1e-7  # A per square: the level that most foundries use
 _DIBL_DEPTH = 30  # DIBL is read this far under the threshold current, where curves are parallel
 _WIDEST_GAP = 0.3  # of the supply: curves further apart than this are not interpolated between
+MAX_SAG = 0.05  # of Vds: in saturation, so much moves the current by well under 1%
 AT_SUPPLY = ("ion", "ioff", "gm_max", "ron")  # these say little without their bias
 _SMALLEST = 1e-16  # A: the bound on a current that a simulator wrote as exactly zero
 
@@ -57,10 +61,16 @@ def _amps(value: float) -> str:
     return format_quantity(value, "A", digits=3)
 
 
+def _idle_current(data: Curves) -> float:
+    """What the meter reads with the gate lowest and no drain voltage."""
+    idle = np.flatnonzero((data.vds < 1e-6) & data.unbiased)
+    return abs(median(data.id[idle[data.vgs[idle] <= data.vgs[idle].min(initial=np.inf)]]))
+
+
 class _Reader:
     def __init__(self, data: Curves, vdd: float | None, icc: float | None) -> None:
         self.data, self.icc = data, icc
-        self.curves = data.transfer_at()
+        self.curves, vdd = data.transfer_at(), vdd or data.device.vdd
         highest = max((self.vds(c) for c in self.curves), default=0.0)
         drain = highest if highest > 0.3 * data.vgs.max() else data.vds.max()
         self.vdd = abs(vdd) if vdd else float(min(drain, data.vgs.max()))
@@ -72,8 +82,13 @@ class _Reader:
     def at(self, curve: Curve) -> str:
         return f"at |Vds| = {self.vds(curve):.3g} V"
 
+    def steady(self, curve: Curve, vgs: float) -> bool:
+        """Whether Vds is still the curve's own at this gate voltage."""
+        vds = np.interp(vgs, curve.x, self.data.along(curve, self.data.vds))
+        return bool(abs(vds - self.vds(curve)) <= MAX_SAG * self.vds(curve) + JITTER)
+
     def linear(self) -> tuple[Curve, TurnOn]:
-        if found := transfer.linear_turn_on(self.data):
+        if found := linear_turn_on(self.data):
             return found
         raise _AbsentError("needs an Id-Vgs sweep through turn-on at a low Vds and zero body bias")
 
@@ -110,23 +125,23 @@ class _Reader:
         return self.threshold(vgs, f"constant current of {_amps(level)}, {self.at(curve)}")
 
     def vt_d2(self) -> Figure:
-        curve, _ = self.linear()
-        vgs = transfer.peak_curvature(self.data, curve)
+        vgs = other_thresholds.peak_curvature(self.data, *(found := self.linear()))
         if vgs is None:
             raise _AbsentError(
                 "the second derivative has no clear peak; needs finer or cleaner steps"
             )
-        return self.threshold(vgs, f"peak of the second derivative, {self.at(curve)}")
+        return self.threshold(vgs, f"peak of the second derivative, {self.at(found[0])}")
 
     def vt_sqrt(self) -> Figure:
         curve = self.saturated()
         on = turn_on_of(self.data, curve)
         assert on
-        return self.threshold(on.vt, f"tangent of √Id at its steepest, {self.at(curve)}")
+        where = self.at(curve) if self.steady(curve, on.vt) else "along which Vds moves too"
+        return self.threshold(on.vt, f"tangent of √Id at its steepest, {where}")
 
     def y_function(self) -> tuple[float, float, str]:
         curve, on = self.linear()
-        if found := transfer.y_function(self.data, curve, on):
+        if found := other_thresholds.y_function(self.data, curve, on):
             return *found, f"Y-function Id/√gm, {self.at(curve)}"
         raise _AbsentError("needs more, or cleaner, points in strong inversion at a low Vds")
 
@@ -142,15 +157,20 @@ class _Reader:
         )
 
     def ss(self) -> Figure:
-        weak = self.data.weak_inversion()
-        if weak is None:
-            raise _AbsentError(
-                "needs an Id-Vgs sweep that runs two decades below threshold, clear of noise"
-            )
-        slope = np.polyfit(self.data.vgs[weak.points], np.log10(self.data.id[weak.points]), 1)[0]
-        return Figure(
-            1 / slope, "V/dec", f"steepest straight part of log Id, at |Vds| = {weak.vds:.3g} V"
-        )
+        found = swing(self.data)
+        if found.value is None:
+            raise _AbsentError(found.note)
+        return Figure(found.value, "V/dec", found.note)
+
+    def vt_shift(self) -> Figure:
+        if not any(loop.gate for loop in self.data.loops):
+            raise _AbsentError("needs an Id-Vgs sweep out and back")
+        back = self.data.other_direction()
+        first, second = threshold(self.data), threshold(back)
+        if first.value is None or second.value is None:
+            raise _AbsentError(first.note if first.value is None else second.note)
+        method = f"Vt of the second direction less that of the first: {first.note}"
+        return self.threshold(second.value - first.value, method)
 
     def dibl(self) -> Figure:
         (low, on), high = self.linear(), self.saturated()
@@ -182,7 +202,8 @@ class _Reader:
         if self.vdd <= 0 or not self.vdd_given and self.vdd < 0.3 * data.vgs.max():
             raise _AbsentError("needs a sweep that reaches the supply; set it with --vdd")
         outputs = [c for c in data.output if data.unbiased[c.points[0]]]
-        families = ((self.curves, data.vds, vgs, self.vdd), (outputs, data.vgs, self.vdd, vgs))
+        steady = [c for c in self.curves if self.steady(c, vgs)]
+        families = ((steady, data.vds, vgs, self.vdd), (outputs, data.vgs, self.vdd, vgs))
         samples = [
             (sorted((float(held[c.points[0]]) - other, transfer.current_at(c, x)) for c in curves
                     if c.x[0] - JITTER <= x <= c.x[-1] + JITTER))
@@ -218,7 +239,7 @@ class _Reader:
         current, floor = self.current_at(0.0), self.data.noise.floor
         method = f"Vgs = 0, |Vds| = {self.vdd:.3g} V"
         if current > max(
-            4 * floor, 2 * transfer.idle_current(self.data), 0.1 * abs(self.data.offset), _SMALLEST
+            4 * floor, 2 * _idle_current(self.data), 0.1 * abs(self.data.offset), _SMALLEST
         ):
             return self.per_width(current, method)
         most = max(abs(current) + 3 * floor, 0.1 * abs(self.data.offset), _SMALLEST)
@@ -231,7 +252,8 @@ class _Reader:
         line = transconductance.steepest_clean(self.data, curve, log=False)
         if line is None:
             raise _AbsentError("it is lost in the noise")
-        return Figure(line.slope, "S", f"greatest dId/dVgs in the sweep, {self.at(curve)}")
+        where = self.at(curve) if self.steady(curve, line.x) else "along which Vds moves too"
+        return Figure(line.slope, "S", f"greatest dId/dVgs in the sweep, {where}")
 
     def gm_id_max(self) -> Figure:
         lines = [
@@ -251,7 +273,7 @@ class _Reader:
     def ron(self) -> Figure:
         data = self.data
         usable: Array = data.clean & data.unbiased
-        if found := transfer.linear_turn_on(data):
+        if found := linear_turn_on(data):
             curve = found[0]
             vgs = self.vdd if self.vdd_given or self.vdd > 0.3 * curve.x[-1] else curve.x[-1]
             if vgs <= curve.x[-1] + JITTER and vgs > found[1].vt + found[1].vds:
@@ -270,5 +292,5 @@ class _Reader:
 FIGURES: dict[str, Callable[[_Reader], Figure]] = {
     name: getattr(_Reader, name)
     for name in ("vt_gm", "vt_cc", "vt_d2", "vt_sqrt", "vt_y", "ss", "dibl", "ion", "ioff",
-                 "gm_max", "kp_low", "gm_id_max", "ron")
+                 "gm_max", "kp_low", "gm_id_max", "ron", "vt_shift")
 }  # fmt: skip

@@ -9,8 +9,8 @@ from extractor.domain.device import Array
 
 # A bias that is read back wanders by about this much between points, in volts.
 JITTER = 2e-3
-_TRANSFER_STEPS = 8  # fewer gate voltages are the steps of an output family
-_OUTPUT_STEPS = 5  # fewer drain voltages are the steps of a transfer family
+FEWEST_TRANSFER_STEPS = 8  # fewer gate voltages are the steps of an output family
+FEWEST_OUTPUT_STEPS = 5  # fewer drain voltages are the steps of a transfer family
 
 
 def bias_levels(volts: Array) -> tuple[Array, Array]:
@@ -58,11 +58,20 @@ class Family:
 
 
 def family(
-    group: Array, levels: tuple[Array, Array], volts: tuple[Array, Array], y: Array
+    group: Array,
+    levels: tuple[Array, Array],
+    volts: tuple[Array, Array],
+    y: Array,
+    load_line: Array,
+    fewest_gates: int = FEWEST_TRANSFER_STEPS,
 ) -> Family:
-    """The curves within each `group` of points. `levels` and `volts` are the gate's and drain's."""
+    """The curves within each `group` of points. `levels` and `volts` are the gate's and drain's.
+
+    Points that share a `load_line` label, other than -1, make one transfer curve at any Vds.
+    """
     gate, drain = levels
     by_drain = group * (largest(drain) + 1) + drain
+    by_drain = np.where(load_line < 0, by_drain, largest(by_drain) + 1 + load_line)
     first_output = largest(by_drain) + 1
     held = np.concatenate((by_drain, group * (largest(gate) + 1) + (gate + first_output)))
     swept = np.concatenate(levels)
@@ -75,7 +84,7 @@ def family(
     steps = np.add.reduceat(new_step, starts, dtype=int)
     sizes = np.concatenate((starts[1:], [len(held)])) - starts
     is_transfer = held[starts] < first_output
-    long = steps >= np.where(is_transfer, _TRANSFER_STEPS, _OUTPUT_STEPS)
+    long = steps >= np.where(is_transfer, fewest_gates, FEWEST_OUTPUT_STEPS)
     keep = where(long.repeat(sizes))
     order, steps, sizes = order[keep], steps[long], sizes[long]
     points = np.concatenate([np.arange(len(y))] * 2)[order]

@@ -15,6 +15,7 @@ _ON = 0.05  # of the largest current: above it curves are smooth enough to show 
 _LOST = 0.1  # a current whose scatter is this fraction of it is lost in the floor
 _FEWEST = 6  # runs that a noise figure may rest on
 _ZIGZAG = 0.25  # of the runs: white noise makes over half of them zigzag
+UNMEASURED_NOISE = 0.005  # of the current, with too few points to tell: a bench meter, or typing
 _WINDOW = np.arange(5)[:, None]
 # The fourth difference, which cancels any cubic, scaled so that white noise keeps its size.
 _EVEN_WEIGHTS = np.array([1.0, -4.0, 6.0, -4.0, 1.0]) / 70**0.5
@@ -26,6 +27,7 @@ class Noise:
 
     floor: float = 0.0
     relative: float = 0.0
+    measured: bool = True
 
     def at(self, current: Array) -> Array:
         return np.sqrt(self.floor**2 + (self.relative * current) ** 2)
@@ -73,7 +75,7 @@ def _rounding_noise(currents: Array) -> float:
 def measure_noise(runs: Scatter, currents: Array) -> Noise:
     size, y = runs.size / _MEDIAN_DEVIATION, runs.currents
     if len(size) < 3:
-        return Noise(_rounding_noise(currents))
+        return Noise(_rounding_noise(currents), UNMEASURED_NOISE, measured=False)
     level = np.maximum.reduce(np.abs(y))
     on = where(level > _ON * largest(level))
     typical = np.sqrt(np.add.reduce(y * y) / 5)

@@ -7,8 +7,16 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from extractor.curves import artifacts
-from extractor.curves.grouping import JITTER, Curve, bias_levels, family
+from extractor.curves.grouping import (
+    FEWEST_TRANSFER_STEPS,
+    JITTER,
+    Curve,
+    Family,
+    bias_levels,
+    family,
+)
 from extractor.curves.noise import measure_noise, scatter
+from extractor.curves.order import MIN_LEG_STEPS, find_loops, load_lines
 from extractor.domain.arrays import count, largest, median, smallest, where
 from extractor.domain.device import Array, Device, Direction, Sweep, mirror
 from extractor.domain.units import K_OVER_Q
@@ -17,6 +25,8 @@ T = TypeVar("T")
 _CLEAR_OF_NOISE = 10  # times the noise floor
 _CLEAR_OF_LEAKAGE = 20  # leakage is a bias, not scatter, so it needs more room
 _USEFUL = 0.02  # a point whose noise floor is more than this fraction of it is weighted down
+MIN_AMBIPOLAR_RISE = 1.5  # times the dip: a path beside the channel stays flat
+MIN_AMBIPOLAR_SHARE = 0.01  # of the on current: gate-induced leakage is far smaller
 _RESOLUTION = 1e-16  # A: no instrument or simulator tolerance goes lower
 
 
@@ -33,21 +43,34 @@ class Points:
         self._memory: dict[object, Any] = {}
         stored = {name: self.stored(name) for name in ("vgs", "vds", "vbs")}
         self.ranges = {name: (smallest(v), largest(v)) for name, v in stored.items()}
-        *volts, direction = mirror(device.sign, *stored.values())
+        *volts, flow = mirror(device.sign, *stored.values())
         sweep = np.arange(len(sweeps)).repeat([len(s) for s in sweeps])
-        self._arrange(*volts, direction * self.stored("id"), sweep)
-        self.clipped = self._find_clipped()
-        clipped = count(self.clipped)
-        self.kept = ~self.clipped | (clipped == len(sweep))  # if all are, none is clean
-        self.spike_count = 0
-        if len(spikes := artifacts.spikes(self.family, self.scatter, self.noise)):
-            self.kept[spikes] = False
-            self.spike_count = count(~self.kept & ~self.clipped)
+        current = flow * self.stored("id")
+        line = load_lines(sweep, [device.sign * v for v in stored.values()], current)
+        columns = (*volts, current, sweep, line)
+        self._arrange(*columns)
+        # `loops`, `kept` and `clipped` index the stored points, and all else the kept ones.
+        self.loops = find_loops(self.family if self.transfer else self._family(MIN_LEG_STEPS + 1))
+        self.kept = np.ones(len(sweep), bool)
+        for loop in self.loops:
+            self.kept[loop.points] = False
+            self.kept[loop.first if direction == "first" else loop.second] = True
+        if self.loops:
+            self._arrange(*(column[self.kept] for column in columns))
+        clipped, spikes = self._find_clipped(), np.zeros(len(self.id), bool)
+        spikes[artifacts.spikes(self.family, self.scatter, self.noise)] = True
+        self.spike_count = count(spikes & ~clipped)
         self.offset = artifacts.meter_offset(
             self.vds, self.id, self.unbiased, self.transfer, self.noise
         )
-        if self.offset or count(self.kept) < len(sweep):
-            self._arrange(*(column[self.kept] for column in (*volts, self.id - self.offset, sweep)))
+        self.clipped = self.kept.copy()
+        self.clipped[self.kept] = clipped
+        self._all_clipped = bool(clipped.all())  # they stay, and none is clean
+        sound = ~spikes & (~clipped | self._all_clipped)
+        self.kept[self.kept.copy()] = sound
+        if self.offset or not sound.all():
+            columns = (*volts, current - self.offset, sweep, line)
+            self._arrange(*(column[self.kept] for column in columns))
         self.ut = K_OVER_Q * temp
         self.conducting = self.id > 0
         self.gate_swing: float = largest(self.vgs) - smallest(self.vgs)
@@ -62,32 +85,47 @@ class Points:
 
     def other_direction(self) -> Self | None:
         """The same measurements on their other leg, if any was swept out and back."""
-        return None
+        other: Direction = "second" if self.direction == "first" else "first"
+        return type(self)(self.device, self.temp, self.sweeps, other) if self.loops else None
 
     def stored(self, name: str) -> Array:
         """A column of every stored point, in the meter's signs."""
         return np.concatenate([getattr(sweep, name) for sweep in self.sweeps])
 
     def _arrange(self, *columns: Array) -> None:
-        self.vgs, self.vds, self.vbs, self.id, self.sweep = columns
+        self.vgs, self.vds, self.vbs, self.id, self.sweep, self._load_line = columns
         self.unbiased = np.abs(self.vbs) <= JITTER
         self.gate_level, self.drain_level = bias_levels(self.vgs)[0], bias_levels(self.vds)[0]
         self.body_level, self._bodies = bias_levels(self.vbs)
-        self.family = family(
-            self.sweep * len(self._bodies) + self.body_level,
-            (self.gate_level, self.drain_level),
-            (self.vgs, self.vds),
-            self.id,
-        )
+        self.family = self._family(FEWEST_TRANSFER_STEPS)
         self.scatter = scatter(self.family)
         self.noise = measure_noise(self.scatter, self.id)
         self.output = self.family.output
         self.transfer = [c for c in self.family.transfer if self.vds_of(c) > JITTER]
         self.transfer.sort(key=lambda c: (self.drain_level.item(c.points.item(0)), -len(c.x)))
 
+    def _family(self, fewest_gates: int) -> Family:
+        return family(
+            self.sweep * len(self._bodies) + self.body_level,
+            (self.gate_level, self.drain_level),
+            (self.vgs, self.vds),
+            self.id,
+            self._load_line,
+            fewest_gates,
+        )
+
     def vds_of(self, curve: Curve) -> float:
-        vds: float = self.vds.item(curve.points.item(0))
-        return vds
+        """A transfer curve's Vds; along a load line, where its gate is lowest."""
+        return float(self.vds[curve.points[0]])
+
+    def along(self, curve: Curve, values: Array) -> Array:
+        """A value for each of the device's points, as a value for each of the curve's x."""
+        mean: Array = np.bincount(curve.slot, values[curve.points]) / np.bincount(curve.slot)
+        return mean
+
+    def on_load_line(self, curve: Curve) -> bool:
+        """Whether Vds or Vbs moves with the gate, along this transfer curve."""
+        return bool(self._load_line[curve.points[0]] >= 0)
 
     def _find_clipped(self) -> Array:
         own: list[tuple[list[Curve], list[Curve]]] = [([], []) for _ in self.sweeps]
@@ -103,15 +141,6 @@ class Points:
         ]
         clipped: Array = np.abs(self.id) >= np.array(limits)[self.sweep]
         return clipped
-
-    @cached_property
-    def output_curve(self) -> Array:
-        """Which output curve each point is on, or -1."""
-        start = sum(len(curve.points) for curve in self.family.transfer)
-        labels = np.full(len(self.id), -1)
-        curve = self.family.curve[self.family.slot[start:]]
-        labels[self.family.points[start:]] = curve - len(self.family.transfer)
-        return labels
 
     @cached_property
     def typical(self) -> Array:
@@ -161,13 +190,22 @@ class Points:
     @cached_property
     def clean(self) -> Array:
         clean: Array = (self.vds > JITTER) & (self.typical > self.floor) & self.conducting
-        if count(self.clipped) == len(self.clipped):
+        if self._all_clipped:
             clean[:] = False
         for curve in self.transfer:
             # Left of its minimum a curve shows gate-induced leakage, however large.
             if lowest := curve.y.argmin():
                 clean[curve.points[: curve.slot.searchsorted(lowest)]] = False
         return clean
+
+    @cached_property
+    def ambipolar(self) -> bool:
+        """Whether the other carrier conducts too, so the current rises either side of a dip."""
+        for curve in self.transfer_at()[:1]:
+            dip, ends = curve.y.min(), min(median(curve.y[:3]), median(curve.y[-3:]))
+            branch = max(MIN_AMBIPOLAR_RISE * dip, MIN_AMBIPOLAR_SHARE * curve.y.max())
+            return bool(ends > branch + _CLEAR_OF_NOISE * self.noise.at(np.array(ends)))
+        return False
 
     @cached_property
     def body_biases(self) -> list[float]:

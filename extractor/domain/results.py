@@ -16,6 +16,8 @@ FAULTS = frozenset({"dead", "never-off", "unstable", "series-resistance"})
 PER_SQUARE = ("A", "A/V^2")
 # A device's own values are stored as a fit under this name. They come with no equation.
 DEVICE_VALUES = "device"
+# The `place` of a value that was read where the flavor's stated supply puts it.
+AT_SUPPLY = "where the supply sets it"
 
 
 @dataclass(frozen=True)

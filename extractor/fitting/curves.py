@@ -6,7 +6,8 @@ from extractor.curves.points import Points
 from extractor.domain.device import Array, Device
 from extractor.domain.units import K_OVER_Q
 from extractor.fitting.model import Bias
-from extractor.quantities.turn_on import TurnOn, WeakInversion, turn_on, weak_inversion
+from extractor.quantities.slope_factor import WeakInversion, weak_inversion
+from extractor.quantities.turn_on import TurnOn, turn_on
 
 NOMINAL_LENGTH = 1e-6  # stands in for an unknown L; no parameter that depends on it is reported
 

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from extractor.domain.arrays import count, where
+from extractor.domain.arrays import count
 from extractor.domain.device import Array, Device, mirror
 from extractor.domain.errors import ExtractorError
-from extractor.domain.results import FAULTS, PER_SQUARE, Fit, FitOptions, Outcome
+from extractor.domain.results import DEVICE_VALUES, FAULTS, PER_SQUARE, Fit, FitOptions, Outcome
 from extractor.fitting.curves import Curves, bias_of
 from extractor.fitting.model import Bias, Model, Parameter, Stage
 from extractor.fitting.problem import BadEquationError
 from extractor.fitting.staging import CannotFitError, Staging
 
 # Raise it when the same data, model and options would give another result.
-ENGINE_VERSION = "1"
+ENGINE_VERSION = "2"
 _ABSURD = 3.0  # an RMS error that points at the data, and not at the equation
 
 
@@ -89,16 +89,22 @@ def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, st
     staging = Staging(model, data, parameters, nmos_values(model, sign, options.fix))
     for step in model.stages(data, staging):
         staging.take(step)
-    region = data.clean & model.region(data.bias, staging.values) | staging.used
-    if options.global_fit:
-        staging.take(Stage(tuple(p.name for p in parameters), region))
-    params = staging.estimates(sign)
-    index = where(region)
-    if not len(index):
-        raise CannotFitError(f"no point lies in {model.region_name}")
+    if model.name == DEVICE_VALUES:
+        params, region = staging.estimates(sign), staging.used
+        if not region.any():
+            raise CannotFitError(next(e.note for e in params.values() if e.value is None))
+        error_used = error_region = staging.adopted_misfit
+    else:
+        region = data.clean & model.region(data.bias, staging.values) | staging.used
+        if options.global_fit:
+            staging.take(Stage(tuple(p.name for p in parameters), region))
+        params = staging.estimates(sign)
+        if not region.any():
+            raise CannotFitError(f"no point lies in {model.region_name}")
+        errors = (model.current(data.bias, staging.values) - data.id) * data.weight
+        error_region = _rms(errors[region])
+        error_used = _rms(errors[staging.used]) if staging.used.any() else error_region
 
-    errors = ((model.current(data.bias, staging.values) - data.id) * data.weight)[index]
-    error_region, points_used = _rms(errors), count(staging.used)
     used = staging.used
     if len(used) < len(data.kept):
         used = np.zeros(len(data.kept), bool)
@@ -118,10 +124,10 @@ def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, st
         "poor" if reasons else "ok",
         reasons[0] if reasons else "",
         params,
-        _rms(errors[staging.used[index]]) if 0 < points_used < len(index) else error_region,
+        error_used,
         error_region,
-        points_used,
-        len(index),
+        count(staging.used),
+        count(region),
         np.packbits(used).tobytes(),
         flags,
         _notes(model, data, options),
@@ -143,6 +149,8 @@ def _notes(model: Model, data: Curves, options: FitOptions) -> tuple[str, ...]:
         notes += [f"W and L are not both known, so {name} includes W/L" for name in names]
     if data.spike_count:
         notes.append(f"{data.spike_count} lone spikes were left out")
-    if options.global_fit:
+    if data.ambipolar:
+        notes.append(f"it is ambipolar, and these are the values of its {data.device.type} branch")
+    if options.global_fit and model.name != DEVICE_VALUES:
         notes.append("a global fit: its values minimise the error and may not mean what they say")
     return tuple(notes)

@@ -12,6 +12,7 @@ from extractor.fitting.curves import Curves
 from extractor.fitting.model import Hold, Model, Parameter, Stage, Step, Withhold
 from extractor.fitting.problem import to_scale
 from extractor.fitting.solution import Solution, no_effect, solve_stage
+from extractor.quantities.extracted import Extracted
 
 _RESOLUTION = 1 / 20  # of a parameter's spread: an error this small is precise, whatever the value
 _OF_GATE_SWING = 0.025  # the same for a threshold, on a device that is driven by many volts
@@ -31,9 +32,11 @@ class _State:
     # Its change for a one-spread error in each parameter that was not fitted.
     unknowns: dict[str, float]
     note: str = ""
-    noise: Array | None = None  # its change for one standard deviation of each point
+    noise: Array | None = None  # its change for one standard deviation of each source
     error: float = 0.0  # the length of `noise`
     pinned: bool = False
+    checked: bool = True  # whether any point was spare
+    adopted: Extracted | None = None
 
 
 class Staging:
@@ -62,9 +65,42 @@ class Staging:
         elif isinstance(step, Hold):
             self._hold(step.name, step.value, step.why)
         elif isinstance(step, Withhold):
-            if self._parameters[step.name].essential and self._states[step.name].kind == "assumed":
-                raise CannotFitError(step.why)
-            self._withheld[step.name] = step.why
+            self._withhold(step.name, step.why)
+        elif step.quantity.value is None:
+            self._withhold(step.name, step.quantity.note)
+        else:
+            self._adopt(self._parameters[step.name], step.quantity.value, step.quantity)
+
+    def _withhold(self, name: str, why: str) -> None:
+        if self._parameters[name].essential and self._states[name].kind == "assumed":
+            raise CannotFitError(why)
+        self._withheld[name] = why
+
+    def _no_noise(self) -> Array:
+        """The sources of error are each point, and then each adopted parameter's assumptions."""
+        return np.zeros(len(self.used) + len(self._parameters))
+
+    def _adopt(self, p: Parameter, value: float, found: Extracted) -> None:
+        self.values[p.name] = min(max(value, p.bounds[0]), p.bounds[1])
+        self.used |= found.points
+        if self.values[p.name] != value:
+            self._pin(p)
+            return
+        noise = self._no_noise()
+        noise[: len(self.used)] = found.noise
+        noise[len(self.used) + list(self._parameters).index(p.name)] = found.doubt
+        noise /= self._per_spread(p)
+        error = math.sqrt(noise.dot(noise))
+        self._states[p.name] = _State(
+            "fitted", {}, found.note, noise, error, checked=found.checked, adopted=found
+        )
+
+    def _pin(self, p: Parameter) -> None:
+        # At "no effect" it is physics that holds it; any other bound is arbitrary.
+        value = self.values[p.name]
+        size = max(abs(to_scale(p, value)) * (p.scale != "log"), 1.0)
+        unknowns = {} if no_effect(p, value) else {p.name: size}
+        self._states[p.name] = _State("assumed", unknowns, pinned=True)
 
     def _run(self, stage: Stage) -> None:
         names = [name for name in stage.free if name not in self._fix]
@@ -88,22 +124,23 @@ class Staging:
             if name in solution.loose:
                 self._states[name] = self._fitted(solution, solution.loose.index(name), stage.note)
             else:
-                # At "no effect" it is physics that holds it; any other bound is arbitrary.
-                size = max(abs(to_scale(p, value)) * (p.scale != "log"), 1.0)
-                unknowns = {} if no_effect(p, value) else {name: size}
-                self._states[name] = _State("assumed", unknowns, pinned=True)
+                self._pin(p)
         self.used[solution.index] = True
 
     def _fitted(self, solution: Solution, row: int, note: str) -> _State:
-        noise, unknowns = np.zeros(len(self.used)), dict[str, float]()
+        noise, unknowns = self._no_noise(), dict[str, float]()
         noise[solution.index] = solution.noise[row]
+        unchecked = 0.0  # the error that comes from values with no spare point
         for name, coupling in solution.coupling[row].items():
             held = self._states[name]
             for other, shift in held.unknowns.items():
                 unknowns[other] = unknowns.get(other, 0.0) + coupling * shift
             if held.noise is not None:
                 noise += coupling * held.noise
-        return _State("fitted", unknowns, note, noise, math.sqrt(noise.dot(noise)))
+                unchecked += abs(coupling) * held.error * (not held.checked)
+        error = math.sqrt(noise.dot(noise))
+        checked = solution.checked and unchecked <= error / 2
+        return _State("fitted", unknowns, note, noise, error, checked=checked)
 
     def _tolerance(self, p: Parameter, fraction: float) -> float:
         if p.scale == "log":
@@ -124,31 +161,65 @@ class Staging:
             return "pinned at a bound: the data ask for a value beyond it"
         if state.kind != "fitted":
             return "" if state.kind == "fixed" else f"needs {p.needs}"
-        if not state.error <= self._tolerance(p, _WIDEST):
-            return f"the data fix it too loosely; it shows best in {p.needs}"
-        unknown = [
-            (abs(shift), other)
-            for other, shift in state.unknowns.items()
-            if self._states[other].kind == "assumed"
-        ]
-        if unknown and math.hypot(*[s for s, _ in unknown]) > self._tolerance(p, _MOST_BIAS):
-            other = max(unknown)[1]
+        if state.adopted:  # its function has judged it
+            return ""
+        if state.checked and not state.error <= self._tolerance(p, _WIDEST):
+            return "the data fix it too loosely"
+        for other in self._rests_on(p):
             if self._states[other].pinned:
                 return f"depends on {other}, which is pinned at a bound"
-            return f"cannot be told apart from {other}, which needs {self._parameters[other].needs}"
+            if not self._parameters[other].assumable:
+                return f"cannot be told apart from {other}, which the data do not determine"
         return ""
+
+    def _rests_on(self, p: Parameter) -> list[str]:
+        """The undetermined parameters that could move this one too far, worst first."""
+        unknown = {
+            other: abs(shift)
+            for other, shift in self._states[p.name].unknowns.items()
+            if self._states[other].kind == "assumed"
+        }
+        most = self._tolerance(p, _MOST_BIAS)
+        if math.hypot(*unknown.values()) <= most:
+            return []
+        worst = sorted(unknown, key=lambda other: -unknown[other])
+        return [other for other in worst if unknown[other] > most / len(unknown)]
 
     def known(self, name: str) -> bool:
         return self._states[name].kind != "assumed" or self._states[name].pinned
 
     def stderr(self, name: str) -> float:
         p, state = self._parameters[name], self._states[name]
-        return math.inf if state.kind != "fitted" or self._doubt(name) else self._error(p, state)
+        unknown = state.kind != "fitted" or self._doubt(name)
+        return math.inf if unknown else abs(state.error * self._per_spread(p))
 
-    def _error(self, p: Parameter, state: _State) -> float:
+    def _per_spread(self, p: Parameter) -> float:
+        """How far the value moves, for one spread on the parameter's scale."""
         value = self.values[p.name]
-        slope = {"linear": 1.0, "log": value, "reciprocal": value * value}[p.scale]
-        return state.error * p.spread * slope
+        return p.spread * {"linear": 1.0, "log": value, "reciprocal": -value * value}[p.scale]
+
+    def _estimate(self, p: Parameter, value: float) -> Estimate:
+        state = self._states[p.name]
+        absent = [
+            f"{other} = {'∞' if self._parameters[other].scale == 'reciprocal' else 0}"
+            for other in self._rests_on(p)
+        ]
+        remarks = (
+            state.note,
+            f"assumes {' and '.join(absent)}" * bool(absent),
+            "no spare point, so no standard error" * (not state.checked),
+        )
+        error = abs(state.error * self._per_spread(p)) if state.checked else None
+        found = state.adopted or Extracted(None, "")
+        note = "; ".join(filter(None, remarks))
+        return Estimate(value, error, p.unit, "fitted", note, None, found.place, found.bias)
+
+    @property
+    def adopted_misfit(self) -> float:
+        """The RMS error of the adopted values' own fits."""
+        found = [state.adopted for state in self._states.values() if state.adopted]
+        counts = [quantity.points.sum() for quantity in found]
+        return math.sqrt(np.average([quantity.misfit**2 for quantity in found], weights=counts))
 
     def estimates(self, sign: int) -> dict[str, Estimate]:
         """Every parameter as it is reported, in the device's own signs."""
@@ -163,5 +234,5 @@ class Staging:
             elif doubt:
                 result[name] = Estimate(None, None, p.unit, "undetermined", doubt, value)
             else:
-                result[name] = Estimate(value, self._error(p, state), p.unit, "fitted", state.note)
+                result[name] = self._estimate(p, value)
         return result

@@ -1,10 +1,13 @@
 """What each quantity's function returns."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import wraps
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from extractor.curves.points import Points
 from extractor.domain.device import Array
 
 
@@ -26,6 +29,32 @@ class Extracted:
     @property
     def stderr(self) -> float | None:
         """None if there is no value, or no spare point to judge it by."""
-        if self.value is None or not self.checked:
-            return None
+        return self.error if self.value is not None and self.checked else None
+
+    @property
+    def error(self) -> float:
+        """The standard error; with no spare point, what a usual meter's noise would make it."""
         return float(np.hypot(np.linalg.norm(self.noise), self.doubt))
+
+    def converted(self, value: float, slope: float) -> "Extracted":
+        """A function of this quantity: its value, and its slope here."""
+        return replace(self, value=value, noise=slope * self.noise, doubt=abs(slope) * self.doubt)
+
+
+# Parameters that the user has fixed, by name: any of vt0, kp, lambda, gamma and phi.
+Held: TypeAlias = Mapping[str, float]
+T = TypeVar("T")
+
+
+def remembered(function: Callable[[Points, Held], T]) -> Callable[..., T]:
+    """Work `function(data, held)` out once, however many models ask. `held` may be left out."""
+
+    def work(data: Points, held: tuple[tuple[str, float], ...]) -> T:
+        with np.errstate(all="ignore"):
+            return function(data, dict(held))
+
+    @wraps(function)
+    def recall(data: Points, held: Held | None = None) -> T:
+        return data.once(work, tuple(sorted((held or {}).items())))
+
+    return recall

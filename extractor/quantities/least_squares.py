@@ -1,6 +1,7 @@
 """Small least-squares fits, and how far each point's noise moves their results."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,7 +9,43 @@ from extractor.domain.device import Array
 
 BEST_MODEL = 1e-3  # no equation follows silicon better, so a smaller effect cannot be seen
 _NOISE_POINTS = 10  # residuals that the measured noise is taken to be worth
-_EXACT = 3e-3  # misfit beyond the noise that an `exact` stage tolerates
+_STEP = 1e-7  # for finite differences: every parameter is of order 1 or less
+_SETTLED = 1e-7  # of the cost: a smaller gain moves no parameter by a hundredth of its error
+_MOST_STEPS = 100
+MAX_EXACT_MISFIT = 3e-3  # misfit beyond the noise of an equation that counts as exact
+
+
+def least_squares(residuals: Callable[[Array], Array], start: Array) -> tuple[Array, Array, Array]:
+    """The best parameters, the residuals there, and their slopes: a column for each parameter.
+
+    `residuals` takes a row of parameters for each trial, and returns a row for each.
+    """
+    from scipy.optimize import leastsq  # a third of a second that other commands save
+
+    steps = _STEP * np.vstack((np.zeros(len(start)), np.eye(len(start))))
+
+    def linear(x: Array) -> tuple[Array, Array]:
+        rows = np.nan_to_num(residuals(x + steps), nan=1e30, posinf=1e30, neginf=-1e30)
+        return rows[0], (rows[1:] - rows[0]).T / _STEP
+
+    # MINPACK sizes its first step by the start, so it is given offsets from 1.
+    offsets = leastsq(
+        lambda offsets: residuals((start + offsets - 1)[None])[0],
+        np.ones(len(start)),
+        Dfun=lambda offsets: linear(start + offsets - 1)[1],
+        ftol=_SETTLED,
+        maxfev=_MOST_STEPS,
+        full_output=True,  # or it warns of a flat direction, which the errors will show
+    )[0]
+    return start + offsets - 1, *linear(start + offsets - 1)
+
+
+def pseudo_inverse(slopes: Array) -> Array:
+    """With a trace of damping, so that a flat direction gives a huge error and not none."""
+    size = np.linalg.norm(slopes, axis=0) + 1e-30
+    u, singular, vt = np.linalg.svd(slopes / size, full_matrices=False)
+    inverse: Array = (vt.T / np.maximum(singular, 1e-12)) @ u.T / size[:, None]
+    return inverse
 
 
 def residual_noise(residuals: Array, noise: Array, left: Array) -> tuple[Array, bool]:
@@ -31,4 +68,4 @@ def residual_noise(residuals: Array, noise: Array, left: Array) -> tuple[Array, 
         variance += excess / 2
         variance += residuals * residuals * (excess / 2 * len(residuals) / (cost or 1.0))
         sigma = np.sqrt(variance)
-    return sigma, room > 1.5 and excess <= _EXACT**2 + total / room
+    return sigma, room > 1.5 and excess <= MAX_EXACT_MISFIT**2 + total / room

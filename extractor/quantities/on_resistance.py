@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
+from extractor.curves.grouping import Curve
 from extractor.curves.points import Points
 from extractor.domain.device import Array
-from extractor.quantities.transfer import _STRONG, linear_turn_on
+from extractor.quantities.turn_on import TurnOn, linear_turn_on
+
+_STRONG = 0.15  # V past the edge of triode
 
 
 @dataclass(frozen=True)
@@ -16,13 +19,18 @@ class OnResistance:
     vds: float
 
 
+def in_deep_triode(curve: Curve, on: TurnOn) -> Array:
+    mask: Array = curve.x > on.vt + on.vds + _STRONG
+    return mask
+
+
 def on_resistance(data: Points) -> OnResistance | None:
     from scipy.optimize import least_squares
 
     if not (found := linear_turn_on(data)):
         return None
     curve, on = found
-    strong = (curve.x > on.vt + on.vds + _STRONG) & (curve.y > 0)
+    strong = in_deep_triode(curve, on) & (curve.y > 0)
     if strong.sum() < 5:
         return None
     x, y = curve.x[strong], curve.y[strong]

@@ -6,7 +6,7 @@ from extractor.curves.grouping import Curve
 from extractor.curves.points import Points
 from extractor.domain.device import Array
 from extractor.quantities.tangent import Tangent, local_lines, steepest
-from extractor.quantities.turn_on import first_clean
+from extractor.quantities.transfer import first_clean
 
 _GM_NOISE = 0.02  # of peak gm: what smoothing aims for
 

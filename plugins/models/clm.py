@@ -3,7 +3,7 @@
     Id = (square law)·(1 + λ·Vds)    in triode and in saturation
 
 With the option `saturation=vds-vdsat` the factor is 1 + λ·(Vds − Vdsat), in saturation only.
-Stages: vt0 near turn-on, lambda from the saturated slopes, then kp over strong inversion.
+vt0 is the device's own, and lambda the mean saturated slope. kp is fitted over strong inversion.
 """
 
 from collections.abc import Iterator, Mapping
@@ -11,12 +11,24 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from extractor.plugin import Bias, Curves, Found, Model, Parameter, Step, Values, hookimpl
+from extractor.plugin import (
+    Adopt,
+    Bias,
+    Curves,
+    Found,
+    Model,
+    Parameter,
+    Stage,
+    Step,
+    Values,
+    hookimpl,
+    mean_channel_length_modulation,
+    threshold,
+)
 
-from ._textbook import KP, LAMBDA, VT0, slope_stage, threshold_stage
-from .square_law import SQUARE_LAW, SquareLaw
-
-_ROUNDS = 5  # with Vdsat in the factor, vt0 and lambda depend a little on each other
+from ._parameters import KP, LAMBDA, VT0
+from ._steps import fixed
+from .square_law import SquareLaw
 
 
 class ChannelLengthModulation(SquareLaw):
@@ -33,16 +45,21 @@ class ChannelLengthModulation(SquareLaw):
         return super().current(b, p) * (1 + p["lambda"] * v)
 
     def stages(self, data: Curves, found: Found) -> Iterator[Step]:
-        usual = self.option("saturation") == "vds"
-        for _ in range(1 if usual else _ROUNDS):
-            yield threshold_stage(data, SQUARE_LAW if usual else self, knee=("vt0", "lambda"))
-            yield data.once(slope_stage, found.values["vt0"], CLM if usual else self)
-        yield self.gain_stage(data, found)
-
-
-CLM = ChannelLengthModulation()
+        held, usual = fixed(found), self.option("saturation") == "vds"
+        yield Adopt("vt0", threshold(data, held))
+        slope = mean_channel_length_modulation(data, held)
+        if slope.value is not None and not usual:
+            # The same line, counted from its knee and not from Vds = 0.
+            knee = 1 + slope.value * slope.bias.get("vov", 0.0)
+            slope = slope.converted(slope.value / knee, knee**-2)
+        yield Adopt("lambda", slope)
+        yield self.gain_step(data, found, held)
+        if slope.value is not None and not usual:
+            # The values above were read with the usual factor in mind.
+            points = data.clean & self.region(data.bias, found.values)
+            yield Stage(("vt0", "kp", "lambda"), points, exact=True)
 
 
 @hookimpl
 def extractor_models() -> list[Model]:
-    return [CLM]
+    return [ChannelLengthModulation()]

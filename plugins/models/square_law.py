@@ -3,7 +3,7 @@
     Id = β·(Vov − Vds/2)·Vds    up to Vds = Vov,  then  β·Vov²/2
     β = kp·M·W/L,  Vov = Vgs − Vt,  and no current for Vov ≤ 0
 
-Stages: vt0 near turn-on, then kp over all of strong inversion.
+vt0 is the device's own. kp is then fitted over all of strong inversion.
 """
 
 from collections.abc import Iterator
@@ -11,9 +11,27 @@ from typing import Any
 
 import numpy as np
 
-from extractor.plugin import Array, Bias, Curves, Found, Model, Parameter, Step, Values, hookimpl
+from extractor.plugin import (
+    Adopt,
+    Array,
+    Bias,
+    Curves,
+    Found,
+    Model,
+    Parameter,
+    Stage,
+    Step,
+    Values,
+    gain,
+    hookimpl,
+    threshold,
+)
 
-from ._textbook import KP, VT0, gain_stage, threshold_stage, unbiased_strong_inversion
+from ._parameters import KP, VT0
+from ._steps import faded_in, fixed, unbiased_strong_inversion
+
+MAX_COLLAPSE = 5.0  # times under the usual ratio of measurement to model: a fault, not misfit
+LOW_VDS = 0.1  # V: up to here an unknown λ moves the current by a percent or two
 
 
 class SquareLaw(Model):
@@ -36,20 +54,29 @@ class SquareLaw(Model):
         return unbiased_strong_inversion(b, p["vt0"])
 
     def stages(self, data: Curves, found: Found) -> Iterator[Step]:
-        yield threshold_stage(data, SQUARE_LAW)
-        yield self.gain_stage(data, found)
+        held = fixed(found)
+        yield Adopt("vt0", threshold(data, held))
+        yield self.gain_step(data, found, held)
 
-    def gain_stage(self, data: Curves, found: Found) -> Step:
-        p = found.values
-        unknown = "lambda" in p and not found.known("lambda")
-        return gain_stage(
-            data, self.region(data.bias, p), self.current(data.bias, p), p["kp"], unknown
-        )
-
-
-SQUARE_LAW = SquareLaw()  # the one object by which models share its stage
+    def gain_step(self, data: Curves, found: Found, held: dict[str, float]) -> Step:
+        """`kp` over the model's whole region, with all else held."""
+        p, note = found.values, ""
+        points = data.clean & self.region(data.bias, p)
+        if "gamma" in p and not found.known("gamma") and (points & data.unbiased).any():
+            points &= data.unbiased
+        if not points.any():
+            return Adopt("kp", gain(data, held))
+        low = points & (data.vds <= LOW_VDS)
+        if "lambda" in p and not found.known("lambda") and 3 < low.sum() < points.sum():
+            points, note = low, "from the low Vds only, since lambda is undetermined"
+        # A relative residual has no ceiling, so a few collapsed points would drag kp toward zero.
+        ratio = self.current(data.bias, p) / data.id
+        usual = np.median(ratio[points])
+        points &= ratio < MAX_COLLAPSE * usual
+        weights = faded_in(data.vgs - self.threshold(data.bias, p), points)
+        return Stage(("kp",), points, {"kp": p["kp"] / usual}, weights=weights, note=note)
 
 
 @hookimpl
 def extractor_models() -> list[Model]:
-    return [SQUARE_LAW]
+    return [SquareLaw()]

@@ -2,8 +2,8 @@
 
     Id = i0·M·(W/L)·exp((Vgs − Vt)/(n·Ut))·(1 − exp(−Vds/Ut))
 
-i0 and Vt trade off exactly, so Vt is held and stored. One stage: n and i0 on log current, over
-the straight part between the floor and moderate inversion.
+i0 and Vt trade off exactly, so Vt is held and stored. n is the device's own, and i0 is fitted on
+log current, over the straight part between the floor and moderate inversion.
 """
 
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from extractor.plugin import (
+    Adopt,
     Array,
     Bias,
     Curves,
@@ -25,9 +26,12 @@ from extractor.plugin import (
     Values,
     Withhold,
     hookimpl,
+    slope_factor,
+    threshold,
 )
 
-from ._textbook import VT0, ZERO_BIAS, N, cold_steps
+from ._parameters import VT0, N
+from ._steps import ZERO_BIAS
 
 I0 = Parameter(
     "i0", "A", "weak-inversion current of one square, extrapolated to Vgs = Vt", start=1e-7,
@@ -59,20 +63,26 @@ class Subthreshold(Model):
         return mask
 
     def stages(self, data: Curves, found: Found) -> Iterator[Step]:
-        weak = data.weak_inversion()
+        weak, n = data.weak_inversion(), slope_factor(data)
         if weak is None:
-            yield Withhold("n", f"no straight subthreshold slope in the data: n needs {N.needs}")
+            yield Withhold("n", n.note)
             return
-        if on := data.turn_on():
-            yield Hold("vt0", on.vt, "held at the extrapolated turn-on")
+        if (vt := threshold(data).value) is not None:
+            yield Hold("vt0", vt, "held at the device's threshold")
         else:
             why = "no turn-on in the data: held at the top of the sweep, as a reference for i0 only"
             yield Hold("vt0", float(data.vgs[weak.points].max()), why)
-        n = weak.swing / (data.bias.ut * np.log(10))
-        unit = self.current(data.bias, {**found.values, "n": n, "i0": 1.0})[weak.points]
-        start = {"n": n, "i0": float(np.mean(data.id[weak.points] / unit))}
-        yield Stage(("n", "i0"), weak.points, start, residual="log")
-        yield from cold_steps(data)
+        start = {"n": weak.swing / (data.bias.ut * np.log(10))}
+        if n.value is not None:
+            yield Adopt("n", n)
+            start = {}
+        # The equation has no floor, so i0 is fitted clear of it.
+        points = weak.points & data.clean if (weak.points & data.clean).any() else weak.points
+        unit = self.current(data.bias, {**found.values, **start, "i0": 1.0})[points]
+        start["i0"] = float(np.mean(data.id[points] / unit))
+        yield Stage(tuple(start), points, start, residual="log")
+        if n.value is None:
+            yield Withhold("n", n.note)
 
 
 @hookimpl

@@ -21,11 +21,14 @@ from extractor.plugin import (
     Step,
     Values,
     Withhold,
+    channel_length_modulation,
+    gain,
     hookimpl,
+    threshold,
 )
 
-from . import _textbook as textbook
-from ._textbook import EC, KP, LAMBDA, THETA, VT0
+from ._parameters import EC, KP, LAMBDA, THETA, VT0
+from ._steps import faded_in, field_steps, fixed, unbiased_strong_inversion
 
 _TYPICAL = {"lambda": 0.05, "theta": 0.2, "ec": 5e6}  # where to start
 
@@ -50,29 +53,32 @@ class VelocitySaturation(Model):
         return beta * (vov - v / 2) * v / (1 + v / ecl) * (1 + p["lambda"] * b.vds)
 
     def region(self, b: Bias, p: Values) -> Array:
-        return textbook.unbiased_strong_inversion(b, p["vt0"])
+        return unbiased_strong_inversion(b, p["vt0"])
 
     def stages(self, data: Curves, found: Found) -> Iterator[Step]:
-        on = textbook.turn_on(data)
-        if on is None:
-            yield textbook.NO_TURN_ON
-        vt = on.vt if on else found.values["vt0"]
+        held = fixed(found)
+        own = threshold(data, held)
+        if (vt := own.value) is None:
+            yield Withhold("vt0", own.note)
+            return
         points = data.clean & self.region(data.bias, {"vt0": vt})
         vov, vds = data.vgs[points] - vt, data.vds[points]
         triode, past_knee = (vds < vov / 2).any(), vds > vov / 2
         free = ["vt0", "kp", "theta"]
         if past_knee.any():
             free.append("ec")
-        # At one Vds, lambda only rescales kp.
-        if np.count_nonzero(np.bincount(data.drain_level[points][past_knee])) > 1:
+        # At one Vds, or along a load line, lambda only passes for kp or theta.
+        slope = channel_length_modulation(data, held)
+        if slope.value is not None:
             free.append("lambda")
-        start = {"vt0": vt, "kp": on.beta / data.bias.squares if on else KP.start, **_TYPICAL}
-        yield Stage(tuple(free), points, start)
+        start = {"vt0": vt, "kp": gain(data, held).value or KP.start, **_TYPICAL}
+        yield Stage(tuple(free), points, start, weights=faded_in(data.vgs - vt, points))
+        if "lambda" not in free:
+            yield Withhold("lambda", slope.note)
         for name in () if triode else ("theta", "ec"):
-            yield Withhold(
-                name, f"in saturation theta and ec are interchangeable; needs {EC.needs}"
-            )
-        yield from textbook.field_steps(data, found, vt, points)
+            why = "in saturation theta and ec are interchangeable; it needs points in triode too"
+            yield Withhold(name, why)
+        yield from field_steps(data, found, vt, points)
 
 
 @hookimpl

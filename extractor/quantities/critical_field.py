@@ -1,0 +1,91 @@
+"""The critical field Ec, at which the carriers' velocity saturates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from extractor.curves.points import Points
+from extractor.domain.device import Array
+from extractor.quantities.current_fit import fit_current
+from extractor.quantities.extracted import Extracted, Held, remembered
+from extractor.quantities.gain import gain
+from extractor.quantities.supply import place, supply
+from extractor.quantities.threshold import threshold
+
+MIN_FIELD = 0.7e6  # V/m: at lower fields the bulk charge passes for velocity saturation
+MIN_FIELD_SHARE = 0.1  # of Ec: a lower field bends the current no more than a leak or an offset,
+PRECISE_EC = 0.02  # unless the points fix Ec as closely as this
+MAX_EC_ERROR = 0.25  # of Ec: past this a 95% interval spans a factor of three
+FADE_IN = (0.1, 0.25)  # V of overdrive, over which moderate inversion ends
+FADE_OUT = (0.5, 0.7)  # of Vdd − Vt for the gate, and of Vdd for the drain
+
+
+def why_no_critical_field(data: Points, volts: float, ec: float, error: float) -> str:
+    """Why an Ec that was fitted with up to `volts` along the channel means nothing; else empty."""
+    if data.device.l is None:
+        return "the data give only Ec·L: ingest the device with --l"
+    field = volts / data.device.l
+    if field < MIN_FIELD:
+        return f"the lateral field reaches only {field / 1e6:.2g} V/µm; it shows on a short channel"
+    if field < MIN_FIELD_SHARE * ec and not (error <= PRECISE_EC * ec and field > 0.01 * ec):
+        return "these curves show too little velocity saturation to measure it"
+    return ""
+
+
+def _ramp(x: Array, low: float, high: float) -> Array:
+    share: Array = np.clip((x - low) / (high - low), 0.0, 1.0)
+    return share
+
+
+@remembered
+def critical_field(data: Points, held: Held) -> Extracted:
+    """Ec in V/m, from the velocity-saturation equation with θ and λ free too.
+
+    It is fitted to strong inversion, up to half of Vdd − Vt on the gate and half of Vdd on the
+    drain. Points fade out by 70% of each, and the window widens only if it holds no knee.
+    """
+    vt, kp = threshold(data, held).value, gain(data, held).value
+    if vt is None or kp is None:
+        return Extracted(None, "it needs the threshold and k'")
+    vdd, vov = supply(data, vt), data.vgs - vt
+    strong = data.clean & data.unbiased & (vov > FADE_IN[0])
+    most = float(np.minimum(data.vds, vov)[strong].max(initial=0.0))
+    drive = max(vdd - vt, vdd / 2)
+    if not _has_knee(data, strong, vov):
+        long = why_no_critical_field(data, float(vov.max()), 0.0, 0.0)
+        return Extracted(None, long or "it needs points in triode and in saturation, at two Vgs")
+    for widening in 1.25 ** np.arange(30):
+        fade = 1 - _ramp(np.maximum(vov / drive, data.vds / vdd) / widening, *FADE_OUT)
+        weights = strong * _ramp(vov, *FADE_IN) * fade
+        if _has_knee(data, weights > 0.2, vov):
+            break
+    top = float(np.mean(FADE_OUT)) * widening
+    if why := why_no_critical_field(data, min(top * drive, most), 0.0, 0.0):
+        return Extracted(None, why)
+    start = {"vt0": vt, "log_beta": float(np.log(kp * data.device.squares)), "lambda": 0.05,
+             "theta": 0.2 / drive, "inverse_ecl": 0.5 / drive}  # fmt: skip
+    points = weights > 0
+    if points.sum() <= len(start):
+        return Extracted(None, "too few points to tell it from mobility loss and λ")
+    found = fit_current(data, points, start, list(start), 1 / weights[points]).extracted(
+        "inverse_ecl"
+    )
+    assert data.device.l and found.value is not None
+    inverse = max(found.value, 1e-30)
+    ec = found.converted(1 / (inverse * data.device.l), -1 / (inverse**2 * data.device.l))
+    assert ec.value
+    if why := why_no_critical_field(data, min(top * drive, most), ec.value, ec.error):
+        return Extracted(None, why)
+    if not ec.error <= MAX_EC_ERROR * ec.value:
+        return Extracted(None, "the points cannot tell it from mobility loss and λ")
+    at = {"vov": min(top * drive, vov[points].max()), "vds": min(top * vdd, data.vds[points].max())}
+    reached = widening == 1 and at["vov"] > top * drive / 2 and at["vds"] > 0.8 * top * vdd
+    note = f"velocity saturation up to Vov = {at['vov']:.3g} V, |Vds| = {at['vds']:.3g} V"
+    bias = {name: float(volts) for name, volts in at.items()}
+    return replace(ec, note=note, place=place(data, reached), bias=bias)
+
+
+def _has_knee(data: Points, points: Array, vov: Array) -> bool:
+    """Whether there are two gate voltages in triode and two past the knee."""
+    triode = data.vds < vov / 2
+    return all(len(np.unique(data.gate_level[points & part])) > 1 for part in (triode, ~triode))

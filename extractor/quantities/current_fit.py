@@ -1,0 +1,117 @@
+"""Fit the square law, with whichever of its corrections are wanted, to chosen points.
+
+    Id = β·M·(Vov − a·V/2)·V·(1 + λ·Vds)/(1 + V/EcL),    V = min(Vds, 1/(a/Vov + 1/EcL))
+
+M = exp(−θ2·Vov²)/(1 + θ·Vov) is the loss of mobility, and a − 1 the bulk charge. A negative θ
+gives M = 1 − θ·Vov: mobility that grows with the gate, or λ in a diode connection.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from extractor.curves.points import Points
+from extractor.domain.device import Array
+from extractor.quantities.extracted import Extracted
+from extractor.quantities.least_squares import least_squares, pseudo_inverse, residual_noise
+
+USUAL_PHI = 0.7  # V: 2φF of a channel doped at 1e16 /cm³, and SPICE's custom
+_NO_EFFECT = {
+    "lambda": 0.0, "theta": 0.0, "theta2": 0.0, "bulk": 0.0, "inverse_ecl": 0.0, "gamma": 0.0,
+    "phi": USUAL_PHI,
+}  # fmt: skip
+
+
+def depletion(vbs: Any, phi: Any) -> Any:
+    """√(φ + Vsb) − √φ. Under forward bias the root goes on as its tangent, as in SPICE."""
+    phi = np.maximum(phi, 0.01)
+    return np.sqrt(phi - np.minimum(vbs, 0)) - np.sqrt(phi) - np.maximum(vbs, 0) / (2 * phi**0.5)
+
+
+def overdrive(data: Points, p: Mapping[str, Any], index: Any = slice(None)) -> Any:
+    shift = p["gamma"] * depletion(data.vbs[index], p["phi"]) if "gamma" in p else 0.0
+    return data.vgs[index] - p["vt0"] - shift
+
+
+def drain_current(vov: Any, vds: Any, p: Mapping[str, Any]) -> Any:
+    p = _NO_EFFECT | dict(p)
+    vov, a = np.maximum(vov, 1e-12), np.maximum(1 + p["bulk"], 0.1)
+    v = np.minimum(vds, vov / np.maximum(a + vov * p["inverse_ecl"], 0.1))
+    loss = p["theta"] * vov
+    mobility = np.where(loss > 0, 1 / (1 + np.abs(loss)), 1 - loss)
+    beta = np.exp(np.minimum(p["log_beta"] - p["theta2"] * vov**2, 100.0)) * mobility
+    drift = np.maximum(1 + v * p["inverse_ecl"], 0.1)
+    return beta * (vov - a * v / 2) * v * (1 + p["lambda"] * vds) / drift
+
+
+@dataclass(frozen=True, eq=False)
+class CurrentFit:
+    """Residuals are fractions of the current. Each array has an entry for each fitted point."""
+
+    points: Array  # a mask over the device's points
+    values: dict[str, float]  # of every parameter, free or not
+    residuals: Array
+    sigma: Array  # each point's noise, as the residuals bear it out
+    exact: bool  # whether the equation follows the points within their noise
+    spare: float  # the points that were not needed to fix the parameters
+    gains: dict[str, Array]  # a free parameter's change for an error in each point
+    doubts: dict[str, dict[str, float]]  # and for a usual size of each restrained parameter
+
+    @property
+    def misfit(self) -> float:
+        return float(np.sqrt(np.mean(self.residuals**2)))
+
+    def extracted(self, name: str, note: str = "", place: str = "") -> Extracted:
+        noise = np.zeros(len(self.points))
+        noise[self.points] = self.gains[name] * self.sigma
+        doubt = float(np.linalg.norm(list(self.doubts[name].values())))
+        return Extracted(
+            self.values[name], note, place, {}, self.points, noise, doubt, self.spare > 0.01,
+            self.misfit,
+        )  # fmt: skip
+
+
+def fit_current(
+    data: Points,
+    points: Array,
+    start: Mapping[str, float],
+    free: list[str],
+    tolerance: Any = 1.0,
+    usual: Mapping[str, float] | None = None,
+) -> CurrentFit:
+    """Vary `free`, and keep the rest of `start`. `tolerance` divides each point's residual.
+
+    Each parameter in `usual` is free too, but restrained: to move it from zero by its usual size
+    costs as much as to miss one point by its tolerance.
+    """
+    usual = usual or {}
+    names, given = [*free, *usual], _NO_EFFECT | dict(start)
+    vds, target, weight = data.vds[points], data.id[points], data.weight[points]
+    tolerance = np.broadcast_to(tolerance, target.shape)
+    sizes = np.array(list(usual.values()))
+
+    def residuals(x: Array) -> Array:
+        p = given | dict(zip(names, x.T[..., None], strict=True))
+        misses = (drain_current(overdrive(data, p, points), vds, p) - target) * weight
+        return np.hstack((misses / tolerance, x[:, len(free) :] / sizes))
+
+    x, found, slopes = least_squares(residuals, np.array([given[name] for name in names]))
+    gain, count = pseudo_inverse(slopes), len(target)
+    left = np.maximum(1 - (slopes.T * gain).sum(axis=0)[:count], 0.0)
+    misses = found[:count] * tolerance
+    sigma, exact = residual_noise(misses, data.sigma[points] * weight, left)
+    return CurrentFit(
+        points,
+        given | dict(zip(names, x.tolist(), strict=True)),
+        misses,
+        sigma,
+        exact,
+        float(left.sum()),
+        dict(zip(names, gain[:, :count] / tolerance, strict=True)),
+        {
+            name: dict(zip(usual, row.tolist(), strict=True))
+            for name, row in zip(names, gain[:, count:], strict=True)
+        },
+    )

@@ -1,0 +1,194 @@
+"""Channel-length modulation λ: the slope of a saturated output curve over its intercept."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from extractor.curves.points import Points
+from extractor.domain.device import Array
+from extractor.quantities.any_points import exact_fit, fit_unbiased
+from extractor.quantities.body_factor import overdrive_at_any_bias
+from extractor.quantities.extracted import Extracted, Held, remembered
+from extractor.quantities.output_slopes import (
+    Branch,
+    Slope,
+    saturated_branches,
+    slope_near,
+    truly_saturated,
+    turns_upward,
+    upper_slope,
+)
+from extractor.quantities.self_heating import SelfHeating, self_heating
+from extractor.quantities.supply import place, supply
+from extractor.quantities.threshold import threshold
+
+OVERDRIVE_SHARE = 1 / 5  # of Vdd: where an analog designer biases a device
+VDS_SHARE = 1 / 2  # of Vdd: mid-rail, past the knee and short of avalanche
+WINDOW_SHARE = 0.15  # of Vdd, either side: narrow enough that the slope is the local one
+WANTED_PRECISION = 0.05  # of λ: the window widens until the noise allows this
+MAX_LAMBDA_ERROR = 0.25  # of λ: past this a 95% interval spans a factor of three,
+NEGLIGIBLE_MODULATION = 0.01  # unless it is under this share of the current, over the sweep
+MAX_PLACE_MISS = 0.15  # of each voltage: λ moves by about as much
+# A gate step fades in over this range of overdrive. Under it, DIBL sets the slope.
+FADE_IN = (0.0, 0.12)
+FADE_IN_FOR_MEAN = (0.1, 0.4)
+
+
+@remembered
+def channel_length_modulation(data: Points, held: Held) -> Extracted:
+    """λ in 1/V, at an overdrive of Vdd/5 and at Vds = Vdd/2, or as near as the data reach.
+
+    1. Fit a line to the saturated points near that Vds, on the gate steps either side.
+    2. Take each line's slope over its intercept, less any share of self-heating.
+    3. Interpolate between the steps, and widen the window as far as the noise demands.
+
+    Points that share no gate voltage are fitted all at once instead.
+    """
+    return _modulation(data, held, _at_the_supply)
+
+
+@remembered
+def mean_channel_length_modulation(data: Points, held: Held) -> Extracted:
+    """λ in 1/V, averaged over the upper half of every output curve: the one for a model card."""
+    return _modulation(data, held, _averaged)
+
+
+_Method = Callable[[Points, list[Branch], float, SelfHeating | None], Extracted]
+
+
+def _modulation(data: Points, held: Held, method: _Method) -> Extracted:
+    if "lambda" in held:
+        return Extracted(held["lambda"], "held", noise=np.zeros(len(data.id)))
+    if (vt := threshold(data, held).value) is None:
+        return Extracted(None, "it needs the threshold, to tell which points are saturated")
+    vov, usable = overdrive_at_any_bias(data, held)
+    branches = saturated_branches(data, vov, usable)
+    if not any(branch.vov > FADE_IN_FOR_MEAN[0] for branch in branches):
+        return _judged(data, _from_any_points(data, held), None)
+    heating = self_heating(data, held)
+    return _judged(data, method(data, branches, supply(data, vt), heating), heating)
+
+
+def _fade(vov: Array, span: tuple[float, float]) -> Array:
+    weights: Array = np.clip((vov - span[0]) / (span[1] - span[0]), 0.0, 1.0) ** 2
+    return weights
+
+
+def _averaged(
+    data: Points, branches: list[Branch], vdd: float, heating: SelfHeating | None
+) -> Extracted:
+    on = [b for b in branches if b.vov > FADE_IN_FOR_MEAN[0]]
+    if 4 * sum(turns_upward(data, b, np.inf) for b in on) > len(on):
+        return _BREAKS_DOWN
+    if not (slopes := truly_saturated([upper_slope(data, b) for b in on])):
+        return _NOT_SATURATED
+    weights = _fade(np.array([s.vov for s in slopes]), FADE_IN_FOR_MEAN)
+    # A curve counts by the span of its saturated part, and less if it is noisy or hot.
+    leverage = np.array([np.var(data.vds[s.index]) * len(s.index) for s in slopes])
+    noise = np.array([np.mean((data.sigma * data.weight)[s.index]) for s in slopes])
+    heat = np.array([heating.share(s) * s.vds if heating else 0.0 for s in slopes])
+    weights = weights * leverage / (noise**2 + heat**2 + NEGLIGIBLE_MODULATION**2)
+    found = _blend(data, slopes, weights, heating, geometric=False)
+    return replace(found, note="mean slope of the saturated output curves")
+
+
+def _at_the_supply(
+    data: Points, branches: list[Branch], vdd: float, heating: SelfHeating | None
+) -> Extracted:
+    vov, vds = OVERDRIVE_SHARE * vdd, VDS_SHARE * vdd
+    steps = np.array([b.vov for b in branches])
+    for widening in 1.5 ** np.arange(8):
+        reach = WINDOW_SHARE * vdd * widening
+        # Only once the drain's window is wide does it take in further gate steps.
+        weights = _interpolation(steps, vov, max(reach - vds / 2, 0.0) / 2)
+        near = [i for i in range(len(steps)) if i == weights.argmax() - 1 or weights[i]]
+        lines = {i: slope_near(data, branches[i], vds, reach) for i in near}
+        sound = truly_saturated([s for s in lines.values() if s.vov > FADE_IN_FOR_MEAN[0]])
+        chosen = [i for i, s in lines.items() if s in sound or s.vov <= FADE_IN_FOR_MEAN[0]]
+        if not (chosen := [i for i in chosen if np.isfinite(lines[i].value)]):
+            return _NOT_SATURATED
+        slopes = [lines[i] for i in chosen]
+        found = _blend(data, slopes, weights[chosen] + 1e-12, heating, geometric=True)
+        wanted = max(WANTED_PRECISION * abs(found.value or 0.0), 1e-4 / vds)
+        if np.linalg.norm(found.noise) <= wanted:
+            break
+    main = branches[max(chosen, key=lambda i: weights[i])]
+    if turns_upward(data, main, data.vds[found.points].max()):
+        return _BREAKS_DOWN
+    at = found.bias
+    reached = max(abs(at["vov"] / vov - 1), abs(at["vds"] / vds - 1)) <= MAX_PLACE_MISS
+    note = f"output slope at Vov = {at['vov']:.3g} V, |Vds| = {at['vds']:.3g} V"
+    if data.device.vdd and not reached:
+        note += f", the nearest to {vov:.3g} V and {vds:.3g} V"
+    return replace(found, note=note, place=place(data, reached))
+
+
+def _interpolation(steps: Array, vov: float, reach: float) -> Array:
+    """Each gate step's weight: those either side of `vov`, and all within `reach` of it."""
+    levels, which = np.unique(steps.round(3), return_inverse=True)
+    position = np.interp(vov, levels, np.arange(len(levels)))
+    weights = np.maximum(1 - np.abs(which - position), 0.0)
+    if reach:
+        weights = np.maximum(weights, 1 - np.abs(steps - np.clip(vov, *levels[[0, -1]])) / reach)
+    faded: Array = weights * _fade(steps, FADE_IN)
+    return faded
+
+
+def _blend(
+    data: Points, slopes: list[Slope], weights: Array, heating: SelfHeating | None, geometric: bool
+) -> Extracted:
+    """A weighted mean. Between gate steps λ falls too fast for an arithmetic one."""
+    weights = weights / weights.sum()
+    heat = np.array([heating.share(s) if heating else 0.0 for s in slopes])
+    values = np.array([s.value for s in slopes]) - heat
+    value, effects = float(weights @ values), weights
+    if geometric and all(v > 5 * s.error for v, s in zip(values, slopes, strict=True)):
+        value = float(np.exp(weights @ np.log(values)))
+        effects = weights * value / values
+    points, noise = np.zeros(len(data.id), bool), np.zeros(len(data.id))
+    counted = [s for s, weight in zip(slopes, weights, strict=True) if weight > 1e-9]
+    for slope, effect in zip(slopes, effects, strict=True):
+        noise[slope.index] += effect * slope.noise
+        points[slope.index] |= slope in counted
+    bias = {name: float(weights @ [getattr(s, name) for s in slopes]) for name in ("vov", "vds")}
+    checked = data.noise.measured or any(len(s.index) > 2 for s in counted)
+    misfit = float(weights @ [s.misfit for s in slopes])
+    return Extracted(value, "", "", bias, points, noise, abs(effects @ heat) / 2, checked, misfit)
+
+
+def _from_any_points(data: Points, held: Held) -> Extracted:
+    found = fit_unbiased(data, held) if not data.transfer else ""
+    if not isinstance(found, str) and "lambda" in found.shown:
+        result: Extracted = found.extracted("lambda", "fitted to")
+        return replace(result, place="over all the points")
+    # Triode against saturation gives λ only on a device that obeys the square law exactly.
+    vov, usable = overdrive_at_any_bias(data, held)
+    knee = (data.vds / vov)[usable & data.clean & (vov > FADE_IN_FOR_MEAN[0])]
+    both = len(knee) and knee.min() < 0.5 and knee.max() > 1
+    if both and (fit := exact_fit(data, held)) and "lambda" in fit.gains:
+        note = "saturation against triode, which the square law follows exactly here"
+        return fit.extracted("lambda", note, "over all the points")
+    if data.output and not (knee > 1).any():
+        return Extracted(None, "the output curves end before they saturate; raise Vds")
+    return Extracted(None, "it needs an Id-Vds sweep, or two saturated points at one Vgs")
+
+
+def _judged(data: Points, found: Extracted, heating: SelfHeating | None) -> Extracted:
+    if found.value is None:
+        return found
+    negligible = NEGLIGIBLE_MODULATION / data.vds[found.points].max()
+    loose = not found.error <= max(MAX_LAMBDA_ERROR * found.value, negligible)
+    falls = found.value < -3 * found.error - 1e-3 * negligible
+    if heating and (loose or falls):
+        return Extracted(None, "self-heating tilts the output curves more than λ does; pulse them")
+    if falls:
+        return Extracted(None, "the output curves fall with Vds, by drift or heating")
+    if loose and found.checked:
+        return Extracted(None, "noise hides the slope of the output curves")
+    note = found.note + ", less self-heating" * bool(heating)
+    return replace(found, value=max(found.value, 0.0), note=note)
+
+
+_BREAKS_DOWN = Extracted(None, "the output curves turn upward there, by a kink or avalanche")
+_NOT_SATURATED = Extracted(None, "the output curves rise too steeply to be in saturation")

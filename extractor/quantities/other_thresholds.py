@@ -1,0 +1,44 @@
+"""Vt by two other usual definitions: the peak of the second derivative, and the Y-function."""
+
+import numpy as np
+
+from extractor.curves.grouping import Curve
+from extractor.curves.points import Points
+from extractor.quantities.on_resistance import in_deep_triode
+from extractor.quantities.tangent import local_lines
+from extractor.quantities.transconductance import smoothed
+from extractor.quantities.turn_on import TurnOn
+
+
+def peak_curvature(data: Points, curve: Curve, on: TurnOn) -> float | None:
+    reach = 0.3 + 0.05 * (curve.x[-1] - curve.x[0])
+    x, _, gm, error, half = smoothed(data, curve, on.vt + reach)
+    if len(x) < 2 * half + 3:
+        return None
+    x, _, bend, doubt = local_lines(x, gm, error * half**0.5, half)
+    peak = int(np.where(np.abs(x - on.vt) < reach, bend, -np.inf).argmax())
+    if not 0 < peak < len(x) - 1 or bend[peak] < 5 * doubt[peak]:
+        return None
+    a, b, _ = np.polyfit(x[peak - 1 : peak + 2] - x[peak], bend[peak - 1 : peak + 2], 2)
+    return float(np.clip(x[peak] - b / (2 * a), x[peak - 1], x[peak + 1]) if a < 0 else x[peak])
+
+
+def y_function(data: Points, curve: Curve, on: TurnOn) -> tuple[float, float] | None:
+    """Vt and β from Id/√gm, which mobility loss and series resistance leave straight."""
+    x, y, gm, error, half = smoothed(data, curve)
+    # Where gm has halved, second-order mobility loss bends the line.
+    straight = in_deep_triode(curve, on)[: -2 * half] & (gm > 0.4 * on.beta * on.vds)
+    straight &= gm > 10 * error
+    if straight.sum() < 4:
+        return None
+    (slope, intercept), covariance = np.polyfit(
+        x[straight] - on.vt,
+        y[straight] / np.sqrt(gm[straight]),
+        1,
+        w=1 / (x[straight] - on.vt),
+        cov=True,
+    )
+    # Neighbouring points share their noise, so the fit's own error is too small by about √half.
+    if slope <= 0 or np.sqrt(covariance[1, 1] * half) > slope * (0.02 + 0.01 * np.ptp(curve.x)):
+        return None
+    return on.vt - intercept / slope - on.vds / 2, slope**2 / on.vds

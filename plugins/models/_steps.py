@@ -1,0 +1,62 @@
+"""Steps and regions that the built-in models share."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from extractor.plugin import (
+    Adopt,
+    Array,
+    Bias,
+    Curves,
+    Found,
+    Hold,
+    Step,
+    Withhold,
+    body_factor,
+    surface_potential,
+    why_no_critical_field,
+)
+
+from ._parameters import PHI
+
+STRONG = 0.15  # V of overdrive: moderate inversion ends about here
+FULL_WEIGHT = 0.35  # V of overdrive: points fade in up to here, so that none makes a fit jump
+ZERO_BIAS = 2e-3  # V: a body bias under this is the meter's offset
+
+
+def strong_inversion(b: Bias, vt: Any) -> Array:
+    mask: Array = b.vgs - vt > STRONG
+    return mask
+
+
+def unbiased_strong_inversion(b: Bias, vt: Any) -> Array:
+    mask: Array = strong_inversion(b, vt) & (np.abs(b.vbs) <= ZERO_BIAS)
+    return mask
+
+
+def faded_in(vov: Array, points: Array) -> Array:
+    """Weights that rise from nothing at the edge of strong inversion, to 1 for the best point."""
+    weights = np.clip((vov - STRONG) / (FULL_WEIGHT - STRONG), 0.01, 1.0)
+    scaled: Array = weights / weights[points].max(initial=0.01)
+    return scaled
+
+
+def fixed(found: Found) -> dict[str, float]:
+    """What the user has fixed. Call it before the first step."""
+    return {name: value for name, value in found.values.items() if found.known(name)}
+
+
+def body_steps(data: Curves, held: dict[str, float]) -> Iterator[Step]:
+    phi = surface_potential(data, held)
+    yield Adopt("gamma", body_factor(data, held))
+    yield Hold("phi", PHI.start, phi.note) if phi.value is None else Adopt("phi", phi)
+
+
+def field_steps(data: Curves, found: Found, vt: float, points: Array) -> Iterator[Step]:
+    """Withhold `ec` where the data cannot speak of it."""
+    volts = np.minimum(data.vds, data.vgs - vt)[points].max(initial=0.0)
+    ec = found.values["ec"] if found.known("ec") else 0.0
+    if why := why_no_critical_field(data, volts, ec, found.stderr("ec")):
+        yield Withhold("ec", why)
