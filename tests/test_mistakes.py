@@ -107,7 +107,7 @@ def test_no_result_comes_with_its_own_cause(run, files):
     assert "`extractor fit` makes it" in run("show").stderr
     run("fit --model subthreshold")
     assert "No stored device" in run("show --device M1").stderr
-    assert "is skipped: no straight" in run("op --vgs 1 --vds 1").stderr
+    assert "is skipped: the points jump from off to on" in run("op --vgs 1 --vds 1").stderr
     run("check --strict --device M1", status=1)
 
 

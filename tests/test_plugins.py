@@ -77,7 +77,7 @@ def test_broken_plugins_are_named_and_the_others_work(files):
         "thief",
     }
     done = call("run", *files, "--model=clm", env=environment)
-    assert "crashes is broken" in done.stderr and "1 ok" in done.stderr
+    assert "crashes is broken" in done.stderr and "1 done" in done.stderr
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,9 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
-from support import require
+from support import level1, require, steps, sweep, write_csv
 
 import extractor
 
@@ -72,3 +73,25 @@ def test_report_in_a_browser(examples, files, browser):
     }
     assert {url for url in requests if not url.startswith(("data:", "chrome"))} == {page}
     assert Path("report.html").stat().st_size < 1e6
+
+
+def test_own_values_typed_points_and_both_directions(sqlite, browser):
+    gate = steps(0, 3, 0.05)
+    gate, vt0 = np.concatenate([gate, gate[::-1]]), np.repeat([0.7, 0.9], len(gate))
+    loop = sweep(level1, (gate, 0 * gate + 4, 0 * gate), vt0=vt0)
+    Path("typed.csv").write_text("vgs,vds,id\n2,4,1e-3\n3,5,4e-3\n")
+    extractor.ingest(sqlite, [write_csv(Path("loop.csv"), loop), "typed.csv"])
+    extractor.fit(sqlite)
+    browser.get(extractor.report(sqlite, "report.html").absolute().as_uri())
+
+    def find(selector):
+        return browser.find_elements("css selector", selector)
+
+    assert "poor" not in find("body")[0].text
+    find("#device-table .link")[0].click()
+    assert len(find("dialog path.other")) > 20 and "Own values" in find("dialog")[0].text
+    find("dialog form button")[0].click()
+    find("#device-table .link")[1].click()
+    assert "√|Id|" in find("dialog")[0].text and "vt0 1 V" in find("dialog table")[0].text
+    assert len(find("dialog path.crosses")) == 3 and not find("dialog polyline")
+    assert browser.get_log("browser") == []

@@ -2,12 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from extractor.analysis.derived import source_of
+from extractor.analysis.places import ReadAt, caution, shared_bias
 from extractor.analysis.statistics import centre_and_spread
 from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError
+from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import matches
 from extractor.domain.units import format_temperature, same_temperature
 
@@ -33,6 +36,13 @@ class Sample:
     faulty: bool = False
     poor: bool = False
     note: str = ""
+    place: str = ""
+    bias: Mapping[str, float] = field(default_factory=dict)
+    stale: bool = False
+
+    @property
+    def unfitted(self) -> bool:
+        return bool(self.model) and self.fit is None
 
 
 @dataclass(frozen=True)
@@ -66,6 +76,11 @@ class Compared:
     notes: tuple[str, ...]  # such as the supply that a figure was read at
     delta: float | None = None
     relative_delta: float | None = None
+    bias: Mapping[str, float] = field(default_factory=dict)  # empty unless they agree within 10%
+    place: str | None = None  # where the devices' own values were read
+    caution: str = ""  # why this row, or those beside it, were not read at comparable places
+    unfitted: int = 0  # of the undetermined, those that have no own values yet
+    stale: int = 0
 
 
 def _label(sample: Sample, by: str) -> str:
@@ -94,10 +109,31 @@ def compare_samples(
         apart = (None if "l" in pool else d.l, None if "temp" in pool else chuck[s.temp])
         what = (s.model, s.options, s.name, s.unit, s.note == UNSIZED)
         groups[_label(s, by), within, d.type, *apart, *what].append(s)
+    keep_faulty = include_faulty or by in SINGLE
+
+    def column(s: Sample) -> tuple[Any, ...]:
+        """What is read down one column of one table."""
+        subject = s.device.path if by in ("model", "fit") else None
+        return subject, s.device.type, None if "temp" in pool else chuck[s.temp], s.model, s.name
+
+    columns: dict[tuple[Any, ...], list[Sample]] = defaultdict(list)
+    for s in samples:
+        columns[column(s)] += [s] * (keep_faulty or not s.faulty)
+    cautions = {key: caution_of(members, by) for key, members in columns.items()}
     return [
-        _summarise(key[0], group, chuck, include_faulty or by in SINGLE)
+        replace(_summarise(key[0], group, chuck, keep_faulty), caution=cautions[column(group[0])])
         for key, group in groups.items()
     ]
+
+
+def caution_of(samples: Sequence[Sample], by: str) -> str:
+    """Why the own values of one figure were not read at comparable places; empty if they were."""
+    readings = [
+        ReadAt(_label(s, by), s.device, s.place, s.bias)
+        for s in samples
+        if s.value is not None and s.model == DEVICE_VALUES
+    ]
+    return caution(source_of(samples[0].name), readings) if readings else ""
 
 
 def _summarise(
@@ -109,8 +145,10 @@ def _summarise(
         name: {getattr(s.device, "name" if name == "device" else name) for s in kept or group}
         for name in ("tech", "flavor", "device", "w", "l")
     } | {"temp": {chuck[s.temp] for s in kept or group}}
-    shared = {name: next(iter(seen)) if len(seen) == 1 else None for name, seen in facts.items()}
-    first = group[0]
+    shared: dict[str, Any] = {
+        name: next(iter(seen)) if len(seen) == 1 else None for name, seen in facts.items()
+    }
+    first, places = group[0], {s.place for s in kept if s.value is not None}
     value, spread = centre_and_spread(values) if values else (None, None)
     return Compared(
         **shared, group=label, type=first.device.type, model=first.model or None,
@@ -120,6 +158,9 @@ def _summarise(
         poor=sum(s.poor and s.value is not None for s in kept),
         pooled=tuple(name for name, seen in facts.items() if len(seen) > 1 and name != "device"),
         notes=tuple(sorted({s.note for s in kept if s.note and s.value is not None})),
+        bias=shared_bias(s.bias for s in kept if s.value is not None),
+        place=places.pop() or None if len(places) == 1 else None,
+        unfitted=sum(s.unfitted for s in kept), stale=sum(s.stale for s in kept),
     )  # fmt: skip
 
 

@@ -10,6 +10,24 @@ _SILICON = 11.7 * EPSILON_0
 _CHARGE = 1.602176634e-19  # C
 
 
+# Each one's unit, and the parameter whose place of reading it shares.
+DERIVED = {
+    "swing": ("V/dec", "n"),
+    "early_voltage": ("V", "lambda"),
+    "vm": ("V/m", "lambda"),
+    "cox": ("F/m^2", ""),
+    "gate_capacitance": ("F", ""),
+    "mobility": ("m^2/Vs", "kp"),
+    "vsat": ("m/s", "ec"),
+    "doping": ("m^-3", "gamma"),
+}
+
+
+def source_of(name: str) -> str:
+    """The parameter behind a derived value; a parameter is its own."""
+    return DERIVED[name][1] if name in DERIVED else name
+
+
 class Derived(NamedTuple):
     value: float
     unit: str
@@ -17,30 +35,33 @@ class Derived(NamedTuple):
 
 def derived_values(fit: Fit) -> dict[str, Derived]:
     """Only from parameters that have a value, and that have the textbook's name and unit."""
+    return {name: Derived(value, DERIVED[name][0]) for name, value in _values(fit).items()}
 
+
+def _values(fit: Fit) -> dict[str, float]:
     def known(name: str, unit: str) -> float | None:
         estimate = fit.params.get(name)
         return estimate.value if estimate and estimate.unit == unit else None
 
     device, found = fit.device, {}
     if n := known("n", ""):
-        found["swing"] = Derived(n * K_OVER_Q * fit.temp * math.log(10), "V/dec")
+        found["swing"] = n * K_OVER_Q * fit.temp * math.log(10)
     if (slope := known("lambda", "1/V")) and slope > max(
         3 * (fit.params["lambda"].stderr or 0), 1e-6
     ):
-        found["early_voltage"] = Derived(1 / slope, "V")
+        found["early_voltage"] = 1 / slope
         if device.l:
-            found["vm"] = Derived(1 / (slope * device.l), "V/m")
+            found["vm"] = 1 / (slope * device.l)
     cox = oxide_capacitance(device.tox)
     if not cox or not fit.usable:
         return found
-    found["cox"] = Derived(cox, "F/m^2")
+    found["cox"] = cox
     if device.w and device.l:
-        found["gate_capacitance"] = Derived(device.m * device.w * device.l * cox, "F")
+        found["gate_capacitance"] = device.m * device.w * device.l * cox
         if kp := known("kp", "A/V^2"):
-            found["mobility"] = Derived(kp / cox, "m^2/Vs")
+            found["mobility"] = kp / cox
             if ec := known("ec", "V/m"):
-                found["vsat"] = Derived(kp / cox * ec / 2, "m/s")
+                found["vsat"] = kp / cox * ec / 2
     if gamma := known("gamma", "V^0.5"):
-        found["doping"] = Derived((gamma * cox) ** 2 / (2 * _CHARGE * _SILICON), "m^-3")
+        found["doping"] = (gamma * cox) ** 2 / (2 * _CHARGE * _SILICON)
     return found

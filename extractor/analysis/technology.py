@@ -7,14 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from extractor.analysis.geometry import geometry_values
+from extractor.analysis.places import caution, format_bias, read_at, shared_bias
 from extractor.analysis.statistics import centre_and_spread, inliers, weighted_median
 from extractor.domain.device import Device
-from extractor.domain.results import Fit
+from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.technology import SetValue
 from extractor.domain.units import format_quantity, same_temperature
 from extractor.quantities.on_resistance import OnResistance
 
-METHOD_VERSION = "1"  # raise it when the same fits would give another set
+METHOD_VERSION = "2"  # raise it when the same fits would give another set
 UNITS = {
     "vt0": "V",
     "kp": "A/V^2",
@@ -45,7 +46,13 @@ def _sizes(fits: Sequence[Fit], name: str) -> str:
 
 def _summary(name: str, unit: str, pairs: Sequence[tuple[Fit, float]], how: str = "") -> SetValue:
     fits = [fit for fit, _ in pairs]
-    note = f"{how or 'median'} of {fits[0].model} fits, {_sizes(fits, 'l')}, {_sizes(fits, 'w')}"
+    source = "own values" if fits[0].model == DEVICE_VALUES else f"{fits[0].model} fits"
+    note = f"{how or 'median'} of {source}, {_sizes(fits, 'l')}, {_sizes(fits, 'w')}"
+    readings = read_at(fits, name)
+    if name == "lambda" and (bias := shared_bias(r.bias for r in readings)):
+        note += f", at {format_bias(bias)}"
+    if why := caution(name, readings):
+        note += f"; {why}"
     return SetValue(name, unit, *centre_and_spread([value for _, value in pairs]), len(pairs), note)
 
 
@@ -110,6 +117,8 @@ def _by_length(fits: Sequence[Fit]) -> list[SetValue]:
     vm = SetValue("vm", "V/m", None, None, 0, "needs a lambda above zero, and L")
     if early:
         note = "Early voltage per length, 1/(lambda·L): median over the lengths"
+        if why := caution("lambda", read_at(fits, "lambda")):
+            note += f"; {why}"
         vm = SetValue("vm", "V/m", *centre_and_spread(early), sum(v.count for v in slopes), note)
     return [*(slopes or [_undetermined("lambda", "1/V", fits)]), vm]
 

@@ -1,6 +1,6 @@
 """Gather parameters and figures of merit, and compare them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from extractor.analysis.comparison import (
     GROUPINGS,
@@ -11,15 +11,17 @@ from extractor.analysis.comparison import (
     against_baseline,
     compare_samples,
 )
-from extractor.analysis.derived import derived_values
+from extractor.analysis.derived import DERIVED, derived_values, source_of
 from extractor.analysis.merit import AT_SUPPLY, FIGURES
-from extractor.api.fitting import fits
+from extractor.api.fitting import fits, own_values_due
 from extractor.api.readings import Merit, merit
+from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError, UsageError
-from extractor.domain.results import FAULTS, PER_SQUARE, Fit
+from extractor.domain.results import DEVICE_VALUES, FAULTS, PER_SQUARE, Fit
 from extractor.domain.selection import EVERYTHING, Selection, listed
 from extractor.registry import Registry, load_plugins
 from extractor.store.connection import Store, reading
+from extractor.store.devices import Target
 from extractor.store.fits import fits_by_id
 
 
@@ -32,25 +34,35 @@ def _offered(fit: Fit) -> list[str]:
     return [*fit.params, *derived_values(fit)]
 
 
-def home_model(registry: Registry, found: Iterable[Fit], name: str) -> str | None:
-    """The one model to take a parameter from: the one that headlines it, or else the simplest."""
-    offers: dict[str, bool] = {}
-    for fit in found:
-        declared = (
-            [p.name for p in registry.models[fit.model].parameters]
-            if fit.model in registry.models
-            else []
-        )
-        if name in declared or name in _offered(fit):
-            offers[fit.model] = True
+def home_model(registry: Registry, found: Sequence[Fit], name: str) -> str | None:
+    """Where to take a parameter from: the devices' own values, if they have been fitted.
+
+    Otherwise it is the one model that headlines it, or else the simplest that has it.
+    """
+    offers = dict.fromkeys(
+        fit.model for fit in found if name in _units(registry, fit.model) or name in _offered(fit)
+    )
+    # What the own values cannot derive is undetermined: no model's guess takes its place.
+    derivable = offers and name in DERIVED and any(fit.model == DEVICE_VALUES for fit in found)
+    if derivable or DEVICE_VALUES in offers:
+        return DEVICE_VALUES
     order = [model for model in (*registry.models, *offers) if model in offers]
     headlined = (m for m in order if m in registry.models and name in registry.models[m].headline)
     return next(headlined, next(iter(order), None))
 
 
+def _units(registry: Registry, name: str) -> dict[str, str]:
+    model = registry.models.get(name)
+    return {p.name: p.unit for p in (model.parameters if model else ())}
+
+
+def _own_unit(registry: Registry, name: str) -> str | None:
+    return DERIVED[name][0] if name in DERIVED else _units(registry, DEVICE_VALUES).get(name)
+
+
 def _sample(registry: Registry, fit: Fit, name: str) -> Sample | None:
-    model = registry.models.get(fit.model)
-    units = {p.name: p.unit for p in (model.parameters if model else ())}
+    own = fit.model == DEVICE_VALUES
+    unit = _own_unit(registry, name) if own else _units(registry, fit.model).get(name)
     value: tuple[str, float | None, float | None]
     if estimate := fit.params.get(name):
         # A held value is an assumption, which has no place among measured ones.
@@ -61,15 +73,27 @@ def _sample(registry: Registry, fit: Fit, name: str) -> Sample | None:
         )
     elif derived := derived_values(fit).get(name):
         value = derived.unit, derived.value, None
-    elif name in units:
-        value = units[name], None, None
+    elif unit is not None:
+        value = unit, None, None
     else:
         return None
-    unsized = value[0] in PER_SQUARE and not fit.device.sized
+    source = estimate or fit.params.get(source_of(name))
     return Sample(
         fit.device, fit.temp, name, *value, fit.model, fit.options.describe(), fit.id, fit.faulty,
-        fit.status == "poor", UNSIZED * unsized,
+        fit.status == "poor", _size_note(fit.device, value[0]),
+        source.place if source else "", source.bias if source else {}, fit.stale,
     )  # fmt: skip
+
+
+def _unfitted_sample(registry: Registry, target: Target, name: str) -> Sample:
+    unit, device = _own_unit(registry, name) or "", target.device
+    return Sample(
+        device, target.temp, name, unit, None, model=DEVICE_VALUES, note=_size_note(device, unit)
+    )
+
+
+def _size_note(device: Device, unit: str) -> str:
+    return UNSIZED * (unit in PER_SQUARE and not device.sized)
 
 
 def _figure_sample(m: Merit, name: str, unit: str) -> Sample:
@@ -96,7 +120,11 @@ def samples(
     registry = load_plugins()
     found = fits(store, selection) if found is None else found
     every_model = every_model or bool(selection.models)
-    if not names:
+    has_own = any(fit.model == DEVICE_VALUES for fit in found)
+    due = own_values_due(store, selection)[0] if has_own and not every_model else []
+    if not names and has_own and DEVICE_VALUES in registry.models:
+        names = registry.models[DEVICE_VALUES].headline
+    elif not names:
         one_model = len({fit.model for fit in found}) == 1
         own = list(dict.fromkeys(name for fit in found for name in fit.params))
         usual = [name for name in headlines(registry) if name in own]
@@ -109,6 +137,8 @@ def samples(
             raise UsageError(f"the selected fits have no {name!r}; choose from {', '.join(known)}")
         chosen = (fit for fit in found if every_model or fit.model == home)
         result += [sample for fit in chosen if (sample := _sample(registry, fit, name))]
+        if home == DEVICE_VALUES:
+            result += [_unfitted_sample(registry, target, name) for target in due]
     if wanted := [name for name in names if name in FIGURES]:
         merits = merit(store, selection, vdd=vdd)
         for name in wanted:
@@ -144,6 +174,7 @@ def compare(
 ) -> list[Compared]:
     """A row for each group and figure. `by` is device, flavor, tech, model, fit or a tag's name.
 
+    With no model selected, the values are the devices' own.
     Types, models, lengths and temperatures stay apart, except for the "l" or "temp" in `pool`.
     """
     if not set(listed(pool)) <= set(POOLS):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from extractor.api.fitting import fits
+from extractor.api.fitting import fits, with_equation
 from extractor.api.loading import fit_sweeps, model_of, target_sweeps
 from extractor.curves.grouping import JITTER
 from extractor.domain.device import Array, Device, Sweep
@@ -65,7 +65,7 @@ def predict(
 ) -> pd.DataFrame:
     """The latest fits' currents at the measured points, or on the grid of the given biases."""
     registry = load_plugins()
-    usable = [fit for fit in fits(store, selection) if fit.usable]
+    usable = [fit for fit in with_equation(fits(store, selection), selection) if fit.usable]
     found: list[tuple[Any, dict[str, Any]]]
     if vgs is None and vds is None and vbs is None:
         found = [(fit, _columns(sweeps)) for fit, sweeps in fit_sweeps(store, usable)]

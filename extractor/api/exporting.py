@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from extractor.api.fitting import fits, why_no_fit
+from extractor.api.fitting import fits, why_no_fit, with_equation
 from extractor.api.library import Trace, get_release, traces_of
 from extractor.api.loading import model_of
 from extractor.domain.errors import ExtractorError
-from extractor.domain.results import Fit
+from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.units import format_quantity, format_temperature
 from extractor.fitting.model import Model
@@ -34,7 +34,7 @@ def export(
     registry = load_plugins()
     exporter = registry.exporter(form)
     frozen = get_release(store, release, selection) if release else None
-    found = list(frozen.fits) if frozen else fits(store, selection)
+    found = exportable(form, frozen.fits if frozen else fits(store, selection), selection)
     found = [fit for fit in found if fit.usable or not exporter.simulated]
     if not found:
         raise ExtractorError(
@@ -64,6 +64,12 @@ def export(
         raise
     except Exception as error:
         raise ExtractorError(f"the plugin {form} failed: {error!r}") from error
+
+
+def exportable(form: str, found: Sequence[Fit], selection: Selection) -> list[Fit]:
+    """The fits that a format is for: a simulator needs an equation."""
+    simulated = load_plugins().exporter(form).simulated
+    return with_equation(found, selection) if simulated else list(found)
 
 
 def _names(found: Sequence[Fit], name: str | None) -> list[str]:
@@ -96,7 +102,7 @@ def _comments(trace: Trace, model: Model | None, release: str | None) -> list[st
         *(f"File {origin.file_name}, sha256 {origin.sha256[:12]}" for origin in trace.files),
         f"Temperature {format_temperature(fit.temp)}. Measured range: {ranges or 'not recorded'}",
     ]
-    if fit.error_region is not None:
+    if fit.error_region is not None and fit.model != DEVICE_VALUES:
         region = model.region_name if model else "its region"
         lines.append(
             f"RMS error {fit.error_used:.2%} on the points used, {fit.error_region:.2%} in {region}"
@@ -109,6 +115,7 @@ def _comments(trace: Trace, model: Model | None, release: str | None) -> list[st
         f"Flag {flag}: {sentence}" for flag, sentence in fit.flags.items() if sentence != fit.reason
     ]
     lines += ["STALE: the device's files or its supply have changed since this fit"] * fit.stale
-    if unknown := [f"{k} = {e.assumed:.4g}" for k, e in fit.params.items() if e.value is None]:
+    assumed = {k: e.assumed for k, e in fit.params.items() if e.value is None}
+    if unknown := [f"{k} = {value:.4g}" for k, value in assumed.items() if value is not None]:
         lines.append(f"Undetermined by the data, and assumed: {', '.join(unknown)}")
     return [part for line in (*lines, *fit.notes) for part in textwrap.wrap(comment(line), 96)]

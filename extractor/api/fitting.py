@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, get_args
@@ -199,9 +199,28 @@ def fits(store: Store, selection: Selection = EVERYTHING, *, history: bool = Fal
     return found
 
 
+def with_equation(found: Iterable[Fit], selection: Selection) -> list[Fit]:
+    """The fits that can give a current, which a device's own values cannot."""
+    if set(selection.models) == {DEVICE_VALUES}:
+        raise UsageError(
+            "a device's own values have no equation, so they give no current, curve or card; "
+            "choose another --model, or leave it out"
+        )
+    return [fit for fit in found if fit.model != DEVICE_VALUES]
+
+
+def own_values_due(store: Store, selection: Selection) -> tuple[list[Target], bool]:
+    """The selected devices that have no own values yet, and whether any other has them."""
+    with reading(store) as db:
+        targets = select_targets(db, selection)
+        latest = latest_fits(db, (target.device_id for target in targets))
+    due = [target for target in targets if (*_key(target), DEVICE_VALUES) not in latest]
+    return due, len(due) < len(targets)
+
+
 def why_no_fit(store: Store, selection: Selection) -> str:
     """Why a selection has no usable fit, and what to do."""
-    if found := fits(store, selection):
+    if found := [f for f in fits(store, selection) if f.model != DEVICE_VALUES or not f.usable]:
         first = found[0]
         return f"the {first.model} fit of {first.device.path} is {first.status}: {first.reason}"
     with reading(store) as db:

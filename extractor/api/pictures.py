@@ -8,12 +8,12 @@ from pathlib import Path
 from extractor.analysis.check import find_flags
 from extractor.analysis.comparison import compare_samples
 from extractor.api.comparing import samples
-from extractor.api.fitting import fits
+from extractor.api.fitting import fits, with_equation
 from extractor.api.loading import model_of, target_sweeps
 from extractor.api.technologies import draft_sets
 from extractor.api.workers import Progress
 from extractor.domain.errors import ExtractorError, UsageError
-from extractor.domain.results import Fit
+from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection, listed
 from extractor.fitting.curves import Curves
 from extractor.output import curve_plots, trend_plots
@@ -21,7 +21,7 @@ from extractor.output.files import PathLike, replacing
 from extractor.output.report import render_report
 from extractor.output.style import save_figures
 from extractor.output.text import identifiers
-from extractor.output.traces import Subject
+from extractor.output.traces import Subject, best_of
 from extractor.registry import load_plugins
 from extractor.store.connection import Store, reading
 from extractor.store.devices import Target, select_targets
@@ -47,8 +47,12 @@ def _subjects(
         by_target[fit.device.path, fit.temp].append(fit)
     for done, (target, sweeps) in enumerate(target_sweeps(store, targets), 1):
         own = by_target[target.device.path, target.temp]
-        data = Curves(target.device, target.temp, sweeps)
-        models = {f.model: model_of(registry, f) for f in own if f.usable and f.model in order}
+        drawable = [f for f in own if f.usable and f.model in order and f.model != DEVICE_VALUES]
+        lead = best_of(drawable) or next(iter(own), None)
+        data = Curves(
+            target.device, target.temp, sweeps, lead.options.direction if lead else "first"
+        )
+        models = {f.model: model_of(registry, f) for f in drawable}
         yield Subject(data, own, models, find_flags(data))
         if progress:
             progress(done, len(targets))
@@ -77,9 +81,10 @@ def plot_fits(
             f"{len(targets)} devices are selected, and the most is {_MOST_PICTURES}; "
             "narrow the selection, plot a --param, or use `extractor report`"
         )
+    found = with_equation(fits(store, selection), selection)
     figures = (
         curve_plots.fit_figure(subject, listed(panels), every_model=bool(selection.models))
-        for subject in _subjects(store, targets, fits(store, selection), progress)
+        for subject in _subjects(store, targets, found, progress)
     )
     names = identifiers(
         f"{t.device.tech}_{t.device.flavor}_{t.device.name}_{t.temp:.0f}K" for t in targets
@@ -137,6 +142,7 @@ def report(
         headline,
         ends,
         draft_sets(store, selection, False),
+        own_values=not selection.models,
     )
     with replacing(path) as out:
         out.write(page.encode())

@@ -11,7 +11,7 @@ from extractor.analysis.technology import METHOD_VERSION, UNITS, technology_valu
 from extractor.api.comparing import home_model
 from extractor.api.fitting import fits
 from extractor.api.loading import fit_sweeps
-from extractor.domain.results import Fit
+from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.technology import TechnologySet
 from extractor.domain.units import ROOM_TEMPERATURE, parse_temperature, same_temperature
@@ -78,10 +78,17 @@ def draft_set(
         readings = [
             (fit.device, resistance)
             for fit, sweeps in fit_sweeps(store, list(here.values()))
-            if (resistance := on_resistance(Curves(fit.device, fit.temp, sweeps)))
+            if (
+                resistance := on_resistance(
+                    Curves(fit.device, fit.temp, sweeps, fit.options.direction)
+                )
+            )
         ]
     faulty = len({fit.device.name for fit in found if fit.faulty})
+    everyone = {(fit.device.name, fit.temp) for fit in found}
+    with_own = {(fit.device.name, fit.temp) for fit in found if fit.model == DEVICE_VALUES}
     counts = {
+        "devices left out for having no own values yet": len(everyone - with_own) * bool(with_own),
         f"faulty devices {'included' if include_faulty else 'left out'}": faulty,
         "global fits left out": len(found) - len(staged),
         "fits with --fix, --bound, --option or --direction": sum(

@@ -12,6 +12,7 @@ from extractor.cli.options import (
     formats,
     names,
     no_fit,
+    note_own_values,
     open_store,
     selects,
     vdd_option,
@@ -57,11 +58,13 @@ def compare(
 ) -> None:
     """Set devices, technologies or fits side by side.
 
-    Types, models, lengths and temperatures are kept apart. `--l min` compares each at its shortest.
+    The values are the devices' own, unless --model is given. Types, models, lengths and
+    temperatures are kept apart. `--l min` compares each at its shortest.
     """
+    from extractor.api.fitting import own_values_due
     from extractor.output.tables import comparison_tables
 
-    store = open_store()
+    store, asked_by_model = open_store(), by == "model"
     if more["fit_ids"]:
         by = "fit"
     elif by is None:
@@ -69,7 +72,9 @@ def compare(
         few = bool(selection.device) or (
             len(found) <= _FEW_DEVICES and len(set(found.values())) == 1
         )
-        by = "model" if len(found) == 1 else "device" if few else "flavor"
+        by = "device" if few else "flavor"
+        if len(found) == 1 and (selection.models or not own_values_due(store, selection)[1]):
+            by = "model"
     rows = extractor.compare(store, selection, by=by, params=names(params), **more)
     emit(
         form,
@@ -77,6 +82,8 @@ def compare(
         lambda: comparison_tables(rows, by),
         no_fit(store, selection, rows),
     )
+    if by != "fit" and not asked_by_model and any(row.model for row in rows):
+        note_own_values(store, selection)
     if (
         form == "table"
         and by in ("flavor", "tech")
@@ -107,6 +114,8 @@ def technology(selection: "Selection", form: str, **more: bool) -> None:
     store = open_store()
     sets = extractor.technology_sets(store, selection, **more)
     emit_sets(sets, form, "No such set." if more["history"] else no_fit(store, selection, sets))
+    if sets and not more["history"]:
+        note_own_values(store, selection)
 
 
 @click.command()
@@ -118,7 +127,8 @@ def technology(selection: "Selection", form: str, **more: bool) -> None:
     "panels",
     multiple=True,
     metavar="NAME",
-    help="transfer, log, output, gm, gm-id or residuals. Repeatable. Default: all.",
+    help="transfer, sqrt, log, output, gm, gm-id or residuals. Repeatable. "
+    "Default: those that suit the data.",
 )
 @param_option
 @click.option(
@@ -135,7 +145,12 @@ def plot(
             "--panel is for a device's curves, and does not go with --param or --against"
         )
     if params or more["against"]:
-        paths = extractor.plot_parameters(open_store(), output, names(params), selection, **more)
+        from extractor.analysis.merit import FIGURES
+
+        store = open_store()
+        paths = extractor.plot_parameters(store, output, names(params), selection, **more)
+        if not params or set(names(params)) - set(FIGURES):
+            note_own_values(store, selection)
     else:
         with progress("Drawing") as update:
             paths = extractor.plot_fits(
@@ -157,8 +172,8 @@ def plot(
 @click.option("--title", default="MOSFET parameters", help="The page's heading.")
 def report(selection: "Selection", output: Path, title: str) -> None:
     """Write one HTML page that opens offline."""
+    store = open_store()
     with progress("Writing") as update:
-        path = extractor.report(
-            open_store(), output, selection, title=printable(title), progress=update
-        )
+        path = extractor.report(store, output, selection, title=printable(title), progress=update)
+    note_own_values(store, selection)
     click.echo(printable(str(path)))

@@ -10,9 +10,11 @@ import click
 import extractor
 from extractor.cli.options import (
     Command,
+    detail_option,
     formats,
     jobs_option,
     no_fit,
+    note_own_values,
     open_store,
     pairs,
     selects,
@@ -20,7 +22,16 @@ from extractor.cli.options import (
     worker_count,
 )
 from extractor.cli.stored import emit_points
-from extractor.cli.terminal import NO_DEVICES, counted, emit, progress, say
+from extractor.cli.terminal import (
+    NO_DEVICES,
+    counted,
+    emit,
+    print_lines,
+    print_tables,
+    progress,
+    say,
+    screen_size,
+)
 from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
 
@@ -119,9 +130,10 @@ def run_fit(store: "Store", selection: "Selection", how: dict[str, Any]) -> bool
         )
     for failure in report.failures[:_MOST_FAILURES]:
         say(f"Error: {failure}")
-    counts = ", ".join(
-        f"{n} {s}" for s in ("ok", "poor", "skipped", "failed") if (n := report.counts[s])
-    )
+    # `poor` may only mean that a simple equation misses a sound device, so it is not counted apart.
+    tally = {"done": report.counts["ok"] + report.counts["poor"]}
+    tally |= {status: report.counts[status] for status in ("skipped", "failed")}
+    counts = ", ".join(f"{n} {what}" for what, n in tally.items() if n)
     unchanged = f" ({report.unchanged} unchanged)" if report.unchanged else ""
     say(f"{counted(report.counts.total(), 'fit')}: {counts}{unchanged}." if counts else NO_DEVICES)
     lacking = report.counts["skipped"] or report.broken_plugins or not counts
@@ -131,15 +143,35 @@ def run_fit(store: "Store", selection: "Selection", how: dict[str, Any]) -> bool
 def show_fits(
     found: Sequence["Fit"], form: str, empty: str, history: bool = False, detail: bool = False
 ) -> None:
-    from extractor.cli import views
+    """Every one of the fits."""
+    from extractor.cli.fit_views import DETAILED, fit_details, fit_overview
     from extractor.output.records import fit_row, flat_fit_row
 
-    detail = detail or len(found) <= views.DETAILED
+    detail = detail or len(found) <= DETAILED
     emit(
         form, [fit_row(fit) for fit in found],
-        lambda: views.fit_details(found) if detail else views.fit_overview(found, history),
+        lambda: fit_details(found) if detail else fit_overview(found, history),
         empty, lambda: [flat_fit_row(fit) for fit in found],
     )  # fmt: skip
+
+
+def show_latest(
+    found: Sequence["Fit"], selection: "Selection", form: str, empty: str, detail: bool
+) -> None:
+    """For people, the devices' own values, unless more or a model was asked for."""
+    from extractor.cli.fit_views import fit_overview
+    from extractor.cli.screen import device_screen
+    from extractor.domain.results import DEVICE_VALUES
+
+    own = [fit for fit in found if fit.model == DEVICE_VALUES]
+    if form != "table" or detail or selection.models or not own:
+        show_fits(found, form, empty, detail=detail)
+    elif len({(fit.device.path, fit.temp) for fit in found}) == 1:
+        models = [fit for fit in found if fit.model != DEVICE_VALUES]
+        print_lines(device_screen(own[0], models, *screen_size()))
+    else:
+        print_tables(fit_overview(own, history=False))
+        say("--device NAME gives errors and notes, and --model NAME one model's parameters.")
 
 
 @click.command()
@@ -157,15 +189,22 @@ def fit(selection: "Selection", how: dict[str, Any]) -> None:
 @click.command()
 @selects
 @click.option("--history", is_flag=True, help="Earlier fits too.")
-@click.option(
-    "--detail", is_flag=True, help="Every parameter, with its standard error and its note."
-)
+@detail_option
 @formats
 def show(selection: "Selection", history: bool, detail: bool, form: str) -> None:
-    """Show the latest fits."""
+    """Show each device's own values, and for one device how well each model fits it.
+
+    --model gives that model's parameters, and --detail those of every fit.
+    """
     store = open_store()
     found = extractor.fits(store, selection, history=history)
-    show_fits(found, form, no_fit(store, selection, found), history, detail)
+    empty = no_fit(store, selection, found)
+    if history:
+        show_fits(found, form, empty, history, detail)
+    else:
+        if found and form == "table":
+            note_own_values(store, selection)
+        show_latest(found, selection, form, empty, detail)
 
 
 def _volts(name: str, texts: Sequence[str]) -> list[float] | None:
@@ -193,6 +232,8 @@ def predict(selection: "Selection", form: str, **volts: Sequence[str]) -> None:
 
     Biases and currents are signed as a meter reads them: negative for a PMOS.
     """
+    from extractor.api.fitting import with_equation
+
     biases = {name: _volts(name, texts) for name, texts in volts.items()}
     store = open_store()
     frame = extractor.predict(store, selection, **biases)
@@ -201,7 +242,7 @@ def predict(selection: "Selection", form: str, **volts: Sequence[str]) -> None:
         say(f"Warning: {counted(outside, 'point')} outside the measured range.")
     if biases["vgs"] and (outside := int((frame["in_region"] == 0).sum())):
         say(f"Warning: {counted(outside, 'point')} outside what the model describes.")
-    warn_of(extractor.fits(store, selection), ("poor", "stale"))
+    warn_of(with_equation(extractor.fits(store, selection), selection), ("poor", "stale"))
 
 
 def warn_of(found: Sequence["Fit"], doubts: Sequence[str]) -> None:
@@ -209,4 +250,4 @@ def warn_of(found: Sequence["Fit"], doubts: Sequence[str]) -> None:
     for doubt in doubts:
         if n := counts[doubt]:
             verb = "is" if n == 1 else "are"
-            say(f"Warning: {n} of the selected fits {verb} {doubt}; `extractor show` says why.")
+            say(f"Warning: {n} of the selected fits {verb} {doubt}; `show --detail` says why.")

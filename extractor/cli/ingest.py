@@ -13,6 +13,7 @@ import extractor
 from extractor.cli import fit as fitting
 from extractor.cli.options import (
     Command,
+    detail_option,
     flavor_options,
     formats,
     jobs_option,
@@ -188,8 +189,11 @@ def ingest(what: dict[str, Any], dry_run: bool, jobs: int | None, form: str) -> 
 @_reads
 @model_option
 @fitting.fit_options
+@detail_option
 @formats
-def run(what: dict[str, Any], model: Sequence[str], how: dict[str, Any], form: str) -> None:
+def run(
+    what: dict[str, Any], model: Sequence[str], how: dict[str, Any], detail: bool, form: str
+) -> None:
     """Ingest, fit and show in one go."""
     store = open_store(create=True)
     results, whole = _ingest(store, what, how["jobs"])
@@ -203,7 +207,7 @@ def run(what: dict[str, Any], model: Sequence[str], how: dict[str, Any], form: s
         )
         whole &= fitting.run_fit(store, selection, how)
         found = [fit for fit in extractor.fits(store, selection) if fit.device.path in read]
-        fitting.show_fits(found, form, empty="")
+        fitting.show_latest(found, selection, form, "", detail)
     click.get_current_context().exit(0 if whole else 1)
 
 

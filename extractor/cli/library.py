@@ -11,6 +11,7 @@ import extractor
 from extractor.cli.compare import emit_sets
 from extractor.cli.fit import show_fits, warn_of
 from extractor.cli.options import (
+    detail_option,
     faulty_option,
     formats,
     jobs_option,
@@ -85,9 +86,7 @@ def list_releases(form: str) -> None:
 @_release
 @selects
 @click.option("--sets", is_flag=True, help="Its technology sets, not its fits.")
-@click.option(
-    "--detail", is_flag=True, help="Every parameter, with its standard error and its note."
-)
+@detail_option
 @formats
 def show(label: str, selection: "Selection", sets: bool, detail: bool, form: str) -> None:
     """Show what a release holds."""
@@ -271,6 +270,7 @@ def import_archive(file: Path) -> None:
 )
 def export(selection: "Selection", form: str, output: Path | None, **more: Any) -> None:
     """Write model cards for a simulator, or parameters as data."""
+    from extractor.api.exporting import exportable
     from extractor.output.files import replacing
 
     store = open_store()
@@ -280,9 +280,9 @@ def export(selection: "Selection", form: str, output: Path | None, **more: Any) 
             out.write(text.encode())
     else:
         click.echo(text, nl=False)
-    if more["release"]:
-        found = list(extractor.get_release(store, more["release"], selection).fits)
-    else:
-        warn_of(found := extractor.fits(store, selection), ("poor", "stale", "skipped", "failed"))
+    frozen = more["release"] and extractor.get_release(store, more["release"], selection)
+    found = exportable(form, frozen.fits if frozen else extractor.fits(store, selection), selection)
+    if not frozen:
+        warn_of(found, ("poor", "stale", "skipped", "failed"))
     if more["name"] and (count := sum(fit.usable for fit in found)) > 1:
         say(f"Note: {count} fits are selected, so {more['name']} is the prefix of their names.")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import extractor
+from extractor.cli.terminal import counted, say
 from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
 
@@ -104,6 +105,9 @@ jobs_option = click.option(
     metavar="N",
     help="Processes. Default: one for each core.",
 )
+detail_option = click.option(
+    "--detail", is_flag=True, help="Every parameter, with its standard error and its note."
+)
 faulty_option = click.option("--include-faulty", is_flag=True, help="Count faulty devices too.")
 vdd_option = click.option(
     "--vdd",
@@ -135,6 +139,17 @@ def open_store(create: bool = False) -> "Store":
     """The store that --db names. It is closed when the command ends."""
     ctx = click.get_current_context()
     return ctx.with_resource(extractor.Store(ctx.obj, create=create))
+
+
+def note_own_values(store: "Store", selection: "Selection") -> None:
+    """Name the devices that a command would take own values from, if they had them."""
+    from extractor.api.fitting import own_values_due
+
+    due, others = ([], False) if selection.models else own_values_due(store, selection)
+    if due:
+        which = due[0].device.path + f" and {counted(len(due) - 1, 'more device')}" * (len(due) > 1)
+        effect = "they are left out" if others else "the models' fits stand in"
+        say(f"Note: no own values yet for {which}, so {effect}; run `extractor fit`.")
 
 
 def no_fit(store: "Store", selection: "Selection", found: Sized) -> str:

@@ -1,5 +1,6 @@
 """Results to standard output, and everything else to standard error."""
 
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,13 +15,16 @@ if TYPE_CHECKING:
     from extractor.output.tables import Cell, Table
 
 WIDTH = 100
+_HEIGHT = 30  # lines of one screen
+_LEAST_HEIGHT = 22  # that a result gets, however much was said before it
 NO_DEVICES = "No stored device matches; `extractor devices` lists them."
 _WIDEST_KEY = 38
 _NARROWEST_PROSE = 30
 _GAP = 2
 _STYLES = {
     "ok": "green",
-    "poor": "yellow",
+    "misses": "yellow",
+    "faulty": "red",
     "skipped": "dim",
     "failed": "red",
     "undetermined": "yellow",
@@ -29,6 +33,22 @@ _STYLES = {
 
 def say(message: str) -> None:
     click.echo(printable(message), err=True)
+    if ctx := click.get_current_context(silent=True):
+        ctx.meta["extractor.said"] = ctx.meta.get("extractor.said", 0) + 1
+
+
+def screen_size() -> tuple[int, int]:
+    """The columns of one screen, and the lines that this command's messages have left of it."""
+    width = min(shutil.get_terminal_size().columns, WIDTH) if sys.stdout.isatty() else WIDTH
+    said = click.get_current_context().meta.get("extractor.said", 0)
+    return width, max(_HEIGHT - said, _LEAST_HEIGHT)
+
+
+def print_lines(lines: Iterable[tuple[str, str]]) -> None:
+    """Each is its text, and "bold", "dim", a colour or nothing."""
+    for text, style in lines:
+        look: dict[str, Any] = {style: True} if style in ("bold", "dim") else {"fg": style or None}
+        click.secho(printable(text).rstrip(), **look)
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,6 +1,8 @@
 """Measured points under fitted curves."""
 
 from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,13 +14,15 @@ from extractor.domain.results import Fit
 from extractor.domain.units import display_unit, format_quantity, format_temperature
 from extractor.fitting.engine import nmos_values
 from extractor.output.style import COLOURS, label, plain_log, styled
-from extractor.output.traces import Subject, Trace
+from extractor.output.traces import Subject, Trace, needs_root, used_mask
+from extractor.output.verdicts import agreement
 from extractor.quantities.tangent import local_lines
 from extractor.quantities.transconductance import smoothed
 
-PANELS = ("transfer", "log", "output", "gm", "gm-id", "residuals")
+PANELS = ("transfer", "sqrt", "log", "output", "gm", "gm-id", "residuals")
 _TITLES = {
     "transfer": "Transfer",
+    "sqrt": "Transfer, square root",
     "log": "Transfer, log scale",
     "output": "Output",
     "gm": "Transconductance",
@@ -26,6 +30,7 @@ _TITLES = {
     "residuals": "Residuals over the model's region",
 }
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
+_MARKS = "+x1234"  # a model at points that no line may join
 _MOST_MARKS = 120  # on one curve: more would hide the line
 
 
@@ -33,20 +38,7 @@ def fit_figure(subject: Subject, panels: Sequence[str], every_model: bool) -> Fi
     traces = subject.traces()
     best = subject.best_fit()
     fits = subject.drawable() if every_model else [best] if best else []
-    kinds = {trace.kind for trace in traces}
-    shown = (
-        panels
-        or [
-            panel
-            for panel in PANELS
-            if (
-                bool(fits)
-                if panel == "residuals"
-                else ("output" if panel == "output" else "transfer") in kinds
-            )
-        ]
-        or ["transfer"]
-    )
+    shown = panels or [panel for panel in PANELS if _suits(panel, traces, fits)] or ["transfer"]
     columns = 2 if len(shown) == 4 else min(len(shown), 3)
     rows = -(-len(shown) // columns)
     with styled(), np.errstate(all="ignore"):
@@ -56,10 +48,7 @@ def fit_figure(subject: Subject, panels: Sequence[str], every_model: bool) -> Fi
             if panel == "residuals":
                 _residuals(axes, subject, fits)
             else:
-                kind = "output" if panel == "output" else "transfer"
-                _curves(
-                    axes, panel, subject, fits, [trace for trace in traces if trace.kind == kind]
-                )
+                _curves(axes, panel, subject, fits, _drawn_in(panel, traces))
         d = subject.data.device
         size = " × ".join(format_quantity(v, "m") for v in (d.w, d.l) if v and d.w and d.l)
         facts = (
@@ -73,20 +62,41 @@ def fit_figure(subject: Subject, panels: Sequence[str], every_model: bool) -> Fi
             Line2D([], [], c="0.3", ls="", marker="o", ms=4, mfc=face, label=text)
             for face, text in (("0.3", "measured, used in the fit"), ("none", "measured, not used"))
         ]
-        for fit, dashes in zip(fits, _DASHES * 9, strict=False):
-            text = f"{fit.model}: {fit.error_region:.1%} RMS" + ", poor" * (fit.status == "poor")
-            keys.append(Line2D([], [], c="0.3", ls=dashes, label=text))
+        if any(trace.other_leg for trace in traces):
+            leg = "second" if subject.data.direction == "first" else "first"
+            text = f"measured, {leg} direction"
+            keys.append(Line2D([], [], c="0.3", ls="", marker="^", ms=4, mfc="none", label=text))
+        lines = any(not trace.scattered for trace in traces)
+        marks = any(trace.scattered for trace in traces)
+        for fit, dashes, mark in zip(fits, cycle(_DASHES), cycle(_MARKS), strict=False):
+            look: dict[str, Any] = {"ls": dashes if lines else "", "marker": mark * marks}
+            keys.append(Line2D([], [], c="0.3", label=f"{fit.model}: {agreement(fit)}", **look))
         figure.legend(
-            handles=keys, loc="outside lower center", ncols=min(len(keys), 3 if columns < 3 else 4)
+            handles=keys, loc="outside lower center", ncols=min(len(keys), max(columns, 2))
         )
     return figure
 
 
-def _measured(panel: str, subject: Subject, trace: Trace) -> tuple[Array, Array, Array]:
+def _drawn_in(panel: str, traces: Sequence[Trace]) -> list[Trace]:
+    kind = "output" if panel == "output" else "transfer"
+    return [t for t in traces if t.kind == kind and (t.has_gm or panel not in ("gm", "gm-id"))]
+
+
+def _suits(panel: str, traces: Sequence[Trace], fits: Sequence[Fit]) -> bool:
+    if panel == "residuals":
+        return bool(fits)
+    return needs_root(traces) if panel == "sqrt" else bool(_drawn_in(panel, traces))
+
+
+def _scaled(panel: str, current: Array) -> Array:
+    return np.sqrt(np.maximum(current, 0)) if panel == "sqrt" else current
+
+
+def _measured(panel: str, trace: Trace) -> tuple[Array, Array, Array]:
     """x, y, and each one's place on the trace."""
-    data, curve, index = subject.data, trace.curve, np.arange(len(trace.x))
+    data, curve, index = trace.data, trace.curve, np.arange(len(trace.x))
     if panel not in ("gm", "gm-id"):
-        return trace.x, np.abs(trace.y) if panel == "log" else trace.y, index
+        return trace.x, np.abs(trace.y) if panel == "log" else _scaled(panel, trace.y), index
     _, _, gm, _, half = smoothed(data, curve)
     inner = index[half:-half]
     if panel == "gm":
@@ -101,22 +111,33 @@ def _measured(panel: str, subject: Subject, trace: Trace) -> tuple[Array, Array,
 def _curves(
     axes: Axes, panel: str, subject: Subject, fits: Sequence[Fit], traces: Sequence[Trace]
 ) -> None:
-    points = [_measured(panel, subject, trace) for trace in traces]
+    points = [_measured(panel, trace) for trace in traces]
     xs, ys = (np.concatenate([p[i] for p in points] or [np.empty(0)]) for i in (0, 1))
     if not (ys > 0).any():
         axes.text(0.5, 0.5, "no such sweep", ha="center", transform=axes.transAxes)
         return
     name, unit = {"gm": ("gm", "S"), "gm-id": ("gm/Id", "1/V")}.get(panel, ("|Id|", "A"))
     shown, factor = (unit, 1.0) if panel in ("log", "gm-id") else display_unit(unit, ys.max())
-    for trace, (x, y, index), colour in zip(traces, points, COLOURS, strict=False):
-        used = subject.used_on(fits[0], trace)[index] if fits else np.zeros(len(x), bool)
+    if panel == "sqrt":
+        shown, factor = display_unit(unit, ys.max() ** 2)
+        name, shown, factor = "√|Id|", f"√{shown}", factor**0.5
+    for trace, (x, y, index) in zip(traces, points, strict=True):
+        colour, shape = COLOURS[trace.colour], "^" if trace.other_leg else "o"
+        look: dict[str, Any] = {"ms": 5 if trace.scattered else 3, "mew": 0.6, "alpha": 0.7}
+        used = trace.used(fits[0])[index] if fits else np.zeros(len(x), bool)
         some = np.arange(len(x)) % (len(x) // _MOST_MARKS + 1) == 0
         for mask, face in ((used & some, colour), (~used & some, "none")):
-            axes.plot(x[mask], factor * y[mask], "o", ms=3, mew=0.6, c=colour, mfc=face, alpha=0.7)
+            axes.plot(x[mask], factor * y[mask], shape, c=colour, mfc=face, **look)
+        if trace.other_leg:
+            continue
         fine = np.linspace(trace.x[0], trace.x[-1], 300)
         axes.plot([], [], c=colour, label=trace.label)
-        for fit, dashes in zip(fits, _DASHES * 9, strict=False):
-            current = subject.modelled(fit, trace, fine)
+        for fit, dashes, mark in zip(fits, cycle(_DASHES), cycle(_MARKS), strict=False):
+            if trace.scattered:
+                at_points = factor * _scaled(panel, subject.modelled(fit, trace))
+                axes.plot(x[some], at_points[some], mark, c=colour, ms=9, mew=0.9)
+                continue
+            current = _scaled(panel, subject.modelled(fit, trace, fine))
             gm = np.gradient(current, subject.data.device.sign * fine, edge_order=2)
             line = {"gm": (fine, gm), "gm-id": (current, gm / current)}.get(panel, (fine, current))
             axes.plot(line[0], factor * line[1], c=colour, ls=dashes, lw=1.1)
@@ -137,23 +158,26 @@ def _curves(
     x_label = {"output": "Vds (V)", "gm-id": "|Id| (A)"}.get(panel, "Vgs (V)")
     axes.set(xlabel=x_label, ylabel=f"{name} ({shown})")
     if panel in ("transfer", "output") or len(axes.figure.axes) == 1:
-        axes.legend(
-            loc="lower right" if panel == "log" else "upper left", ncols=2 if len(traces) > 4 else 1
-        )
+        ncols = 2 if sum(not trace.other_leg for trace in traces) > 4 else 1
+        axes.legend(loc="lower right" if panel == "log" else "upper left", ncols=ncols)
     if panel == "output":
         axes.set_ylim(top=1.35 * factor * ys.max())
 
 
 def _residuals(axes: Axes, subject: Subject, fits: Sequence[Fit]) -> None:
-    data, reach = subject.data, 1.0
+    reach = 1.0
     for fit, colour in zip(fits, COLOURS, strict=False):
-        model, used = subject.models[fit.model], subject.used(fit)
+        model, data = subject.models[fit.model], subject.data_of(fit)
+        used = used_mask(data, fit)
         values = nmos_values(model, data.device.sign, fit.equation_values)
         error = 100 * (model.current(data.bias, values) / data.id - 1)
         region = data.clean & model.region(data.bias, values) | used
         region &= np.arange(len(region)) % (region.sum() // 5000 + 1) == 0
+        size = 2 if region.sum() > _MOST_MARKS else 4
         for mask, face in ((region & used, colour), (region & ~used, "none")):
-            axes.plot(data.id[mask], error[mask], "o", ms=2, mew=0.5, c=colour, mfc=face, alpha=0.6)
+            axes.plot(
+                data.id[mask], error[mask], "o", ms=size, mew=0.5, c=colour, mfc=face, alpha=0.6
+            )
         axes.plot([], [], "o", c=colour, label=fit.model)
         reach = max(reach, 1.3 * np.quantile(np.abs(error[region]), 0.99) if region.any() else 0.0)
     axes.axhline(0, c="0.3", lw=0.8)

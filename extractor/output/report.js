@@ -44,31 +44,41 @@ function ticks(low, high, least = 0) {
   return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, i) => +((first + i) * step).toPrecision(6));
 }
 
-function chart(curves, xLabel, log) {
+function chart(curves, xLabel, axis, sign) {
+  const log = axis === "log", squareRoot = axis === "root";
   const [left, right, top, bottom] = [52, 345, 10, 225];
   const xs = curves.flatMap((c) => c.x), ys = curves.flatMap((c) => c.y);
   const largest = Math.max(...ys), power = Math.max(Math.min(Math.floor(Math.log10(largest) / 3), 0), -5);
-  const scale = (y) => (log ? Math.log10(y) : y / 1000 ** power);
-  const [x0, x1] = [Math.min(...xs), Math.max(...xs)];
+  const scale = (y) => (log ? Math.log10(y) : (y / 1000 ** power) ** (squareRoot ? 0.5 : 1));
+  const span = Math.max(...xs) - Math.min(...xs);
+  const margin = span ? 0.05 * span * curves.some((c) => c.style === "points") : 0.5;
+  const [x0, x1] = [Math.min(...xs) - margin, Math.max(...xs) + margin];
   const [y0, y1] = log ? [Math.max(scale(Math.min(...ys)), scale(largest) - 12) - 0.3, scale(largest) + 0.4] : [0, 1.1 * scale(largest)];
   // A PMOS is drawn with its drive growing to the right, as an NMOS is.
-  const along = (x) => (curves[0].x[0] > curves[0].x[1] ? x1 - x : x - x0) / (x1 - x0);
+  const along = (x) => (sign < 0 ? x1 - x : x - x0) / (x1 - x0);
   const px = (x) => left + along(x) * (right - left);
   const py = (v) => bottom - Math.max(Math.min((v - y0) / (y1 - y0), 2), -1) * (bottom - top);
   const line = (x1, y1, x2, y2) => svg("line", { x1, y1, x2, y2, stroke: "#dfe4e9" });
   const say = (x, y, anchor, words, more = {}) => svg("text", { x, y, "text-anchor": anchor, ...more }, words);
-  const root = svg("svg", { viewBox: "0 0 360 305", role: "img" });
+  const root = svg("svg", { viewBox: "0 0 360 320", role: "img" });
   for (const x of ticks(x0, x1)) root.append(line(px(x), top, px(x), bottom), say(px(x), bottom + 14, "middle", x));
   for (const v of ticks(y0, y1, +log)) root.append(line(left, py(v), right, py(v)), say(left - 4, py(v) + 4, "end", log ? `1e${v}` : v));
   const unit = log ? "A" : ["", "m", "µ", "n", "p", "f"][-power] + "A";
-  root.append(say(200, bottom + 29, "middle", xLabel), say(-118, 12, "middle", `|Id| (${unit})`, { transform: "rotate(-90)" }));
+  root.append(say(200, bottom + 29, "middle", xLabel), say(-118, 12, "middle", squareRoot ? `√|Id| (√${unit})` : `|Id| (${unit})`, { transform: "rotate(-90)" }));
   const box = `${left - 3} ${top} ${right - left + 6} ${bottom - top + 3}`;
   const plot = svg("svg", { x: left - 3, y: top, width: right - left + 6, height: bottom - top + 3, viewBox: box });
-  curves.forEach((c, k) => {
-    const stroke = data.colours[k];
-    c.x.forEach((x, i) => plot.append(svg("circle", { cx: px(x), cy: py(scale(c.y[i])), r: 2.2, stroke, fill: c.used[i] ? stroke : "none", opacity: 0.75 })));
-    const points = c.model.map((y, i) => `${px(c.x[i])},${py(scale(y))}`).join(" ");
-    plot.append(svg("polyline", { points, stroke, fill: "none", "stroke-width": 1.3 }));
+  curves.forEach((c) => {
+    const k = c.colour, stroke = data.colours[k];
+    const at = (ys, i) => [px(c.x[i]), py(scale(ys[i]))];
+    c.x.forEach((_, i) => {
+      const [cx, cy] = at(c.y, i), look = { stroke, fill: c.used[i] ? stroke : "none", opacity: 0.75 };
+      plot.append(c.style === "other" ? svg("path", { class: "other", d: `M${cx},${cy - 3}l3,5h-6z`, ...look }) : svg("circle", { cx, cy, r: 2.2, ...look }));
+    });
+    if (c.style === "other") return;
+    const points = c.model.map((_, i) => at(c.model, i)), look = { stroke, fill: "none", "stroke-width": 1.3 };
+    plot.append(c.style === "points"
+      ? svg("path", { class: "crosses", d: points.map((p) => `M${p}m-5,0h10m-5,-5v10`).join(""), ...look })
+      : svg("polyline", { points: points.join(" "), ...look }));
     const [x, y] = [30 + 150 * (k % 2), bottom + 46 + 14 * (k >> 1)];
     root.append(svg("rect", { x, y: y - 5, width: 12, height: 3, fill: stroke }), say(x + 16, y, "start", c.label));
   });
@@ -79,18 +89,19 @@ function chart(curves, xLabel, log) {
 function charts(device, fit) {
   const measured = currents(device.y), model = fit?.y ? currents(fit.y) : [], used = bytes(fit?.used ?? "");
   let start = 0;
-  const curves = device.curves.map(([kind, label, volts]) => {
+  const curves = device.curves.map(([kind, label, volts, colour, style]) => {
     const x = text(volts).split(" ").map(Number), from = start;
     start += x.length;
     return {
-      kind, x, label: text(label), y: measured.slice(from, start), model: model.slice(from, start),
+      kind, x, colour, style, label: text(label), y: measured.slice(from, start), model: model.slice(from, start),
       used: x.map((_, i) => (used[(from + i) >> 3] >> (7 - ((from + i) & 7))) & 1),
     };
   });
-  const panels = [["transfer", "Vgs (V)", false], ["transfer", "Vgs (V)", true], ["output", "Vds (V)", false]];
-  return html("div", { class: "charts" }, ...panels.flatMap(([kind, xLabel, log]) => {
+  const axes = device.root ? ["linear", "root", "log"] : ["linear", "log"];
+  const panels = [...axes.map((axis) => ["transfer", "Vgs (V)", axis]), ["output", "Vds (V)", "linear"]];
+  return html("div", { class: "charts" }, ...panels.flatMap(([kind, xLabel, axis]) => {
     const some = curves.filter((c) => c.kind === kind);
-    return some.length ? [chart(some, xLabel, log)] : [];
+    return some.length ? [chart(some, xLabel, axis, device.sign)] : [];
   }));
 }
 
@@ -98,19 +109,24 @@ function showDevice(device, chosen) {
   const fit = device.fits[chosen];
   const note = (words, kind = "note") => html("p", { class: kind }, words);
   const row = (tag, cells) => html("tr", {}, ...cells.map((words) => html(tag, {}, words)));
+  const values = (f) => {
+    const rows = f.params.map(([name, value, status, why]) => row("td", [text(name), value, text(status), text(why)]));
+    const table = html("table", {}, row("th", ["parameter", "value ± standard error", "status", "note"]), ...rows);
+    return [note(f.errors, ""), ...f.notes.map((n) => note(text(n), f.failed ? "fault" : "note")), ...(rows.length ? [table] : [])];
+  };
   const buttons = device.fits.map((f, i) => {
-    const button = html("button", { "aria-pressed": i === chosen }, `${text(f.model)}: ${text(f.status)}`);
+    const button = html("button", { "aria-pressed": i === chosen }, `${text(f.model)}: ${text(f.verdict)}`);
     button.onclick = () => showDevice(device, i);
     return button;
   });
+  const has = (style) => device.curves.some((curve) => curve[4] === style);
+  const key = ["Circles are a sample of the measured points, filled if the fit used them.",
+    has("other") && "Triangles are the other direction of a sweep out and back.",
+    has("line") && "Lines are the model.", has("points") && "Crosses are the model at each point's own biases."];
   const parts = [html("h3", {}, device.title), note(device.tags), ...device.flags.map((flag) => note(flag, "fault")),
-    html("div", { class: "models" }, ...buttons), charts(device, fit),
-    note("Lines are the model. Points are a sample of those measured, filled if the fit used them.")];
-  if (fit) {
-    parts.push(note(fit.errors, ""), ...fit.notes.map((n) => note(text(n), text(fit.status))));
-    const rows = fit.params.map(([name, value, status, why]) => row("td", [text(name), value, text(status), text(why)]));
-    if (rows.length) parts.push(html("table", {}, row("th", ["parameter", "value ± standard error", "status", "note"]), ...rows));
-  }
+    ...(device.own ? [html("h4", {}, "Own values"), ...values(device.own), html("h4", {}, "Models")] : []),
+    html("div", { class: "models" }, ...buttons), charts(device, fit), note(key.filter(Boolean).join(" ")),
+    ...(fit ? values(fit) : [])];
   const dialog = document.getElementById("detail");
   dialog.lastElementChild.replaceChildren(...parts);
   if (!dialog.open) dialog.showModal();

@@ -13,9 +13,10 @@ import jinja2
 import numpy as np
 
 from extractor.analysis.comparison import Compared, Sample, chuck_temperatures
+from extractor.analysis.derived import derived_values
 from extractor.domain.device import Array
 from extractor.domain.errors import ExtractorError
-from extractor.domain.results import FAULTS, Fit
+from extractor.domain.results import DEVICE_VALUES, FAULTS, Fit
 from extractor.domain.technology import TechnologySet
 from extractor.domain.units import (
     ROOM_TEMPERATURE,
@@ -26,8 +27,18 @@ from extractor.domain.units import (
 from extractor.output import tables
 from extractor.output.style import COLOURS, svg_bytes
 from extractor.output.tables import Cell, Table
-from extractor.output.traces import Subject
+from extractor.output.traces import Subject, needs_root
 from extractor.output.trend_plots import parameter_figure
+from extractor.output.verdicts import (
+    DISTRUST,
+    OWN_VALUES,
+    VERDICTS,
+    errors,
+    percent,
+    source_name,
+    state,
+    verdict,
+)
 
 _POINTS_PER_CURVE = 26
 _STEPS_PER_DECADE = 1000  # currents are kept to 0.2%, in two bytes
@@ -58,64 +69,70 @@ class _Devices:
             for t in traces
         ]
         pairs = list(zip(traces, picks, strict=True))
+        equations = [fit for fit in subject.fits if fit.model != DEVICE_VALUES]
         fits = []
-        for fit in subject.fits:
+        for fit in equations:
             entry = self._fit(fit)
             if fit.model in subject.models and pairs:
                 entry["y"] = _packed(
-                    np.concatenate([subject.modelled(fit, t, t.x[i]) for t, i in pairs])
+                    np.concatenate([subject.modelled(fit, t)[i] for t, i in pairs])
                 )
-                used = np.concatenate([subject.used_on(fit, t)[i] for t, i in pairs])
+                used = np.concatenate([t.used(fit)[i] for t, i in pairs])
                 entry["used"] = base64.b64encode(np.packbits(used).tobytes()).decode()
             fits.append(entry)
         best, d = subject.best_fit(), subject.data.device
+        flags = [f"{flag}: {sentence}" for flag, sentence in subject.flags.items()]
         self.entries.append(
             {
                 "title": f"{d.path}, {format_temperature(subject.data.temp)}",
                 "tags": ", ".join(f"{k} = {v}" for k, v in d.tags.items()),
-                "flags": [f"{flag}: {sentence}" for flag, sentence in subject.flags.items()],
+                "flags": [DISTRUST] * (not FAULTS.isdisjoint(subject.flags)) + flags,
+                "sign": d.sign,
+                "root": needs_root(traces),
                 "curves": [
                     [
                         t.kind,
                         self._string(t.label),
                         self._string(" ".join(f"{x:.4g}" for x in t.x[i])),
+                        t.colour,
+                        "other" if t.other_leg else "points" if t.scattered else "line",
                     ]
                     for t, i in pairs
                 ],
                 "y": _packed(np.concatenate([np.abs(t.y[i]) for t, i in pairs] or [[]])),
+                "own": next((self._fit(f) for f in subject.fits if f.model == DEVICE_VALUES), None),
                 "fits": fits,
-                "best": next((i for i, fit in enumerate(subject.fits) if fit is best), 0),
+                "best": next((i for i, fit in enumerate(equations) if fit is best), 0),
             }
         )
 
     def _fit(self, fit: Fit) -> dict[str, Any]:
-        errors = (
-            ""
-            if fit.error_region is None
-            else (
-                f"RMS error {fit.error_used:.1%} on the {fit.points_used} points used, "
-                f"{fit.error_region:.1%} over the region"
+        reason = fit.reason if fit.reason not in fit.flags.values() else ""
+        notes = [reason, fit.options.describe(), state(fit), *fit.notes]
+        rows: list[tuple[str, str, str, str]] = [
+            (
+                name,
+                "" if e.value is None else format_quantity(e.value, e.unit, e.stderr),
+                e.status,
+                tables.explained(e).removeprefix("fixed: "),
             )
-        )
-        notes = [
-            fit.reason,
-            fit.options.describe(),
-            "the device's files or its supply have changed since this fit" * fit.stale,
-            *fit.notes,
+            for name, e in fit.params.items()
         ]
+        if fit.model == DEVICE_VALUES:
+            derived = derived_values(fit).items()
+            rows += [(name, format_quantity(*d, digits=3), "derived", "") for name, d in derived]
+        word, error = verdict(fit), fit.error_region
+        if error is not None and word in ("ok", "misses", "faulty"):
+            word = {"ok": "follows to ", "misses": "misses by "}.get(word, "") + percent(error)
         return {
             "model": self._string(fit.model),
-            "status": self._string(fit.status),
-            "errors": errors,
+            "verdict": self._string(word),
+            "failed": fit.status == "failed",
+            "errors": errors(fit),
             "notes": [self._string(note) for note in notes if note],
             "params": [
-                [
-                    self._string(name),
-                    "" if e.value is None else format_quantity(e.value, e.unit, e.stderr),
-                    self._string(e.status),
-                    self._string(e.note),
-                ]
-                for name, e in fit.params.items()
+                [self._string(name), value, self._string(status), self._string(note)]
+                for name, value, status, note in rows
             ],
         }
 
@@ -156,26 +173,40 @@ def _trends(samples: Sequence[Sample]) -> list[tuple[str, str]]:
 
 
 def _device_table(rows: list[tuple[Any, list[Cell]]], samples: Sequence[Sample]) -> Table:
-    figures = list(dict.fromkeys((s.name, s.unit) for s in samples))
-    values: dict[Any, float | None] = {(s.device.path, s.temp, s.name): s.value for s in samples}
-    columns = [tables.column(*f, [s.value for s in samples if s.name == f[0]]) for f in figures]
-    body = []
-    for key, cells in rows:
-        found = [
-            (values.get((*key, name)), factor)
-            for (name, _), (_, factor) in zip(figures, columns, strict=True)
-        ]
-        numbers = [
-            Cell(tables.NOTHING) if v is None else Cell(tables.figure(v * k), v) for v, k in found
-        ]
-        body.append(cells[:-2] + numbers + cells[-2:])
-    first = [Cell(text) for text in ("device", "flavor", "type", "W", "L", "temp")]
-    return Table(
-        "",
-        [*first, *(h for h, _ in columns), Cell("error", under="widest fit"), Cell("flags")],
-        body,
-        3,
-    )
+    """`rows` has each device's key, and the cells that go before its figures and the two after."""
+    known: dict[Any, Sample] = {
+        (s.device.path, s.temp, s.name): s for s in samples if s.value is not None
+    }
+    headings = [Cell(text) for text in ("device", "flavor", "type", "W", "L", "temp")]
+    body = [cells[:-2] for _, cells in rows]
+    for name, unit in dict.fromkeys((s.name, s.unit) for s in samples):
+        found = [known.get((*key, name)) for key, _ in rows]
+        heading, factor = tables.column(name, unit, [s.value for s in found if s])
+        biased = name == tables.SHOWN_WITH_BIAS and any(s and s.bias for s in found)
+        headings += [heading, *[tables.BIAS_HEADING] * biased]
+        for cells, s in zip(body, found, strict=True):
+            v = s.value if s else None
+            cells.append(Cell(tables.NOTHING) if v is None else Cell(tables.figure(v * factor), v))
+            cells += [tables.bias_cell(s.bias if s else {})] * biased
+    headings += [Cell("error", under="widest fit"), Cell("flags")]
+    return Table("", headings, [a + b[-2:] for a, (_, b) in zip(body, rows, strict=True)], 3)
+
+
+def _problems(subject: Subject, own_values: bool) -> list[tuple[str, str]]:
+    fits, best = subject.fits, subject.best_fit()
+    found = [*subject.flags.items(), *(("failed", f.reason) for f in fits if f.status == "failed")]
+    if not fits or any(fit.stale for fit in fits):
+        why = "no fit has seen its present files and supply: run extractor fit"
+        return [*found, ("not fitted", why)]
+    if own_values and all(fit.model != DEVICE_VALUES for fit in fits):
+        found.append(("not fitted", "it has no own values yet: run extractor fit"))
+    if not FAULTS.isdisjoint(subject.flags):
+        return found
+    if not any(fit.usable for fit in fits):
+        found.append(("no values", fits[0].reason))
+    elif best and verdict(best) == "misses":
+        found.append(("no equation fits", f"the device is sound, but {best.model} {best.reason}"))
+    return found
 
 
 def render_report(
@@ -184,6 +215,7 @@ def render_report(
     samples: Sequence[Sample],
     ends: Mapping[str, Sequence[Compared]],
     sets: Sequence[TechnologySet],
+    own_values: bool,
 ) -> str:
     devices, rows, attention = _Devices(), [], []
     statuses: dict[str, Counter[str]] = {}
@@ -191,6 +223,7 @@ def render_report(
     for index, subject in enumerate(subjects):
         devices.add(subject)
         d, temp, best = subject.data.device, subject.data.temp, subject.best_fit()
+        is_faulty = not FAULTS.isdisjoint(subject.flags)
         flavors.add((d.tech, d.flavor))
         error = (
             Cell(f"{best.error_region:.1%}", best.error_region) if best else Cell(tables.NOTHING)
@@ -206,26 +239,16 @@ def render_report(
                     tables.quantity(d.l, "m"),
                     tables.temperature(temp),
                     error,
-                    Cell(", ".join(subject.flags)),
+                    Cell("faulty: " * is_faulty + ", ".join(subject.flags)),
                 ],
             )
         )
         for fit in subject.fits:
-            statuses.setdefault(fit.model, Counter())[fit.status] += 1
-        is_faulty = not FAULTS.isdisjoint(subject.flags)
+            statuses.setdefault(source_name(fit.model), Counter())[verdict(fit)] += 1
         faulty += is_faulty
-        problems = list(subject.flags.items()) + [
-            ("failed", f.reason) for f in subject.fits if f.status == "failed"
-        ]
-        if not subject.fits or any(fit.stale for fit in subject.fits):
-            problems.append(
-                ("not fitted", "no fit has seen its present files and supply: run extractor fit")
-            )
-        elif not is_faulty and not any(fit.status == "ok" and fit is best for fit in subject.fits):
-            problems.append(("no good fit", (best or subject.fits[0]).reason))
         attention += [
             (not is_faulty, what, index, f"{d.path}, {format_temperature(temp)}", why)
-            for what, why in problems
+            for what, why in _problems(subject, own_values)
         ]
 
     assets = files("extractor.output")
@@ -246,7 +269,8 @@ def render_report(
         technologies=len({tech for tech, _ in flavors}),
         flavors=len(flavors),
         faulty=faulty,
-        statuses=statuses,
+        statuses=dict(sorted(statuses.items(), key=lambda pair: pair[0] != OWN_VALUES)),
+        verdicts=[v for v in VERDICTS if any(counts[v] for counts in statuses.values())],
         attention=sorted(attention),
         sides={
             end: tables.comparison_tables(

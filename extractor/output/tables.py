@@ -1,15 +1,19 @@
 """Results laid out for people, in engineering units. For the terminal and the report."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from extractor.analysis.comparison import SINGLE, UNSIZED, Compared
+from extractor.analysis.places import format_bias
+from extractor.domain.results import DEVICE_VALUES, Estimate, Fit
 from extractor.domain.technology import TechnologySet
 from extractor.domain.units import display_unit, format_quantity, format_temperature
+from extractor.output.verdicts import source_name
 
 NOTHING = "–"
+SHOWN_WITH_BIAS = "lambda"  # it changes severalfold over one device's curves
 _BY_WIDTH = ("ohm", "S", "F")  # units of figures that scale with W
 _POOLED = {
     "tech": "technologies",
@@ -34,6 +38,28 @@ class Table:
     keys: int = 1  # leading columns that say what a row is
     notes: list[str] = field(default_factory=list)
     prose: int = 0  # trailing columns of running text
+
+
+BIAS_HEADING = Cell("read at", under="Vov, Vds")
+
+
+def bias_cell(bias: Mapping[str, float]) -> Cell:
+    if not bias:
+        return Cell("")
+    volts = (figure(bias[name], 2) if name in bias else NOTHING for name in ("vov", "vds"))
+    return Cell(f"{', '.join(volts)} V")
+
+
+def own_names(fits: Iterable[Fit]) -> list[str]:
+    """The own values to show: phi only qualifies gamma, whose note gives it."""
+    return list(dict.fromkeys(name for fit in fits for name in fit.params if name != "phi"))
+
+
+def explained(e: Estimate) -> str:
+    """A value's note, after any voltage of its bias that the note does not give."""
+    note = "fixed: " * (e.status == "fixed") + (e.note or e.place)
+    unsaid = {k: v for k, v in e.bias.items() if k not in note.lower() and e.value is not None}
+    return "; ".join(filter(None, (format_bias(unsaid), note)))
 
 
 def figure(value: float, digits: int = 4) -> str:
@@ -78,7 +104,7 @@ def _comparison(key: tuple[Any, ...], rows: Sequence[Compared], by: str, per_mod
     for r in rows:
         home = "" if by in (*SINGLE, "flavor", "tech") else f"{r.tech}/{r.flavor} "
         apart = "W/L unknown" * (UNSIZED in r.notes and (r.group, r.name) in sized)
-        model = r.model if per_model and by != "model" else None
+        model = source_name(r.model or "") if per_model and by != "model" else None
         how = " ".join(filter(None, (model, r.options, apart)))
         lines[home + r.group, how, r.l][r.name, r.unit] = r
     shortest: dict[str, float] = {}
@@ -88,6 +114,11 @@ def _comparison(key: tuple[Any, ...], rows: Sequence[Compared], by: str, per_mod
     ordered = (
         lines if by in SINGLE else sorted(lines, key=lambda k: (-shortest[k[0]], k[0], k[2] or 0.0))
     )
+    biased = {
+        (r.name, r.unit)
+        for r in rows
+        if r.name == SHOWN_WITH_BIAS and r.model == DEVICE_VALUES and r.count
+    }
     for line in ordered:
         (name, how, length), own = line, lines[line]
         first = next(iter(own.values()))
@@ -96,23 +127,25 @@ def _comparison(key: tuple[Any, ...], rows: Sequence[Compared], by: str, per_mod
         cells = [Cell(name, under=how), Cell("mixed") if pooled else quantity(length, "m")]
         cells += [Cell("mixed") if "w" in first.pooled else quantity(first.w, "m")] * by_width
         cells += [Cell(str(devices), devices)] * (by not in SINGLE)
-        body.append(
-            cells
-            + [
-                _compared(own.get(f), factor, devices)
-                for f, (_, factor) in zip(figures, columns, strict=True)
-            ]
-        )
+        for f, (_, factor) in zip(figures, columns, strict=True):
+            cells += [_compared(own.get(f), factor, devices), *[_bias(own.get(f))] * (f in biased)]
+        body.append(cells)
     where = format_temperature(temp) if temp else "temperatures pooled"
     headings = [
         Cell(by),
         Cell("L"),
         *[Cell("W")] * by_width,
         *[Cell("count")] * (by not in SINGLE),
-        *(heading for heading, _ in columns),
     ]
+    for f, (heading, _) in zip(figures, columns, strict=True):
+        headings += [heading, *[BIAS_HEADING] * (f in biased)]
     title = ", ".join(filter(None, (subject, f"{kind.upper()}MOS", where)))
     return Table(title, headings, body, 2, _comparison_notes(rows, by, per_model))
+
+
+def _bias(row: Compared | None) -> Cell:
+    mixed = row and not row.bias and row.count > 1 and row.model == DEVICE_VALUES
+    return Cell("mixed") if mixed else bias_cell(row.bias if row else {})
 
 
 def _compared(row: Compared | None, factor: float, devices: int) -> Cell:
@@ -135,7 +168,7 @@ def _compared(row: Compared | None, factor: float, devices: int) -> Cell:
 def _comparison_notes(rows: Sequence[Compared], by: str, per_model: bool) -> list[str]:
     sources: dict[str, list[str]] = defaultdict(list)
     for name, model in dict.fromkeys((r.name, r.model or "the curves") for r in rows):
-        sources[model].append(name)
+        sources["the devices' own values" if model == DEVICE_VALUES else model].append(name)
     notes = (
         []
         if per_model
@@ -155,6 +188,10 @@ def _comparison_notes(rows: Sequence[Compared], by: str, per_model: bool) -> lis
         named = len(groups_by_note) > 1 or UNSIZED in groups_by_note
         parts = (note + f" ({', '.join(own)})" * named for note, own in groups_by_note.items())
         notes.append(f"{name}: {'; '.join(parts)}.")
+    notes += dict.fromkeys(f"{r.name}: {r.caution}." for r in rows if r.caution)
+    for fact, what in (("unfitted", "No own values yet"), ("stale", "Files or supply changed")):
+        if groups := list(dict.fromkeys(r.group for r in rows if getattr(r, fact))):
+            notes.append(f"{what}, so run `extractor fit`: {', '.join(groups)}.")
     for fact, plural in _POOLED.items():
         if groups := list(dict.fromkeys(r.group for r in rows if fact in r.pooled)):
             notes.append(f"Pools {plural}: {', '.join(groups)}.")
@@ -167,12 +204,17 @@ def _comparison_notes(rows: Sequence[Compared], by: str, per_model: bool) -> lis
         )
         notes.append(
             f"Faulty devices: {counted}"
-            + ("." if by in SINGLE else " (left out, unless --include-faulty).")
+            + (
+                "; do not trust their values."
+                if by in SINGLE
+                else " (left out, unless --include-faulty)."
+            )
         )
-    if poor := list(dict.fromkeys(r.model for r in rows if r.poor and r.model)):
+    missing = (r.model for r in rows if r.poor > r.faulty * (by in SINGLE))
+    if models := [m for m in dict.fromkeys(missing) if m and m != DEVICE_VALUES]:
         notes.append(
-            f"Some fits ({', '.join(poor)}) are poor: the model misses the curves, so use these "
-            "values to compare, and not to predict currents."
+            f"Some equations ({', '.join(models)}) miss the curves, so use their values to "
+            "compare, and not to predict currents."
         )
     return [note for note in notes if note]
 

@@ -1,11 +1,12 @@
 """Choose the few curves of a device that are worth drawing, for plots and the report alike."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from extractor.curves.grouping import Curve
+from extractor.curves.grouping import JITTER, Curve
 from extractor.domain.device import Array
 from extractor.domain.results import Fit
 from extractor.fitting.curves import Curves
@@ -14,18 +15,136 @@ from extractor.fitting.model import Model
 
 _MOST_OUTPUT = 6
 _MOST_TRANSFER = 4
+_MOST_SCATTERED = 3  # body biases of points on no curve
+_WANDER = 5 * JITTER  # V: a terminal that moves by more along a curve is not held
+_LEAST_FOR_GM = 8  # points: fewer give no slope worth drawing
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Trace:
-    """One curve. Voltages have the device's signs; current is positive when it flows forward."""
+    """A curve, or points that form none. `x` has the device's sign; forward Id is positive."""
 
-    kind: str  # "transfer" or "output"
-    label: str
-    x: Array
-    y: Array
-    held: tuple[float, float]  # the other terminal's voltage, and Vbs
+    kind: str  # "transfer" is against Vgs, and "output" against Vds
+    data: Curves
     curve: Curve
+    scattered: bool = False  # no line may join its points
+    colour: int = 0
+    other_leg: bool = False  # the other direction of the trace that has its colour
+
+    @property
+    def x(self) -> Array:
+        return self.data.device.sign * self.curve.x
+
+    @property
+    def y(self) -> Array:
+        return self.curve.y
+
+    @cached_property
+    def held(self) -> Array:
+        """At each x, the voltage of the terminal that is not swept, as an NMOS has it."""
+        return self.data.along(
+            self.curve, self.data.vds if self.kind == "transfer" else self.data.vgs
+        )
+
+    @cached_property
+    def bias(self) -> tuple[float, float]:
+        """What tells it from other curves: the typical Vbs and held voltage."""
+        vbs = np.median(self.data.vbs[self.curve.points])
+        return round(float(vbs), 3), round(float(np.median(self.held)), 3)
+
+    @property
+    def has_gm(self) -> bool:
+        """Whether its slope is gm, which needs a steady Vds."""
+        return not self.scattered and len(self.y) >= _LEAST_FOR_GM and np.ptp(self.held) <= _WANDER
+
+    @cached_property
+    def stored(self) -> Array:
+        """The places of its points among all the stored ones."""
+        return np.flatnonzero(self.data.kept)[self.curve.points]
+
+    @property
+    def label(self) -> str:
+        sign, (vbs, typical) = self.data.device.sign, self.bias
+        name, swept = ("Vds", "Vgs") if self.kind == "transfer" else ("Vgs", "Vds")
+        if np.ptp(self.held) <= _WANDER:
+            text = f"{sign * typical + 0.0:.3g} V"
+        elif np.abs(self.held - self.curve.x).max() <= _WANDER:
+            text = swept
+        else:
+            text = f"{sign * self.held.min() + 0.0:.3g} to {sign * self.held.max():.3g} V"
+        return f"{name} = {text}" + (f", Vbs = {sign * vbs:.3g} V" if vbs else "")
+
+    def biases(self, x: Array | None = None) -> tuple[Array, Array, Array]:
+        """Vgs, Vds and Vbs of its own points, or along the curve at `x`."""
+        sign = self.data.device.sign
+        swept, held, vbs = self.curve.x, self.held, self.data.along(self.curve, self.data.vbs)
+        if x is not None:
+            held, vbs = (np.interp(sign * x, swept, volts) for volts in (held, vbs))
+            swept = sign * x
+        vgs, vds = (swept, held) if self.kind == "transfer" else (held, swept)
+        return sign * vgs, sign * vds, sign * vbs
+
+    def used(self, fit: Fit) -> Array:
+        """A mask over x of what a fit used."""
+        return self.data.along(self.curve, used_mask(self.data, fit)) > 0
+
+
+def used_mask(data: Curves, fit: Fit) -> Array:
+    """A mask over the data of the points that a fit used. A stale fit may have seen others."""
+    used: Array = used_points(fit, len(data.kept))[data.kept] & (not fit.stale)
+    return used
+
+
+def _scattered(data: Curves) -> list[Trace]:
+    """The points that are on no curve, by body bias."""
+    loose = data.vds > JITTER
+    for curve in (*data.transfer, *data.output):
+        loose[curve.points] = False
+    found = []
+    for level in np.unique(data.body_level[loose]):
+        points = np.flatnonzero(loose & (data.body_level == level))
+        points = points[np.argsort(data.vgs[points], kind="stable")]
+        curve = Curve(data.vgs[points], data.id[points], points, np.arange(len(points)))
+        found.append(Trace("transfer", data, curve, scattered=True))
+    return found
+
+
+def _all_traces(data: Curves) -> tuple[list[Trace], list[Trace], list[Trace]]:
+    conducting = [c for c in data.output if c.y.max() > 0.01 * data.id.max()]
+    transfer = [Trace("transfer", data, curve) for curve in data.transfer]
+    return transfer, _scattered(data), [Trace("output", data, curve) for curve in conducting]
+
+
+def _spread(traces: Sequence[Trace], most: int) -> list[Trace]:
+    picks = np.linspace(0, len(traces) - 1, min(most, len(traces))).round().astype(int)
+    return [traces[i] for i in np.unique(picks)]
+
+
+def _few(traces: Sequence[Trace], most: int, with_body_bias: bool) -> list[Trace]:
+    """Some at the least body bias, and perhaps the one at the most."""
+    biases = {trace.bias: trace for trace in traces}
+    nearest = min((abs(vbs) for vbs, _ in biases), default=0.0)
+    main = sorted(key for key in biases if abs(key[0]) == nearest)
+    others = sorted(biases.keys() - set(main), key=lambda key: (-abs(key[0]), key[1]))
+    extra = [biases[key] for key in others[:with_body_bias]]
+    return _spread([biases[key] for key in main], most - len(extra)) + extra
+
+
+def _return_of(trace: Trace, candidates: Sequence[Trace]) -> Trace | None:
+    """The same sweep on its other leg. One that was swept one way has the same points in both."""
+    sweeps = set(trace.data.sweep[trace.curve.points])
+    same = [
+        c
+        for c in candidates
+        if c.kind == trace.kind and sweeps.intersection(c.data.sweep[c.curve.points])
+    ]
+    other = min(same, key=lambda c: np.abs(np.subtract(c.bias, trace.bias)).sum(), default=None)
+    if other is None or np.isin(other.stored, trace.stored).mean() > 0.5:
+        return None
+    wander = max(np.ptp(trace.held), _WANDER)
+    if np.abs(np.subtract(other.bias, trace.bias)).max() > wander:
+        return None
+    return replace(other, colour=trace.colour, other_leg=True)
 
 
 @dataclass(frozen=True)
@@ -41,56 +160,41 @@ class Subject:
         return [fit for fit in self.fits if fit.model in self.models]
 
     def best_fit(self) -> Fit | None:
-        """The one that follows most points."""
-        return max(
-            self.drawable(),
-            key=lambda f: (f.status == "ok", f.points_region, len(f.params)),
-            default=None,
-        )
+        return best_of(self.drawable())
+
+    @cached_property
+    def _other(self) -> Curves | None:
+        return self.data.other_direction()
+
+    def data_of(self, fit: Fit) -> Curves:
+        """The leg that a fit was made on."""
+        same = fit.options.direction == self.data.direction
+        return self.data if same else self._other or self.data
 
     def traces(self) -> list[Trace]:
-        data, sign = self.data, self.data.device.sign
-        found = []
-        for kind, curves, held, name, most in (
-            ("transfer", data.transfer, data.vds, "Vds", _MOST_TRANSFER),
-            (
-                "output",
-                [c for c in data.output if c.y.max() > 0.01 * data.id.max()],
-                data.vgs,
-                "Vgs",
-                _MOST_OUTPUT,
-            ),
-        ):
-            biases = {
-                (round(float(data.vbs[c.points[0]]), 3), round(float(held[c.points[0]]), 3)): c
-                for c in curves
-            }
-            nearest = min((abs(vbs) for vbs, _ in biases), default=0.0)
-            main = sorted(key for key in biases if abs(key[0]) == nearest)
-            extra = (
-                [min(biases)] if kind == "transfer" and biases and min(biases) not in main else []
-            )
-            picks = np.unique(
-                np.linspace(0, len(main) - 1, min(most - len(extra), len(main))).round().astype(int)
-            )
-            for key in [main[i] for i in picks] + extra:
-                curve = biases[key]
-                other, vbs = (sign * float(v[curve.points[0]]) + 0.0 for v in (held, data.vbs))
-                label = f"{name} = {other:.3g} V" + (f", Vbs = {vbs:.3g} V" if key[0] else "")
-                found.append(Trace(kind, label, sign * curve.x, curve.y, (other, vbs), curve))
-        return found
+        transfer, scattered, output = _all_traces(self.data)
+        against_gate = _few(transfer, _MOST_TRANSFER, True)
+        against_gate += _spread(scattered[::-1], _MOST_SCATTERED)
+        found = [
+            replace(trace, colour=i)
+            for traces in (against_gate, _few(output, _MOST_OUTPUT, False))
+            for i, trace in enumerate(traces)
+        ]
+        others = [t for traces in _all_traces(self._other) for t in traces] if self._other else []
+        return found + [back for trace in found if (back := _return_of(trace, others))]
 
-    def modelled(self, fit: Fit, trace: Trace, x: Array) -> Array:
-        other, vbs = trace.held
-        vgs, vds = (x, other) if trace.kind == "transfer" else (other, x)
-        current = self.data.device.sign * predicted(self.models[fit.model], fit, vgs, vds, vbs)
-        return np.broadcast_to(current, x.shape)
+    def modelled(self, fit: Fit, trace: Trace, x: Array | None = None) -> Array:
+        """A fit's current at a trace's own points, or along it at `x`."""
+        volts = trace.biases(x)
+        current = self.data.device.sign * predicted(self.models[fit.model], fit, *volts)
+        return np.broadcast_to(current, volts[0].shape)
 
-    def used(self, fit: Fit) -> Array:
-        """A mask over the data of the points that a fit used. A stale fit saw other points."""
-        kept = self.data.kept
-        used: Array = used_points(fit, len(kept))[kept] & (not fit.stale)
-        return used
 
-    def used_on(self, fit: Fit, trace: Trace) -> Array:
-        return np.bincount(trace.curve.slot, self.used(fit)[trace.curve.points]) > 0
+def best_of(fits: Sequence[Fit]) -> Fit | None:
+    """The one that follows most points."""
+    return max(fits, key=lambda f: (f.status == "ok", f.points_region, len(f.params)), default=None)
+
+
+def needs_root(traces: Sequence[Trace]) -> bool:
+    """Whether to draw √Id, which is how points with no steady Vds are read by hand."""
+    return any(t.kind == "transfer" and not t.other_leg and not t.has_gm for t in traces)

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from extractor.analysis.comparison import Sample, chuck_temperatures
+from extractor.analysis.comparison import Sample, caution_of, chuck_temperatures
 from extractor.domain.errors import ExtractorError
 from extractor.domain.units import ZERO_CELSIUS, display_unit, format_quantity, format_temperature
 from extractor.output.style import COLOURS, MARKERS, label, plain_log, styled
+from extractor.output.verdicts import source_name
 
 AXES = ("l", "w", "temp", "node")
 _MOST_SERIES = 28  # as many as a legend can hold
@@ -102,7 +103,9 @@ def parameter_figure(found: Sequence[Sample], against: str | None, include_fault
             else:
                 _distribution(axes, lines, factor)
                 axes.set(xlabel=quantity, ylabel="devices")
-            source = ", ".join(dict.fromkeys(s.model or "read off the curves" for s in members))
+            source = ", ".join(
+                dict.fromkeys(source_name(s.model) or "read off the curves" for s in members)
+            )
             axes.set_title(
                 f"{name}{f', {kind.upper()}MOS' if kind and len(types) > 1 else ''} ({source})"
             )
@@ -128,14 +131,20 @@ def _caption(
         if size != against and several(size)
     ]
     temps = {format_temperature(t) for t in chuck_temperatures({s.temp for s in samples}).values()}
+    figures: dict[tuple[str, str], list[Sample]] = defaultdict(list)
+    for s in samples:
+        figures[s.name, s.device.type].append(s)
+    unlike = dict.fromkeys(name for (name, _), own in figures.items() if caution_of(own, "device"))
+    unfitted = devices([s for s in found if s.unfitted])
+    undetermined = sum(not s.unfitted for s in kept) - len(samples)
     parts = [
         "Small marks are devices; lines join medians" if against else "",
         f"at {min(temps)}" if len(temps) == 1 else "",
         f"{' and '.join(pooled)} pooled" if pooled else "",
         f"{devices(found) - devices(kept)} faulty left out" if len(found) > len(kept) else "",
-        f"{len(kept) - len(samples)} undetermined values left out"
-        if len(kept) > len(samples)
-        else "",
+        f"{undetermined} undetermined values left out" if undetermined else "",
+        f"{unfitted} with no own values yet left out" if unfitted else "",
+        f"{', '.join(unlike)} not read at comparable places (see compare)" if unlike else "",
     ]
     return "; ".join(filter(None, parts))
 
