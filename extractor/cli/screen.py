@@ -64,7 +64,11 @@ def device_screen(own: Fit, models: Sequence[Fit], width: int, height: int) -> l
 
 def _wrapped(lead: str, text: str, width: int, most: int | None, style: str = "") -> list[Line]:
     parts = textwrap.wrap(
-        printable(text), max(width - len(lead), 20), max_lines=most, placeholder=" …"
+        printable(text),
+        max(width - len(lead), 20),
+        max_lines=most,
+        placeholder=" …",
+        break_on_hyphens=False,
     )
     return [
         ((" " * len(lead) if i else lead) + part, style) for i, part in enumerate(parts or [""])
