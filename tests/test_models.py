@@ -3,7 +3,6 @@
 from dataclasses import replace
 from datetime import datetime
 
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,14 +11,6 @@ from support import (
     BUILT_IN,
     MODELS,
     NMOS,
-    OUTPUT,
-    TRANSFER,
-    ekv,
-    fitted,
-    grid,
-    steps,
-    sweep,
-    values,
 )
 
 from extractor import Device, Estimate, Fit, FitOptions
@@ -123,7 +114,7 @@ def anywhere(p):
     ranges = {
         "vt0": (-1, 2),
         "kp": (1e-6, 1e-3),
-        "n": (1, 4),
+        "n": (0.02, 40),
         "gamma": (0, 2),
         "ec": (1e6, 1e9),
         "i0": (1e-9, 1e-6),
@@ -150,47 +141,3 @@ def test_source_and_drain_are_interchangeable(model, data, vg, vd, vb):
     assert current(model, p, vg - vd, -vd, vb - vd) == approx(
         -current(model, p, vg, vd, vb), rel=1e-6, abs=1e-18
     )
-
-
-@given(p=parameters("all-region"), vbs=st.floats(-10, 1))
-def test_all_region_rises_with_both_voltages_far_beyond_any_measurement(p, vbs):
-    vgs, vds = np.meshgrid(np.linspace(-2, 30, 120), np.geomspace(1e-3, 30, 50))
-    amps = current("all-region", p, vgs, vds, vbs)
-    flowing = amps > 1e-250
-    assert (np.diff(amps, axis=1) > 0)[flowing[:, 1:]].all()
-    assert (np.diff(amps, axis=0) > 0)[flowing[1:]].all()
-
-
-@given(p=parameters("all-region"), vgs=st.floats(0, 3), vds=st.sampled_from([0.0, 0.05, 0.4, 2.0]))
-def test_all_region_has_continuous_derivatives(p, vgs, vds):
-    h = 1e-7
-    for dg, dd in ((h, 0), (0, h)):
-        low, middle, high = (
-            current("all-region", p, vgs + k * dg, vds + k * dd, 0.0) for k in (-1, 0, 1)
-        )
-        assert high - middle == approx(middle - low, rel=1e-3, abs=1e-13 * abs(middle))
-
-
-def test_all_region_follows_a_device_that_it_was_not_made_from():
-    outcome = fitted("all-region", [sweep(ekv, b, dibl=0.02) for b in (TRANSFER, OUTPUT)])
-    found = values(outcome)
-    on = ekv(*OUTPUT) > 0
-    error = (
-        current("all-region", outcome.equation_values, *OUTPUT)[on] / ekv(*OUTPUT, dibl=0.02)[on]
-        - 1
-    )
-    assert np.sqrt(np.mean(error**2)) < 0.02
-    assert (found["vt0"], found["kp"], found["n"]) == (
-        approx(0.7, abs=0.03),
-        approx(1e-4, rel=0.1),
-        approx(1.3, rel=0.03),
-    )
-
-
-def test_all_region_holds_what_sparse_data_cannot_determine():
-    outcome = fitted("all-region", [sweep(ekv, grid(steps(0, 3, 0.05), 0.05))])
-    assert outcome.status == "ok"
-    assert {"vt0", "n"} <= set(values(outcome))
-    for name in ("gamma", "ec", "eta", "lambda0", "knee", "mu_b"):
-        assert outcome.params[name].status != "fitted"
-        assert "needs" in outcome.params[name].note

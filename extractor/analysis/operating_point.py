@@ -4,16 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from extractor.analysis.measured_slopes import slope_warning
 from extractor.curves.grouping import JITTER
 from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import Fit
+from extractor.fitting.curves import Curves
 from extractor.fitting.engine import nmos_view, predicted
 from extractor.fitting.model import Model
 
 _STEP = 1e-6  # V, for central differences: small against Ut, large against rounding
-_BELOW = 3.0  # half a decade: as far down as a fitted slope can be trusted
-_SEARCH = 1000.0  # V either side of zero, for a gate voltage
+MAX_EXTRAPOLATION = 3.0  # half a decade: as far down as a fitted slope can be trusted
+MAX_GATE = 1000.0  # V either side of zero: the search for a gate voltage covers any real device
+MIN_OHMIC = 0.9  # of Id/Vds, as a tiny Vds doubles: a resistor keeps it, a current source halves it
+NARROW_WIDTH = 1e-6  # m: under it the channel's edges move Vt and the current per width
+MAX_WIDTH_RATIO = 2.0  # a smaller change of W leaves the share of the edges much the same
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ def _gate_for(model: Model, fit: Fit, current: float, vds: float, vbs: float) ->
     def excess(drive: float) -> float:
         return abs(float(predicted(model, fit, fit.device.sign * drive, vds, vbs))) - abs(current)
 
-    side = np.geomspace(0.01, _SEARCH, 60)
+    side = np.geomspace(0.01, MAX_GATE, 60)
     grid = np.concatenate((-side[::-1], side))
     above = [excess(drive) >= 0 for drive in grid]
     if above[0] or not any(above):
@@ -65,18 +70,22 @@ def operating_point(
     current: float | None = None,
     width: float | None = None,
     least: float = 0.0,
+    data: Curves | None = None,
 ) -> OperatingPoint:
     """At `vgs`, or else at the gate voltage that gives `current`.
 
-    `least` is the smallest current that the fit used, for each square.
+    `least` is the smallest current that the fit used, for each square. With `data`, the points
+    behind the fit, gm and gds are held against the measured slopes nearby.
     """
     warnings = [f"the fit is poor: {fit.reason}"] if fit.status == "poor" else []
+    squares = fit.device.squares
     if width is not None:
         if not (fit.device.w and fit.device.l):
             raise ExtractorError(
                 f"{fit.device.path} has no W and L to scale from; ingest it with --w and --l"
             )
-        if not 0.5 <= width / fit.device.w <= 2 and min(width, fit.device.w) < 1e-6:
+        narrow, wide = sorted((width, fit.device.w))
+        if wide > MAX_WIDTH_RATIO * narrow and narrow < NARROW_WIDTH:
             warnings.append("scaled in proportion to W, which ignores narrow-width effects")
         fit = replace(fit, device=replace(fit.device, w=width))
     if vgs is None and current is not None:
@@ -104,7 +113,9 @@ def operating_point(
         region = "saturation" if bias.vds >= vdsat - 1e-9 else "triode"
     if not (inside := bool(np.all(model.region(bias, values)))):
         warnings.append(f"outside what the model describes, which is {model.region_name}")
-    elif region == "subthreshold" and 0 < abs(drain) < least * fit.device.squares / _BELOW:
+    elif (
+        region == "subthreshold" and 0 < abs(drain) < least * fit.device.squares / MAX_EXTRAPOLATION
+    ):
         warnings.append("the current is far under any that was fitted, so it is extrapolated")
     swept = {name: high - low > JITTER for name, (low, high) in fit.ranges.items()}
     warnings += _extrapolations(fit, {"vgs": vgs, "vds": vds, "vbs": vbs})
@@ -114,6 +125,11 @@ def operating_point(
     flat = region == "saturation" and (not swept["vds"] or bool(unknown))
     if flat:
         warnings.append("the data do not determine the output conductance")
+    if data is not None:
+        scale = fit.device.squares / squares
+        for name in ("gm",) if flat else ("gm", "gds"):
+            if sentence := slope_warning(name, model, values, data, bias, scale):
+                warnings.append(sentence)
     return replace(
         point,
         region=region,
@@ -123,7 +139,7 @@ def operating_point(
         vdsat=None if vdsat is None else fit.device.sign * float(vdsat) + 0.0,
         gmb=gmb if swept["vbs"] and (gmb or not gm) else None,
         ro=1 / gds if gds > 0 and not flat else None,
-        ron=1 / g_on if g_next > 0.9 * g_on > 0 else None,  # an equation may have no triode
+        ron=1 / g_on if g_next > MIN_OHMIC * g_on > 0 else None,  # an equation may have no triode
         in_region=inside,
         gm_id=abs(gm / drain) if drain else None,
         gain=abs(gm) / gds if gds > 0 and not flat else None,

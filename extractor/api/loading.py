@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from extractor.api.workers import Progress
 from extractor.domain.device import Sweep
-from extractor.domain.errors import ExtractorError
-from extractor.domain.results import Fit
+from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.selection import Selection
 from extractor.fitting.curves import Curves
 from extractor.fitting.model import Model
@@ -53,12 +53,25 @@ def installed_model(registry: Registry, fit: Fit) -> Model:
     return registry.models[fit.model]
 
 
+def no_equation(registry: Registry) -> UsageError:
+    names = ", ".join(name for name in registry.models if name != DEVICE_VALUES)
+    return UsageError(
+        f"a device's own values have no equation to give a current; choose a --model from {names}"
+    )
+
+
 def model_of(registry: Registry, fit: Fit) -> Model:
-    """The equation behind a stored fit."""
+    """The equation behind a stored fit, in the version that made it."""
+    if fit.model == DEVICE_VALUES:
+        raise no_equation(registry)
     model = installed_model(registry, fit)
     if fit.usable and model.version != fit.model_version:
-        raise ExtractorError(
-            f"fit {fit.id} was made with version {fit.model_version} of {fit.model}, and "
-            f"{model.version} is installed; run `extractor fit`, or install that version"
-        )
+        earlier = model.earlier(fit.model_version)
+        # A subclass inherits `earlier`, but its parent's old equation is not its own.
+        if earlier is None or earlier.name != fit.model:
+            raise ExtractorError(
+                f"fit {fit.id} was made with version {fit.model_version} of {fit.model}, and "
+                f"{model.version} is installed; run `extractor fit`, or install that version"
+            )
+        model = earlier
     return model.with_choices(fit.options.choices)

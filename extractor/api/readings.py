@@ -9,13 +9,15 @@ from extractor.analysis.check import find_flags
 from extractor.analysis.merit import FIGURES, Figure, figures_of_merit
 from extractor.analysis.operating_point import OperatingPoint, operating_point
 from extractor.api.fitting import fits
-from extractor.api.loading import fit_sweeps, model_of, selected_curves
+from extractor.api.loading import fit_sweeps, model_of, no_equation, selected_curves
 from extractor.api.workers import Progress
 from extractor.domain.arrays import smallest
 from extractor.domain.device import Device
 from extractor.domain.errors import UsageError
+from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.units import parse_length, parse_quantity
+from extractor.fitting.curves import Curves
 from extractor.fitting.engine import used_points
 from extractor.registry import load_plugins
 from extractor.store.connection import Store
@@ -99,10 +101,14 @@ def op(
     if (vgs is None) == (id is None) or current == 0:
         raise UsageError("give either --vgs, or a current other than 0 as --id")
     registry, w = load_plugins(), None if width is None else parse_length(width, "w")
+    if set(selection.models) == {DEVICE_VALUES}:
+        raise no_equation(registry)
+    chosen = [fit for fit in fits(store, selection) if fit.usable and fit.model != DEVICE_VALUES]
     found = []
-    for fit, sweeps in fit_sweeps(store, [fit for fit in fits(store, selection) if fit.usable]):
+    for fit, sweeps in fit_sweeps(store, chosen):
         measured = np.abs(np.concatenate([sweep.id for sweep in sweeps]))
         least = smallest(measured[used_points(fit, len(measured))]) / fit.device.squares
-        found.append(operating_point(model_of(registry, fit), fit, *bias, current, w, least))
+        data = Curves(fit.device, fit.temp, sweeps, fit.options.direction)
+        found.append(operating_point(model_of(registry, fit), fit, *bias, current, w, least, data))
     covered = {(p.device.path, p.temp) for p in found if p.in_region and not selection.models}
     return [p for p in found if p.in_region or (p.device.path, p.temp) not in covered]

@@ -72,6 +72,10 @@ class Stage:
     # Models that get such a stage from `data.once` share the work of solving it.
     model: "Model | None" = None
     note: str = ""  # shown beside what this stage finds
+    # Fit the slopes of the transfer curves (gm) and output curves (gds) among `points` too. With
+    # a weight of 0.1, a slope that is 10% out costs as much as its currents being 1% out.
+    gm_weight: float = 0.0
+    gds_weight: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -147,6 +151,13 @@ class Model(ABC):
 
     def vdsat(self, b: Bias, p: Values) -> Any:
         """The saturation voltage at a bias, if the model has one."""
+        return None
+
+    def earlier(self, version: str) -> "Model | None":
+        """The model that evaluates stored fits of an earlier `version`, if there is one.
+
+        Return `self` if only the way of fitting has changed since, and not the equation.
+        """
         return None
 
     def option(self, name: str) -> str:

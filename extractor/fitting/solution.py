@@ -21,6 +21,7 @@ from extractor.fitting.solver import Search
 from extractor.quantities.least_squares import BEST_MODEL, residual_noise
 
 _ROUNDING = 1e-13  # of a sum of squares
+ZERO_SIGMAS = 3.0  # a pull past zero of fewer standard errors than this is noise
 _identity = cache(np.eye)
 
 
@@ -94,18 +95,19 @@ def _solve(
     sigma, exact = residual_noise(residuals, problem.noise, left)
     if stage.exact and not exact:
         return None
-    noise = gain * sigma
+    noise = problem.by_point(gain * sigma)
     # A parameter at zero is not pinned if, within the noise, it is zero.
     loose = [
         i
         for row, i in enumerate(free)
         if i not in pinned
         or no_effect(varied[i], found[order[i]])
-        and abs(gain[row].dot(residuals)) <= 3 * math.sqrt(noise[row].dot(noise[row])) + 1e-5
+        and abs(gain[row].dot(residuals))
+        <= ZERO_SIGMAS * math.sqrt(noise[row].dot(noise[row])) + 1e-5
     ]
     if loose != free:
         gain = _pseudo_inverse(slopes[loose])
-        noise = gain * sigma
+        noise = problem.by_point(gain * sigma)
     held = [(i, name) for i, name in enumerate(order) if name not in found]
     coupling = [{name: -row[i] for i, name in held} for row in gain.dot(slopes.T).tolist()]
     return Solution(

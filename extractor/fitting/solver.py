@@ -7,12 +7,12 @@ import numpy as np
 from extractor.domain.device import Array
 from extractor.fitting.problem import Linear, Problem, is_finite, to_scale
 
-_SETTLED = 0.01  # of a standard error: a search ends when its next step would be shorter
-_LEAST_STEP = 1e-7  # of a spread: this ends it on exact data, where the errors are zero
-_ROUGH_TOLERANCE = 1e-3  # of the cost, for a soft loss: such a fit ends on misfit, never on zero
-_MOST_STEPS = 200
-_FEW = 6  # parameters: up to here, hardly more than one bound is ever met
-_NEAR = 0.01  # of a spread: a bounded search creeps toward a bound and never lands on it
+SETTLED_STEP = 0.01  # of a standard error: a search ends when its next step would be shorter
+MIN_STEP = 1e-7  # of a spread: this ends it on exact data, where the errors are zero
+SOFT_TOLERANCE = 1e-3  # of the cost, for a soft loss: such a fit ends on misfit, never on zero
+MAX_STEPS = 200  # ten times the usual number: a search that needs more is not converging
+MAX_UNBOUNDED = 6  # parameters: up to here, hardly more than one bound is ever met
+NEAR_BOUND = 0.01  # of a spread: a bounded search creeps toward a bound and never lands on it
 
 
 class Search:
@@ -35,8 +35,10 @@ class Search:
         """
         pinned: set[int] = set()
         released: set[int] = set()
-        if len(self._free) > _FEW:
+        if len(self._free) > MAX_UNBOUNDED:
+            whole, self._problem = self._problem, self._problem.thinned()
             self._bounded()
+            self._problem = whole
             pinned = self._on_bounds()
         for _ in range(3 * len(self._free) + 1):
             if loose := [i for i in self._free if i not in pinned]:
@@ -100,19 +102,19 @@ class Search:
             np.ones(len(free)),
             lambda offsets: self._linear(self._moved(free, offsets), free).slopes.T,
             bounds=np.array([[end - self.x[i] + 1 for end in self._bounds[i]] for i in free]).T,
-            ftol=_ROUGH_TOLERANCE,
-            max_nfev=_MOST_STEPS,
+            ftol=SOFT_TOLERANCE,
+            max_nfev=MAX_STEPS,
         )
         self.x = self._moved(free, found.x)
         for i in free:
-            near = (end for end in self._bounds[i] if abs(self.x[i] - end) < _NEAR)
+            near = (end for end in self._bounds[i] if abs(self.x[i] - end) < NEAR_BOUND)
             self.x[i] = next(near, self.x[i])
 
     def _minpack(self, entries: list[int]) -> None:
         """The routine behind `least_squares(method="lm")`, without that wrapper's overhead."""
         last = self._linear(self.x, entries)
-        tolerance = _SETTLED**2 / len(last.residuals)
-        tolerance = _ROUGH_TOLERANCE if self._problem.stage.soft else tolerance
+        tolerance = SETTLED_STEP**2 / len(last.residuals)
+        tolerance = SOFT_TOLERANCE if self._problem.stage.soft else tolerance
         if len(entries) == 1:
             slope, cost = last.slopes[0], last.residuals.dot(last.residuals)
             if slope.dot(last.residuals) ** 2 <= tolerance * cost * slope.dot(slope):
@@ -134,7 +136,7 @@ class Search:
 
         def slopes(offsets: Array) -> Array:
             linear = evaluate(offsets)
-            if next(steps) < _MOST_STEPS and is_finite(linear):
+            if next(steps) < MAX_STEPS and is_finite(linear):
                 return linear.slopes.copy()
             return np.zeros_like(linear.slopes)  # ends it; the errors will show if that matters
 
@@ -144,9 +146,9 @@ class Search:
             Dfun=slopes,
             col_deriv=True,
             ftol=tolerance,
-            xtol=_LEAST_STEP,
+            xtol=MIN_STEP,
             gtol=tolerance**0.5,
             diag=ones.copy(),
-            maxfev=_MOST_STEPS**2,
+            maxfev=MAX_STEPS**2,
         )
         self.x = self._moved(entries, found[0])
