@@ -43,7 +43,9 @@ def _cut_off(curve: Curve, limit: float, top: float) -> bool:
     powers = (x / x[0])[:, None] ** np.arange(min(reach, 3))
     before = powers[:reach].T
     trend = np.linalg.solve(before.dot(before.T), before.dot(curve.y[edge - reach : edge]))
-    heading = largest(powers[reach:].dot(trend))
+    heading = largest(
+        powers[reach:][x[reach:] <= -2 * x[0]].dot(trend)
+    )  # no further: it is a guess
     return bool(heading - top > _OVERSHOOT * top + 10 * (top - limit - _AT_LIMIT * top))
 
 

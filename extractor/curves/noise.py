@@ -75,7 +75,9 @@ def _rounding_noise(currents: Array) -> float:
 def measure_noise(runs: Scatter, currents: Array) -> Noise:
     size, y = runs.size / _MEDIAN_DEVIATION, runs.currents
     if len(size) < 3:
-        return Noise(_rounding_noise(currents), UNMEASURED_NOISE, measured=False)
+        # A reading against the drain's voltage is all noise, and likely the largest of it.
+        floor = max(_rounding_noise(currents), -float(currents.min(initial=0.0)) / 2)
+        return Noise(floor, UNMEASURED_NOISE, measured=False)
     level = np.maximum.reduce(np.abs(y))
     on = where(level > _ON * largest(level))
     typical = np.sqrt(np.add.reduce(y * y) / 5)

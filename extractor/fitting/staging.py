@@ -163,7 +163,10 @@ class Staging:
             return "" if state.kind == "fixed" else f"needs {p.needs}"
         if state.adopted:  # its function has judged it
             return ""
-        if state.checked and not state.error <= self._tolerance(p, _WIDEST):
+        assert state.noise is not None
+        # What an adopted value assumes is stated in the error, but does not withhold this one.
+        scatter = np.linalg.norm(state.noise[: len(self.used)])
+        if state.checked and not scatter <= self._tolerance(p, _WIDEST):
             return "the data fix it too loosely"
         for other in self._rests_on(p):
             if self._states[other].pinned:

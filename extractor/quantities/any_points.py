@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from extractor.curves.points import Points
+from extractor.domain.arrays import changes
 from extractor.domain.device import Array
 from extractor.quantities.current_fit import (
     USUAL_PHI,
@@ -20,11 +21,16 @@ from extractor.quantities.current_fit import (
     overdrive,
 )
 from extractor.quantities.extracted import Extracted, Held, remembered
+from extractor.quantities.least_squares import MAX_EXACT_MISFIT
+from extractor.quantities.transfer import MAX_LINEAR_VDS
 
 MIN_OVERDRIVE = 0.09  # V: points in weak inversion imply about 2·n·Ut, wherever they lie
 MIN_VDS_SPAN = 0.1  # V: over less, λ moves the current no more than a meter's drift does
 MAX_DEEP_TRIODE = 0.3  # Vds over Vov: up to here bulk charge and λ hardly matter
-MAX_MISFIT = 0.15  # RMS: points that the equation misses by more are not a channel's
+MAX_MISFIT = 0.1  # RMS, of the largest current: points that stray further are not a channel's
+MAX_POWER = (
+    3.0  # of the overdrive: 1 less in triode. A thin film rises a little faster than its square
+)
 MAX_VT_ERROR = 0.25  # of the top overdrive: past this, β is not known within a factor of two
 MAX_BODY_OFFSET = 0.1  # V: under a larger body bias, vt0 rests on γ
 
@@ -34,11 +40,13 @@ USUAL_VELOCITY_SATURATION = 0.3
 USUAL_BULK_CHARGE = 0.15
 USUAL_MODULATION = 0.2
 USUAL_SECOND_ORDER = 0.3  # as a share of the first-order mobility loss that the points show
+USUAL_DIBL = 0.05  # V
 USUAL_GAMMA = 0.5  # √V
 # Moderate inversion adds to the square law, by a share that dies away over this much overdrive.
 MODERATE_INVERSION = 0.05  # V
 MODERATE_INVERSION_SHARE = 0.015  # of the top overdrive: the same, for a thick oxide
 
+_ROUNDS = 3
 _LEAST_NOISE = 1e-5  # of the current, which keeps the weights of exact data finite
 _SYMBOLS = {"lambda": "λ", "theta": "θ"}
 
@@ -91,13 +99,12 @@ def _fit(data: Points, points: Array, held: Held) -> AnyPoints | str:
     points = points & (vov > 0)
     if why := _too_few(data, points & (vov > MIN_OVERDRIVE), held):
         return why
-    found = _fit_with_corrections(data, points, start, held)
     # Where the equation misses the saturated points, those deep in triode may do better alone.
     deep = points & (data.vds < MAX_DEEP_TRIODE * vov)
-    if (points & ~deep).any() and len(np.unique(data.gate_level[deep])) > 2:
-        low = _fit_with_corrections(data, deep, start, held)
-        found = low if low.vt_error < found.vt_error else found
-    return _objection(data, found, held) or found
+    enough = bool((points & ~deep).any()) and len(np.unique(data.gate_level[deep])) > 2
+    tried = [_fit_with_corrections(data, some, start, held) for some in [points] + [deep] * enough]
+    sound = [found for found in tried if not _objection(data, found, held)]
+    return min(sound, key=lambda f: f.vt_error) if sound else _objection(data, tried[0], held)
 
 
 def _first_guess(data: Points, points: Array, held: Held) -> dict[str, float]:
@@ -137,12 +144,15 @@ def _too_few(data: Points, strong: Array, held: Held) -> str:
     )
 
 
-def _shows_modulation(data: Points, saturated: Array, vov: Array, current: Array) -> bool:
+def _shows_modulation(data: Points, points: Array, p: dict[str, float]) -> bool:
     """Whether Vds moves in saturation by more than the gate, or a load line, accounts for."""
+    vov = overdrive(data, p)
+    saturated = points & (vov > 0) & (data.vds >= vov)
     if saturated.sum() < 2:
         return False
-    gate = np.column_stack((np.ones(len(vov)), vov, current / current.max()))[saturated]
-    vds = data.vds[saturated]
+    vov, vds = vov[saturated], data.vds[saturated]
+    current = drain_current(vov, vov, {"log_beta": 0.0, "theta": p.get("theta", 0.0)})
+    gate = np.column_stack((np.ones(len(vov)), vov / vov.max(), current / current.max()))
     return bool(np.ptp(vds - gate @ np.linalg.lstsq(gate, vds, rcond=1e-3)[0]) >= MIN_VDS_SPAN)
 
 
@@ -153,20 +163,28 @@ def _fit_with_corrections(
     per_gate = points.sum() / len(np.unique(data.gate_level[points]))
     values, excess = start, 0.0
     # Each round takes its weights, and what it frees, from the one before.
-    for round_ in range(3):
-        vov = overdrive(data, values)
-        drive = max(float(vov[points].max()), MIN_OVERDRIVE)
+    for round_ in range(_ROUNDS):
+        vov = overdrive(data, values, points)
+        drive = max(float(vov.max()), MIN_OVERDRIVE)
         free, usual = _freed(data, points, values, held, drive, with_lambda=round_ > 0)
         width = max(MODERATE_INVERSION, MODERATE_INVERSION_SHARE * drive)
+        # A curve in moderate inversion would pin Vt just under its own gate voltage. So low
+        # curves are distrusted at first, and for as long as the equation is not exact.
+        width *= 3 if round_ == 0 else 1 + min(np.sqrt(excess) / MAX_EXACT_MISFIT, 1.0)
+        moderate = np.exp(np.minimum(1 - vov / width, 5.0))
         # A misfit is shared by all of a curve's points, so more of them do not average it away.
-        misfit = np.hypot(np.exp(-np.maximum(vov[points], 0) / width), np.sqrt(excess * per_gate))
+        misfit = np.sqrt((moderate**2 + excess) * per_gate)
         fit = fit_current(data, points, values, free, np.hypot(noise, misfit), usual)
-        strong = overdrive(data, fit.values, points) > 4 * width
+        strong = overdrive(data, fit.values, points) > 2 * width
         beyond = (fit.residuals**2 - 2 * noise**2)[strong]
         values, excess = fit.values, max(beyond.mean(), 0.0) if len(beyond) else 0.0
     assumed = ["lambda"] * ("lambda" not in (*free, *usual, *held))
-    # A restrained parameter that would follow its restraint was not shown by the points.
-    assumed += [n for n in _SYMBOLS if n in usual and fit.doubts[n][n] > usual[n] / 2]
+    # One that stayed at zero, and would follow its restraint, was not shown by the points.
+    assumed += [
+        name
+        for name in _SYMBOLS
+        if name in usual and fit.doubts[name][name] > usual[name] / 2 > 10 * abs(values[name])
+    ]
     return AnyPoints(fit, misfit, tuple(assumed), tuple(free))
 
 
@@ -178,19 +196,17 @@ def _freed(
     usual = {"theta": USUAL_MOBILITY_LOSS / drive}
     if second_order := USUAL_SECOND_ORDER * min(abs(p.get("theta", 0.0)) * drive, 1.0):
         usual["theta2"] = second_order / drive**2
-    vov = overdrive(data, p)
-    saturated = points & (data.vds >= vov)
-    triode = (points & (data.vds < 0.9 * vov)).any()
+    triode = (points & (data.vds < 0.9 * overdrive(data, p))).any()
     if triode:
         usual |= {"bulk": USUAL_BULK_CHARGE, "inverse_ecl": USUAL_VELOCITY_SATURATION / drive}
+        usual["eta"] = USUAL_DIBL / max(data.vds[points].max(), drive)
     if "gamma" not in held and not data.unbiased[points].all():
         if np.ptp(data.vbs[points]) >= MAX_BODY_OFFSET and points.sum() > len(free):
             free.append("gamma")
         else:
             usual["gamma"] = USUAL_GAMMA
     if "lambda" not in held and with_lambda:
-        current = drain_current(vov, np.maximum(vov, 0.0) * 10, p | {"lambda": 0.0})
-        if points.sum() > len(free) and _shows_modulation(data, saturated, vov, current):
+        if points.sum() > len(free) and _shows_modulation(data, points, p):
             free.append("lambda")
         elif triode:
             usual["lambda"] = USUAL_MODULATION / max(data.vds[points].max(), drive)
@@ -204,11 +220,14 @@ def _objection(data: Points, found: AnyPoints, held: Held) -> str:
     strong = fit.points & (vov > MIN_OVERDRIVE)
     if why := _too_few(data, strong, held):
         return why
-    misses = fit.residuals[found.misfit <= max(found.misfit.min() * 2, 0.02)]
-    if not (misfit := np.sqrt(np.mean(misses**2))) <= max(MAX_MISFIT, 3 * data.noise.relative):
+    top = data.id[fit.points].max()
+    same_body = data.clean & np.isin(data.body_level, data.body_level[fit.points])
+    near = same_body & (data.vds <= data.vds[fit.points].max())
+    misses = (drain_current(vov, data.vds, fit.values) - data.id)[near & (fit.points | (vov <= 0))]
+    if not (misfit := np.sqrt(np.mean(misses**2)) / top) <= max(MAX_MISFIT, data.noise.relative):
         return f"the square law misses these points by {misfit:.0%}, so they give no threshold"
-    if _exponential(data, fit.points):
-        return "the current rises exponentially, as below threshold; raise the gate voltage"
+    if _below_threshold(data, vov):
+        return "the current still rises as it does below threshold; raise the gate voltage"
     one_gate = not np.ptp(data.gate_level[strong]) and not {"vt0", "kp"} & set(held)
     # Bulk charge and velocity saturation move a knee, so it is Vov only on an ideal device.
     ideal = abs(fit.values["inverse_ecl"]) * vov[strong].max() < 0.05 and (
@@ -221,16 +240,22 @@ def _objection(data: Points, found: AnyPoints, held: Held) -> str:
     return ""
 
 
-def _exponential(data: Points, points: Array) -> bool:
-    """Whether log Id climbs as fast among the upper gate voltages as among the lower ones."""
-    levels = np.unique(data.gate_level[points])
-    if len(levels) < 3 or np.ptp(data.vbs[points]) >= MAX_BODY_OFFSET:
+def _below_threshold(data: Points, vov: Array) -> bool:
+    """Whether the largest currents still rise faster than any power of the overdrive could."""
+    best = np.where(data.clean, data.id, 0.0).argmax()
+    alike = (data.vds > data.vds[best] / 1.3) | (data.vds > vov) & (data.vds[best] > vov[best])
+    index = np.flatnonzero(data.clean & alike & (data.body_level == data.body_level[best]))
+    index = index[np.lexsort((-data.id[index], -data.gate_level[index]))]
+    index = index[changes(data.gate_level[index])]  # the largest current at each gate voltage
+    marks = [0]
+    for _ in range(2):
+        lower = np.flatnonzero(data.id[index] < data.id[index[marks[-1]]] / 2)
+        marks += lower[lower > marks[-1]][:1].tolist()
+    if len(marks) < 3:
         return False
-    on_level = (points & (data.gate_level == k) for k in levels[[0, len(levels) // 2, -1]])
-    tops = [np.where(here, data.id, 0.0).argmax() for here in on_level]
-    vgs, log = data.vgs[tops], np.log(data.id[tops])
-    lower, upper = np.diff(log) / np.diff(vgs)
-    return bool(log[-1] - log[0] > 1 and 0.9 * lower < upper < 1.2 * lower)
+    power = MAX_POWER - (data.vds[best] <= MAX_LINEAR_VDS)
+    upper, lower = np.diff(data.id[index[marks]] ** (1 / power)) / np.diff(data.vgs[index[marks]])
+    return bool(upper > lower)
 
 
 @remembered

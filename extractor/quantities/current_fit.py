@@ -20,7 +20,7 @@ from extractor.quantities.least_squares import least_squares, pseudo_inverse, re
 USUAL_PHI = 0.7  # V: 2φF of a channel doped at 1e16 /cm³, and SPICE's custom
 _NO_EFFECT = {
     "lambda": 0.0, "theta": 0.0, "theta2": 0.0, "bulk": 0.0, "inverse_ecl": 0.0, "gamma": 0.0,
-    "phi": USUAL_PHI,
+    "phi": USUAL_PHI, "eta": 0.0,
 }  # fmt: skip
 
 
@@ -32,16 +32,16 @@ def depletion(vbs: Any, phi: Any) -> Any:
 
 def overdrive(data: Points, p: Mapping[str, Any], index: Any = slice(None)) -> Any:
     shift = p["gamma"] * depletion(data.vbs[index], p["phi"]) if "gamma" in p else 0.0
-    return data.vgs[index] - p["vt0"] - shift
+    return data.vgs[index] - p["vt0"] - shift + p.get("eta", 0.0) * data.vds[index]
 
 
 def drain_current(vov: Any, vds: Any, p: Mapping[str, Any]) -> Any:
     p = _NO_EFFECT | dict(p)
-    vov, a = np.maximum(vov, 1e-12), np.maximum(1 + p["bulk"], 0.1)
+    vov, a = np.clip(vov, 1e-12, 1e6), np.maximum(1 + p["bulk"], 0.1)
     v = np.minimum(vds, vov / np.maximum(a + vov * p["inverse_ecl"], 0.1))
     loss = p["theta"] * vov
     mobility = np.where(loss > 0, 1 / (1 + np.abs(loss)), 1 - loss)
-    beta = np.exp(np.minimum(p["log_beta"] - p["theta2"] * vov**2, 100.0)) * mobility
+    beta = np.exp(np.clip(p["log_beta"] - p["theta2"] * vov**2, -100.0, 100.0)) * mobility
     drift = np.maximum(1 + v * p["inverse_ecl"], 0.1)
     return beta * (vov - a * v / 2) * v * (1 + p["lambda"] * vds) / drift
 
@@ -53,15 +53,12 @@ class CurrentFit:
     points: Array  # a mask over the device's points
     values: dict[str, float]  # of every parameter, free or not
     residuals: Array
+    misfit: float  # their RMS, with each point counted as the fit counted it
     sigma: Array  # each point's noise, as the residuals bear it out
     exact: bool  # whether the equation follows the points within their noise
     spare: float  # the points that were not needed to fix the parameters
     gains: dict[str, Array]  # a free parameter's change for an error in each point
     doubts: dict[str, dict[str, float]]  # and for a usual size of each restrained parameter
-
-    @property
-    def misfit(self) -> float:
-        return float(np.sqrt(np.mean(self.residuals**2)))
 
     def extracted(self, name: str, note: str = "", place: str = "") -> Extracted:
         noise = np.zeros(len(self.points))
@@ -100,13 +97,15 @@ def fit_current(
     x, found, slopes = least_squares(residuals, np.array([given[name] for name in names]))
     gain, count = pseudo_inverse(slopes), len(target)
     left = np.maximum(1 - (slopes.T * gain).sum(axis=0)[:count], 0.0)
-    misses = found[:count] * tolerance
-    sigma, exact = residual_noise(misses, data.sigma[points] * weight, left)
+    # Noise is judged as the fit weighed the points, or those that hardly count would set it.
+    misses, share = found[:count] * tolerance, tolerance.min() / tolerance
+    sigma, exact = residual_noise(misses * share, data.sigma[points] * weight * share, left)
     return CurrentFit(
         points,
         given | dict(zip(names, x.tolist(), strict=True)),
         misses,
-        sigma,
+        float(np.linalg.norm(misses * share) / np.linalg.norm(share)),
+        sigma / share,
         exact,
         float(left.sum()),
         dict(zip(names, gain[:, :count] / tolerance, strict=True)),

@@ -26,7 +26,7 @@ from extractor.quantities.threshold import threshold
 OVERDRIVE_SHARE = 1 / 5  # of Vdd: where an analog designer biases a device
 VDS_SHARE = 1 / 2  # of Vdd: mid-rail, past the knee and short of avalanche
 WINDOW_SHARE = 0.15  # of Vdd, either side: narrow enough that the slope is the local one
-WANTED_PRECISION = 0.05  # of λ: the window widens until the noise allows this
+WANTED_PRECISION = 0.08  # of λ: the window widens until the noise allows this
 MAX_LAMBDA_ERROR = 0.25  # of λ: past this a 95% interval spans a factor of three,
 NEGLIGIBLE_MODULATION = 0.01  # unless it is under this share of the current, over the sweep
 MAX_PLACE_MISS = 0.15  # of each voltage: λ moves by about as much

@@ -67,8 +67,11 @@ def slope_near(data: Points, branch: Branch, centre: float, reach: float) -> Slo
     x, y, weight = data.vds[index], data.id[index], data.weight[index]
     design = np.column_stack((np.ones(len(x)), x))
     gain = np.linalg.pinv(design * (weight * fade)[:, None]) * (weight * fade)
-    intercept, rise = line = gain @ y
-    misses, left = (design @ line - y) * weight, 1 - (design.T * gain).sum(axis=0)
+    intercept, rise = gain @ y
+    # A bend moves the slope at the centre very little, so it does not count as noise.
+    smooth = np.vander(x - x.mean(), 3 if len(x) > 3 else 2) * weight[:, None]
+    basis = np.linalg.qr(smooth)[0]
+    misses, left = basis @ (basis.T @ (y * weight)) - y * weight, 1 - (basis**2).sum(axis=1)
     sigma, _ = residual_noise(misses, data.sigma[index] * weight, np.maximum(left, 0.0))
     value = rise / intercept if intercept > 0 else np.inf
     noise = (gain[1] - value * gain[0]) / intercept * sigma / weight

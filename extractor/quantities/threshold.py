@@ -10,8 +10,6 @@ from extractor.quantities.current_fit import CurrentFit, fit_current
 from extractor.quantities.extracted import Extracted, Held, remembered
 from extractor.quantities.turn_on import TurnOn, turn_on_of
 
-MIN_STRAIGHT_SHARE = 0.5  # of the overdrive: a shorter tangent at a sweep's end is still bending
-
 
 def resolved_turn_on(data: Points) -> TurnOn | None:
     """At zero body bias and the lowest Vds whose steps show the turn-on itself."""
@@ -31,12 +29,9 @@ def _fit_turn_on(data: Points, on: TurnOn) -> CurrentFit:
 
 def at_turn_on(data: Points, on: TurnOn, name: str) -> Extracted:
     """`vt0` or `log_beta` of the tangent, with where it was read."""
-    vgs, vds = data.vgs[on.points], float(np.mean(data.vds[on.points]))
+    vds = float(np.mean(data.vds[on.points]))
     note = f"tangent {'of √Id' if on.saturated else 'at peak gm'}, |Vds| = {vds:.3g} V"
     place = "at turn-on, in saturation" if on.saturated else "at turn-on, at a low Vds"
-    at_the_end = vgs.max() >= data.vgs[data.sweep == data.sweep[on.points][0]].max()
-    if at_the_end and np.ptp(vgs) < MIN_STRAIGHT_SHARE * (vgs.max() - on.vt):
-        note, place = f"{note}; still steepening where the sweep ends", "at the sweep's end"
     return replace(fit_turn_on(data, on).extracted(name, note, place), bias={"vds": vds})
 
 

@@ -14,6 +14,10 @@ MAX_OFF_TANGENT = 0.01  # how far the current may leave the tangent inside the t
 MAX_GATE_STEP = 0.15  # V: a coarser sweep steps over the peak of gm,
 MAX_GATE_STEP_SHARE = 1 / 12  # unless its steps are as small as this against the top overdrive
 MAX_LEAD_IN = 0.15  # V: a curve that starts further above threshold has passed its peak gm
+MAX_FOOT = (
+    0.07  # over the tangent, half-way up it: a square law stands 12% over, an exponential 21%
+)
+MIN_DRIVE = 0.25  # V: a curve that ends nearer its root has not left moderate inversion
 MIN_TRIPLING_GROWTH = 1.3  # in gate voltage, of one tripling of current over the one before
 
 
@@ -70,21 +74,24 @@ def _find_turn_on(data: Points, curve: Curve) -> TurnOn | None:
     if line.slope <= 0 or line.first == 0 and x[0] - line.root > x[line.last] - x[0]:
         return None
     points = window(data, curve, start + line.first, start + line.last)
-    distant = _misses_the_peak(data, curve, x, line, starts_on=start == 0)
+    distant = _misses_the_peak(data, curve, x, z, line, starts_on=start == 0)
     if saturated:
         return TurnOn(line.root, 2 * line.slope**2, vds, True, points, distant)
     return TurnOn(line.root - vds / 2, line.slope / vds, vds, False, points, distant)
 
 
-def _misses_the_peak(data: Points, curve: Curve, x: Array, line: Tangent, starts_on: bool) -> bool:
+def _misses_the_peak(
+    data: Points, curve: Curve, x: Array, z: Array, line: Tangent, starts_on: bool
+) -> bool:
     drive, step = x[-1] - line.root, (x[line.first + 2] - x[line.first]) / 2
     if step > max(MAX_GATE_STEP, MAX_GATE_STEP_SHARE * drive):
         return True
     if starts_on and line.first == 0 and x[0] - line.root > MAX_LEAD_IN:
         return True
-    # Where Vds rises with the gate, λ steepens the curve all the way to its end.
+    # Moderate inversion steepens a curve to its end, and so does λ where Vds rises with the gate.
+    bending = np.interp(line.root + drive / 2, x, z) > (1 + MAX_FOOT) * line.slope * drive / 2
     rising = data.vds[curve.points[-1]] - data.vds_of(curve) > drive / 2
-    return bool(rising and line.last == len(x) - 1)
+    return bool(line.last >= len(x) - 2 and (bending or rising or drive < MIN_DRIVE))
 
 
 def turn_on(data: Points, vbs: float = 0.0, vds: float | None = None) -> TurnOn | None:
