@@ -33,6 +33,7 @@ MAX_PLACE_MISS = 0.15  # of each voltage: λ moves by about as much
 # A gate step fades in over this range of overdrive. Under it, DIBL sets the slope.
 FADE_IN = (0.0, 0.12)
 FADE_IN_FOR_MEAN = (0.1, 0.4)
+_WIDENINGS = 1.5 ** np.arange(1, 8)
 
 
 @remembered
@@ -41,7 +42,8 @@ def channel_length_modulation(data: Points, held: Held) -> Extracted:
 
     1. Fit a line to the saturated points near that Vds, on the gate steps either side.
     2. Take each line's slope over its intercept, less any share of self-heating.
-    3. Interpolate between the steps, and widen the window as far as the noise demands.
+    3. Interpolate between the steps, and widen the window as far as the noise demands. It leaves
+       the place only if λ would otherwise be lost in the noise.
 
     Points that share no gate voltage are fitted all at once instead.
     """
@@ -97,31 +99,52 @@ def _at_the_supply(
     data: Points, branches: list[Branch], vdd: float, heating: SelfHeating | None
 ) -> Extracted:
     vov, vds = OVERDRIVE_SHARE * vdd, VDS_SHARE * vdd
-    steps = np.array([b.vov for b in branches])
-    for widening in 1.5 ** np.arange(8):
-        reach = WINDOW_SHARE * vdd * widening
-        # Only once the drain's window is wide does it take in further gate steps.
-        weights = _interpolation(steps, vov, max(reach - vds / 2, 0.0) / 2)
-        near = [i for i in range(len(steps)) if i == weights.argmax() - 1 or weights[i]]
-        lines = {i: slope_near(data, branches[i], vds, reach) for i in near}
-        sound = truly_saturated([s for s in lines.values() if s.vov > FADE_IN_FOR_MEAN[0]])
-        chosen = [i for i, s in lines.items() if s in sound or s.vov <= FADE_IN_FOR_MEAN[0]]
-        if not (chosen := [i for i in chosen if np.isfinite(lines[i].value)]):
-            return _NOT_SATURATED
-        slopes = [lines[i] for i in chosen]
-        found = _blend(data, slopes, weights[chosen] + 1e-12, heating, geometric=True)
-        wanted = max(WANTED_PRECISION * abs(found.value or 0.0), 1e-4 / vds)
-        if np.linalg.norm(found.noise) <= wanted:
+
+    def in_place(reading: Extracted) -> bool:
+        at = reading.bias
+        return bool(max(abs(at["vov"] / vov - 1), abs(at["vds"] / vds - 1)) <= MAX_PLACE_MISS)
+
+    if not (narrowest := _in_window(data, branches, vdd, heating, 1.0)):
+        return _NOT_SATURATED
+    found, main = narrowest
+    covered = in_place(found)
+    for widening in _WIDENINGS:
+        noise, size = np.linalg.norm(found.noise), abs(found.value or 0.0)
+        if noise <= WANTED_PRECISION * size or noise <= 1e-4 / vds:
             break
-    main = branches[max(chosen, key=lambda i: weights[i])]
+        if not (wider := _in_window(data, branches, vdd, heating, widening)):
+            break
+        # Past the knee a window can grow only upward. That is worth it only to avoid a refusal.
+        if in_place(found) and not in_place(wider[0]) and found.error <= MAX_LAMBDA_ERROR * size:
+            break
+        found, main = wider
     if turns_upward(data, main, data.vds[found.points].max()):
         return _BREAKS_DOWN
-    at = found.bias
-    reached = max(abs(at["vov"] / vov - 1), abs(at["vds"] / vds - 1)) <= MAX_PLACE_MISS
+    at, reached = found.bias, in_place(found)
     note = f"output slope at Vov = {at['vov']:.3g} V, |Vds| = {at['vds']:.3g} V"
     if data.device.vdd and not reached:
-        note += f", the nearest to {vov:.3g} V and {vds:.3g} V"
-    return replace(found, note=note, place=place(data, reached))
+        note += f", the nearest to {vov:.3g} V and {vds:.3g} V" + " that noise allows" * covered
+    where = "as near as the noise allows" if covered and not reached else place(data, reached)
+    return replace(found, note=note, place=where)
+
+
+def _in_window(
+    data: Points, branches: list[Branch], vdd: float, heating: SelfHeating | None, widening: float
+) -> tuple[Extracted, Branch] | None:
+    """λ around the supply's place, and the gate step that counts most; None if none saturates."""
+    vov, vds, reach = OVERDRIVE_SHARE * vdd, VDS_SHARE * vdd, WINDOW_SHARE * vdd
+    steps = np.array([b.vov for b in branches])
+    # Only once the drain's window is wide does it take in further gate steps.
+    weights = _interpolation(steps, vov, max(reach * widening - vds / 2, 0.0) / 2)
+    near = [i for i in range(len(steps)) if i == weights.argmax() - 1 or weights[i]]
+    lines = {i: slope_near(data, branches[i], vds, reach, widening) for i in near}
+    sound = truly_saturated([s for s in lines.values() if s.vov > FADE_IN_FOR_MEAN[0]])
+    chosen = [i for i, s in lines.items() if s in sound or s.vov <= FADE_IN_FOR_MEAN[0]]
+    if not (chosen := [i for i in chosen if np.isfinite(lines[i].value)]):
+        return None
+    slopes = [lines[i] for i in chosen]
+    found = _blend(data, slopes, weights[chosen] + 1e-12, heating, geometric=True)
+    return found, branches[max(chosen, key=lambda i: weights[i])]
 
 
 def _interpolation(steps: Array, vov: float, reach: float) -> Array:

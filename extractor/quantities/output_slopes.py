@@ -55,13 +55,18 @@ def _spans(data: Points, index: Array) -> bool:
     return len(index) > 1 and data.vds[index[-1]] - data.vds[index[0]] >= MIN_VDS_SPAN
 
 
-def slope_near(data: Points, branch: Branch, centre: float, reach: float) -> Slope:
-    """Over `centre` ± `reach`, moved or widened as far as the branch's points demand."""
+def slope_near(
+    data: Points, branch: Branch, centre: float, reach: float, widening: float = 1.0
+) -> Slope:
+    """Over `centre` ± `reach`, moved or widened as far as the branch's points demand.
+
+    `widening` stretches that window about its centre.
+    """
     vds = data.vds[branch.index]
     margin = min(reach / 2, (vds[-1] - vds[0]) / 2)
     away = np.abs(vds - np.clip(centre, vds[0] + margin, vds[-1] - margin))
     apart = np.abs(vds - vds[away.argmin()]) >= min(MIN_VDS_SPAN, (vds[-1] - vds[0]) / 2)
-    reach = max(reach, 1.5 * away[apart].min(), 1.2 * np.sort(away)[:3][-1])
+    reach = max(reach * widening, 1.5 * away[apart].min(), 1.2 * np.sort(away)[:3][-1])
     # Points fade out toward the window's edge, so that none makes the slope jump as it enters.
     index, fade = branch.index[away < reach], 1 - (away[away < reach] / reach) ** 4
     x, y, weight = data.vds[index], data.id[index], data.weight[index]
