@@ -60,7 +60,9 @@ def test_a_lone_saturated_curve_cannot_separate_theta_from_ec():
         [sweep(short_channel, grid(steps(0, 3, 0.05), 3))],
         replace(NMOS, l=2e-7),
     )
-    assert values(outcome) == {"vt0": approx(0.5, abs=1e-3)}
+    with_modulation = 3e-3 / 50 * (1 + 0.08 * 3)
+    assert values(outcome) == {"vt0": approx(0.5, abs=1e-3), "kp": approx(with_modulation)}
+    assert "lambda = 0" in outcome.params["kp"].note
 
 
 def test_the_knee_of_one_real_curve_is_not_a_threshold():
@@ -79,9 +81,8 @@ def test_a_parameter_on_a_bound_is_undetermined():
 
 
 def test_a_falling_output_curve_is_not_channel_length_modulation():
-    assert_undetermined(
-        fitted("clm", [sweep(level1, b, lam=-0.02) for b in (TRANSFER, OUTPUT)]), "lambda", "pinned"
-    )
+    outcome = fitted("clm", [sweep(level1, b, lam=-0.02) for b in (TRANSFER, OUTPUT)])
+    assert_undetermined(outcome, "lambda", "fall with Vds")
 
 
 def test_options_are_in_the_signs_of_a_pmos():
@@ -121,7 +122,7 @@ def test_n_is_withheld_under_the_noise_and_in_the_cold():
     assert_undetermined(fitted("subthreshold", [sweep(ekv, biases)], temp=4.0), "n", "kT/q")
 
 
-@pytest.mark.parametrize("model", BUILT_IN)
+@pytest.mark.parametrize("model", ["device", *BUILT_IN])
 @pytest.mark.parametrize(
     "law",
     [
@@ -140,7 +141,7 @@ def test_no_transistor_gives_no_number(model, law):
     assert outcome.reason
 
 
-@pytest.mark.parametrize("model", BUILT_IN)
+@pytest.mark.parametrize("model", ["device", *BUILT_IN])
 @pytest.mark.parametrize("count", [1, 2, 3, 5])
 def test_a_handful_of_points_never_fails(model, count):
     for biases in (
@@ -172,9 +173,10 @@ def test_an_offset_is_subtracted(offset):
     assert values(fitted("clm", points)) == approx({"vt0": 0.7, "kp": 1e-4, "lambda": 0.04})
 
 
-def test_a_family_far_above_threshold_gives_vt0_only_if_the_equation_is_exact():
+def test_a_family_far_above_threshold_gives_vt0_despite_mobility_loss():
     biases = grid(steps(2, 4, 0.5), steps(0, 4, 0.1), inner="vds")
-    assert fitted("square-law", [sweep(short_channel, biases, ecl=1e9)]).status == "skipped"
+    found = values(fitted("square-law", [sweep(short_channel, biases, ecl=1e9)]))
+    assert found["vt0"] == approx(0.5, abs=0.005)
     assert values(fitted("clm", [sweep(level1, biases)]))["vt0"] == approx(0.7)
 
 
@@ -195,7 +197,7 @@ def test_a_body_bias_of_the_wrong_sign_is_named():
 def test_a_fit_through_every_point_does_not_claim_to_be_exact():
     three = sweep(short_channel, grid([1.0, 1.4, 1.8], 0.05))
     vt0 = fitted("velocity-saturation", [three]).params["vt0"]
-    assert vt0.value == approx(0.5) and vt0.stderr > 1e-3
+    assert vt0.value == approx(0.5) and vt0.stderr is None and "no spare point" in vt0.note
 
 
 def degraded(vgs, vds, vbs):
@@ -224,9 +226,10 @@ def test_noise_does_not_stretch_the_turn_on_over_mobility_loss():
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_noise_does_not_make_a_distant_threshold_credible(seed):
+def test_a_distant_threshold_has_an_error_that_covers_the_mobility_loss(seed):
     high = sweep(degraded, grid(steps(1.5, 3, 0.05), 0.05), np.random.default_rng(seed), floor=1e-6)
-    assert fitted("square-law", [high]).status == "skipped"
+    vt0 = fitted("square-law", [high]).params["vt0"]
+    assert abs(vt0.value - 0.7) < 2 * vt0.stderr < 0.4
 
 
 def test_a_curve_that_series_resistance_keeps_in_triode_gives_no_lambda():

@@ -36,7 +36,7 @@ def odd_sweep(rng):
 def test_odd_sweeps(seed):
     rng = np.random.default_rng(seed)
     sweeps = [odd_sweep(rng) for _ in range(rng.integers(1, 3))]
-    for model in BUILT_IN:
+    for model in ("device", *BUILT_IN):
         outcome = fitted(model, sweeps, global_fit=seed % 5 == 0)
         assert outcome.usable or outcome.reason
         assert np.isfinite(

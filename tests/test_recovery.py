@@ -69,16 +69,21 @@ def test_level1_cards_from_ngspice(seed):
         fitted("body-effect", everything, device), truth | {"phi": phi}, [*truth, "phi"]
     )
 
-    for model in ("clm", "body-effect"):
+    own = fitted("device", everything, device)
+    assert_recovered(own, truth | {"phi": phi}, [*truth, "phi"])
+    assert not {"n", "ec"} & set(values(own))
+
+    # One Vds gives only the product kp·(1 + λ·Vds), which is the square law's kp.
+    lumped = truth | {"kp": truth["kp"] * (1 + 6 * truth["lambda"])}
+    assert_recovered(fitted("square-law", [sweeps["saturated"]], device), lumped, ["vt0", "kp"])
+    for model in ("device", "clm", "body-effect"):
         family = fitted(model, [sweeps["output"]], device)
         assert_recovered(family, truth, ["vt0", "kp", "lambda"])
         assert "gamma" not in values(family)
-        # One Vds gives only the product kp·(1 + λ·Vds), which is the square law's kp.
-        assert values(fitted(model, [sweeps["saturated"]], device)) == {
-            "vt0": approx(truth["vt0"], abs=1e-3)
-        }
-    lumped = truth | {"kp": truth["kp"] * (1 + 6 * truth["lambda"])}
-    assert_recovered(fitted("square-law", [sweeps["saturated"]], device), lumped, ["vt0", "kp"])
+        saturated = fitted(model, [sweeps["saturated"]], device)
+        assert_recovered(saturated, lumped, ["vt0", "kp"])
+        assert "lambda" not in values(saturated)
+        assert "lambda = 0" in saturated.params["kp"].note.replace("λ", "lambda")
     assert fitted("subthreshold", everything, device).status == "skipped"
 
 
@@ -174,8 +179,9 @@ CURVE_PER_FILE = [grid(vgs, steps(0, 3, 0.1), inner="vds") for vgs in (1, 2, 3)]
         "fine",
     ],
 )
-def test_other_routes(biases, names):
-    outcome = fitted("body-effect", [sweep(level1, b) for b in biases])
+@pytest.mark.parametrize("model", ["device", "body-effect"])
+def test_other_routes(model, biases, names):
+    outcome = fitted(model, [sweep(level1, b) for b in biases])
     assert_recovered(outcome, TRUTH, names)
     assert set(values(outcome)) - {"phi"} == set(names)
 

@@ -49,6 +49,7 @@ def slope_warning(
         round(data.device.sign * float(v[line.points].mean()), 3) + 0.0
         for v in (data.vgs, data.vds, data.vbs)
     )
+    own = round(own, 15) + 0.0  # a flat curve's slope is rounding error
     measured, fitted = (format_quantity(scale * g, "S", digits=3) for g in (line.slope, own))
     return (
         f"{name} disagrees with the data: around Vgs = {vgs:.3g} V, Vds = {vds:.3g} V"

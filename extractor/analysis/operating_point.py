@@ -77,7 +77,7 @@ def operating_point(
     `least` is the smallest current that the fit used, for each square. With `data`, the points
     behind the fit, gm and gds are held against the measured slopes nearby.
     """
-    warnings = [f"the fit is poor: {fit.reason}"] if fit.status == "poor" else []
+    warnings = [fit.reason] if fit.status == "poor" else []
     squares = fit.device.squares
     if width is not None:
         if not (fit.device.w and fit.device.l):

@@ -242,12 +242,25 @@ def predict(selection: "Selection", form: str, **volts: Sequence[str]) -> None:
         say(f"Warning: {counted(outside, 'point')} outside the measured range.")
     if biases["vgs"] and (outside := int((frame["in_region"] == 0).sum())):
         say(f"Warning: {counted(outside, 'point')} outside what the model describes.")
-    warn_of(with_equation(extractor.fits(store, selection), selection), ("poor", "stale"))
+    found = with_equation(extractor.fits(store, selection), selection)
+    warn_of([fit for fit in found if fit.usable])
 
 
-def warn_of(found: Sequence["Fit"], doubts: Sequence[str]) -> None:
-    counts = Counter("stale" if fit.stale else fit.status for fit in found)
-    for doubt in doubts:
+_DOUBTS = {
+    "misses": "an equation that misses the curves",
+    "faulty": "a faulty device, whose values should not be trusted",
+    "undetermined": "no parameter that the data determine",
+    "stale": "files or a supply that changed since the fit",
+    "skipped": "too little data, and no result",
+    "failed": "a plugin that failed, and no result",
+}
+
+
+def warn_of(found: Sequence["Fit"]) -> None:
+    from extractor.output.verdicts import verdict
+
+    counts = Counter("stale" if fit.stale else verdict(fit) for fit in found)
+    for doubt, words in _DOUBTS.items():
         if n := counts[doubt]:
-            verb = "is" if n == 1 else "are"
-            say(f"Warning: {n} of the selected fits {verb} {doubt}; `show --detail` says why.")
+            verb = "has" if n == 1 else "have"
+            say(f"Warning: {n} of the selected fits {verb} {words}; see `show --detail`.")

@@ -283,6 +283,6 @@ def export(selection: "Selection", form: str, output: Path | None, **more: Any) 
     frozen = more["release"] and extractor.get_release(store, more["release"], selection)
     found = exportable(form, frozen.fits if frozen else extractor.fits(store, selection), selection)
     if not frozen:
-        warn_of(found, ("poor", "stale", "skipped", "failed"))
+        warn_of(found)
     if more["name"] and (count := sum(fit.usable for fit in found)) > 1:
         say(f"Note: {count} fits are selected, so {more['name']} is the prefix of their names.")

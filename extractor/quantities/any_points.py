@@ -67,6 +67,11 @@ class AnyPoints:
         beyond = np.linalg.norm(self.fit.gains[name] * self.misfit)
         return replace(found, doubt=float(np.hypot(found.doubt, beyond)))
 
+    def error_if_assumed(self, name: str) -> float:
+        """The standard error if the assumptions that its note states are true."""
+        stated = [self.fit.doubts[name].get(other, 0.0) for other in self.assumed]
+        return float(np.sqrt(max(self.extracted(name, "").error ** 2 - np.dot(stated, stated), 0)))
+
     @property
     def vt_error(self) -> float:
         return self.extracted("vt0", "").error if "vt0" in self.shown else 0.0
@@ -269,10 +274,11 @@ def exact_fit(data: Points, held: Held) -> CurrentFit | None:
     free += [name for name, least in (("gamma", 2), ("phi", 3)) if bodies >= least]
     free = [name for name in free if name not in held]
     fit = None
-    for _ in range(2):
+    # From a rough start φ would run to zero, so it is freed last.
+    for names in ([name for name in free if name != "phi"], free):
         points = data.clean & (overdrive(data, start) > 2 * MIN_OVERDRIVE)
         if points.sum() <= len(free):
             return None
-        fit = fit_current(data, points, start, free)
+        fit = fit_current(data, points, start, names)
         start = fit.values
     return fit if fit and fit.exact else None

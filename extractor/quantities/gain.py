@@ -23,11 +23,13 @@ def gain(data: Points, held: Held) -> Extracted:
         return Extracted(held["kp"], "held", noise=np.zeros(len(data.id)))
     if on := resolved_turn_on(data):
         log_beta = _less_modulation(data, at_turn_on(data, on, "log_beta"), held, on.saturated)
+        error = log_beta.error
     elif isinstance(found := fit_unbiased(data, held), str):
         return Extracted(None, found)
     else:
         log_beta = found.extracted("log_beta", "extrapolated to turn-on from")
-    if not log_beta.error <= MAX_GAIN_ERROR and log_beta.checked:
+        error = found.error_if_assumed("log_beta")
+    if not error <= MAX_GAIN_ERROR and log_beta.checked:
         return Extracted(None, "the points fix it too loosely; add some nearer the turn-on")
     kp = float(np.exp(log_beta.value or 0.0)) / data.device.squares
     return log_beta.converted(kp, kp)

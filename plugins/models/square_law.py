@@ -71,8 +71,8 @@ class SquareLaw(Model):
             points, note = low, "from the low Vds only, since lambda is undetermined"
         # A relative residual has no ceiling, so a few collapsed points would drag kp toward zero.
         ratio = self.current(data.bias, p) / data.id
-        usual = np.median(ratio[points])
-        points &= ratio < MAX_COLLAPSE * usual
+        usual = np.nan_to_num(np.median(ratio[points]), nan=1.0)  # the stage reports a NaN
+        points &= ~(ratio >= MAX_COLLAPSE * usual)
         weights = faded_in(data.vgs - self.threshold(data.bias, p), points)
         return Stage(("kp",), points, {"kp": p["kp"] / usual}, weights=weights, note=note)
 
