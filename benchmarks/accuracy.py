@@ -2,6 +2,7 @@
 
 Each model is fitted to every sound device three times: with all points, without one gate step of
 the output families, and without one body bias. Errors are RMS for a device, and medians over them.
+A device's own values are read twice: from its whole sweeps, and from sweeps that stop early.
 """
 
 import os
@@ -9,6 +10,7 @@ import sys
 import tempfile
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -24,7 +26,9 @@ from extractor.fitting.curves import Curves, bias_of
 from extractor.fitting.engine import fit_model, nmos_values
 from extractor.registry import load_plugins
 
-MODELS = load_plugins().models
+MODELS = dict(load_plugins().models)
+OWN_VALUES = MODELS.pop("device")
+SHORTENED = 0.7  # of each sweep's range
 COLUMNS = (
     "Own region",
     "On state",
@@ -60,7 +64,10 @@ def without(data, withheld):
 
 def withheld_sets(data, on):
     """The second-highest gate step at zero body bias, and the middle body bias."""
-    gates = np.unique(data.gate_level[on & data.unbiased & (data.output_curve >= 0)])
+    output = np.zeros(len(on), bool)
+    for curve in data.output:
+        output[curve.points] = True
+    gates = np.unique(data.gate_level[on & data.unbiased & output])
     bodies = np.unique(data.body_level)
     nothing = np.zeros(len(on), bool)
     return (
@@ -96,6 +103,33 @@ def slope_errors(data, law, on):
             ):  # saturated, with a slope clear of the noise
                 gds.append(modelled / measured - 1)
     return rms(gm), rms(gds)
+
+
+def shifts_of(data):
+    """How far each own value moves when the sweeps stop early: vt0 in mV, the rest in percent."""
+    vdd = data.device.vdd or min(data.vgs.max(), data.vds.max())
+    whole = Curves(replace(data.device, vdd=vdd), data.temp, data.sweeps)
+    short = without(whole, np.maximum(whole.vgs, whole.vds) > SHORTENED * vdd)
+    a, b = (fit_model(OWN_VALUES, d, extractor.FitOptions(), {}).params for d in (whole, short))
+    shifts = {}
+    for name in OWN_VALUES.headline:
+        if name in a and a[name].value:
+            moved = b[name].value if name in b and b[name].value is not None else np.nan
+            scale = 1e3 if name == "vt0" else 100 / a[name].value
+            shifts[name] = abs(moved - a[name].value) * scale
+    return shifts
+
+
+def report_shifts(shifts):
+    print(
+        "\n| Value | Devices | Still given | Median shift | 90th percentile |\n" + "|---" * 5 + "|"
+    )
+    for name in OWN_VALUES.headline:
+        every = np.array([found[name] for found in shifts if name in found])
+        given, unit = every[np.isfinite(every)], " mV" if name == "vt0" else "%"
+        if len(given):
+            cells = " | ".join(f"{np.quantile(given, q):.1f}{unit}" for q in (0.5, 0.9))
+            print(f"| `{name}` | {len(every)} | {len(given)} | {cells} |")
 
 
 def errors_of(data):
@@ -134,6 +168,7 @@ def report(manifest):
         ]
     technologies = len({data.device.tech for data in sound})
     with ProcessPoolExecutor() as pool:
+        report_shifts(list(pool.map(shifts_of, sound, chunksize=4)))
         for tech, results in pool.map(errors_of, sound, chunksize=4):
             for name, figures in results.items():
                 errors[tech if technologies <= 3 else f"{technologies} nodes"][name].append(figures)

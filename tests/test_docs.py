@@ -35,6 +35,11 @@ def walk_through(page):
     return done
 
 
+def test_the_readme_shows_what_its_first_example_prints():
+    shown = blocks("../README.md", "text")
+    assert "vt0" in shown and shown in walk_through("../README.md").stdout
+
+
 def test_comparing():
     assert "node350" in walk_through("comparing.md").stdout
     assert all(
