@@ -14,10 +14,15 @@ from extractor.quantities.threshold import threshold
 
 MIN_FIELD = 0.7e6  # V/m: at lower fields the bulk charge passes for velocity saturation
 MIN_FIELD_SHARE = 0.1  # of Ec: a lower field bends the current no more than a leak or an offset,
-PRECISE_EC = 0.02  # unless the points fix Ec as closely as this
+PRECISE_EC = 0.02  # unless the points fix Ec as closely as this,
+MIN_PRECISE_FIELD_SHARE = 0.01  # and the field reaches this: the equation itself is no better
 MAX_EC_ERROR = 0.25  # of Ec: past this a 95% interval spans a factor of three
 FADE_IN = (0.1, 0.25)  # V of overdrive, over which moderate inversion ends
 FADE_OUT = (0.5, 0.7)  # of Vdd − Vt for the gate, and of Vdd for the drain
+MIN_DRIVE_SHARE = 0.5  # of Vdd, for Vdd − Vt: a threshold near the supply leaves no window
+KNEE_SHARE = 0.5  # of Vov: velocity saturation brings the knee this far forward
+MIN_KNEE_WEIGHT = 0.2  # a point that has faded further cannot show the knee
+MIN_WINDOW_COVERED = (0.5, 0.8)  # of its Vov and its Vds: over less, Ec is no longer comparable
 
 
 def why_no_critical_field(data: Points, volts: float, ec: float, error: float) -> str:
@@ -27,7 +32,9 @@ def why_no_critical_field(data: Points, volts: float, ec: float, error: float) -
     field = volts / data.device.l
     if field < MIN_FIELD:
         return f"the lateral field reaches only {field / 1e6:.2g} V/µm; it shows on a short channel"
-    if field < MIN_FIELD_SHARE * ec and not (error <= PRECISE_EC * ec and field > 0.01 * ec):
+    if field < MIN_FIELD_SHARE * ec and not (
+        error <= PRECISE_EC * ec and field > MIN_PRECISE_FIELD_SHARE * ec
+    ):
         return "these curves show too little velocity saturation to measure it"
     return ""
 
@@ -50,14 +57,14 @@ def critical_field(data: Points, held: Held) -> Extracted:
     vdd, vov = supply(data, vt), data.vgs - vt
     strong = data.clean & data.unbiased & (vov > FADE_IN[0])
     most = float(np.minimum(data.vds, vov)[strong].max(initial=0.0))
-    drive = max(vdd - vt, vdd / 2)
+    drive = max(vdd - vt, MIN_DRIVE_SHARE * vdd)
     if not _has_knee(data, strong, vov):
         long = why_no_critical_field(data, float(vov.max()), 0.0, 0.0)
         return Extracted(None, long or "it needs points in triode and in saturation, at two Vgs")
     for widening in 1.25 ** np.arange(30):
         fade = 1 - _ramp(np.maximum(vov / drive, data.vds / vdd) / widening, *FADE_OUT)
         weights = strong * _ramp(vov, *FADE_IN) * fade
-        if _has_knee(data, weights > 0.2, vov):
+        if _has_knee(data, weights > MIN_KNEE_WEIGHT, vov):
             break
     top = float(np.mean(FADE_OUT)) * widening
     if why := why_no_critical_field(data, min(top * drive, most), 0.0, 0.0):
@@ -79,7 +86,8 @@ def critical_field(data: Points, held: Held) -> Extracted:
     if not ec.error <= MAX_EC_ERROR * ec.value:
         return Extracted(None, "the points cannot tell it from mobility loss and λ")
     at = {"vov": min(top * drive, vov[points].max()), "vds": min(top * vdd, data.vds[points].max())}
-    reached = widening == 1 and at["vov"] > top * drive / 2 and at["vds"] > 0.8 * top * vdd
+    covered = np.array([at["vov"] / drive, at["vds"] / vdd]) / top
+    reached = widening == 1 and bool((covered > MIN_WINDOW_COVERED).all())
     note = f"velocity saturation up to Vov = {at['vov']:.3g} V, |Vds| = {at['vds']:.3g} V"
     bias = {name: float(volts) for name, volts in at.items()}
     return replace(ec, note=note, place=place(data, reached), bias=bias)
@@ -87,5 +95,5 @@ def critical_field(data: Points, held: Held) -> Extracted:
 
 def _has_knee(data: Points, points: Array, vov: Array) -> bool:
     """Whether there are two gate voltages in triode and two past the knee."""
-    triode = data.vds < vov / 2
+    triode = data.vds < KNEE_SHARE * vov
     return all(len(np.unique(data.gate_level[points & part])) > 1 for part in (triode, ~triode))

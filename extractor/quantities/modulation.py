@@ -27,12 +27,17 @@ OVERDRIVE_SHARE = 1 / 5  # of Vdd: where an analog designer biases a device
 VDS_SHARE = 1 / 2  # of Vdd: mid-rail, past the knee and short of avalanche
 WINDOW_SHARE = 0.15  # of Vdd, either side: narrow enough that the slope is the local one
 WANTED_PRECISION = 0.08  # of λ: the window widens until the noise allows this
+FLAT_MODULATION = 1e-4  # of the current: a slope known this well needs no wider window, even if 0
 MAX_LAMBDA_ERROR = 0.25  # of λ: past this a 95% interval spans a factor of three,
 NEGLIGIBLE_MODULATION = 0.01  # unless it is under this share of the current, over the sweep
 MAX_PLACE_MISS = 0.15  # of each voltage: λ moves by about as much
+MAX_UPTURNED_SHARE = 0.25  # of the curves: more is breakdown, and fewer may be a meter's glitch
+MIN_SIGMAS_FOR_LOG = 5.0  # a slope nearer zero than this has no usable logarithm
+MIN_FALL_SIGMAS = 3.0  # a slope less far under zero is noise on a flat curve
 # A gate step fades in over this range of overdrive. Under it, DIBL sets the slope.
 FADE_IN = (0.0, 0.12)
-FADE_IN_FOR_MEAN = (0.1, 0.4)
+FADE_IN_FOR_MEAN = (0.1, 0.4)  # the same for a card, which must follow strong inversion
+_ROUNDING = 1e-5  # 1/V: what a simulator's printed digits leave of a flat curve
 _WIDENINGS = 1.5 ** np.arange(1, 8)
 
 
@@ -81,7 +86,7 @@ def _averaged(
     data: Points, branches: list[Branch], vdd: float, heating: SelfHeating | None
 ) -> Extracted:
     on = [b for b in branches if b.vov > FADE_IN_FOR_MEAN[0]]
-    if 4 * sum(turns_upward(data, b, np.inf) for b in on) > len(on):
+    if sum(turns_upward(data, b, np.inf) for b in on) > MAX_UPTURNED_SHARE * len(on):
         return _BREAKS_DOWN
     if not (slopes := truly_saturated([upper_slope(data, b) for b in on])):
         return _NOT_SATURATED
@@ -110,7 +115,7 @@ def _at_the_supply(
     covered = in_place(found)
     for widening in _WIDENINGS:
         noise, size = np.linalg.norm(found.noise), abs(found.value or 0.0)
-        if noise <= WANTED_PRECISION * size or noise <= 1e-4 / vds:
+        if noise <= WANTED_PRECISION * size or noise <= FLAT_MODULATION / vds:
             break
         if not (wider := _in_window(data, branches, vdd, heating, widening)):
             break
@@ -166,7 +171,9 @@ def _blend(
     heat = np.array([heating.share(s) if heating else 0.0 for s in slopes])
     values = np.array([s.value for s in slopes]) - heat
     value, effects = float(weights @ values), weights
-    if geometric and all(v > 5 * s.error for v, s in zip(values, slopes, strict=True)):
+    if geometric and all(
+        v > MIN_SIGMAS_FOR_LOG * s.error for v, s in zip(values, slopes, strict=True)
+    ):
         value = float(np.exp(weights @ np.log(values)))
         effects = weights * value / values
     points, noise = np.zeros(len(data.id), bool), np.zeros(len(data.id))
@@ -188,7 +195,7 @@ def _from_any_points(data: Points, held: Held) -> Extracted:
     # Triode against saturation gives λ only on a device that obeys the square law exactly.
     vov, usable = overdrive_at_any_bias(data, held)
     knee = (data.vds / vov)[usable & data.clean & (vov > FADE_IN_FOR_MEAN[0])]
-    both = len(knee) and knee.min() < 0.5 and knee.max() > 1
+    both = len(knee) and knee.min() < 1 < knee.max()
     if both and (fit := exact_fit(data, held)) and "lambda" in fit.gains:
         note = "saturation against triode, which the square law follows exactly here"
         return fit.extracted("lambda", note, "over all the points")
@@ -202,7 +209,7 @@ def _judged(data: Points, found: Extracted, heating: SelfHeating | None) -> Extr
         return found
     negligible = NEGLIGIBLE_MODULATION / data.vds[found.points].max()
     loose = not found.error <= max(MAX_LAMBDA_ERROR * found.value, negligible)
-    falls = found.value < -3 * found.error - 1e-3 * negligible
+    falls = found.value < -MIN_FALL_SIGMAS * found.error - _ROUNDING
     if heating and (loose or falls):
         return Extracted(None, "self-heating tilts the output curves more than λ does; pulse them")
     if falls:

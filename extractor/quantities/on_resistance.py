@@ -7,7 +7,10 @@ from extractor.curves.points import Points
 from extractor.domain.device import Array
 from extractor.quantities.turn_on import TurnOn, linear_turn_on
 
-_STRONG = 0.15  # V past the edge of triode
+MIN_TRIODE_MARGIN = (
+    0.15  # V past the edge of triode: any nearer, the channel's charge is not linear
+)
+MIN_TRIODE_POINTS = 5  # three parameters, and two points to spare
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class OnResistance:
 
 
 def in_deep_triode(curve: Curve, on: TurnOn) -> Array:
-    mask: Array = curve.x > on.vt + on.vds + _STRONG
+    mask: Array = curve.x > on.vt + on.vds + MIN_TRIODE_MARGIN
     return mask
 
 
@@ -31,7 +34,7 @@ def on_resistance(data: Points) -> OnResistance | None:
         return None
     curve, on = found
     strong = in_deep_triode(curve, on) & (curve.y > 0)
-    if strong.sum() < 5:
+    if strong.sum() < MIN_TRIODE_POINTS:
         return None
     x, y = curve.x[strong], curve.y[strong]
 

@@ -11,7 +11,13 @@ from extractor.quantities.least_squares import residual_noise
 
 KNEE_WIDTH = 0.1  # V past Vds = Vov, over which a real device rounds off its knee
 MAX_SLOPE_JUMP = 2.0  # over every lower curve's: in saturation λ only falls as the gate rises
+JUMP_SIGMAS = 3.0  # standard errors by which noise alone may tilt either curve
+MIN_SLOPE_JUMP = 1e-3  # 1/V: twice as steep as a flat curve is still flat
+MIN_UPTURN_POINTS = 10  # two for each fifth of the curve, whose slopes are compared
 MAX_UPTURN = 4.0  # times the slope early in saturation: the channel alone only gets flatter
+MIN_UPTURN_STEP = 0.05  # of the current, over a fifth of the curve: a meter's range steps by less
+UPTURN_SIGMAS = 20.0  # of one point's noise: that of the flattest stretch counts four times over
+UPPER_WINDOW = (0.8, 0.35)  # of the top Vds, centre and reach: the upper half, clear of the knee
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,15 +97,15 @@ def upper_slope(data: Points, branch: Branch) -> Slope:
 
 def _upper_slope(data: Points, branch: Branch) -> Slope:
     top = data.vds[branch.index[-1]]
-    return slope_near(data, branch, 0.8 * top, 0.35 * top)
+    return slope_near(data, branch, UPPER_WINDOW[0] * top, UPPER_WINDOW[1] * top)
 
 
 def truly_saturated(slopes: list[Slope]) -> list[Slope]:
     """Less those that series resistance keeps in triode: far steeper than all under them."""
     kept: list[Slope] = []
     for slope in (s for s in slopes if np.isfinite(s.value)):
-        most = MAX_SLOPE_JUMP * max([0.0, *(s.value + 2 * s.error for s in kept)])
-        if not kept or slope.value <= most + 4 * slope.error + 1e-3:
+        most = MAX_SLOPE_JUMP * max([0.0, *(s.value + JUMP_SIGMAS * s.error for s in kept)])
+        if not kept or slope.value <= most + JUMP_SIGMAS * slope.error + MIN_SLOPE_JUMP:
             kept.append(slope)
     return kept
 
@@ -107,9 +113,9 @@ def truly_saturated(slopes: list[Slope]) -> list[Slope]:
 def turns_upward(data: Points, branch: Branch, top: float) -> bool:
     """Whether, short of Vds = `top`, a kink or avalanche makes it far steeper than it was."""
     index = branch.index[data.vds[branch.index] <= top]
-    if len(index) < 10:
+    if len(index) < MIN_UPTURN_POINTS:
         return False
     marks = index[np.linspace(0, len(index) - 1, 6).astype(int)]
     rises = np.diff(data.id[marks])
-    allowed = MAX_UPTURN * np.minimum.accumulate(rises[:-1]) + 0.05 * data.id[index[0]]
-    return bool((rises[1:] > allowed + 20 * data.sigma[index[0]]).any())
+    allowed = MAX_UPTURN * np.minimum.accumulate(rises[:-1]) + MIN_UPTURN_STEP * data.id[index[0]]
+    return bool((rises[1:] > allowed + UPTURN_SIGMAS * data.sigma[index[0]]).any())

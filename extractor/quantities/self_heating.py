@@ -18,7 +18,9 @@ MIN_POWER_TO_RISE = 0.02  # W: the same for a packaged part, where heat can tilt
 MIN_TILT = 0.005  # of the current, over a sweep: a meter drifts by less
 MIN_RISE = 1.3  # times the slope of the curve below: λ itself falls as the gate rises
 MIN_HEATED_OVERDRIVE = 0.1  # V: nearer threshold, DIBL sets the slope
-_SIGMAS = 4.0
+TILT_SIGMAS = 4.0  # standard errors: the most tilted of many noisy curves stays within this
+MIN_SATURATION_DEPTH = 2.0  # Vds over Vov: a curve nearer its knee is steeper for that reason
+MIN_CURRENT_RATIO = 2.0  # over the coolest curve: at a like current the heat is alike too
 
 
 @dataclass(frozen=True)
@@ -45,17 +47,16 @@ def self_heating(data: Points, held: Held) -> SelfHeating | None:
     slopes = [s for s in slopes if np.isfinite(s.value)]
     if not slopes:
         return None
-    coolest, hottest = slopes[0], min(slopes, key=lambda s: s.value + _SIGMAS * s.error)
+    coolest, hottest = slopes[0], min(slopes, key=lambda s: s.value + TILT_SIGMAS * s.error)
     if _beyond(hottest, 0.0, -1) and (len(slopes) == 1 or _beyond(hottest, coolest.value, -1)):
         # Without the heat, its λ would lie between zero and that of the coolest curve.
         tilt = hottest.value - max(coolest.value, 0.0) / 2
         return SelfHeating(tilt, hottest.intercept, 1.0, power)
-    # A curve near its knee is steeper for that reason.
-    deep = [s for s in slopes if data.vds[s.index[0]] > 2 * s.vov]
-    steeper = [s for s in deep if s.intercept > 2 * coolest.intercept]
+    deep = [s for s in slopes if data.vds[s.index[0]] > MIN_SATURATION_DEPTH * s.vov]
+    steeper = [s for s in deep if s.intercept > MIN_CURRENT_RATIO * coolest.intercept]
     if power < MIN_POWER_TO_RISE or not steeper:
         return None
-    least = MIN_RISE * max(coolest.value, 0.0) + _SIGMAS * coolest.error
+    least = MIN_RISE * max(coolest.value, 0.0) + TILT_SIGMAS * coolest.error
     if not (_beyond(steeper[0], least, 1) and steeper[-1].value > least):
         return None
     # The threshold's share goes as Id/Vov, which is √Id.
@@ -65,4 +66,4 @@ def self_heating(data: Points, held: Held) -> SelfHeating | None:
 
 
 def _beyond(slope: Slope, limit: float, side: int) -> bool:
-    return side * (slope.value - limit) > max(_SIGMAS * slope.error, MIN_TILT / slope.vds)
+    return side * (slope.value - limit) > max(TILT_SIGMAS * slope.error, MIN_TILT / slope.vds)

@@ -21,9 +21,18 @@ MAX_OFF_LINE = 0.03  # how far ln Id may leave the line inside the window
 MIN_DEPTH = 100
 MAX_BEND = 0.2  # a curve whose ln Id leaves its steepest line this soon has no straight part
 MAX_LONE_SWING = 0.3  # V/decade: with no turn-on above it, so slow a rise may be gate leakage
-MAX_FLOOR_DRIFT = 0.3  # of a floor: one that stays as flat as this is subtracted
+# Times a floor's drift between the first two thirds of the off state. It drifts several times as
+# far by the straight part, and what is left of it there must be a few percent of the current.
+MIN_OVER_DRIFT = 50.0
 MAX_WEAK_CURRENT = 1e-7  # A for each square: foundries call this the threshold
+MIN_WEAK_MARGIN = 4.0  # Ut under a known threshold: any nearer is moderate inversion
+MIN_LOG_SPAN = 2.0  # of ln Id, for lone points: over less, a leak or a typo sets the slope
+MIN_OVER_FLOOR = 2.0  # times a subtracted floor: under this, the floor's own error sets the slope
+BEND_NOISE_SIGMAS = 4.0  # noise takes no point of a straight curve further from its line
+MIN_IDEAL_SHARE = 0.98  # of the ideal swing: a chuck may be a few kelvin colder than stated,
+IDEAL_SIGMAS = 3.0  # and noise may take this many standard errors more off it
 MIN_THERMAL_TEMP = 100.0  # K: below it band tails, not kT/q, set the swing
+_FEWEST_FOR_THIRDS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +55,9 @@ def _search(data: Points) -> WeakInversion | str:
     reasons = []
     for curve in data.transfer_at():
         found = _on_curve(data, curve, first_clean(data, curve), 0.0)
-        if isinstance(found, str) and (floor := _flat_floor(data, curve)):
-            clear = max(2 * floor, 10 * data.noise.floor)
+        if isinstance(found, str) and (off := _off_state(data, curve)):
+            floor, drift = off
+            clear = max(MIN_OVER_FLOOR * floor, MIN_OVER_DRIFT * drift)
             under = np.flatnonzero(curve.y[: curve.y.argmax()] - floor < clear)
             found = _on_curve(data, curve, int(under.max(initial=-1)) + 1, floor)
         if not isinstance(found, str):
@@ -56,14 +66,15 @@ def _search(data: Points) -> WeakInversion | str:
     return reasons[0] if reasons else _from_few_points(data)
 
 
-def _flat_floor(data: Points, curve: Curve) -> float:
-    """The level of an off state that is flat, as a meter's offset or a resistor's leak is."""
+def _off_state(data: Points, curve: Curve) -> tuple[float, float] | None:
+    """The level of a meter's offset or a resistor's leak, and its drift beyond the noise."""
     least = data.leakage[curve.points[0]]
     off = curve.y[curve.y < 2 * least + 3 * data.noise.floor]
-    if least <= 0 or len(off) < 6:
-        return 0.0
+    if least <= 0 or len(off) < _FEWEST_FOR_THIRDS:
+        return None
     early, late = np.median(off[: len(off) // 3]), np.median(off[len(off) // 3 : -len(off) // 3])
-    return float(early) if abs(late - early) < MAX_FLOOR_DRIFT * early else 0.0
+    drift = max(abs(late - early) - data.noise.at(early), 0.0)
+    return (float(early), float(drift)) if early > 0 else None
 
 
 def _on_curve(data: Points, curve: Curve, start: int, floor: float) -> WeakInversion | str:
@@ -86,7 +97,7 @@ def _on_curve(data: Points, curve: Curve, start: int, floor: float) -> WeakInver
     line = steepest(x, log, sigma, half, caution=1.0, backed=False)
     if line is None or (on is None and math.log(10) / line.slope > MAX_LONE_SWING):
         return "the current rises too slowly to tell it from leakage"
-    bend = np.abs(log - line.z - line.slope * (x - line.x)) - 4 * sigma
+    bend = np.abs(log - line.z - line.slope * (x - line.x)) - BEND_NOISE_SIGMAS * sigma
     if bend[line.first : line.last + 1].max() > MAX_BEND:
         return "log Id has no straight part below threshold"
     *_, first, last = straight_part(x, log, sigma, MAX_OFF_LINE, line)
@@ -112,14 +123,14 @@ def _from_few_points(data: Points) -> WeakInversion | str:
     """Points that make no curve, and lie too far under any threshold to be anything else."""
     weak = data.clean & data.unbiased & (data.id < MAX_WEAK_CURRENT * data.device.squares)
     if (vt := threshold(data).value) is not None:
-        weak &= data.vgs < vt - 4 * data.ut
+        weak &= data.vgs < vt - MIN_WEAK_MARGIN * data.ut
     if weak.any():
         weak &= data.drain_level == np.bincount(data.drain_level[weak]).argmax()
     if len(np.unique(data.gate_level[weak])) > 1:
         x, log = data.vgs[weak], np.log(data.id[weak])
         line = np.polyfit(x, log, 1)
         straight = np.abs(np.polyval(line, x) - log).max() < MAX_BEND
-        if straight and np.ptp(log) > 2 and line[0] > math.log(10) / MAX_LONE_SWING:
+        if straight and np.ptp(log) > MIN_LOG_SPAN and line[0] > math.log(10) / MAX_LONE_SWING:
             return WeakInversion(math.log(10) / line[0], float(data.vds[weak][0]), weak)
     return "it needs points two decades below threshold, at one Vds"
 
@@ -157,6 +168,6 @@ def slope_factor(data: Points, held: Held) -> Extracted:
     if data.temp < MIN_THERMAL_TEMP:
         why = f"below {MIN_THERMAL_TEMP:.0f} K the swing does not follow kT/q, so n has no meaning"
         return Extracted(None, why)
-    if found.value + 3 * found.error < 0.98 * ideal:
+    if found.value + IDEAL_SIGMAS * found.error < MIN_IDEAL_SHARE * ideal:
         return Extracted(None, "the swing is steeper than kT/q allows; check the temperature")
     return found.converted(found.value / ideal, 1 / ideal)

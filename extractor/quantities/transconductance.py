@@ -8,7 +8,8 @@ from extractor.domain.device import Array
 from extractor.quantities.tangent import Tangent, local_lines, steepest
 from extractor.quantities.transfer import first_clean
 
-_GM_NOISE = 0.02  # of peak gm: what smoothing aims for
+MAX_GM_NOISE = 0.02  # of peak gm: smoothing stops here, since more would only blur the turn-on
+MAX_SMOOTHING = 1 / 12  # of the curve, either side: a wider window flattens the peak of gm
 
 
 def steepest_clean(data: Points, curve: Curve, log: bool) -> Tangent | None:
@@ -26,6 +27,6 @@ def smoothed(
     while True:
         x, y, gm, error = local_lines(curve.x, curve.y, sigma, half)
         worst = error[: max(int(np.searchsorted(x, where)), 1)].max()
-        if worst <= _GM_NOISE * np.quantile(gm, 0.9) or 12 * half > len(curve.x):
+        if worst <= MAX_GM_NOISE * np.quantile(gm, 0.9) or half > MAX_SMOOTHING * len(curve.x):
             return x, y, gm, error, half
         half += (half + 1) // 2
