@@ -28,9 +28,11 @@ MIN_OVERDRIVE = 0.09  # V: points in weak inversion imply about 2·n·Ut, wherev
 MIN_VDS_SPAN = 0.1  # V: over less, λ moves the current no more than a meter's drift does
 MAX_DEEP_TRIODE = 0.3  # Vds over Vov: up to here bulk charge and λ hardly matter
 MAX_MISFIT = 0.1  # RMS, of the largest current: points that stray further are not a channel's
-MAX_POWER = (
-    3.0  # of the overdrive: 1 less in triode. A thin film rises a little faster than its square
-)
+# Of the overdrive, and 1 less in triode: a thin film rises a little faster than its square.
+MAX_POWER = 3.0
+ALIKE_VDS_RATIO = 1.3  # currents at drain voltages further apart do not show the gate's effect
+MAX_TRIODE_VDS = 0.9  # of Vov: a point nearer the knee may be saturated
+MAX_KNEE_SHIFT = 0.05  # Vov over EcL: velocity saturation lowers the knee by this share
 MAX_VT_ERROR = 0.25  # of the top overdrive: past this, β is not known within a factor of two
 MAX_BODY_OFFSET = 0.1  # V: under a larger body bias, vt0 rests on γ
 
@@ -45,6 +47,7 @@ USUAL_GAMMA = 0.5  # √V
 # Moderate inversion adds to the square law, by a share that dies away over this much overdrive.
 MODERATE_INVERSION = 0.05  # V
 MODERATE_INVERSION_SHARE = 0.015  # of the top overdrive: the same, for a thick oxide
+FIRST_DISTRUST = 3.0  # times that overdrive, while Vt is only a guess
 
 _ROUNDS = 3
 _LEAST_NOISE = 1e-5  # of the current, which keeps the weights of exact data finite
@@ -175,7 +178,7 @@ def _fit_with_corrections(
         width = max(MODERATE_INVERSION, MODERATE_INVERSION_SHARE * drive)
         # A curve in moderate inversion would pin Vt just under its own gate voltage. So low
         # curves are distrusted at first, and for as long as the equation is not exact.
-        width *= 3 if round_ == 0 else 1 + min(np.sqrt(excess) / MAX_EXACT_MISFIT, 1.0)
+        width *= FIRST_DISTRUST if round_ == 0 else 1 + min(np.sqrt(excess) / MAX_EXACT_MISFIT, 1.0)
         moderate = np.exp(np.minimum(1 - vov / width, 5.0))
         # A misfit is shared by all of a curve's points, so more of them do not average it away.
         misfit = np.sqrt((moderate**2 + excess) * per_gate)
@@ -201,7 +204,7 @@ def _freed(
     usual = {"theta": USUAL_MOBILITY_LOSS / drive}
     if second_order := USUAL_SECOND_ORDER * min(abs(p.get("theta", 0.0)) * drive, 1.0):
         usual["theta2"] = second_order / drive**2
-    triode = (points & (data.vds < 0.9 * overdrive(data, p))).any()
+    triode = (points & (data.vds < MAX_TRIODE_VDS * overdrive(data, p))).any()
     if triode:
         usual |= {"bulk": USUAL_BULK_CHARGE, "inverse_ecl": USUAL_VELOCITY_SATURATION / drive}
         usual["eta"] = USUAL_DIBL / max(data.vds[points].max(), drive)
@@ -235,7 +238,7 @@ def _objection(data: Points, found: AnyPoints, held: Held) -> str:
         return "the current still rises as it does below threshold; raise the gate voltage"
     one_gate = not np.ptp(data.gate_level[strong]) and not {"vt0", "kp"} & set(held)
     # Bulk charge and velocity saturation move a knee, so it is Vov only on an ideal device.
-    ideal = abs(fit.values["inverse_ecl"]) * vov[strong].max() < 0.05 and (
+    ideal = abs(fit.values["inverse_ecl"]) * vov[strong].max() < MAX_KNEE_SHIFT and (
         fit.exact or fit.spare < 2
     )
     if one_gate and not (ideal and 0 < (data.vds > vov)[strong].mean() < 1):
@@ -248,7 +251,7 @@ def _objection(data: Points, found: AnyPoints, held: Held) -> str:
 def _below_threshold(data: Points, vov: Array) -> bool:
     """Whether the largest currents still rise faster than any power of the overdrive could."""
     best = np.where(data.clean, data.id, 0.0).argmax()
-    alike = (data.vds > data.vds[best] / 1.3) | (data.vds > vov) & (data.vds[best] > vov[best])
+    alike = (data.vds > data.vds[best] / ALIKE_VDS_RATIO) | (data.vds > vov) & (data.vds[best] > vov[best])
     index = np.flatnonzero(data.clean & alike & (data.body_level == data.body_level[best]))
     index = index[np.lexsort((-data.id[index], -data.gate_level[index]))]
     index = index[changes(data.gate_level[index])]  # the largest current at each gate voltage

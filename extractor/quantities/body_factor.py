@@ -14,8 +14,10 @@ from extractor.quantities.threshold import fit_turn_on, threshold
 from extractor.quantities.turn_on import TurnOn, turn_on_of
 
 MAX_PHI_ERROR = 0.02  # V: with a wider error, φ is following the noise
+MIN_PHI, MAX_PHI = 0.3, 1.3  # V: no doping of silicon gives a 2φF outside these
 MAX_GAMMA_ERROR = 0.25  # of γ: past this a 95% interval spans a factor of three,
 NEGLIGIBLE_GAMMA = 0.025  # √V: unless it is under this, which moves Vt by 20 mV at Vsb = 2 V
+WRONG_SIGN_SIGMAS = 3.0  # standard errors by which noise alone does not take γ below zero
 SAME_VDS = 0.05  # of Vds: curves further apart differ by DIBL too
 
 
@@ -54,7 +56,7 @@ def surface_potential(data: Points, held: Held) -> Extracted:
     fit = exact_fit(data, held) if ideal and len(data.body_biases) > 2 else None
     if fit and "phi" in fit.gains:
         found = fit.extracted("phi", "from how Vt bends with body bias", "across the body biases")
-        if found.error <= MAX_PHI_ERROR and 0.3 < fit.values["phi"] < 1.3:
+        if found.error <= MAX_PHI_ERROR and MIN_PHI < fit.values["phi"] < MAX_PHI:
             return found
     return Extracted(None, "held at the usual value: the data do not determine it")
 
@@ -91,7 +93,7 @@ def body_factor(data: Points, held: Held) -> Extracted:
         MAX_GAMMA_ERROR * abs(found.value), NEGLIGIBLE_GAMMA
     ):
         return Extracted(None, "the shift of Vt is lost in its uncertainty; widen the body bias")
-    if found.value < -max(3 * found.error, NEGLIGIBLE_GAMMA):
+    if found.value < -max(WRONG_SIGN_SIGMAS * found.error, NEGLIGIBLE_GAMMA):
         return Extracted(None, "Vt falls under reverse body bias; is the Vbs column really Vsb?")
     reach = float(np.abs(data.vbs[found.points]).max())
     note = f"{found.note}, up to |Vbs| = {reach:.3g} V, with φ = {phi:.3g} V"

@@ -4,6 +4,7 @@
 
 M = exp(−θ2·Vov²)/(1 + θ·Vov) is the loss of mobility, and a − 1 the bulk charge. A negative θ
 gives M = 1 − θ·Vov: mobility that grows with the gate, or λ in a diode connection.
+Vov = Vgs − Vt0 − γ·(√(φ + Vsb) − √φ) + η·Vds, where η (`eta`) is DIBL: the drain lowers Vt.
 """
 
 from collections.abc import Mapping
@@ -18,6 +19,7 @@ from extractor.quantities.extracted import Extracted
 from extractor.quantities.least_squares import least_squares, pseudo_inverse, residual_noise
 
 USUAL_PHI = 0.7  # V: 2φF of a channel doped at 1e16 /cm³, and SPICE's custom
+MIN_SPARE = 0.01  # points: less is rounding, and leaves nothing to judge an error by
 _NO_EFFECT = {
     "lambda": 0.0, "theta": 0.0, "theta2": 0.0, "bulk": 0.0, "inverse_ecl": 0.0, "gamma": 0.0,
     "phi": USUAL_PHI, "eta": 0.0,
@@ -65,7 +67,7 @@ class CurrentFit:
         noise[self.points] = self.gains[name] * self.sigma
         doubt = float(np.linalg.norm(list(self.doubts[name].values())))
         return Extracted(
-            self.values[name], note, place, {}, self.points, noise, doubt, self.spare > 0.01,
+            self.values[name], note, place, {}, self.points, noise, doubt, self.spare > MIN_SPARE,
             self.misfit,
         )  # fmt: skip
 

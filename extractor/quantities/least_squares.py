@@ -8,11 +8,13 @@ import numpy as np
 from extractor.domain.device import Array
 
 BEST_MODEL = 1e-3  # no equation follows silicon better, so a smaller effect cannot be seen
-_NOISE_POINTS = 10  # residuals that the measured noise is taken to be worth
+NOISE_POINTS = 10  # residuals that the measured noise is taken to be worth
+MAX_EXACT_MISFIT = 3e-3  # misfit beyond the noise of an equation that counts as exact
+MIN_SPARE_FOR_NOISE = 0.5  # points: with none spare a fit passes through all, which proves nothing
+MIN_SPARE_FOR_EXACT = 1.5  # points: one spare point may lie on the curve by luck
 _STEP = 1e-7  # for finite differences: every parameter is of order 1 or less
 _SETTLED = 1e-7  # of the cost: a smaller gain moves no parameter by a hundredth of its error
 _MOST_STEPS = 100
-MAX_EXACT_MISFIT = 3e-3  # misfit beyond the noise of an equation that counts as exact
 
 
 def least_squares(residuals: Callable[[Array], Array], start: Array) -> tuple[Array, Array, Array]:
@@ -56,16 +58,16 @@ def residual_noise(residuals: Array, noise: Array, left: Array) -> tuple[Array, 
     narrows it only as far as there are points to tell.
     """
     room, variance = float(np.add.reduce(left)), noise * noise
-    if room < 0.5:  # the fit passes through every point, which proves nothing
+    if room < MIN_SPARE_FOR_NOISE:
         return np.maximum(noise, BEST_MODEL), False
     total, cost = float(left.dot(variance)), float(residuals.dot(residuals))
     excess = (cost - total) / room
     if excess < 0:
         expected = left * variance
         points = total**2 / float(expected.dot(expected))
-        sigma = noise * math.sqrt(1 + excess * room / total * points / (points + _NOISE_POINTS))
+        sigma = noise * math.sqrt(1 + excess * room / total * points / (points + NOISE_POINTS))
     else:
         variance += excess / 2
         variance += residuals * residuals * (excess / 2 * len(residuals) / (cost or 1.0))
         sigma = np.sqrt(variance)
-    return sigma, room > 1.5 and excess <= MAX_EXACT_MISFIT**2 + total / room
+    return sigma, room > MIN_SPARE_FOR_EXACT and excess <= MAX_EXACT_MISFIT**2 + total / room

@@ -11,9 +11,10 @@ PRECISE_SLOPE = 0.01  # a slope this well known needs no wider smoothing
 EXACT_SLOPE = 1e-3  # and one this well known owes nothing to luck
 MAX_LONE_PEAK = 2.0  # over the number of points: how far a smooth peak stands above its neighbours
 LUCK_SIGMAS = 3.0  # standard errors taken off each slope, so that noise does not win the peak
+STRAY_SIGMAS = 4.0  # standard deviations by which noise alone takes no point off a line
 BEND_SIGMAS = 2.5  # standard errors at which a curvature counts as seen
 MAX_BEND_SHIFT = 0.02  # V: the usual definitions of Vt differ by this much
-_USUAL_POINTS = 50  # on a curve: what `LUCK_SIGMAS` is set for
+USUAL_POINTS = 50  # on a curve: what `LUCK_SIGMAS` is set for
 _ROUNDS = 3
 
 
@@ -62,7 +63,7 @@ def steepest(
     """
     best, surest = None, 0.0
     if caution is None:  # the more slopes there are, the further the luckiest stands out
-        caution = LUCK_SIGMAS * max(math.log(len(x) or 1, _USUAL_POINTS), 1.0) ** 0.75
+        caution = LUCK_SIGMAS * max(math.log(len(x) or 1, USUAL_POINTS), 1.0) ** 0.75
     while 2 * half < len(x):
         lines = local_lines(x, z, sigma, half)
         slope, error = lines[2:]
@@ -94,7 +95,7 @@ def straight_part(x: Array, z: Array, sigma: Array, slack: Any, line: Tangent) -
     """
     precise = line if line.slope_error <= PRECISE_SLOPE * line.slope else None
     for _ in range(_ROUNDS):
-        room = slack + 4 * sigma + LUCK_SIGMAS * line.slope_error * np.abs(x - line.x)
+        room = slack + STRAY_SIGMAS * sigma + LUCK_SIGMAS * line.slope_error * np.abs(x - line.x)
         off = np.flatnonzero(np.abs(z - line.z - line.slope * (x - line.x)) > room)
         first = int(off[off < line.first].max(initial=-1)) + 1
         last = int(off[off > line.last].min(initial=len(x))) - 1

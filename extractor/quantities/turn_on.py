@@ -7,18 +7,21 @@ import numpy as np
 from extractor.curves.grouping import JITTER, Curve
 from extractor.curves.points import Points
 from extractor.domain.device import Array
-from extractor.quantities.tangent import Tangent, steepest, straight_part, unbent
+from extractor.quantities.tangent import STRAY_SIGMAS, Tangent, steepest, straight_part, unbent
 from extractor.quantities.transfer import at_fixed_drain, first_clean, is_linear, window
 
 MAX_OFF_TANGENT = 0.01  # how far the current may leave the tangent inside the turn-on window
 MAX_GATE_STEP = 0.15  # V: a coarser sweep steps over the peak of gm,
 MAX_GATE_STEP_SHARE = 1 / 12  # unless its steps are as small as this against the top overdrive
 MAX_LEAD_IN = 0.15  # V: a curve that starts further above threshold has passed its peak gm
-MAX_FOOT = (
-    0.07  # over the tangent, half-way up it: a square law stands 12% over, an exponential 21%
-)
+# Over the tangent, half-way up it: a square law stands 12% over, an exponential 21%.
+MAX_FOOT = 0.07
 MIN_DRIVE = 0.25  # V: a curve that ends nearer its root has not left moderate inversion
 MIN_TRIPLING_GROWTH = 1.3  # in gate voltage, of one tripling of current over the one before
+MIN_RISE = 1.5  # in current, over a whole curve: with less, the gate is not what controls it
+MAX_LAST_LEAP = 1.1  # over the trend of the points before: a last point any higher is a glitch
+FAINT_SIGMAS = 3.0  # times the noise floor: a smaller current may be noise alone
+FAINT_LEAKAGE = 2.0  # times the leakage: a smaller current is mostly not the channel's
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +41,10 @@ def leaves_weak_inversion(curve: Curve) -> bool:
     rising = np.maximum.accumulate(np.maximum(curve.y[curve.y.argmin() :], 1e-30))
     if len(rising) > 3:  # a last point that leaps must not decide it
         before, last, top = rising[-3:]
-        rising[-1] = min(top, 1.1 * last * last / before)
+        rising[-1] = min(top, MAX_LAST_LEAP * last * last / before)
     bottom, top = rising[0], rising[-1]
     if 9 * bottom > top:
-        return bool(top > 1.5 * bottom)
+        return bool(top > MIN_RISE * bottom)
     marks = np.log([top / 9, top / 3, top])
     low, middle, high = np.interp(marks, np.log(rising), curve.x[-len(rising) :])
     return bool(high - middle > MIN_TRIPLING_GROWTH * (middle - low))
@@ -54,7 +57,7 @@ def turn_on_of(data: Points, curve: Curve) -> TurnOn | None:
 def _find_turn_on(data: Points, curve: Curve) -> TurnOn | None:
     vds, saturated = data.vds_of(curve), not is_linear(data, curve)
     # The tangent weighs noise itself, so it may reach further down than a clean point.
-    faint = 3 * data.noise.floor + 2 * data.leakage[curve.points[0]]
+    faint = FAINT_SIGMAS * data.noise.floor + FAINT_LEAKAGE * data.leakage[curve.points[0]]
     start = int(np.flatnonzero(curve.y[: first_clean(data, curve)] <= faint).max(initial=-1)) + 1
     fixed = at_fixed_drain(data, curve)
     x, z = fixed.x[start:], np.maximum(fixed.y[start:], 1e-30)
@@ -67,7 +70,7 @@ def _find_turn_on(data: Points, curve: Curve) -> TurnOn | None:
     if (line := steepest(x, z, sigma)) is None:
         return None
     line = straight_part(x, z, sigma, MAX_OFF_TANGENT * z, line)
-    noisy = 4 * sigma[line.last] > MAX_OFF_TANGENT * z[line.first]
+    noisy = STRAY_SIGMAS * sigma[line.last] > MAX_OFF_TANGENT * z[line.first]
     if noisy and line.slope > 0 and sigma[line.first] > 0:
         line = unbent(x, z, sigma, line)
     # A curve that comes into view far past the turn-on has a tangent, but not the threshold's.
