@@ -22,14 +22,13 @@ from extractor.quantities.current_fit import (
 )
 from extractor.quantities.extracted import Extracted, Held, remembered
 from extractor.quantities.least_squares import MAX_EXACT_MISFIT
-from extractor.quantities.transfer import MAX_LINEAR_VDS
+from extractor.quantities.tangent import BEND_SIGMAS
+from extractor.quantities.transfer import FAINT_LEAKAGE, MAX_LINEAR_VDS, steepening, top_of_rise
 
 MIN_OVERDRIVE = 0.09  # V: points in weak inversion imply about 2·n·Ut, wherever they lie
 MIN_VDS_SPAN = 0.1  # V: over less, λ moves the current no more than a meter's drift does
 MAX_DEEP_TRIODE = 0.3  # Vds over Vov: up to here bulk charge and λ hardly matter
 MAX_MISFIT = 0.1  # RMS, of the largest current: points that stray further are not a channel's
-# Of the overdrive, and 1 less in triode: a thin film rises a little faster than its square.
-MAX_POWER = 3.0
 ALIKE_VDS_RATIO = 1.3  # currents at drain voltages further apart do not show the gate's effect
 MAX_TRIODE_VDS = 0.9  # of Vov: a point nearer the knee may be saturated
 MAX_KNEE_SHIFT = 0.05  # Vov over EcL: velocity saturation lowers the knee by this share
@@ -97,6 +96,7 @@ def fit_all(data: Points, held: Held) -> AnyPoints | str:
 
 
 def _fit(data: Points, points: Array, held: Held) -> AnyPoints | str:
+    points = points & (data.id > FAINT_LEAKAGE * data.leakage)
     if not points.any():
         return "no point conducts clear of the noise and leakage"
     bodies = np.abs(data.vbs[points])
@@ -169,7 +169,8 @@ def _fit_with_corrections(
 ) -> AnyPoints:
     noise = np.maximum((data.sigma * data.weight)[points], _LEAST_NOISE)
     per_gate = points.sum() / len(np.unique(data.gate_level[points]))
-    values, excess = start, 0.0
+    # Some misfit is allowed at first, or on exact data the restraints would count for nothing.
+    values, excess = start, MAX_EXACT_MISFIT**2
     # Each round takes its weights, and what it frees, from the one before.
     for round_ in range(_ROUNDS):
         vov = overdrive(data, values, points)
@@ -251,19 +252,15 @@ def _objection(data: Points, found: AnyPoints, held: Held) -> str:
 def _below_threshold(data: Points, vov: Array) -> bool:
     """Whether the largest currents still rise faster than any power of the overdrive could."""
     best = np.where(data.clean, data.id, 0.0).argmax()
-    alike = (data.vds > data.vds[best] / ALIKE_VDS_RATIO) | (data.vds > vov) & (data.vds[best] > vov[best])
+    saturated = data.vds > vov
+    alike = (data.vds > data.vds[best] / ALIKE_VDS_RATIO) | saturated & saturated[best]
     index = np.flatnonzero(data.clean & alike & (data.body_level == data.body_level[best]))
     index = index[np.lexsort((-data.id[index], -data.gate_level[index]))]
-    index = index[changes(data.gate_level[index])]  # the largest current at each gate voltage
-    marks = [0]
-    for _ in range(2):
-        lower = np.flatnonzero(data.id[index] < data.id[index[marks[-1]]] / 2)
-        marks += lower[lower > marks[-1]][:1].tolist()
-    if len(marks) < 3:
-        return False
-    power = MAX_POWER - (data.vds[best] <= MAX_LINEAR_VDS)
-    upper, lower = np.diff(data.id[index[marks]] ** (1 / power)) / np.diff(data.vgs[index[marks]])
-    return bool(upper > lower)
+    index = index[changes(data.gate_level[index])][::-1]  # the largest current at each gate voltage
+    vgs, current = data.vgs[index], data.id[index]
+    sigmas = steepening(data, vgs, current, data.vds[best] <= MAX_LINEAR_VDS)
+    # Over two doublings a channel's root clearly curves down. Over less, it may look straight.
+    return sigmas > (0.0 if top_of_rise(current) >= 0 else BEND_SIGMAS)
 
 
 @remembered

@@ -7,15 +7,42 @@ import numpy as np
 from extractor.curves.grouping import Curve
 from extractor.curves.points import Points
 from extractor.domain.device import Array
+from extractor.quantities.least_squares import BEST_MODEL
 
 MAX_LINEAR_VDS = 0.25  # V: up to here a device is in triode at its peak gm
 MAX_LINEAR_SHARE = 0.05  # of the gate's sweep: the same for a thick oxide, driven by many volts
+# Of the overdrive, and 1 less in triode: a thin film rises a little faster than its square.
+MAX_POWER = 3.0
+FAINT_LEAKAGE = 2.0  # times the leakage: a smaller current is mostly not the channel's
 
 
 def is_linear(data: Points, curve: Curve) -> bool:
     """Whether Vds is small against the gate's drive."""
     most = max(MAX_LINEAR_VDS, MAX_LINEAR_SHARE * (curve.x[-1] - curve.x[0]))
     return bool(data.vds[curve.points].max() <= most)
+
+
+def top_of_rise(current: Array) -> int:
+    """Where the last two doublings of a rising current begin, or -1 if it rises less."""
+    start = len(current) - 1
+    for _ in range(2):
+        start = int(np.flatnonzero(current[: max(start, 0)] < current[start] / 2).max(initial=-1))
+    return start
+
+
+def steepening(data: Points, vgs: Array, current: Array, linear: bool) -> float:
+    """By how many standard errors the top of a rise outruns any power of the overdrive.
+
+    Only a current below threshold does. Its root curves upward, and a channel's curves down.
+    """
+    top = slice(max(top_of_rise(current), 0), None)
+    vgs, current, power = vgs[top], current[top], MAX_POWER - linear
+    if len(vgs) < 3:
+        return 0.0
+    root = current ** (1 / power)
+    sigma = root / power * np.maximum(data.noise.at(current) / current, BEST_MODEL)
+    gain = np.linalg.pinv(np.vander(vgs - vgs.mean(), 3))[0]
+    return float(gain @ root / np.linalg.norm(gain * sigma))
 
 
 def at_fixed_drain(data: Points, curve: Curve) -> Curve:

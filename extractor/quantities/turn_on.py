@@ -7,8 +7,22 @@ import numpy as np
 from extractor.curves.grouping import JITTER, Curve
 from extractor.curves.points import Points
 from extractor.domain.device import Array
-from extractor.quantities.tangent import STRAY_SIGMAS, Tangent, steepest, straight_part, unbent
-from extractor.quantities.transfer import at_fixed_drain, first_clean, is_linear, window
+from extractor.quantities.tangent import (
+    BEND_SIGMAS,
+    STRAY_SIGMAS,
+    Tangent,
+    steepest,
+    straight_part,
+    unbent,
+)
+from extractor.quantities.transfer import (
+    FAINT_LEAKAGE,
+    at_fixed_drain,
+    first_clean,
+    is_linear,
+    steepening,
+    window,
+)
 
 MAX_OFF_TANGENT = 0.01  # how far the current may leave the tangent inside the turn-on window
 MAX_GATE_STEP = 0.15  # V: a coarser sweep steps over the peak of gm,
@@ -21,7 +35,7 @@ MIN_TRIPLING_GROWTH = 1.3  # in gate voltage, of one tripling of current over th
 MIN_RISE = 1.5  # in current, over a whole curve: with less, the gate is not what controls it
 MAX_LAST_LEAP = 1.1  # over the trend of the points before: a last point any higher is a glitch
 FAINT_SIGMAS = 3.0  # times the noise floor: a smaller current may be noise alone
-FAINT_LEAKAGE = 2.0  # times the leakage: a smaller current is mostly not the channel's
+MIN_WINDOW_DRIVE = 0.05  # V: a point nearer the tangent's root is in moderate inversion
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +90,10 @@ def _find_turn_on(data: Points, curve: Curve) -> TurnOn | None:
     # A curve that comes into view far past the turn-on has a tangent, but not the threshold's.
     if line.slope <= 0 or line.first == 0 and x[0] - line.root > x[line.last] - x[0]:
         return None
-    points = window(data, curve, start + line.first, start + line.last)
+    # Noise lets the window reach down to the root, where one point would pin Vt under itself.
+    strong = int(x.searchsorted(line.root + MIN_WINDOW_DRIVE))
+    first = max(line.first, min(strong, line.last - 2))
+    points = window(data, curve, start + first, start + line.last)
     distant = _misses_the_peak(data, curve, x, z, line, starts_on=start == 0)
     if saturated:
         return TurnOn(line.root, 2 * line.slope**2, vds, True, points, distant)
@@ -89,12 +106,16 @@ def _misses_the_peak(
     drive, step = x[-1] - line.root, (x[line.first + 2] - x[line.first]) / 2
     if step > max(MAX_GATE_STEP, MAX_GATE_STEP_SHARE * drive):
         return True
-    if starts_on and line.first == 0 and x[0] - line.root > MAX_LEAD_IN:
+    if starts_on and x[0] - line.root > MAX_LEAD_IN:
         return True
     # Moderate inversion steepens a curve to its end, and so does λ where Vds rises with the gate.
     bending = np.interp(line.root + drive / 2, x, z) > (1 + MAX_FOOT) * line.slope * drive / 2
     rising = data.vds[curve.points[-1]] - data.vds_of(curve) > drive / 2
-    return bool(line.last >= len(x) - 2 and (bending or rising or drive < MIN_DRIVE))
+    if line.last < len(x) - 2:
+        return False
+    linear = is_linear(data, curve)
+    weak = steepening(data, x, z if linear else z * z, linear) > BEND_SIGMAS
+    return bool(bending or rising or weak or drive < MIN_DRIVE)
 
 
 def turn_on(data: Points, vbs: float = 0.0, vds: float | None = None) -> TurnOn | None:
