@@ -2,8 +2,9 @@
 
 import os
 import re
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, Self
@@ -17,6 +18,8 @@ MIGRATIONS = Path(str(files("extractor_migrations")))
 _WRITER_LOCK = 0x4D4F5346  # any number will do, as long as every writer uses it
 _PATIENCE = 3600  # seconds that a SQLite writer waits for its turn
 _CONNECT_TIMEOUT = 10  # seconds
+_MEMORY = ":memory:"
+_MIGRATING = threading.Lock()  # Alembic keeps the migration in hand in a global
 
 
 class StoreError(ExtractorError):
@@ -25,6 +28,8 @@ class StoreError(ExtractorError):
 
 def parse_location(location: str | os.PathLike[str]) -> sa.URL:
     """A path or a URL. No error here repeats the text, which may hold a password."""
+    if location == _MEMORY:
+        return sa.URL.create("sqlite", database=_MEMORY)
     text = os.fspath(location)
     if not re.search(r"://|^postgres(ql)?(\+\w+)?:|password=", text):
         return sa.URL.create("sqlite", database=str(Path(text).expanduser().absolute()))
@@ -46,7 +51,10 @@ def parse_location(location: str | os.PathLike[str]) -> sa.URL:
 def make_engine(url: sa.URL) -> sa.Engine:
     if url.get_backend_name() == "sqlite":
         # The driver's own transaction handling would leave schema changes outside it.
-        engine = sa.create_engine(url, connect_args={"timeout": _PATIENCE, "isolation_level": None})
+        options = {"timeout": _PATIENCE, "isolation_level": None, "check_same_thread": False}
+        # A database in memory lives in its one connection, which every thread must share.
+        pool = sa.StaticPool if url.database == _MEMORY else None
+        engine = sa.create_engine(url, connect_args=options, poolclass=pool)
 
         @sa.event.listens_for(engine, "connect")
         def configure(connection: Any, _: Any) -> None:
@@ -78,7 +86,11 @@ def take_turn(db: sa.Connection) -> None:
 
 
 class Store:
-    """An open database. Pass it to the API's functions, and close it or use it in `with`."""
+    """An open database. Pass it to the API's functions, and close it or use it in `with`.
+
+    `location` is a SQLite file or a PostgreSQL URL. ":memory:" is a new, empty store with no file,
+    which lasts until it is closed.
+    """
 
     def __init__(
         self, location: str | os.PathLike[str] = "extractor.db", *, create: bool = False
@@ -87,7 +99,11 @@ class Store:
         self._is_file = url.get_backend_name() == "sqlite"
         public = sa.URL.create("postgresql", url.username, None, url.host, url.port, url.database)
         self.name = str(url.database) if self._is_file else public.render_as_string()
-        if self._is_file and not create and not Path(self.name).exists():
+        self._in_memory, self._lost = self.name == _MEMORY, False
+        self._turn: AbstractContextManager[Any] = (
+            threading.RLock() if self._in_memory else nullcontext()
+        )
+        if self._is_file and not (create or self._in_memory) and not Path(self.name).exists():
             raise self._absent()
         self._engine = make_engine(url)
         try:
@@ -97,7 +113,9 @@ class Store:
             raise
 
     def close(self) -> None:
-        self._engine.dispose()
+        with self._turn:
+            self._lost = self._in_memory
+            self._engine.dispose()
 
     def __enter__(self) -> Self:
         return self
@@ -137,7 +155,7 @@ class Store:
         from alembic import command  # slow to import, and seldom needed
         from alembic.config import Config
 
-        with writing(self) as db:
+        with writing(self) as db, _MIGRATING:
             self._revision(db)
             config = Config(attributes={"connection": db})
             config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
@@ -167,8 +185,11 @@ def _connected(store: Store) -> Iterator[sa.Connection]:
     if not isinstance(store, Store):
         raise TypeError("the first argument is an open store: extractor.Store(PATH_OR_URL)")
     try:
-        with store._engine.connect() as db:
-            yield db
+        with store._turn:
+            if store._lost:
+                raise StoreError("this store was in memory, and is closed; open a new one")
+            with store._engine.connect() as db:
+                yield db
     except DBAPIError as error:
         raise store._failure(error) from None
 
