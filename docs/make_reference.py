@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import operator
 import re
 import textwrap
 from pathlib import Path
@@ -12,6 +13,7 @@ import extractor
 from extractor.cli import cli
 
 SELECTORS = ("tech", "flavor", "device", "type", "w", "l", "temp", "tag", "model")
+METHODS = ("Extraction.plot",)
 
 
 def section(context, hidden=()):
@@ -67,25 +69,27 @@ def commands():
 
 def signature(function):
     parameters = [
-        p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()
+        p.replace(annotation=p.empty)
+        for p in inspect.signature(function).parameters.values()
+        if p.name != "self"
     ]
     text = str(inspect.Signature(parameters))
     return text.replace(repr(extractor.Selection()), "Selection()")
 
 
 def entry(name):
-    item = getattr(extractor, name)
+    item = operator.attrgetter(name)(extractor)
     if dataclasses.is_dataclass(item):
         members = inspect.getmembers(item, lambda member: isinstance(member, property))
         names = [*(f.name for f in dataclasses.fields(item)), *(name for name, _ in members)]
-        head = f"{name}: {', '.join(names)}"
+        head = f"{name}: {', '.join(own for own in names if not own.startswith('_'))}"
     elif inspect.isclass(item) and issubclass(item, Exception):
         head = f"{name}({item.__base__.__name__})"
     else:
         head = name + signature(item)
         returned = getattr(item, "__annotations__", {}).get("return")
         if returned:
-            head += " -> " + re.sub(r"\w+\.", "", inspect.formatannotation(returned))
+            head += " -> " + re.sub(r"\w+\.|'", "", inspect.formatannotation(returned))
     about = "" if item.__doc__.startswith(f"{name}(") else inspect.getdoc(item)
     lines = [textwrap.fill(head, 100, subsequent_indent=" " * 8), textwrap.indent(about, "    ")]
     return "\n".join(filter(None, lines))
@@ -94,7 +98,9 @@ def entry(name):
 def python():
     parts = ["# Python reference\n\nGenerated from the code. See also [Scripting](scripting.md)."]
     for title, is_kind in (("Functions", str.islower), ("Classes", str.isupper)):
-        entries = (entry(name) for name in sorted(extractor.__all__) if is_kind(name[0]))
+        entries = (
+            entry(name) for name in sorted([*extractor.__all__, *METHODS]) if is_kind(name[0])
+        )
         parts += [f"## {title}", "```\n" + "\n\n".join(entries) + "\n```"]
     return "\n\n".join(parts) + "\n"
 

@@ -24,6 +24,7 @@ _HOMES = {
     "api.comparing": ("compare",),
     "api.currents": ("points", "predict"),
     "api.exporting": ("export",),
+    "api.extraction": ("Extraction", "extract"),
     "api.fitting": ("FitReport", "fit", "fits"),
     "api.ingest": ("FileResult", "MeasurementSummary", "ingest"),
     "api.library": (
@@ -36,6 +37,7 @@ _HOMES = {
         "verify",
     ),
     "api.moving": ("dump_archive", "import_archive", "restore_files"),
+    "api.parameters": ("parameters",),
     "api.pictures": ("plot_fits", "plot_parameters", "report"),
     "api.readings": ("Check", "Merit", "check", "merit", "op"),
     "api.technologies": ("technology_sets",),
@@ -57,7 +59,7 @@ __all__ = [
     "create_release", "devices", "diff", "dump_archive", "export", "fit", "fits", "get_release",
     "import_archive", "ingest", "merit", "op", "plot_fits", "plot_parameters", "plugins", "points",
     "predict", "releases", "remove", "report", "restore_files", "technology_sets", "trace",
-    "verify", "Origin", "ReleaseSummary",
+    "verify", "Origin", "ReleaseSummary", "Extraction", "extract", "parameters",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -77,6 +79,7 @@ if TYPE_CHECKING:
     from extractor.api.comparing import compare
     from extractor.api.currents import points, predict
     from extractor.api.exporting import export
+    from extractor.api.extraction import Extraction, extract
     from extractor.api.fitting import FitReport, fit, fits
     from extractor.api.ingest import FileResult, MeasurementSummary, ingest
     from extractor.api.library import (
@@ -89,6 +92,7 @@ if TYPE_CHECKING:
         verify,
     )
     from extractor.api.moving import dump_archive, import_archive, restore_files
+    from extractor.api.parameters import parameters
     from extractor.api.pictures import plot_fits, plot_parameters, report
     from extractor.api.readings import Check, Merit, check, merit, op
     from extractor.api.technologies import technology_sets

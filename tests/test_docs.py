@@ -62,6 +62,18 @@ def test_library():
     )
 
 
+def test_the_scripting_page_opens_with_five_lines_from_a_frame_to_a_plot(capsys):
+    shutil.copytree(EXAMPLES, "examples")
+    page = (DOCS / "scripting.md").read_text("utf-8")
+    code = re.match(r"# Scripting\n\n```python\n(.*?)```", page, re.DOTALL)[1]
+    *lines, last = filter(None, code.splitlines())
+    names = {}
+    exec("\n".join(lines), names)
+    assert len(lines) == 4 and eval(last, names).axes
+    assert re.search(r"vt0 +0\.\d+ ± ", capsys.readouterr().out)
+    assert [path.name for path in Path().iterdir()] == ["examples"]
+
+
 def test_python_example(capsys):
     shutil.copytree(EXAMPLES, "examples")
     exec(blocks("scripting.md", "python"))

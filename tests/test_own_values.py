@@ -10,8 +10,8 @@ from support import BUILT_IN, NMOS, OUTPUT, TRANSFER, grid, level1, steps, sweep
 import extractor
 from extractor import Estimate, Facts, Selection
 from extractor.analysis.comparison import Sample, compare_samples
-from extractor.cli.screen import device_screen
 from extractor.domain.results import AT_SUPPLY
+from extractor.output.screen import device_screen
 from extractor.store.connection import writing
 
 SIX = ["vt0", "kp", "lambda", "gamma", "n", "ec"]

@@ -9,10 +9,11 @@ from extractor.analysis.derived import source_of
 from extractor.analysis.places import ReadAt, caution, shared_bias
 from extractor.analysis.statistics import centre_and_spread
 from extractor.domain.device import Device
+from extractor.domain.display import Shown, View, value_text
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import matches
-from extractor.domain.units import format_temperature, same_temperature
+from extractor.domain.units import format_quantity, format_temperature, same_temperature
 
 SINGLE = ("device", "model", "fit")  # groupings in which each row is one fit
 GROUPINGS = (*SINGLE, "flavor", "tech")  # any other is a tag
@@ -45,8 +46,8 @@ class Sample:
         return bool(self.model) and self.fit is None
 
 
-@dataclass(frozen=True)
-class Compared:
+@dataclass(frozen=True, repr=False)
+class Compared(Shown):
     """One figure of one group. A fact that the group's devices do not share is None.
 
     `value` is the median of `count` devices and `spread` their robust standard deviation;
@@ -81,6 +82,22 @@ class Compared:
     caution: str = ""  # why this row, or those beside it, were not read at comparable places
     unfitted: int = 0  # of the undetermined, those that have no own values yet
     stale: int = 0
+
+    def _view(self) -> View:
+        facts = (
+            self.model,
+            self.options,
+            f"{self.type.upper()}MOS",
+            f"L {format_quantity(self.l, 'm')}" if self.l else "",
+            format_temperature(self.temp) if self.temp else "",
+        )
+        error = self.spread if self.count > 1 else self.stderr
+        rows = [(self.name, value_text(self.value, self.unit, error), self.place or "")]
+        rows += [("delta", value_text(self.delta, self.unit), "")] * (self.delta is not None)
+        counts = ("count", "undetermined", "faulty", "poor", "unfitted", "stale")
+        rows += [(name, str(n), "") for name in counts if (n := getattr(self, name))]
+        notes = [*self.notes, self.caution, *(f"pools {fact}" for fact in self.pooled)]
+        return View(f"{self.group} ({', '.join(filter(None, facts))})", rows, notes)
 
 
 def _label(sample: Sample, by: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from extractor.analysis.measured_slopes import slope_warning
 from extractor.curves.grouping import JITTER
 from extractor.domain.device import Device
+from extractor.domain.display import Shown, View, describe, value_text
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import Fit
 from extractor.fitting.curves import Curves
@@ -19,10 +20,14 @@ MAX_GATE = 1000.0  # V either side of zero: the search for a gate voltage covers
 MIN_OHMIC = 0.9  # of Id/Vds, as a tiny Vds doubles: a resistor keeps it, a current source halves it
 NARROW_WIDTH = 1e-6  # m: under it the channel's edges move Vt and the current per width
 MAX_WIDTH_RATIO = 2.0  # a smaller change of W leaves the share of the edges much the same
+UNITS = {
+    "vgs": "V", "vds": "V", "vbs": "V", "id": "A", "vdsat": "V", "gm": "S", "gds": "S", "gmb": "S",
+    "ro": "ohm", "ron": "ohm", "gm_id": "1/V", "gain": "",
+}  # fmt: skip
 
 
-@dataclass(frozen=True)
-class OperatingPoint:
+@dataclass(frozen=True, repr=False)
+class OperatingPoint(Shown):
     """In SI. Voltages and Id carry the device's signs. What the fit cannot give is None."""
 
     device: Device
@@ -43,6 +48,11 @@ class OperatingPoint:
     gain: float | None = None
     in_region: bool = False  # among the biases that the model describes
     warnings: tuple[str, ...] = ()
+
+    def _view(self) -> View:
+        title = f"{self.model} of {describe(self.device, self.temp)}"
+        rows = [(name, value_text(getattr(self, name), unit), "") for name, unit in UNITS.items()]
+        return View(title, rows, [self.region or "", *self.warnings])
 
 
 def _gate_for(model: Model, fit: Fit, current: float, vds: float, vbs: float) -> float | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from extractor.domain.device import Device
+from extractor.domain.display import Shown, View, describe
 from extractor.domain.errors import ExtractorError, InputError, UsageError
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection, listed
 from extractor.domain.units import parse_oxide, parse_supply
@@ -17,14 +18,17 @@ from extractor.store.connection import Store, reading, writing
 from extractor.store.devices import select_targets
 
 
-@dataclass(frozen=True)
-class DeviceSummary:
+@dataclass(frozen=True, repr=False)
+class DeviceSummary(Shown):
     """A device at one temperature."""
 
     device: Device
     temp: float
     files: tuple[str, ...]  # one for each measurement
     points: int
+
+    def _view(self) -> View:
+        return View(f"{describe(self.device, self.temp)}: {self.points:,} points", notes=self.files)
 
 
 @dataclass(frozen=True)

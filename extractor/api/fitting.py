@@ -11,6 +11,7 @@ from extractor.analysis.batch import Job, Key, Task, lost_jobs, run_jobs, single
 from extractor.api.loading import target_sweeps
 from extractor.api.workers import Progress, run_tasks
 from extractor.domain.device import Direction
+from extractor.domain.display import Shown, View
 from extractor.domain.errors import UsageError
 from extractor.domain.results import DEVICE_VALUES, Fit, FitOptions, Outcome
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection
@@ -28,8 +29,8 @@ _DEVICES_PER_LOOKUP = 500
 _FITS_PER_COMMIT = 500
 
 
-@dataclass
-class FitReport:
+@dataclass(repr=False)
+class FitReport(Shown):
     """`counts` has each status, over every selected fit, be it new or unchanged."""
 
     counts: Counter[str] = field(default_factory=Counter)
@@ -37,6 +38,16 @@ class FitReport:
     superseded_options: int = 0  # fits made with options, which plain ones have replaced
     failures: list[str] = field(default_factory=list)
     broken_plugins: Mapping[str, str] = field(default_factory=dict)
+
+    def _view(self) -> View:
+        rows = [(status, str(count), "") for status, count in self.counts.items()]
+        notes = [
+            f"{self.superseded_options} made with options were replaced"
+            * bool(self.superseded_options),
+            *self.failures,
+            *(f"the plugin {name} is broken: {why}" for name, why in self.broken_plugins.items()),
+        ]
+        return View(f"{self.counts.total()} fits, {self.unchanged} unchanged", rows, notes)
 
 
 def fit(
@@ -51,7 +62,7 @@ def fit(
     """Fit every installed model, or the selection's. Unchanged data and options do no work."""
     registry = load_plugins()
     models = [registry.model(name) for name in dict.fromkeys(selection.models or registry.models)]
-    wanted = _jobs(models, options or FitOptions())
+    wanted = jobs_for(models, options or FitOptions())
     report = FitReport(broken_plugins=registry.broken)
     due = _plan(store, selection, wanted, report)
     tasks = (
@@ -144,7 +155,7 @@ def _count(report: FitReport, target: Target, outcome: Outcome) -> None:
         report.failures.append(f"{target.device.path}: {outcome.reason}")
 
 
-def _jobs(models: Sequence[Model], options: FitOptions) -> list[Job]:
+def jobs_for(models: Sequence[Model], options: FitOptions) -> list[Job]:
     """Each model with the options that concern it."""
     if options.direction not in get_args(Direction):
         raise UsageError(f"the direction is first or second, not {options.direction!r}")

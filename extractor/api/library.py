@@ -12,6 +12,7 @@ from extractor.api.fitting import fits, run_fits, why_no_fit
 from extractor.api.loading import fit_sweeps, installed_model
 from extractor.api.technologies import draft_set, draft_sets
 from extractor.api.workers import Progress
+from extractor.domain.display import Shown, View, describe
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.results import Fit
 from extractor.domain.selection import EVERYTHING, Selection
@@ -30,12 +31,16 @@ _REPRODUCED = 1e-6
 _REPRODUCED_SIGMAS = 0.05
 
 
-@dataclass(frozen=True)
-class Trace:
+@dataclass(frozen=True, repr=False)
+class Trace(Shown):
     """A fit and the files behind it."""
 
     fit: Fit
     files: tuple[Origin, ...]
+
+    def _view(self) -> View:
+        rows = [(f.file_name, f"{f.points:,} points", f"sha256 {f.sha256}") for f in self.files]
+        return View(f"{self.fit.model} of {describe(self.fit.device, self.fit.temp)}", rows)
 
 
 def _admitted(fit: Fit, include_poor: bool, include_faulty: bool) -> bool:

@@ -1,9 +1,12 @@
 """Plots and the report."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import overload
+
+from matplotlib.figure import Figure
 
 from extractor.analysis.check import find_flags
 from extractor.analysis.comparison import compare_samples
@@ -12,6 +15,7 @@ from extractor.api.fitting import fits, with_equation
 from extractor.api.loading import model_of, target_sweeps
 from extractor.api.technologies import draft_sets
 from extractor.api.workers import Progress
+from extractor.domain.device import Device, Sweep
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection, listed
@@ -37,45 +41,82 @@ def _targets(store: Store, selection: Selection) -> list[Target]:
     return targets
 
 
+def subject_of(
+    device: Device, temp: float, sweeps: Sequence[Sweep], found: Iterable[Fit]
+) -> Subject:
+    registry = load_plugins()
+    order = {name: i for i, name in enumerate(registry.models)}
+    own = sorted(found, key=lambda f: order.get(f.model, -1))
+    drawable = [f for f in own if f.usable and f.model in order and f.model != DEVICE_VALUES]
+    lead = best_of(drawable) or next(iter(own), None)
+    data = Curves(device, temp, sweeps, lead.options.direction if lead else "first")
+    models = {f.model: model_of(registry, f) for f in drawable}
+    return Subject(data, own, models, find_flags(data))
+
+
 def _subjects(
     store: Store, targets: Sequence[Target], found: Sequence[Fit], progress: Progress | None
 ) -> Iterator[Subject]:
-    registry = load_plugins()
-    order = {name: i for i, name in enumerate(registry.models)}
     by_target: dict[tuple[str, float], list[Fit]] = defaultdict(list)
-    for fit in sorted(found, key=lambda f: order.get(f.model, -1)):
+    for fit in found:
         by_target[fit.device.path, fit.temp].append(fit)
     for done, (target, sweeps) in enumerate(target_sweeps(store, targets), 1):
-        own = by_target[target.device.path, target.temp]
-        drawable = [f for f in own if f.usable and f.model in order and f.model != DEVICE_VALUES]
-        lead = best_of(drawable) or next(iter(own), None)
-        data = Curves(
-            target.device, target.temp, sweeps, lead.options.direction if lead else "first"
+        yield subject_of(
+            target.device, target.temp, sweeps, by_target[target.device.path, target.temp]
         )
-        models = {f.model: model_of(registry, f) for f in drawable}
-        yield Subject(data, own, models, find_flags(data))
         if progress:
             progress(done, len(targets))
 
 
-def plot_fits(
-    store: Store,
-    path: PathLike,
-    selection: Selection = EVERYTHING,
-    *,
-    panels: str | Sequence[str] = (),
-    progress: Progress | None = None,
-) -> list[Path]:
-    """Each selected device's points under its fitted curves, to .png, .svg or .pdf.
-
-    Several devices make the pages of one PDF, or else a file each. With no model selected, each
-    device shows the one that follows most of its points.
-    """
+def checked_panels(panels: str | Sequence[str]) -> tuple[str, ...]:
     if unknown := set(listed(panels)) - set(curve_plots.PANELS):
         raise UsageError(
             f"there is no panel {min(unknown)!r}; choose from {', '.join(curve_plots.PANELS)}"
         )
+    return listed(panels)
+
+
+@overload
+def plot_fits(
+    store: Store,
+    path: None = None,
+    selection: Selection = ...,
+    *,
+    panels: str | Sequence[str] = ...,
+    progress: Progress | None = ...,
+) -> Figure: ...
+@overload
+def plot_fits(
+    store: Store,
+    path: PathLike,
+    selection: Selection = ...,
+    *,
+    panels: str | Sequence[str] = ...,
+    progress: Progress | None = ...,
+) -> list[Path]: ...
+def plot_fits(
+    store: Store,
+    path: PathLike | None = None,
+    selection: Selection = EVERYTHING,
+    *,
+    panels: str | Sequence[str] = (),
+    progress: Progress | None = None,
+) -> list[Path] | Figure:
+    """Each selected device's points under its fitted curves, to .png, .svg or .pdf.
+
+    Several devices make the pages of one PDF, or else a file each. With no model selected, each
+    device shows the one that follows most of its points.
+    With no path, it returns the Matplotlib figure of the one selected device.
+    """
+    if isinstance(path, Selection):
+        raise UsageError("the second argument is a path; write plot_fits(store, selection=...)")
+    panels = checked_panels(panels)
     targets = _targets(store, selection)
+    if path is None and len(targets) > 1:
+        raise UsageError(
+            f"a figure shows one device at one temperature, and {len(targets)} are selected; "
+            "narrow it with selection=Selection(device=..., temp=...), or give a path"
+        )
     if len(targets) > _MOST_PICTURES:
         raise UsageError(
             f"{len(targets)} devices are selected, and the most is {_MOST_PICTURES}; "
@@ -83,26 +124,56 @@ def plot_fits(
         )
     found = with_equation(fits(store, selection), selection)
     figures = (
-        curve_plots.fit_figure(subject, listed(panels), every_model=bool(selection.models))
+        curve_plots.fit_figure(subject, panels, every_model=bool(selection.models))
         for subject in _subjects(store, targets, found, progress)
     )
+    if path is None:
+        (figure,) = figures
+        return figure
     names = identifiers(
         f"{t.device.tech}_{t.device.flavor}_{t.device.name}_{t.temp:.0f}K" for t in targets
     )
     return save_figures(figures, Path(path), names)
 
 
+@overload
+def plot_parameters(
+    store: Store,
+    path: None = None,
+    params: str | Sequence[str] = ...,
+    selection: Selection = ...,
+    *,
+    against: str | None = ...,
+    include_faulty: bool = ...,
+    vdd: float | None = ...,
+) -> Figure: ...
+@overload
 def plot_parameters(
     store: Store,
     path: PathLike,
     params: str | Sequence[str],
+    selection: Selection = ...,
+    *,
+    against: str | None = ...,
+    include_faulty: bool = ...,
+    vdd: float | None = ...,
+) -> list[Path]: ...
+def plot_parameters(
+    store: Store,
+    path: PathLike | None = None,
+    params: str | Sequence[str] = (),
     selection: Selection = EVERYTHING,
     *,
     against: str | None = None,
     include_faulty: bool = False,
     vdd: float | None = None,
-) -> list[Path]:
-    """Parameters or figures of merit against "l", "w", "temp" or "node"; else distributions."""
+) -> list[Path] | Figure:
+    """Parameters or figures of merit against "l", "w", "temp" or "node"; else distributions.
+
+    With no path, it returns the Matplotlib figure.
+    """
+    if not params and path is not None and not Path(path).suffix:
+        raise UsageError("the second argument is a path; write plot_parameters(store, params=...)")
     if against not in (None, *trend_plots.AXES):
         raise UsageError(
             f"cannot plot against {against!r}; choose from {', '.join(trend_plots.AXES)}"
@@ -114,9 +185,8 @@ def plot_parameters(
         found = [s for s in found if counts[s.device.path] > 1] or found
     if not any(s.value is not None and (include_faulty or not s.faulty) for s in found):
         raise ExtractorError("no selected device has a value to plot; `extractor show` says why")
-    return save_figures(
-        [trend_plots.parameter_figure(found, against, include_faulty)], Path(path), [""]
-    )
+    figure = trend_plots.parameter_figure(found, against, include_faulty)
+    return figure if path is None else save_figures([figure], Path(path), [""])
 
 
 def report(

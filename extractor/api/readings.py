@@ -13,6 +13,7 @@ from extractor.api.loading import fit_sweeps, model_of, no_equation, selected_cu
 from extractor.api.workers import Progress
 from extractor.domain.arrays import smallest
 from extractor.domain.device import Device
+from extractor.domain.display import Shown, View, describe, value_text
 from extractor.domain.errors import UsageError
 from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import EVERYTHING, Selection
@@ -23,17 +24,21 @@ from extractor.registry import load_plugins
 from extractor.store.connection import Store
 
 
-@dataclass(frozen=True)
-class Check:
+@dataclass(frozen=True, repr=False)
+class Check(Shown):
     """`flags` has a sentence for each flag, and is empty for a sound device."""
 
     device: Device
     temp: float
     flags: Mapping[str, str]
 
+    def _view(self) -> View:
+        flags = [f"{flag}: {why}" for flag, why in self.flags.items()]
+        return View(describe(self.device, self.temp), notes=flags or ["no flags"])
 
-@dataclass(frozen=True)
-class Merit:
+
+@dataclass(frozen=True, repr=False)
+class Merit(Shown):
     """`absent` says, for each figure that is not in `figures`, why not."""
 
     device: Device
@@ -41,6 +46,16 @@ class Merit:
     figures: Mapping[str, Figure]
     absent: Mapping[str, str]
     flags: Mapping[str, str]
+
+    def _view(self) -> View:
+        signs = {"upper": "< ", "lower": "> ", None: ""}
+        rows = [
+            (name, signs[f.bound] + value_text(f.value, f.unit), f.method)
+            for name, f in self.figures.items()
+        ]
+        rows += [(name, "undetermined", why) for name, why in self.absent.items()]
+        flags = [f"{flag}: {why}" for flag, why in self.flags.items()]
+        return View(describe(self.device, self.temp), rows, flags)
 
 
 def _quantity(given: float | str | None, unit: str) -> float | None:

@@ -160,8 +160,8 @@ def show_latest(
 ) -> None:
     """For people, the devices' own values, unless more or a model was asked for."""
     from extractor.cli.fit_views import fit_overview
-    from extractor.cli.screen import device_screen
     from extractor.domain.results import DEVICE_VALUES
+    from extractor.output.screen import device_screen
 
     own = [fit for fit in found if fit.model == DEVICE_VALUES]
     if form != "table" or detail or selection.models or not own:

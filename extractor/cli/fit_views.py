@@ -7,9 +7,9 @@ from itertools import groupby
 
 from extractor.analysis.derived import derived_values
 from extractor.analysis.places import caution, read_at
-from extractor.cli.views import by_flavor, cells, describe, named
+from extractor.cli.views import by_flavor, cells, named
+from extractor.domain.display import describe, value_text
 from extractor.domain.results import DEVICE_VALUES, Estimate, Fit
-from extractor.domain.units import format_quantity
 from extractor.output.tables import (
     BIAS_HEADING,
     NOTHING,
@@ -50,7 +50,7 @@ def _detail(fit: Fit) -> Table:
     rows = [
         cells(
             name,
-            "undetermined" if e.value is None else format_quantity(e.value, e.unit, e.stderr),
+            value_text(e.value, e.unit, e.stderr),
             explained(e),
         )
         for name, e in fit.params.items()

@@ -162,7 +162,8 @@ def verify(label: str, jobs: int | None, form: str) -> None:
 @formats
 def trace(label: str | None, selection: "Selection", form: str) -> None:
     """Give the files, options and plugin version behind each fit of a release, or the latest."""
-    from extractor.cli.views import cells, describe
+    from extractor.cli.views import cells
+    from extractor.domain.display import describe
     from extractor.output.records import device_row
     from extractor.output.tables import Table
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from extractor.domain.device import Device
+from extractor.domain.display import describe
 from extractor.domain.units import format_quantity, format_temperature
 from extractor.output.tables import NOTHING, Cell, Table, figure, quantity, temperature
 
@@ -28,21 +29,6 @@ def by_flavor(items: Iterable[tuple[Device, T]]) -> dict[str, list[T]]:
 def named(name: str, remarks: Iterable[str]) -> Cell:
     joined = ", ".join(filter(None, remarks))
     return Cell(name, under=joined and f"  └ {joined}")
-
-
-def describe(device: Device, temp: float) -> str:
-    sizes = [
-        f"{name} {format_quantity(size, 'm')}"
-        for name, size in (("W", device.w), ("L", device.l))
-        if size
-    ]
-    facts = [
-        f"{device.type.upper()}MOS",
-        *sizes,
-        *[f"M {device.m}"] * (device.m > 1),
-        format_temperature(temp),
-    ]
-    return f"{device.path} ({', '.join(facts)})"
 
 
 def reading_tables(results: Sequence["FileResult"]) -> Iterator[Table]:
@@ -107,20 +93,8 @@ def merit_tables(merits: Sequence["Merit"], detail: bool) -> Iterator[Table]:
 
 def op_tables(points: Sequence["OperatingPoint"]) -> Iterator[Table]:
     """For each device, a column for each model."""
-    units = {
-        "vgs": "V",
-        "vds": "V",
-        "vbs": "V",
-        "id": "A",
-        "vdsat": "V",
-        "gm": "S",
-        "gds": "S",
-        "gmb": "S",
-        "ro": "ohm",
-        "ron": "ohm",
-        "gm_id": "1/V",
-        "gain": "",
-    }
+    from extractor.analysis.operating_point import UNITS
+
     groups: dict[str, list[OperatingPoint]] = defaultdict(list)
     for point in points:
         groups[describe(point.device, point.temp)].append(point)
@@ -128,7 +102,7 @@ def op_tables(points: Sequence["OperatingPoint"]) -> Iterator[Table]:
         rows = [cells("region", *(p.region or NOTHING for p in group))]
         rows += [
             cells(name, *(quantity(getattr(p, name), unit) for p in group))
-            for name, unit in units.items()
+            for name, unit in UNITS.items()
         ]
         yield Table(title, cells("", *(p.model for p in group)), rows)
 

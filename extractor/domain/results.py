@@ -6,12 +6,14 @@ from datetime import datetime
 from typing import Any, Literal
 
 from extractor.domain.device import Device, Direction
+from extractor.domain.display import Shown, View, describe, value_text
 
 ParameterStatus = Literal["fitted", "fixed", "undetermined"]
 FitStatus = Literal["ok", "poor", "skipped", "failed"]
 
 # Flags that make a device's numbers untrustworthy. The others only call for care.
 FAULTS = frozenset({"dead", "never-off", "unstable", "series-resistance"})
+DISTRUST = "Do not trust these values: the device or its measurement is faulty."
 # A parameter in one of these units is for one square of channel, so it needs W and L.
 PER_SQUARE = ("A", "A/V^2")
 # A device's own values are stored as a fit under this name. They come with no equation.
@@ -20,8 +22,8 @@ DEVICE_VALUES = "device"
 AT_SUPPLY = "where the supply sets it"
 
 
-@dataclass(frozen=True)
-class Estimate:
+@dataclass(frozen=True, repr=False)
+class Estimate(Shown):
     """One parameter in SI. An undetermined one has no `value`; `note` says what would give it.
 
     `assumed` is what the equation uses in its place. It describes the curve, not the device.
@@ -37,6 +39,15 @@ class Estimate:
     assumed: float | None = None
     place: str = ""
     bias: Mapping[str, float] = field(default_factory=dict)
+
+    def _text(self) -> str:
+        return value_text(self.value, self.unit, self.stderr) + " (fixed)" * (
+            self.status == "fixed"
+        )
+
+    def _view(self) -> View:
+        note = self.note or self.place
+        return View(self._text() + f": {note}" * bool(note))
 
 
 @dataclass(frozen=True)
@@ -108,8 +119,8 @@ class Outcome:
         return {name: value for name, value in pairs if value is not None}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Fit(Outcome):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Fit(Shown, Outcome):
     """A stored outcome. `device` holds the geometry that it was fitted with."""
 
     id: int
@@ -121,3 +132,19 @@ class Fit(Outcome):
     created: datetime
     withdrawn: bool = False  # a file behind it has since been corrected
     stale: bool = False  # the device has since been given more files
+
+    def _view(self) -> View:
+        title = f"{self.model} of {describe(self.device, self.temp)}: {self.status}"
+        if self.error_region is not None and self.model != DEVICE_VALUES:
+            title += f", {self.error_region:.1%} RMS error"
+        rows = [(name, e._text(), e.note or e.place) for name, e in self.params.items()]
+        notes = [
+            DISTRUST * self.faulty,
+            self.reason * (self.reason not in self.flags.values()),
+            *(f"{flag}: {why}" for flag, why in self.flags.items()),
+            "withdrawn: its files were corrected" * self.withdrawn,
+            "stale: its files or its supply have changed" * self.stale,
+            self.options.describe(),
+            *self.notes,
+        ]
+        return View(title, rows, notes)

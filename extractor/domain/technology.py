@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
+from extractor.domain.display import Shown, View, value_text
 from extractor.domain.results import Fit
+from extractor.domain.units import format_quantity, format_temperature
 
 
-@dataclass(frozen=True)
-class SetValue:
+@dataclass(frozen=True, repr=False)
+class SetValue(Shown):
     """One figure, in SI. `spread` is a robust standard deviation over `count` devices."""
 
     name: str
@@ -23,9 +25,17 @@ class SetValue:
     def status(self) -> Literal["fitted", "undetermined"]:
         return "undetermined" if self.value is None else "fitted"
 
+    def _row(self) -> tuple[str, str, str]:
+        name = self.name + (f" at {format_quantity(self.l, 'm')}" if self.l else "")
+        return name, value_text(self.value, self.unit, self.spread), self.note
 
-@dataclass(frozen=True)
-class TechnologySet:
+    def _view(self) -> View:
+        name, value, note = self._row()
+        return View(f"{name} = {value}", notes=[note])
+
+
+@dataclass(frozen=True, repr=False)
+class TechnologySet(Shown):
     id: int
     tech: str
     flavor: str
@@ -37,9 +47,15 @@ class TechnologySet:
     include_faulty: bool
     created: datetime
 
+    def _view(self) -> View:
+        title = (
+            f"{self.tech}/{self.flavor} ({self.type.upper()}MOS, {format_temperature(self.temp)})"
+        )
+        return View(title, [value._row() for value in self.values], self.notes)
 
-@dataclass(frozen=True)
-class Release:
+
+@dataclass(frozen=True, repr=False)
+class Release(Shown):
     name: str
     version: str
     note: str
@@ -50,3 +66,7 @@ class Release:
     @property
     def label(self) -> str:
         return f"{self.name}@{self.version}"
+
+    def _view(self) -> View:
+        rows = [("fits", str(len(self.fits)), ""), ("sets", str(len(self.sets)), "")]
+        return View(f"{self.label} of {self.created:%Y-%m-%d}", rows, [self.note])

@@ -13,7 +13,7 @@ from extractor.domain.device import Array
 from extractor.domain.results import Fit
 from extractor.domain.units import display_unit, format_quantity, format_temperature
 from extractor.fitting.engine import nmos_values
-from extractor.output.style import COLOURS, label, plain_log, styled
+from extractor.output.style import COLOURS, StyledFigure, label, plain_log, styled
 from extractor.output.traces import Subject, Trace, needs_root, used_mask
 from extractor.output.verdicts import agreement
 from extractor.quantities.tangent import local_lines
@@ -42,7 +42,7 @@ def fit_figure(subject: Subject, panels: Sequence[str], every_model: bool) -> Fi
     columns = 2 if len(shown) == 4 else min(len(shown), 3)
     rows = -(-len(shown) // columns)
     with styled(), np.errstate(all="ignore"):
-        figure = Figure(figsize=(max(4.1 * columns, 7), 3.2 * rows + 1), layout="constrained")
+        figure = StyledFigure(figsize=(max(4.1 * columns, 7), 3.2 * rows + 1), layout="constrained")
         for i, panel in enumerate(shown, 1):
             axes = figure.add_subplot(rows, columns, i, title=_TITLES[panel])
             if panel == "residuals":

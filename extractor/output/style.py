@@ -1,6 +1,7 @@
 """What every picture shares: its look, and how it is saved. No display is needed."""
 
 import io
+import threading
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -24,14 +25,28 @@ _STYLE: Any = {
     "legend.frameon": False, "legend.fontsize": 8, "savefig.dpi": 130, "axes.titlesize": 9.5,
     "axes.formatter.useoffset": False, "svg.hashsalt": "extractor",
 }  # fmt: skip
+_STYLING = threading.RLock()  # two threads would each put back the other's settings
 
 
 @contextmanager
 def styled() -> Iterator[None]:
     """Labels are plain text: a $ in a name starts no formula."""
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+    with _STYLING, mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout")
         yield
+
+
+class StyledFigure(Figure):
+    """It keeps its look whoever draws it, and shows itself in Jupyter without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        with styled():  # ticks are made only now
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        out = io.BytesIO()
+        self.savefig(out, format="png", dpi="figure")
+        return out.getvalue()
 
 
 def label(text: str, most: int = 70) -> str:

@@ -4,16 +4,9 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from extractor.domain.display import printable as printable
+
 _LONGEST_IDENTIFIER = 100
-
-
-def printable(text: str) -> str:
-    """With no escape sequence or line break that a terminal would obey."""
-    return (
-        text
-        if text.isprintable()
-        else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-    )
 
 
 def spreadsheet_cell(value: Any) -> Any:

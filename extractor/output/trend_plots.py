@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from extractor.analysis.comparison import Sample, caution_of, chuck_temperatures
 from extractor.domain.errors import ExtractorError
 from extractor.domain.units import ZERO_CELSIUS, display_unit, format_quantity, format_temperature
-from extractor.output.style import COLOURS, MARKERS, label, plain_log, styled
+from extractor.output.style import COLOURS, MARKERS, StyledFigure, label, plain_log, styled
 from extractor.output.verdicts import source_name
 
 AXES = ("l", "w", "temp", "node")
@@ -84,7 +84,7 @@ def parameter_figure(found: Sequence[Sample], against: str | None, include_fault
     width = max(4.1 * columns, 7.0)
     across = max(min(int(width * 13 // (max(map(len, styles)) + 8)), len(styles)), 1)
     with styled():
-        figure = Figure(
+        figure = StyledFigure(
             figsize=(width, 3.0 * rows + 0.6 + 0.2 * -(-len(styles) // across)),
             layout="constrained",
         )

@@ -1,9 +1,9 @@
 """A fit's status in people's words. `poor` is said of an equation, or of a faulty device."""
 
 from extractor.domain.results import DEVICE_VALUES, Fit
+from extractor.domain.results import DISTRUST as DISTRUST
 
 OWN_VALUES = "own values"
-DISTRUST = "Do not trust these values: the device or its measurement is faulty."
 VERDICTS = ("ok", "misses", "undetermined", "faulty", "skipped", "failed")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from extractor.analysis.derived import derived_values
-from extractor.cli.views import describe
+from extractor.domain.display import NO_MATH, describe, html_text, value_text
 from extractor.domain.results import FAULTS, Fit
 from extractor.domain.units import format_quantity
 from extractor.output.tables import explained, own_names
@@ -18,6 +18,13 @@ _DERIVED = {
     "swing": "swing",
     "early_voltage": "Early voltage",
     "vsat": "vsat",
+}
+# Colours that can be read on a notebook's light and dark themes.
+_CSS = {
+    "bold": "font-weight: bold",
+    "dim": "opacity: 0.65",
+    "red": "color: #d62f2f",
+    "yellow": "color: #b36b00",
 }
 _MORE = "--detail gives every note and parameter, and --model NAME those of one model."
 
@@ -46,20 +53,41 @@ _LAYOUTS = (
 def device_screen(own: Fit, models: Sequence[Fit], width: int, height: int) -> list[Line]:
     """The fullest layout that fits."""
     for layout in _LAYOUTS:
-        gap = [("", "")] * layout.airy
-        lines = [
-            *_wrapped("", describe(own.device, own.temp), width, 2, "bold"),
-            *_warnings(own, width, layout),
-            *gap,
-            *_values(own, width, layout),
-            *gap,
-            *_models(models, width, layout),
-        ]
+        lines = _laid_out(own, models, (), width, layout)
         if layout != _Layout():  # there nothing is cut, and every line may be needed
             lines += _wrapped("", _MORE, width, 1, "dim")
         if len(lines) <= height:
             break
     return lines
+
+
+def whole_screen(own: Fit, models: Sequence[Fit], notes: Sequence[str], width: int) -> list[Line]:
+    """However many lines it takes, with the `notes` on how the data were read."""
+    return _laid_out(own, models, notes, width, _LAYOUTS[0])
+
+
+def as_html(lines: Sequence[Line]) -> str:
+    spans = (
+        f'<span style="{_CSS.get(style, "")}">{html_text(text)}</span>' for text, style in lines
+    )
+    return (
+        f'<pre {NO_MATH} style="white-space: pre; overflow-x: auto">' + "\n".join(spans) + "</pre>"
+    )
+
+
+def _laid_out(
+    own: Fit, models: Sequence[Fit], notes: Sequence[str], width: int, layout: _Layout
+) -> list[Line]:
+    gap = [("", "")] * layout.airy
+    return [
+        *_wrapped("", describe(own.device, own.temp), width, 2, "bold"),
+        *(line for note in notes for line in _wrapped("Note: ", note, width, None)),
+        *_warnings(own, width, layout),
+        *gap,
+        *_values(own, width, layout),
+        *gap,
+        *_models(models, width, layout),
+    ]
 
 
 def _wrapped(lead: str, text: str, width: int, most: int | None, style: str = "") -> list[Line]:
@@ -93,7 +121,7 @@ def _values(own: Fit, width: int, layout: _Layout) -> list[Line]:
     rows = [("", "value ± std. error", "where and how it was read", "dim")] * layout.airy
     for name in own_names([own]):
         e = own.params[name]
-        value = "undetermined" if e.value is None else format_quantity(e.value, e.unit, e.stderr)
+        value = value_text(e.value, e.unit, e.stderr)
         rows.append((name, value, explained(e), "dim" * (e.value is None)))
     names, values = (max(len(row[i]) for row in rows) for i in (0, 1))
     lines = []
