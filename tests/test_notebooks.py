@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
@@ -15,7 +16,7 @@ import extractor
 from extractor import ExtractorError, Facts, Selection, extract
 from extractor.output.advice import in_python
 
-SIZE = {"w": "10u", "l": "1u"}
+SIZE = {"w": np.float64(10e-6), "l": "1u"}
 
 
 def test_extract_gives_the_values_that_made_the_data():
@@ -80,12 +81,26 @@ def hot(table, celsius):
         (frame().iloc[:0], {}, "empty"),
         ("absent.csv", {}, "absent.csv"),
         ([], {}, "empty"),
+        (
+            pd.concat([frame().assign(device=1000001), frame(TRANSFER).assign(device=1000002)]),
+            {},
+            "2 devices",
+        ),
+        (
+            pd.concat([frame().assign(flavor="a"), frame(TRANSFER).assign(flavor="b")]),
+            {},
+            "2 flavors",
+        ),
+        (frame().set_index("vgs").set_axis(range(3), axis=1), {}, "column 0"),
+        ("vgs,id\n1,2\n" * 100, {}, "StringIO"),
+        (frame(), {"temp": np.int64(27), "w": np.float64(1e-5)}, "kelvin"),
         (frame().to_numpy(), {}, "give a DataFrame"),
         ({"vgs": [1, 2], "id": [1]}, {}, "same length"),
         (frame(), {"width": "1u"}, "width="),
         (frame(), {"temp": 27}, "kelvin"),
         (frame(), {"w": 10}, "not plausible"),
     ],
+    ids=lambda value: value[:20] if isinstance(value, str) else "",
 )
 def test_refusals_speak_python(data, facts, words):
     with pytest.raises(ExtractorError, match=words) as refusal:

@@ -5,9 +5,11 @@ import hashlib
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
 
 from extractor.domain.errors import UsageError
 from extractor.output.advice import in_python
@@ -52,6 +54,7 @@ def worded(file: Listed, message: str) -> str:
     """Data in memory come from Python, so the advice on them is in its terms."""
     if not isinstance(file, Held):
         return message
+    message = message.replace("NAME_OR_POSITION", "NAME")  # a frame's names may be numbers
     if file.whole_frame:
         message = re.sub(
             r"(^|on |from )line (\d+)",
@@ -62,11 +65,17 @@ def worded(file: Listed, message: str) -> str:
 
 
 def list_inputs(data: Data, facts: Facts, manifest: PathLike | None = None) -> list[Listed]:
+    given = {field.name: getattr(facts, field.name) for field in fields(facts)}
+    # What comes out of a frame is NumPy's number, not Python's.
+    plain: dict[str, Any] = {k: v.item() for k, v in given.items() if isinstance(v, np.generic)}
+    facts = replace(facts, **plain)
     if isinstance(facts.temp, int | float) and facts.temp < _COLDEST_NUMBER:
         raise UsageError(f"temp={facts.temp} is kelvin; write '{facts.temp}C' or '{facts.temp}K'")
     facts = checked(facts)
     single = _is_path(data) or _is_table(data) or _is_open(data) or isinstance(data, bytes)
     items: list[Any] = list(data) if isinstance(data, Iterable) and not single else [data]
+    if any(isinstance(item, str) and "\n" in item and not os.path.exists(item) for item in items):  # noqa: PTH110
+        raise UsageError("a string is taken as a path; give a table's text as io.StringIO(text)")
     if all(map(_is_path, items)):
         return list_files([Path(p) for p in items], facts, Path(manifest) if manifest else None)
     if manifest:

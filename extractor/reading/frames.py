@@ -13,7 +13,7 @@ import pandas as pd
 from extractor.domain.errors import UsageError
 from extractor.reading.cells import is_number
 from extractor.reading.facts import Facts, checked, parse_column
-from extractor.reading.headings import is_electrical, is_unit, parse_heading, role_of
+from extractor.reading.headings import Role, is_electrical, is_unit, parse_heading, role_of
 from extractor.reading.rows import Row
 from extractor.reading.table import first_data_line
 
@@ -30,27 +30,34 @@ def as_frame(data: Any) -> pd.DataFrame:
         return pd.DataFrame(data if isinstance(data, pd.DataFrame | pd.Series) else dict(data))
     except (ValueError, TypeError) as error:
         raise UsageError(
-            f"the dict is not a table ({error}); give each heading a list of the same length"
+            f"the dict is not a table ({error}); give each heading a list of the same length, "
+            "or make a DataFrame of it"
         ) from None
 
 
 def measurements(frame: pd.DataFrame, facts: Facts) -> Iterator[tuple[pd.DataFrame, Facts]]:
-    """The frame itself, or each measurement of one that `extractor.points` made."""
-    if frame.empty or not (set(frame.columns) >= _POINTS and frame.columns.is_unique):
+    """A part for each flavor, or for each measurement if `extractor.points` made the frame."""
+    headings = list(frame.columns)
+    homes = [name for name in ("tech", "flavor") if headings.count(name) == 1]
+    keys = homes
+    if all(headings.count(name) == 1 for name in _POINTS):
+        keys = [name for name in (*_HOME, "measurement") if name in headings]
+    if frame.empty or not keys:
         yield frame, facts
         return
-    for name in _HOME:
-        if getattr(facts, name) is not None and frame[name].nunique() > 1:
+    for name in keys:
+        if getattr(facts, name, None) is not None and frame[name].nunique() > 1:
             raise UsageError(
                 f"the frame has several values of {name}, and {name}= would blend them; "
                 f"leave it out, or select rows, as in frame[frame[{name!r}] == ...]"
             )
-    keys = [name for name in (*_HOME, "measurement") if name in frame.columns]
     for _, part in frame.groupby(keys, sort=False, dropna=False, observed=True):
-        home: dict[str, Any] = {
-            name: getattr(facts, name) or str(part[name].iloc[0]) for name in _HOME[:2]
+        own: dict[str, Any] = {
+            name: getattr(facts, name) or _cells(part[name].iloc[:1])[0] or None for name in homes
         }
-        yield part.rename(columns={"temp": "temp (K)"}), checked(replace(facts, **home))
+        own["columns"] = [*facts.columns, *(f"skip={name}" for name in homes)]
+        kelvin = {"temp": "temp (K)"} if "temp" in keys else {}
+        yield part.rename(columns=kelvin), checked(replace(facts, **own))
 
 
 def to_csv(frame: pd.DataFrame, facts: Facts) -> tuple[bytes, Facts]:
@@ -63,6 +70,7 @@ def to_csv(frame: pd.DataFrame, facts: Facts) -> tuple[bytes, Facts]:
     headings = [f"{text} name" if text.lower() == "file" else text for text in headings]
     # Numbers beside a swept voltage are a stepped bias, unless the user takes them for names.
     stepped = any(is_electrical(parse_heading(text).name) for text in headings)
+    stepped &= "step" in chosen or not frame.columns.equals(pd.RangeIndex(frame.shape[1]))
     prefix = "I step=" if stepped and not any(map(is_number, chosen)) else "column "
     if any(map(is_number, headings)):
         # A number then means a label, and never a position: 1 could be either.
@@ -75,7 +83,9 @@ def to_csv(frame: pd.DataFrame, facts: Facts) -> tuple[bytes, Facts]:
     columns = [_cells(own) for own in values]
     commas = facts.decimal == "," or any("," in "".join(cells) for cells in columns)
     for i, own in enumerate(values):
-        if own.dtype.kind == "f" and commas:
+        if role_of(headings[i]) == Role("device") and _alike(columns[i]):
+            columns[i] = [cell and f"device {cell}" for cell in columns[i]]
+        elif own.dtype.kind == "f" and commas:
             # Among decimal commas, the float 1.125 would pass for 1125.
             columns[i] = [cell + "0" * bool(_THOUSANDS.fullmatch(cell)) for cell in columns[i]]
         elif own.dtype.kind == "O" and not any(map(is_number, set(columns[i]))):
@@ -86,6 +96,15 @@ def to_csv(frame: pd.DataFrame, facts: Facts) -> tuple[bytes, Facts]:
     writer.writerow(prefix * is_number(text) + text for text in headings)
     writer.writerows(zip(*columns, strict=True))
     return out.getvalue().encode(errors="replace"), facts
+
+
+def _alike(names: list[str]) -> bool:
+    """Whether two would be one once read as numbers, of which a name keeps six digits."""
+    distinct = set(names)
+    try:
+        return len({f"{float(name):g}" for name in distinct}) < len(distinct)
+    except ValueError:
+        return False
 
 
 def _as_label(cell: str) -> str:
