@@ -11,6 +11,7 @@ from extractor.reading.limits import LONGEST_NAME
 VOLTAGES = ("vgs", "vds", "vbs", "vg", "vd", "vb", "vs")
 CURRENTS = ("id", "is", "ig")
 FACTS = ("device", "w", "l", "m", "temp")
+SI = "SI"  # the unit of values that are volts or amperes, whatever a title says of the others
 
 _TERMINALS = {
     "g": "g|gate|bg|tg|fg|backgate|topgate",
@@ -27,7 +28,8 @@ _CURRENT = re.compile(rf"(?:{_AMP})({_T})(?:to)?(?:s|source|d)?|({_T})(?:to)?(?:
 _PIN = re.compile(
     rf"i([dgs])\([mxj]\w*\)|ix\(\w+:({_T})\)|(?:i\()?@[\w.]+\[i([dgs])\]\)?|.*[/:]({_T})\W*"
 )
-_SUPPLY = re.compile(rf"i\(v({_T})s?\)|v({_T})s?#branch")
+_SUPPLY = re.compile(rf"i\(v_?({_T})s?(?:_\w+)?\)|v_?({_T})s?#branch")
+_PROBE = re.compile(r"-?[iv]\w?\([\w.:,]+\)", re.IGNORECASE)  # its bracket names a node or a source
 _FILLER = re.compile(r"(?:[\s_]+(?:mea|meas|measured|sim|simulated|avg|[\d./x]+))+$|_?contact")
 _FACT_NAMES = {
     "device": "device", "dut": "device", "deviceid": "device", "devicename": "device",
@@ -36,16 +38,27 @@ _FACT_NAMES = {
 }  # fmt: skip
 
 _UNIT = r"[fpnuµμmk]?(?:[VA]|volts?|amps?|amperes?)|[nuµμm]?m|°?C|deg ?C|K"
+_PREFIXED = r"[fpnuµμm][VA]"
+# A unit with a factor or a divisor, which is refused where it matters: 1e-6 A, or mA/µm.
+_COMPOUND = r"(?:[x×*]?\s?[\d.]+[eE^][-+]?\d+\s?)?[fpnuµμm]?[VA](?:\s?/\s?[nuµμmc]?m)?|\S+ or \S+"
+_LOOSE_UNIT = re.compile(rf"(?<![^\W_]){_PREFIXED}(?:/[nuµμmc]?m)?(?![^\W_])")
 _BRACKETED = re.compile(r"(.*?)\s*[\[({<]\s*([^()\[\]{}<>]{1,12}?)\s*[\])}>]")
-_TRAILING = re.compile(rf"(.+?)(?:\s*/\s*|\s+in\s+|,?\s+|_)({_UNIT})", re.IGNORECASE)
-_VALUE = rf"[-+−]?(?:\d+(?:[.,p]\d+)?|\.\d+)(?:[eE][-+]?\d+)?(?:\s?(?:{_UNIT})|meg|[fpnuµμmk])?"
+_TRAILING = re.compile(rf"(.+?)(?:\s*/\s*|\s+in\s+|,?\s+|_)({_COMPOUND}|{_UNIT})", re.IGNORECASE)
+VALUE = rf"[-+−]?(?:\d+(?:[.,p]\d+)?|\.\d+)(?:[eE][-+]?\d+)?(?:\s?(?:{_UNIT})|meg|[fpnuµμmk])?"
+_TIED = r"(?i:trailing|v_?[gd]s?)(?!\s*[-+−*/=])"
+_IN_WORDS = r"(?i:(?:gate|drain|body|bulk|substrate)(?:[ -]source)? (?:voltage|bias))"
 _LABEL = re.compile(
-    rf"(?<![/A-Za-z])((?:[vuVU]_)?[A-Za-z][A-Za-z0-9]{{0,20}})\s*=\s*({_VALUE})(?![A-Za-z0-9])"
+    rf"(?<![/A-Za-z])({_IN_WORDS}|(?:[vuVU]_)?[A-Za-z][A-Za-z0-9]{{0,20}})\s*=\s*({VALUE}|{_TIED})"
+    r"(?![A-Za-z0-9])"
 )
+_BARE_BIAS = rf"([vV]_?[gdbGDB][sS]?|{_IN_WORDS})(?:[_ ]|: ?)?"
 _BARE_LABEL = re.compile(
-    r"(?:(?<=[_@ (])([vV][gdbGDB][sS]?)[_ ]?(-?\d+(?:[.p]\d+)?\s?(?:m?V)?)"
-    r"|^([vV][gdbGDB][sS]?)[_ ]?(-?\d+(?:[.p]\d+)?\s?m?V))(?![A-Za-z0-9])"
+    rf"(?:(?<=[_@ (]){_BARE_BIAS}(-?\d+(?:[.p]\d+)?\s?(?:m?V)?)"
+    rf"|^{_BARE_BIAS}(-?\d+(?:[.p]\d+)?\s?m?V|-?\d+[.p]\d+|-\d+|(?<=:)\d+|(?<=: )\d+))"
+    r"(?![A-Za-z0-9])"
 )
+# KickStart writes the step and the name with nothing between them.
+_RUN_ON = re.compile(rf"(.{{1,40}}?) = ({NUMBER} ?m?V)(\S.* \w+ \(\w+\))")
 _GROUP = re.compile(r"(.*?)\s*(?:\((\d+)\)|\[(\d+)\]|[._ ](\d+))")
 
 
@@ -69,14 +82,16 @@ def find_labels(text: str) -> tuple[tuple[str, str], ...]:
 @lru_cache(maxsize=4096)
 def parse_heading(text: str) -> Heading:
     text = unicodedata.normalize("NFKC", text[:LONGEST_NAME]).strip().strip("'\"")
+    if run_on := _RUN_ON.fullmatch(text):
+        text = f"{run_on[3]} {re.sub('[^A-Za-z0-9]', '', run_on[1])}={run_on[2]}"
     labels = find_labels(text)
     name = _LABEL.sub("", text)
-    if not labels and (bare := _BARE_LABEL.search(text)):
-        labels = ((bare[1] or bare[3], bare[2] or bare[4]),)
-        name = _BARE_LABEL.sub("", text)
+    if bare := _BARE_LABEL.search(name):
+        labels += ((bare[1] or bare[3], bare[2] or bare[4]),)
+        name = _BARE_LABEL.sub("", name)
     if labels:
         name = re.sub(r"\([\s,;]*\)|\[[\s,;]*\]|\b(?:at|for)\b|@", "", name).strip(" _,;:")
-        name = re.sub(r"^(?:mea|meas|measured|sim)$", "", name)
+        name = re.sub(r"^(?:mea|meas|measured|sim)$", "", " ".join(name.split()))
     unit = group = ""
     for _ in range(2):  # the unit and the number come in either order
         if not group and (numbered := _GROUP.fullmatch(name)) and role_of(numbered[1]):
@@ -84,9 +99,11 @@ def parse_heading(text: str) -> Heading:
         match = _BRACKETED.fullmatch(name) or _TRAILING.fullmatch(name)
         # Any bracket after a known name is its unit, so that A/µm is refused, not ignored.
         if match and not unit and not role_of(name):
-            known = re.fullmatch(_UNIT, match[2], re.IGNORECASE)
-            if known or role_of(match[1]) or is_some_current(match[1]):
+            named = role_of(match[1]) or is_some_current(match[1])
+            if is_unit(match[2]) or named and not (_PROBE.fullmatch(name) or "=" in match[2]):
                 name, unit = match[1].strip(), match[2]
+    if not unit and not _PROBE.fullmatch(name) and (loose := _LOOSE_UNIT.search(name)):
+        unit = loose[0]
     return Heading(name or ("I" if labels else ""), unit, labels, group)
 
 
@@ -97,10 +114,10 @@ def role_of(name: str) -> Role | None:
     if supply := _SUPPLY.fullmatch(name):
         # SPICE counts current into a source's + end, which is current out of the device.
         return _current(supply[1] or supply[2], -1)
+    if re.search(r"[(\[] ?(?:v|volts?|m|(?:m|milli|micro)?(?:a|amps?|amperes?))[)\]]$", name):
+        return None  # a unit, not a terminal or a transistor
     if pin := _PIN.fullmatch(name):
         return None if name.startswith("v") else _current(next(filter(None, pin.groups())), 1)
-    if re.search(r"[(\[] ?(?:v|volts?|a|m)[)\]]$", name):
-        return None  # a unit, not a terminal
     bare = re.sub(r"[\s_\-(),{}]", "", _FILLER.sub("", name))
     if bare in _FACT_NAMES:
         return Role(_FACT_NAMES[bare])
@@ -130,8 +147,27 @@ def is_electrical(name: str) -> bool:
     return is_some_current(name) or (role is not None and role.name not in FACTS)
 
 
+def is_drain_current(name: str) -> bool:
+    role = role_of(name)
+    return is_some_current(name) or (role is not None and role.name == "id")
+
+
+def kind_of(name: str) -> str:
+    """`V` for the name of a voltage, `A` for that of a current, and else nothing."""
+    role = role_of(name)
+    return "" if not is_electrical(name) else "V" if role and role.name in VOLTAGES else "A"
+
+
 def is_unit(cell: str) -> bool:
-    return re.fullmatch(_UNIT, cell.strip("[]() ")) is not None
+    unit = cell.strip("[]() ")
+    return bool(unit and (unit_kind(unit) or re.fullmatch(_UNIT, unit, re.IGNORECASE)))
+
+
+def unit_kind(unit: str) -> str:
+    """`V` or `A` if it is some multiple of that, and else nothing."""
+    if re.fullmatch(_COMPOUND, unit) and (base := re.search("[VA]", unit)):
+        return base[0]
+    return next((base for base in "VA" if unit and unit_scale(unit, base)), "")
 
 
 @lru_cache(maxsize=256)
@@ -142,17 +178,27 @@ def unit_scale(unit: str, base: str) -> float | None:
         rf"(milli|micro|nano|pico|[fpnuµμmk]|(?-i:[UNP]))?(?:{words})", unit, re.IGNORECASE
     )
     if not match or match[1] == "M":  # in capitals, MA may be milli or mega
-        return None if unit else 1.0
+        return None if unit not in ("", SI) else 1.0
     prefix = (match[1] or "").lower()
     return 10.0 ** PREFIXES["u" if prefix == "micro" else prefix[:1]]
 
 
-def label_value(text: str) -> tuple[float, str]:
-    """A label's value as a number and a unit: `900m` is (0.9, ''), `27C` is (27, 'C')."""
+def is_tied(text: str) -> bool:
+    """Whether a label's value says that gate and drain move together."""
+    return re.fullmatch(_TIED, text) is not None
+
+
+def label_value(text: str, base: str = "") -> tuple[float, str]:
+    """A label's value as a number and a unit: `900m` is (0.9, ''), `27C` is (27, 'C').
+
+    A multiple of `base` is brought to it.
+    """
     text = re.sub(r"(?<=\d)[p,](?=\d)", ".", text).replace("−", "-")
     match = re.fullmatch(rf"({NUMBER})\s*(.*)", text)
     if not match:
         return float("nan"), ""
     if match[2] in PREFIXES and match[2] != "K":
         return float(f"{float(match[1]) * 10.0 ** PREFIXES[match[2]]:.15g}"), ""
+    if base and (scale := unit_scale(match[2], base)):
+        return float(f"{float(match[1]) * scale:.15g}"), base
     return float(match[1]), match[2]

@@ -9,13 +9,16 @@ import numpy as np
 from extractor.domain.device import Array, Sweep
 from extractor.domain.errors import InputError
 from extractor.reading import polarity, steps
+from extractor.reading.choices import choose, listing
 from extractor.reading.facts import Facts, parse_fact, parse_step
 from extractor.reading.headings import FACTS, VOLTAGES, unit_scale
 from extractor.reading.limits import MOST_POINTS, within
+from extractor.reading.passed_over import passed_over
 from extractor.reading.records import Column, Record
-from extractor.reading.roles import Assigned, assign, lacking, listing, option
+from extractor.reading.roles import Assigned, assign, lacking, option
 
 _COUNTERS = ("run", "repeat", "time", "date", "index")
+_READBACK = 2e-3  # how far a measured voltage may be from the one that was set
 _MOST_PARTS = 20_000  # devices and temperatures in one table
 
 
@@ -32,18 +35,19 @@ class Part:
 
 def interpret(record: Record, facts: Facts) -> list[Part]:
     within(sum(len(block.lines) for block in record.blocks), MOST_POINTS, "points")
-    blocks = [assign(block, facts) for block in record.blocks if len(block.lines)]
-    if not blocks:
-        raise InputError("it has headings but no points; check the export")
+    every = _assigned(record, facts)
+    blocks = [block for block in every if "id" in block.values]
     first = blocks[0]
-    for block in blocks:
-        if "id" not in block.values:
-            raise lacking("id", block.unused)
     notes = list(dict.fromkeys([*record.notes, *(note for b in blocks for note in b.notes)]))
-    starts = np.cumsum([0, *(len(b.lines) for b in blocks[:-1])]).tolist()
-    lines = _joined([b.lines for b in blocks])
+    starts = np.cumsum([0, *(len(b.block.lines) for b in blocks[:-1])]).tolist()
+    lines = _joined([b.block.lines for b in blocks])
     values = _joined_values(blocks)
-    columns = {role: "-" * (c.sign < 0) + c.column for role, c in first.origin.items()}
+    notes += passed_over(record, every, values.keys())
+    columns = {
+        role: "-" * (choice.sign < 0)
+        + (first.sources[role].name if role in first.sources else choice.column)
+        for role, choice in first.origin.items()
+    }
     role, stepped = parse_step(facts.step) if facts.step else ("", [])
     if stepped:
         if role in values or role[:2] in values or f"{role}s" in values:
@@ -52,7 +56,9 @@ def interpret(record: Record, facts: Facts) -> list[Part]:
     if first.unused:
         columns["unused"] = listing(first.unused)
     volts = _biases(values, facts, first.unused, columns, notes)
-    _account_for_settings(blocks, starts, [*volts, *values.values()])
+    # With the columns chosen, a number in a comment matters only if it alone tells curves apart.
+    apart = bool(facts.columns) and _have_own_biases(volts, starts)
+    _account_for_settings(blocks, starts, [*volts, *values.values()], labels=not apart)
 
     good = np.isfinite(values["id"] + volts[0] + volts[1] + volts[2])
     if not good.any():
@@ -87,6 +93,19 @@ def interpret(record: Record, facts: Facts) -> list[Part]:
     return parts
 
 
+def _assigned(record: Record, facts: Facts) -> list[Assigned]:
+    """The record's curves, at least one of which has a drain current."""
+    filled = [block for block in record.blocks if len(block.lines)]
+    if not filled:
+        raise InputError("it has headings but no points; check the export")
+    curves = choose(filled, facts.columns, bool(facts.step))
+    blocks = [assign(block, chosen, facts) for block, chosen in curves]
+    if not any("id" in block.values for block in blocks):
+        longest = max(blocks, key=lambda b: len(b.block.lines))
+        raise InputError("; ".join([str(lacking("id", longest.unused)), *record.notes]))
+    return blocks
+
+
 def _joined(arrays: list[Array]) -> Array:
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
@@ -97,7 +116,7 @@ def _joined_values(blocks: list[Assigned]) -> dict[str, Array]:
         if absent := sorted(roles - block.values.keys() - {"ig", "is"}):
             raise InputError(
                 f"this curve has no {absent[0]}, though others have; add it, or split the file",
-                int(block.lines[0]),
+                int(block.block.lines[0]),
             )
     shared = [role for role in roles if all(role in block.values for block in blocks)]
     return {role: _joined([block.values[role] for block in blocks]) for role in sorted(shared)}
@@ -138,12 +157,18 @@ def _biases(
     return volts
 
 
-def _account_for_settings(blocks: list[Assigned], starts: list[int], known: list[Array]) -> None:
+def _have_own_biases(volts: list[Array], starts: list[int]) -> bool:
+    return len({tuple(v[start].round(2) for v in volts) for start in starts}) == len(starts)
+
+
+def _account_for_settings(
+    blocks: list[Assigned], starts: list[int], known: list[Array], labels: bool
+) -> None:
     """A bias that the file sets, or a value that it steps, must not be ignored."""
     constants: dict[str, set[float]] = {}
     for block in blocks:
         for c in block.unused:
-            if c.position is None and c.name.lower() not in _COUNTERS:
+            if labels and c.position is None and c.name.lower() not in _COUNTERS:
                 constants.setdefault(c.name, set()).add(float(c.values[0]))
     for block, start in zip(blocks, starts, strict=True):
         for c in block.unused:
@@ -151,7 +176,7 @@ def _account_for_settings(blocks: list[Assigned], starts: list[int], known: list
                 continue
             volts = c.values * (unit_scale(c.unit, "V") or 1.0)
             here = (v[start : start + len(volts)] for v in known if v.dtype != object)
-            if not any(np.allclose(np.abs(v), np.abs(volts), atol=1e-6) for v in here):
+            if not any(np.allclose(np.abs(v), np.abs(volts), _READBACK, 1e-6) for v in here):
                 raise InputError(
                     f"the file sets {c.name!r} but does not say what it is; add "
                     f"{option('vb', c.name)} (or another of {', '.join(VOLTAGES[3:] + FACTS)}), "

@@ -1,8 +1,8 @@
 """What a reader plugin hands over: named columns of numbers, with no meaning given to them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -28,6 +28,11 @@ class Column:
     limit: float | None = None  # a current's compliance
     texts: Sequence[str] | None = None  # the cells, if some are not numbers
     problem: InputError | None = None  # raised if the column is used as numbers
+    headings: Sequence[str] = ()  # as the file writes them, where that is more than `name`
+    tied: bool = False  # a gate or drain voltage that equals the other one, and has no `values`
+
+    def first(self, count: int) -> "Column":
+        return replace(self, values=self.values[:count], texts=self.texts and self.texts[:count])
 
 
 @dataclass
@@ -36,6 +41,10 @@ class Block:
 
     columns: list[Column]
     lines: Array
+    table: Sequence[Column] = ()  # every column of the table that this is one curve of
+    # For `A` and `V`: the multiple that the file's text gives columns with no unit, and its line.
+    units: Mapping[str, tuple[str, int]] = field(default_factory=dict)
+    notes: Sequence[str] = ()
 
     def add_constant(self, name: str, value: float, unit: str = "", setting: bool = False) -> None:
         self.columns.append(Column(name, np.full(len(self.lines), value), unit, setting=setting))

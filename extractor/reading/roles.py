@@ -11,12 +11,12 @@ from extractor.domain.device import Array
 from extractor.domain.errors import InputError, UsageError
 from extractor.domain.units import ZERO_CELSIUS, parse_length
 from extractor.reading.cells import OVERFLOW
-from extractor.reading.facts import ColumnChoice, Facts, parse_column
+from extractor.reading.choices import Chosen, listing
+from extractor.reading.facts import ColumnChoice, Facts
 from extractor.reading.headings import (
     FACTS,
     VOLTAGES,
     is_some_current,
-    parse_heading,
     role_of,
     unit_scale,
 )
@@ -31,9 +31,11 @@ _WORDS = {"vg": "gate voltage", "vd": "drain voltage", "id": "drain current"}
 class Assigned:
     """A block's quantities by role, and how each was got."""
 
-    lines: Array
+    block: Block
     values: dict[str, Array] = field(default_factory=dict)
     origin: dict[str, ColumnChoice] = field(default_factory=dict)
+    sources: dict[str, Column] = field(default_factory=dict)
+    skipped: list[Column] = field(default_factory=list)  # because the user said so
     unused: list[Column] = field(default_factory=list)
     compliance: float | None = None
     notes: list[str] = field(default_factory=list)
@@ -44,11 +46,6 @@ def option(role: str, column: str, sign: int = 1, scale: str = "") -> str:
     return (
         f"--column {shlex.quote(f'{role}=' + '-' * (sign < 0) + (scale and f'{scale}*') + column)}"
     )
-
-
-def listing(columns: list[Column]) -> str:
-    names = [c.name[:40] for c in columns]
-    return ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
 
 
 def lacking(role: str, columns: list[Column]) -> InputError:
@@ -66,46 +63,55 @@ def lacking(role: str, columns: list[Column]) -> InputError:
     )
 
 
-def _find(block: Block, name: str) -> Column | None:
-    wanted = {name.lower(), parse_heading(name).name.lower()}
-    by_name = (c for c in block.columns if c.name.lower() in wanted)
-    by_position = (c for c in block.columns if str(c.position) == name.lstrip("#"))
-    return next(by_name, None) or next(by_position, None)
-
-
-def assign(block: Block, facts: Facts) -> Assigned:
-    result = Assigned(block.lines)
-    free = list(block.columns)
-    for choice in map(parse_column, facts.columns):
-        column = _find(block, choice.column)
-        if column is None:
-            raise InputError(
-                f"--column asks for {choice.column!r}, but the columns are {listing(block.columns)}"
-            )
-        free = [c for c in free if c is not column]
-        if choice.role != "skip":
+def assign(block: Block, chosen: Chosen, facts: Facts) -> Assigned:
+    result = Assigned(block, notes=list(block.notes))
+    for choice, column in chosen:
+        if choice.role == "skip":
+            result.skipped.append(column)
+        else:
             _take(result, column, choice, facts)
-    chosen = {role[:2] if role in VOLTAGES else role for role in result.values}
-    for column in free:
+    given = {_terminal(role) for role in result.values}
+    for column in (c for c in block.columns if all(c is not other for _, other in chosen)):
         role = role_of(column.name)
         if role and role.name == "id" and _counts_rows(column):
             role = None
-        if role is None or (role.name[:2] if role.name in VOLTAGES else role.name) in chosen:
+        if role is None or _terminal(role.name) in given or column.tied:
             result.unused.append(column)
         elif role.name not in result.values:
             if column.problem or not (np.isnan(column.values[0]) and np.isnan(column.values).all()):
                 _take(result, column, ColumnChoice(role.name, column.name, role.sign, None), facts)
         elif role.name in (*VOLTAGES, "id") and not np.array_equal(
-            np.abs(column.values), np.abs(result.values[role.name]), equal_nan=True
+            np.abs(column.values), np.abs(result.sources[role.name].values), equal_nan=True
         ):
-            first = result.origin[role.name].column
+            first, second = (_reference(c, block) for c in (result.sources[role.name], column))
             raise InputError(
-                f"both {first!r} and {column.name!r} could be {role.name}; "
-                f"choose, as in {option(role.name, column.name, role.sign)}"
+                f"both {first!r} and {second!r} could be {role.name}; "
+                f"choose, as in {option(role.name, second, role.sign)}"
             )
     if "id" not in result.values:
         _other_current(result, facts)
+    if tied := next((c for c in result.unused if c.tied), None):
+        _tie(result, tied)
     return result
+
+
+def _terminal(role: str) -> str:
+    return role[:2] if role in VOLTAGES else role
+
+
+def _reference(column: Column, block: Block) -> str:
+    """What `--column` finds it by: its name, or its position if another has that name."""
+    twins = sum(c.name.lower() == column.name.lower() for c in block.columns) > 1
+    return str(column.position) if twins and column.position else column.name
+
+
+def _tie(result: Assigned, label: Column) -> None:
+    """Give the gate the drain's voltage, or the drain the gate's."""
+    result.unused.remove(label)
+    known = [role for role in result.values if role[:2] in ("vg", "vd")]
+    if len(known) == 1:
+        role = ("vd" if known[0][:2] == "vg" else "vg") + known[0][2:]
+        result.values[role], result.origin[role] = result.values[known[0]], result.origin[known[0]]
 
 
 def _counts_rows(column: Column) -> bool:
@@ -118,7 +124,7 @@ def _other_current(result: Assigned, facts: Facts) -> None:
     currents = [c for c in result.unused if is_some_current(c.name)]
     if "is" in result.values:
         result.values["id"] = -result.values["is"]
-        source = result.origin.pop("is")
+        source, result.sources["id"] = result.origin.pop("is"), result.sources["is"]
         result.origin["id"] = source._replace(role="id", sign=-source.sign)
         result.notes.append("no drain current in the file: the source current stands in for it")
     elif len(currents) == 1:
@@ -132,11 +138,16 @@ def _take(result: Assigned, column: Column, choice: ColumnChoice, facts: Facts) 
     if role in FACTS:
         values = _fact(column, choice, getattr(facts, role))
         if values is not None:
-            result.values[role], result.origin[role] = values, choice
+            result.values[role], result.origin[role], result.sources[role] = values, choice, column
         return
     needed = role != "ig" and (role != "is" or "id" not in result.values)
     base = "V" if role in VOLTAGES else "A"
-    scale = unit_scale(column.unit, base) if choice.scale is None else choice.scale
+    unit, name = column.unit, _reference(column, result.block)
+    if not unit and choice.scale is None and base in result.block.units:
+        unit, line = result.block.units[base]
+        quantities = "voltages" if base == "V" else "currents"
+        result.notes.append(f"{quantities} are taken in {unit}, as line {line} says")
+    scale = unit_scale(unit, base) if choice.scale is None else choice.scale
     if column.problem and needed:
         raise column.problem
     if scale is None:
@@ -144,8 +155,8 @@ def _take(result: Assigned, column: Column, choice: ColumnChoice, facts: Facts) 
             return
         per_width = "; for a current per width, times the width" * ("/" in column.unit)
         raise InputError(
-            f"{column.name!r} is in {column.unit!r}, which is not a multiple of {base}; give the "
-            f"factor to {base}{per_width}, as {option(role, column.name, choice.sign, 'FACTOR')}"
+            f"{column.name!r} is in {unit!r}, which is not a multiple of {base}; give the "
+            f"factor to {base}{per_width}, as {option(role, name, choice.sign, 'FACTOR')}"
         )
     values, filled = column.values, np.empty(0, int)
     if base == "A" and smallest(values) <= -999:
@@ -159,11 +170,13 @@ def _take(result: Assigned, column: Column, choice: ColumnChoice, facts: Facts) 
     if choice.sign * scale != 1:
         # Dividing by 1000 is exact where multiplying by 0.001 is not.
         values = values / float(f"{choice.sign / scale:.15g}") + 0.0
-    result.values[role] = values
-    result.origin[role] = ColumnChoice(role, column.name, choice.sign, choice.scale)
+    # Advice must find the same column again, so a position that the user gave is kept.
+    name = choice.column if choice.column.lstrip("#") == str(column.position) else name
+    result.values[role], result.sources[role] = values, column
+    result.origin[role] = ColumnChoice(role, name, choice.sign, choice.scale)
     if role == "id":
-        if not column.unit and choice.scale is None and np.fmax.reduce(np.abs(values)) > _LARGE:
-            hint = option(role, column.name, choice.sign, "1m")
+        if not unit and choice.scale is None and np.fmax.reduce(np.abs(values)) > _LARGE:
+            hint = option(role, name, choice.sign, "1m")
             result.notes.append(
                 f"{column.name} has no unit and is large: taken as A ({hint} for mA)"
             )

@@ -10,6 +10,9 @@ from extractor.reading.cells import is_number
 from extractor.reading.limits import MOST_COLUMNS, within
 
 SEPARATORS = ("\t", ";", "|", ",", " ")  # of two that do equally well, the earlier
+COMMENT = re.compile(r"(?:#|//|%|!|\*|;)+\s*")
+_REMARK = re.compile(r"(?<=[\d.])\s+(?:#|//)\s.*")
+_NEVER_DATA = ("# ", "//", "%", "!", "*")
 _SAMPLE = 60  # lines, spread over the file
 
 
@@ -17,6 +20,14 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     spaced: str | None = None  # the line itself, if spaces are all that separate its cells
+
+    @property
+    def is_comment(self) -> bool:
+        return COMMENT.match(self.cells[0]) is not None
+
+    @property
+    def text(self) -> str:
+        return (self.spaced or ",".join(self.cells)).strip(", ")
 
 
 def split(text: str, separator: str, line: int = 0) -> list[str]:
@@ -35,8 +46,15 @@ def split(text: str, separator: str, line: int = 0) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def _less_remark(text: str) -> str:
+    """A line of numbers without the comment at its end."""
+    marked = "# " in text or "// " in text
+    return _REMARK.sub("", text) if marked and text.lstrip()[0] in "+-.0123456789" else text
+
+
 def find_separator(lines: Sequence[str]) -> str:
     sample = [text[:1000] for text in lines[:: len(lines) // _SAMPLE + 1]]
+    sample = [_less_remark(text) for text in sample if not text.lstrip().startswith(_NEVER_DATA)]
 
     def score(separator: str) -> float:
         total = 0.0
@@ -55,6 +73,6 @@ def split_rows(lines: Sequence[str], separator: str | None = None, first: int = 
     separator = separator or find_separator(lines)
     return [
         Row(line, split(text, separator, line), text if separator == " " else None)
-        for line, text in enumerate(lines, first)
+        for line, text in enumerate(map(_less_remark, lines), first)
         if text.strip()
     ]

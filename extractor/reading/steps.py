@@ -9,6 +9,7 @@ from extractor.domain.device import Array, Sweep
 from extractor.domain.errors import InputError
 
 _DIFFERENT = 0.03  # of the current: sweeps this far apart are not repeats of each other
+_STRETCHES = 8  # of a sweep, in each of which the gap keeps its sign
 _SHORTEST = 4  # points
 
 
@@ -67,10 +68,20 @@ def refuse_hidden_step(sweep: Sweep, lines: Array, starts: list[int]) -> None:
         size = np.maximum(np.abs(this), np.abs(that))
         on = size > max(least, 2e-8)
         gap = (this - that)[on] / size[on]
-        if len(gap) > 1 and abs(gap.mean()) > _DIFFERENT + 4 * np.diff(gap).std() / len(gap) ** 0.5:
+        if len(gap) > 1 and _differ(gap):
             raise InputError(
                 f"this sweep has the biases of an earlier one but another current, and the file "
                 f"holds {len(long)} sweeps; say what was stepped, as in --step vbs=V1,V2,... "
                 "(or vgs, vds, l, temp, device), or add --step repeats",
                 int(lines[a]),
             )
+
+
+def _differ(gap: Array) -> bool:
+    """Whether a relative gap is more than drift and noise. Where curves cross it changes sign."""
+    noise = np.diff(gap).std()
+    for count in (1, max(min(len(gap) // 2, _STRETCHES), 1)):
+        mean = np.mean([abs(stretch.mean()) for stretch in np.array_split(gap, count)])
+        if mean > _DIFFERENT + (4 + count**0.5 * (count > 1)) * noise / len(gap) ** 0.5:
+            return True
+    return False

@@ -2,40 +2,27 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from extractor.domain.errors import InputError
+from extractor.reading import statements
 from extractor.reading.cells import decimal_marks, is_missing, is_number, to_numbers
-from extractor.reading.groups import add_labels, split_groups, with_current_unit
-from extractor.reading.headings import (
-    find_labels,
-    is_electrical,
-    is_unit,
-    parse_heading,
-    unit_scale,
-)
+from extractor.reading.groups import add_labels, split_groups
+from extractor.reading.heading_rows import MOST_HEADING_ROWS, Headings, find_headings, with_unit
+from extractor.reading.headings import SI, is_electrical, parse_heading, unit_scale
 from extractor.reading.limits import LONGEST_NAME, MOST_CELLS, within
 from extractor.reading.records import Block, Column, Record
-from extractor.reading.rows import Row
+from extractor.reading.rows import COMMENT, Row
 
-_COMMENT = re.compile(r"(?:#|//|%|!|\*|;)+\s*")
 _STATISTIC = re.compile(
     r"(?:mean|avg|average|min|minimum|max|maximum|sum|(?:grand |sub)?totals?|median|count|range"
-    r"|std|st\.? ?dev\w*|std\.? ?dev\w*|sigma)\b.{0,20}",
+    r"|std|st\.? ?dev\w*|std\.? ?dev\w*|sigma|cv)\b.{0,20}",
     re.IGNORECASE,
 )
-_STATED = re.compile(
-    r"(?<!/)\b(tech|flavor|device|type|w|l|width|length|m|temp|temperature|v[gdb]s?)[\s,;]{0,3}[:=,;\t]\s*"
-    r"([^\s,;=]+(?: ?(?:[nuµμm]?m|°?C|K|m?V)\b)?)",
-    re.IGNORECASE,
-)
-_RATIO = re.compile(r"\bW/L\s*[:=]\s*([\d.]+)\s*([nuµμ]m?)?\s*/\s*([\d.]+)\s*([nuµμ]m?)\b")
-_TEMPERATURE = re.compile(r"\bT\s*[:=]\s*(-?[\d.]+ ?°?[CK])\b")
-_CURRENT_UNIT = re.compile(r"(?i:currents?|\bids?)(?: (?:is |are )?in | ?[\[(])([munµμp]A)\b(?!/)")
-_MOST_TITLES = 300  # lines above a table that are looked at and kept
 _FEWEST_ROWS = 3  # a shorter table with no electrical heading is a note, not data
+_SAMPLE = 20  # rows that show how wide a table is
 
 
 @dataclass
@@ -46,16 +33,24 @@ class _Section:
     rows: list[Row] = field(default_factory=list)
 
 
+@dataclass
+class _Table:
+    headings: Headings
+    text: list[Row]  # since the table before, less the headings
+    rows: list[Row]
+    among: list[Row] = field(default_factory=list)  # comments between its rows
+
+
 def _is_data(row: Row, in_table: bool) -> bool:
     cells = [cell for cell in row.cells if cell]
-    if _COMMENT.match(cells[0]) and not is_missing(cells[0]):
+    if COMMENT.match(cells[0]) and not is_missing(cells[0]):
         return False
     words = [cell for cell in cells if not is_number(cell)]
     if not words:
         return in_table or len(cells) > 1
     if any(_STATISTIC.fullmatch(word) or "=" in word for word in words):
         return False
-    if is_electrical(parse_heading(words[0]).name):
+    if is_electrical(parse_heading(words[0].rstrip(":")).name):
         return False
     if in_table and all(map(is_missing, words)):
         return len(words) < len(cells) or not cells[0].startswith("-")
@@ -78,117 +73,44 @@ def _sections(rows: Sequence[Row]) -> tuple[list[_Section], list[Row]]:
             sections.append(_Section(above))
             above = []
         sections[-1].rows.append(row)
+    for section in sections:
+        if _is_row_of_steps(section.rows):
+            section.above.append(section.rows.pop(0))
     return sections, above
 
 
-def _heading_cells(row: Row, width: int) -> list[str]:
-    """A row's cells as headings: no comment mark, and names that were split put together."""
-    if row.spaced:
-        text = (
-            _COMMENT.sub("", row.spaced.strip(), count=1)
-            if _COMMENT.match(row.cells[0])
-            else row.spaced
-        )
-        tight = re.sub(r"\s+(?=[\[(/=])|(?<=[=/])\s+", "", text[: 100 * LONGEST_NAME])
-        ways = [row.cells, tight.split(), re.split(r"\s{2,}|\t|,|;", text.strip()),
-                re.split(r"(?<=[\])])\s+", text.strip())]  # fmt: skip
-        ways = ways[1:] if _COMMENT.match(row.cells[0]) else ways
-        return next((way for way in ways if len(way) == width), ways[0])
-    cells: list[str] = []
-    for cell in row.cells:
-        if cells and len(row.cells) > width and cells[-1].count("(") > cells[-1].count(")"):
-            cells[-1] += f",{cell}"
-        else:
-            cells.append(
-                cell if cells or not _COMMENT.match(cell) else _COMMENT.sub("", cell, count=1)
-            )
-    return cells
+def _is_row_of_steps(rows: list[Row]) -> bool:
+    """Whether the first row is `, 1 V, 2 V` over plain numbers: a bias for each curve."""
+    volts = [[cell.endswith("V") for cell in row.cells if cell] for row in rows[:2]]
+    return len(rows) > 1 and len(volts[0]) < len(volts[1]) and all(volts[0]) and not any(volts[1])
 
 
-def _electrical(cells: Sequence[str]) -> int:
-    """How many cells name a voltage or a current, beyond stating a bias."""
-    headings = (parse_heading(cell) for cell in cells)
-    return sum(is_electrical(h.name) and not (h.labels and h.name == "I") for h in headings)
+def _width(rows: Sequence[Row]) -> int:
+    """The columns up to the last that holds anything, short of a comment."""
 
+    def filled(cells: list[str]) -> int:
+        return max((i for i, cell in enumerate(cells, 1) if cell), default=1)
 
-def _find_headings(section: _Section, first: bool) -> tuple[list[str], list[Row]] | None:
-    """The section's own headings, with their units, and the rest of the text above it."""
-    width = max(len(row.cells) for row in section.rows[:20])
-    while width > 1 and not any(
-        row.cells[width - 1 :][:1] not in ([], [""]) for row in section.rows[:20]
-    ):
-        width -= 1
-    candidates = [(row, _heading_cells(row, width)) for row in section.above[-8:]]
-    candidates = [(row, cells) for row, cells in candidates if sum(map(bool, cells)) > 1]
-    units = [cells for _, cells in candidates[-1:] if len(candidates) > 1 and _is_units(cells)]
-    candidates = candidates[:-1] if units else candidates
-    named = [
-        (row, cells) for row, cells in candidates if _electrical(cells) and len(cells) >= width - 1
-    ]
-    if first and not named:
-        named = [
-            (row, c)
-            for row, c in candidates
-            if len(c) >= width and not set("".join(c)) <= set("-=_")
-        ]
-    elif not first:
-        # In mid-table it takes more than a comment that mentions a voltage.
-        named = [
-            (row, c) for row, c in named if len(c) >= width and (not row.spaced or len(c) == width)
-        ]
-    if not named:
-        return None
-    row, cells = max(reversed(named), key=lambda pair: _electrical(pair[1]))
-    if row.spaced and len(cells) > width:
-        raise InputError(
-            f"{len(cells)} headings stand over {width} columns; separate them with tabs or commas",
-            row.line,
-        )
-    cells = [f"I step={cell}" if is_number(cell) else cell for cell in cells]
-    rest = [other for other in section.above if other is not row]
-    for over, labels in candidates:
-        if over is not row and abs(over.line - row.line) <= 2 and _is_label_row(labels):
-            rest.remove(over)
-            cells = _with_labels(cells, labels)
-    for i, unit in enumerate(units[0][: len(cells)] if units else ()):
-        if unit.strip("[]() -") and not parse_heading(cells[i]).unit:
-            cells[i] += f" [{unit.strip('[]() ')}]"
-    return cells, rest
-
-
-def _is_units(cells: Sequence[str]) -> bool:
-    return (
-        any(map(is_unit, cells))
-        and all(len(cell) <= 8 for cell in cells)
-        and not _electrical(cells)
-    )
-
-
-def _is_label_row(cells: Sequence[str]) -> bool:
-    """A row with a different value of one bias over each column group."""
-    names = [name for cell in cells for name, _ in find_labels(cell)]
-    return len(names) > len(set(names))
-
-
-def _with_labels(cells: list[str], labels: Sequence[str]) -> list[str]:
-    result, label = [], ""
-    for cell, over in zip(cells, [*labels, *[""] * len(cells)], strict=False):
-        label = over if find_labels(over) else label
-        result.append(f"{cell} {label}".strip())
-    return result
+    widths = [filled(row.cells) for row in rows[:_SAMPLE]]
+    # One row that is too long is an error of that row.
+    return sorted(widths)[-2] if len(widths) > _FEWEST_ROWS else max(widths)
 
 
 def make_blocks(
     headings: Sequence[str], rows: Sequence[Row], decimal: str | None = None
 ) -> list[Block]:
     """Blocks from headings and the rows of cells under them."""
-    width = len(headings)
+    return _blocks(Headings(list(headings)), rows, decimal)
+
+
+def _blocks(headings: Headings, rows: Sequence[Row], decimal: str | None) -> list[Block]:
+    width = len(headings.texts)
     within(len(rows) * width, MOST_CELLS, "cells")
     short = sum(len(row.cells) < width for row in rows)
     grid = []
     for row in rows:
         cells = row.cells
-        if any(cells[width:]) and not _COMMENT.match(cells[width]):
+        if any(cells[width:]) and not COMMENT.match(cells[width]):
             raise InputError(
                 f"{len(cells)} fields stand under {width} headings; name every column, "
                 "or separate with semicolons if the commas are decimal marks",
@@ -203,7 +125,7 @@ def make_blocks(
     if not decimal and any("," in "".join(cells) for cells in by_column):
         marks = decimal_marks(cell for cells in grid for cell in cells)
     columns = []
-    for position, (heading, cells_below) in enumerate(zip(headings, by_column, strict=True), 1):
+    for i, (heading, cells_below) in enumerate(zip(headings.texts, by_column, strict=True)):
         values, problem, suffixed = to_numbers(cells_below, lines, marks)
         unit = parse_heading(heading).unit
         if suffixed and (unit_scale(unit, "A") or unit_scale(unit, "V") or 1) != 1:
@@ -211,54 +133,98 @@ def make_blocks(
                 f"{heading!r} has a unit and so have its cells; keep one", int(lines[0])
             )
         if heading or any(cells_below):
+            column = Column(heading, values, SI * (suffixed and not unit), i + 1)
+            aliases = (heading, *(headings.aliases[i] if headings.aliases else ()))
             texts = cells_below if problem else None
-            name = heading or f"column {position}"
-            columns.append(Column(name, values, "", position, texts=texts, problem=problem))
+            columns.append(replace(column, texts=texts, problem=problem, headings=aliases))
     return split_groups(columns, lines)
 
 
 def read_rows(rows: Sequence[Row], decimal: str | None = None) -> Record | None:
     """The table in these rows, or None if there is none."""
     sections, footer = _sections(rows)
-    record = Record([])
-    tables: list[tuple[list[str], list[tuple[str, str]], list[Row]]] = []
-    text: list[Row] = []
-    for section in sections:
-        found = _find_headings(section, first=not tables)
-        headings, above = found or (tables[-1][0] if tables else [], section.above)
-        slight = len(section.rows) < _FEWEST_ROWS and not _electrical(headings)
-        if not tables and slight and section is not sections[-1]:
-            text += section.above + section.rows
-            continue
-        text += [] if tables else above
-        labels = [pair for row in (above if tables else text) for pair in _labels(row)]
-        if tables and not labels and headings == tables[-1][0] and not found:
-            tables[-1][2].extend(section.rows)
-        else:
-            headings = headings or [""] * max(len(row.cells) for row in section.rows)
-            tables.append(
-                (headings, [*(tables[-1][1] if tables else ()), *labels][-50:], section.rows)
-            )
-    if not tables:
+    if not (tables := _tables(sections)):
         return None
-    footer += _drop_footer(tables[-1][2])
-    for headings, labels, data in tables:
-        for block in make_blocks(headings, data, decimal):
-            add_labels(block, labels)
+    footer = sorted(footer + _drop_footer(tables[-1].rows))
+    around = tables[0].text[:MOST_HEADING_ROWS] + footer[:MOST_HEADING_ROWS]
+    record = Record([], facts=statements.names(around))
+    record.metadata = {f"line {row.line}": row.text[:LONGEST_NAME] for row in around}
+    record.notes = list(dict.fromkeys(filter(None, (table.headings.note for table in tables))))
+    gaps = [statements.statements(text) for text in (*(t.text for t in tables), footer)]
+    units = statements.units(around)
+    for table, stated in zip(tables, statements.of_each_table(gaps), strict=True):
+        units = units | table.headings.units
+        for block in _blocks(table.headings, table.rows, decimal):
+            block.units = units
+            used = add_labels(block, [(s.name, s.value) for s in stated])
+            for s in (s for s in stated if s.name in used and len(tables) == 1):
+                record.notes += _how_stated(s, gaps[0] + gaps[-1])
             record.blocks.append(block)
-    start = tables[0][2][0].line
-    skipped = [row for s in sections for row in s.above if row.line > start] + footer
-    numbered = [row.line for row in skipped if sum(map(is_number, row.cells)) and not _labels(row)]
+    start = min(row.line for row in (*tables[0].headings.rows, tables[0].rows[0]))
+    skipped = [row for table in tables for row in table.text if row.line > start]
+    skipped += [row for table in tables for row in table.among] + footer
+    numbered = [
+        row.line
+        for row in skipped
+        if any(map(is_number, row.cells)) and not statements.statements([row])
+    ]
     if numbered:
         record.notes.append(
             f"{len(numbered)} rows of text or statistics passed over, from line {min(numbered)}"
         )
-    _take_stated(record, text)
     return record
 
 
-def _labels(row: Row) -> list[tuple[str, str]]:
-    return list(find_labels(row.spaced or " ".join(row.cells)))
+def _how_stated(used: statements.Statement, stated: list[statements.Statement]) -> list[str]:
+    """A note for a bias from free text, which may be about something else."""
+    if used.subject not in ("vg", "vd", "vb", "vs"):
+        return []
+    others = statements.disagreements(stated, used)
+    but = f", though line {others[0].line} says {others[0].value}" if others else ""
+    return [f"{used.name} = {used.value} is taken from line {used.line}{but}"]
+
+
+def _tables(sections: list[_Section]) -> list[_Table]:
+    """Sections that only a comment divides are one table."""
+    tables: list[_Table] = []
+    above: list[Row] = []
+    stepped = statements.stepped([row for section in sections for row in section.above])
+    for section in sections:
+        above += section.above
+        if not tables and section is not sections[-1] and _is_preamble(section):
+            above += section.rows
+            continue
+        found = find_headings(above, _width(section.rows), first=not tables)
+        used = {row.line for row in found.rows} if found else set()
+        text, above = [row for row in above if row.line not in used], []
+        if found and tables:
+            _inherit_units(found, tables[-1].headings)
+        if found or any(s.subject in stepped for s in statements.statements(text)):
+            tables.append(_Table(found or tables[-1].headings, text, section.rows))
+        else:
+            tables[-1].rows += section.rows
+            tables[-1].among += text
+    for table in (table for table in tables if not any(table.headings.texts)):
+        width = max(len(row.cells) for row in table.rows)
+        table.headings = replace(table.headings, texts=[""] * width, aliases=[])
+    return tables
+
+
+def _is_preamble(section: _Section) -> bool:
+    """A few lines with numbers, or a list of settings, with no voltage or current named above."""
+    listed = not any(is_number(next(filter(None, row.cells))) for row in section.rows)
+    if len(section.rows) >= _FEWEST_ROWS and not listed:
+        return False
+    found = find_headings(section.above, _width(section.rows), first=True)
+    return not (found and any(is_electrical(parse_heading(text).name) for text in found.texts))
+
+
+def _inherit_units(headings: Headings, before: Headings) -> None:
+    """Headings that come again often leave out their row of units."""
+    known = {h.name: h.unit for h in map(parse_heading, before.texts) if h.unit and h.name}
+    for i, heading in enumerate(map(parse_heading, headings.texts)):
+        if not heading.unit and heading.name in known:
+            headings.texts[i] = with_unit(headings.texts[i], known[heading.name])
 
 
 def _drop_footer(rows: list[Row]) -> list[Row]:
@@ -273,26 +239,6 @@ def _drop_footer(rows: list[Row]) -> list[Row]:
     while len(rows) > 1 and words(rows[-1]) - usual and not is_number(rows[-1].cells[0]):
         footer.append(rows.pop())
     return footer
-
-
-def _take_stated(record: Record, text: Sequence[Row]) -> None:
-    """Facts such as `device: M1` or `Vds, 50 mV` in the text above the table."""
-    for row in text[:_MOST_TITLES]:
-        line = (row.spaced or ",".join(row.cells)).strip(", ")[:LONGEST_NAME]
-        record.metadata[f"line {row.line}"] = line
-        stated = _STATED.findall(line) + [("temp", value) for value in _TEMPERATURE.findall(line)]
-        for w, w_unit, length, l_unit in _RATIO.findall(line):
-            stated += [("w", w + (w_unit or l_unit)), ("l", length + l_unit)]
-        if unit := _CURRENT_UNIT.search(line):
-            record.notes.append(f"currents are taken in {unit[1]}, as line {row.line} says")
-            for block in record.blocks:
-                block.columns = [with_current_unit(c, unit[1]) for c in block.columns]
-        for name, value in stated:
-            if name.lower() in ("tech", "flavor", "device", "type"):
-                record.facts[name.lower()] = value
-            else:
-                for block in record.blocks:
-                    add_labels(block, find_labels(f"{name}={value}"))
 
 
 def first_data_line(rows: Sequence[Row]) -> int | None:

@@ -12,7 +12,7 @@ import numpy as np
 from extractor.domain.device import Array
 from extractor.domain.errors import InputError
 from extractor.reading.limits import MOST_POINTS, within
-from extractor.reading.records import Block, Column, Record
+from extractor.reading.records import Column, Record
 from extractor.reading.rows import find_separator, split_rows
 from extractor.reading.source import Source, decode
 from extractor.reading.table import first_data_line, read_rows
@@ -48,8 +48,12 @@ def _read_plain(source: Source) -> Record | None:
             return values[:, column.position - 1]
         return np.full(len(values), column.values[0])
 
-    columns = [replace(column, values=whole(column)) for column in record.blocks[0].columns]
-    record.blocks = [Block(columns, np.arange(first, first + len(values)))]
+    (block,) = record.blocks
+    columns, table = (
+        [replace(c, values=whole(c)) for c in v] for v in (block.columns, block.table)
+    )
+    lines = np.arange(first, first + len(values))
+    record.blocks = [replace(block, columns=columns, lines=lines, table=table)]
     return record
 
 
