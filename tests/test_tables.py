@@ -247,6 +247,12 @@ def test_devices_and_temperatures_in_one_table_stay_apart():
     ]  # fmt: skip
 
 
+def test_long_serial_numbers_stay_apart():
+    rows = [f"{serial},{line}" for serial in (1000001, 1000002) for line in CLEAN.split()[1:]]
+    found = read("\n".join(["device,vgs,vds,vbs,id", *rows]))
+    assert [r.device.name for r in found] == ["d_1000001", "d_1000002"]
+
+
 def test_facts_in_the_title_are_used_unless_given():
     content = "# device: M7\n# W = 10u, L = 0.5 um\n# temp: 85C\n" + CLEAN
     (own,), (given,) = read(content), read(content, w="2u")

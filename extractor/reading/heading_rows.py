@@ -259,10 +259,8 @@ def _labels(row: Row, cells: list[str], names: list[str]) -> dict[int, str]:
     """The biases that a row gives, by column, if it has a value of one for each of some curves."""
     stated = {i: parse_heading(cell).labels for i, cell in enumerate(cells)}
     labels = {i: " ".join(map("=".join, pairs)) for i, pairs in stated.items() if pairs}
-    if (
-        max(Counter(name for pairs in stated.values() for name in dict(pairs)).values(), default=0)
-        < 2
-    ):
+    counts = Counter(name for pairs in stated.values() for name in dict(pairs))
+    if max(counts.values(), default=0) < 2:
         labels = {} if row.is_comment and all(map(is_number, cells)) else _numbers_as_labels(cells)
     if len(labels) < 2:
         return {}

@@ -187,7 +187,7 @@ def _fact(column: Column, choice: ColumnChoice, given: Any) -> Array | None:
     """A column that says which device, or which temperature, each point belongs to."""
     role, values = choice.role, column.values
     if role == "device":
-        texts = column.texts or [f"{value:g}" for value in values.tolist()]
+        texts = column.texts or [f"{value:.15g}" for value in values.tolist()]
         return np.array(texts, object)
     if column.problem or np.isnan(values).any():
         if given is not None:
