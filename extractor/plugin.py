@@ -33,6 +33,7 @@ from extractor.quantities.slope_factor import slope_factor
 from extractor.quantities.threshold import threshold
 from extractor.quantities.turn_on import TurnOn
 from extractor.reading.groups import has_current
+from extractor.reading.limits import check_table_size
 from extractor.reading.records import Block, Column, NotIVError, Reader, Record
 from extractor.reading.rows import Row, split_rows
 from extractor.reading.source import Source
@@ -48,6 +49,6 @@ __all__ = [
     "Array", "Bias", "Curves", "Device", "ExtractorError", "Found", "Hold", "InputError", "Model",
     "Parameter", "Stage", "Step", "TurnOn", "Values", "Withhold", "hookimpl",
     "Block", "Column", "NotIVError", "Reader", "Record", "Row", "Source", "has_current",
-    "make_blocks", "read_rows", "read_text", "split_rows",
+    "check_table_size", "make_blocks", "read_rows", "read_text", "split_rows",
     "Card", "Exporter", "TechnologySet", "as_csv", "as_json", "equation",
 ]  # fmt: skip

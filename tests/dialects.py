@@ -1,16 +1,31 @@
 """Small simulated files in the shape of each dialect. All hold the same Level 1 output family."""
 
+from itertools import product
+
 import numpy as np
+from simulators import ltspice_raw, plt, qucs
 from test_tables import CURVES, PAIRS, POINTS, text, workbook
 
 
-def mdm(outputs="id I D GROUND SMU1 B"):
+def mdm(outputs="id I D GROUND SMU1 B", user=None):
+    """`user` has the values of each variable that is swept under USER_INPUTS."""
+    user = user or {}
     blocks = "".join(
-        f"BEGIN_DB\n ICCAP_VAR vg {c[0, 0]}\n\n" + text(" #vd id", c[:, [1, 3]], " ") + "END_DB\n\n"
+        "BEGIN_DB\n"
+        + "".join(f" USER_VAR {name} {v}\n" for name, v in zip(user, values, strict=True))
+        + f" ICCAP_VAR vg {c[0, 0]}\n\n"
+        + text(" #vd id", c[:, [1, 3]], " ")
+        + "END_DB\n\n"
+        for values in product(*user.values())
         for c in CURVES
     )
+    swept = " USER_INPUTS\n" * bool(user) + "".join(
+        f"  {name} LIST {k} {len(values)} {' '.join(map(str, values))}\n"
+        for k, (name, values) in enumerate(user.items(), 1)
+    )
     return (
-        "! simulated\nBEGIN_HEADER\n ICCAP_INPUTS\n  vd V D GROUND SMU1 0.1 LIN 1 0 2 9 0.25\n"
+        f"! simulated\nBEGIN_HEADER\n{swept} ICCAP_INPUTS\n"
+        "  vd V D GROUND SMU1 0.1 LIN 1 0 2 9 0.25\n"
         "  vg V G GROUND SMU2 0.001 LIN 2 1 3 3 1\n  vs V S GROUND SMU3 0.1 CON 0\n"
         f"  vb V B GROUND SMU4 0.1 CON 0\n ICCAP_OUTPUTS\n  {outputs}\n ICCAP_VALUES\n"
         '  TYPE "1"\n  TEMP " 85.0 "\n  MAIN.W "10.0u"\n  MAIN.L "500n"\nEND_HEADER\n\n' + blocks
@@ -80,6 +95,9 @@ FILES = {
         ),
         {"columns": ["vd=v1", "vg=V2"]},
     ),
+    "ltspice raw": ("ltspice-raw", ltspice_raw(flags="double"), {}),
+    "sentaurus plt": ("sentaurus-plt", plt(), {}),
+    "qucs": ("qucs", qucs(), {}),
     "cadence": (
         "cadence-vcsv",
         text(

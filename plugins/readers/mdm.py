@@ -22,6 +22,9 @@ from extractor.plugin import (
     split_rows,
 )
 
+from ._mdm_header import Header, Input, number, read_header
+from ._mdm_variables import settle_variables
+
 _FACTS = {"W": "w", "MAIN.W": "w", "L": "l", "MAIN.L": "l", "M": "m", "MAIN.M": "m"}
 _TYPES = {"1": "n", "-1": "p"}
 
@@ -43,34 +46,26 @@ class Mdm(Reader):
             raise InputError(
                 "the data have no END_DB: the file is cut short; copy it again", len(lines)
             )
-        inputs, outputs, values = _header(lines[: starts[0]])
+        header = read_header(lines[: starts[0]])
+        inputs = {name: source for name, source in header.inputs.items() if not source.is_user}
+        outputs = header.outputs
         if not any(words[0].upper() == "I" for words in outputs.values()):
             raise NotIVError("it measures no current")
-        curves = (_curve(lines, *span, inputs) for span in zip(starts, ends, strict=True))
+        defaults = {
+            name: _value(source.constant, source)
+            for name, source in header.inputs.items()
+            if source.constant is not None
+        }
+        curves = [_curve(lines, *span, header, defaults) for span in zip(starts, ends, strict=True)]
         alike = groupby(curves, lambda curve: curve.kind)
-        blocks = [block for _, run in alike for block in _blocks(lines, list(run), inputs)]
-        record = Record(blocks, facts=_facts(values), metadata=values)
+        blocks = [block for _, run in alike for block in _blocks(lines, list(run), header.inputs)]
+        record = Record(blocks, facts=_facts(header.values), metadata=dict(header.values))
         if not any("g" in name for name in inputs) and (len(inputs) < 3 or not has_current(record)):
             raise NotIVError("it has no gate voltage")
         if not has_current(record) and all(re.fullmatch("i(g|b|sub)", name) for name in outputs):
             raise NotIVError("it measures no drain current")
+        settle_variables(record, header, defaults)
         yield record
-
-
-def _header(lines: list[str]) -> tuple[dict[str, list[str]], dict[str, list[str]], dict[str, str]]:
-    sections: dict[str, dict[str, list[str]]] = {}
-    section: dict[str, list[str]] = {}
-    for words in filter(None, map(str.split, lines)):
-        if words[0].startswith("ICCAP_"):
-            section = sections.setdefault(words[0], {})
-        elif len(words) > 1:
-            section[words[0]] = words[1:]
-    inputs, outputs = (
-        {name.lower(): words for name, words in sections.get(part, {}).items()}
-        for part in ("ICCAP_INPUTS", "ICCAP_OUTPUTS")
-    )
-    values = {k: " ".join(v).strip('" ') for k, v in sections.get("ICCAP_VALUES", {}).items()}
-    return inputs, outputs, {name: text for name, text in values.items() if text}
 
 
 def _facts(values: dict[str, str]) -> dict[str, str]:
@@ -82,40 +77,46 @@ def _facts(values: dict[str, str]) -> dict[str, str]:
     return facts
 
 
-def _number(words: list[str], line: int | None = None) -> float:
-    try:
-        return float(words[0])
-    except (ValueError, IndexError) as error:
-        raise InputError(f"{' '.join(words)!r} is not a number; correct it", line) from error
+def _value(text: str, source: Input, line: int | None = None) -> float | str:
+    """A user's variable may be a name, such as a wafer's."""
+    value = number(text)
+    if value is None and not source.is_user:
+        raise InputError(f"{text[:40]!r} is not a number; correct it", line)
+    return text.strip('" ') if value is None else value
 
 
 class _Curve(NamedTuple):
     names: list[str]
-    constants: dict[str, float]
+    constants: dict[str, float | str]
     rows: range  # in the file's lines
     kind: object  # the same for curves that differ only in their voltages
 
 
-def _is_voltage(name: str, inputs: dict[str, list[str]]) -> bool:
-    return inputs.get(name, [""])[0] == "V"
+def _is_voltage(name: str, inputs: dict[str, Input]) -> bool:
+    return name in inputs and inputs[name].is_voltage
 
 
-def _curve(lines: list[str], start: int, end: int, inputs: dict[str, list[str]]) -> _Curve:
-    constants = {n: _number(w[w.index("CON") + 1 :]) for n, w in inputs.items() if "CON" in w}
+def _curve(
+    lines: list[str], start: int, end: int, header: Header, defaults: dict[str, float | str]
+) -> _Curve:
+    constants = dict(defaults)
     for n in range(start + 1, end):
         words = lines[n].split()
         if len(words) > 1 and words[0] in ("ICCAP_VAR", "USER_VAR"):
-            constants[words[1].lower()] = _number(words[2:], n + 1)
+            name, is_user = words[1].lower(), words[0] == "USER_VAR"
+            source = header.inputs.get(name) or Input([""], is_user)
+            text = " ".join(words[2:] if source.is_user else words[2:3])
+            constants[name] = _value(text, source, n + 1)
         elif words and words[0].startswith("#"):
             break
     else:
         raise InputError("this block has no line of column names, starting with #", start + 1)
     names = lines[n].strip(" \t#").split()
-    kind = names, {k: _is_voltage(k, inputs) or v for k, v in constants.items()}
+    kind = names, {k: _is_voltage(k, header.inputs) or v for k, v in constants.items()}
     return _Curve(names, constants, range(n + 1, end), kind)
 
 
-def _blocks(lines: list[str], curves: list[_Curve], inputs: dict[str, list[str]]) -> list[Block]:
+def _blocks(lines: list[str], curves: list[_Curve], inputs: dict[str, Input]) -> list[Block]:
     """Curves of one kind make one block, which is several times quicker than one each."""
     names, counts = curves[0].names, [len(curve.rows) for curve in curves]
     body = [text for curve in curves for text in lines[curve.rows.start : curve.rows.stop]]
@@ -136,16 +137,24 @@ def _blocks(lines: list[str], curves: list[_Curve], inputs: dict[str, list[str]]
         block = make_blocks(names, rows)[0]
         counts = [len(block.lines)]
     block.columns = [_with_limit(c, inputs) if c.name.lower() == "id" else c for c in block.columns]
-    for name in curves[0].constants:
-        if name not in map(str.lower, names):
+    for name, first in curves[0].constants.items():
+        if name in map(str.lower, names):
+            continue
+        if isinstance(first, str):
+            problem = InputError(
+                f"{name} is {first[:40]!r}, not a number; correct it", curves[0].rows.start
+            )
+            texts = [first] * sum(counts)
+            block.columns.append(Column(name, np.zeros(len(texts)), texts=texts, problem=problem))
+        else:
             values = np.repeat([curve.constants[name] for curve in curves], counts)
             block.columns.append(Column(name, values, setting=_is_voltage(name, inputs)))
     return [block]
 
 
-def _with_limit(column: Column, inputs: dict[str, list[str]]) -> Column:
+def _with_limit(column: Column, inputs: dict[str, Input]) -> Column:
     """An input reads: mode, two nodes, unit, compliance, sweep."""
-    source = inputs.get("vd", [])
+    source = inputs["vd"].words if "vd" in inputs else []
     if len(source) > 4 and re.fullmatch(r"\d*\.?\d+(?:[eE][-+]?\d+)?", source[4]):
         return replace(column, limit=float(source[4]) or None)
     return column

@@ -5,24 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from extractor.plugin import (
-    Array,
-    Block,
-    Column,
-    InputError,
-    NotIVError,
-    Reader,
-    Record,
-    Row,
-    Source,
-    hookimpl,
-    make_blocks,
-)
+from extractor.plugin import Block, NotIVError, Reader, Record, Row, Source, hookimpl, make_blocks
+
+from ._rawfile import is_from_ltspice, is_rawfile, read_plots
 
 _INDEX = re.compile(r"^-{20,}\s*\nIndex\s", re.MULTILINE)
-_DATA = re.compile(rb"^(Binary|Values):[ \t]*\r?\n", re.MULTILINE)
-_NEXT_PLOT = re.compile(rb"^Title:", re.MULTILINE)
-_CUT_SHORT = "the rawfile is damaged or cut short; write it again"
 
 
 class NgspicePrint(Reader):
@@ -63,48 +50,17 @@ class NgspiceRaw(Reader):
     name = "ngspice-raw"
 
     def recognizes(self, source: Source) -> bool:
-        return source.head.startswith("Title:") and "\nPlotname:" in source.head
+        return is_rawfile(source) and not is_from_ltspice(source)
 
     def read(self, source: Source) -> Iterator[Record]:
-        data, position, blocks = source.data, 0, []
-        if not data.startswith(b"Title:"):
-            raise InputError("only ngspice's own rawfiles are read; export this one as text")
-        while mark := _DATA.search(data, position):
-            header = data[position : mark.start()].decode("utf-8", "replace")
-            names = re.findall(
-                r"^[ \t]+\d+[ \t]+(\S+)[ \t]+\S+", header.partition("\nVariables:")[2], re.MULTILINE
-            )
-            points = re.search(r"No\. Points:\s*(\d{1,10})", header)
-            if not names or not points:
-                raise InputError(_CUT_SHORT)
-            width = len(names) * (2 if re.search(r"Flags:.*complex", header) else 1)
-            read = _binary if mark[1] == b"Binary" else _ascii
-            table, position = read(data, mark.end(), int(points[1]), width)
-            if re.search(r"Plotname:\s*DC", header):
-                columns = [
-                    Column(name, table[:, i], position=i + 1) for i, name in enumerate(names)
-                ]
-                blocks.append(Block(columns, np.arange(1, len(table) + 1)))
+        blocks = [
+            Block(plot.columns, np.arange(1, plot.points + 1))
+            for plot in read_plots(source)
+            if plot.is_dc_sweep
+        ]
         if not blocks:
-            raise NotIVError("it holds no DC sweep") if position else InputError(_CUT_SHORT)
+            raise NotIVError("it holds no DC sweep")
         yield Record(blocks)
-
-
-def _binary(data: bytes, start: int, points: int, width: int) -> tuple[Array, int]:
-    end = start + 8 * points * width
-    if end > len(data):
-        raise InputError(_CUT_SHORT)
-    return np.frombuffer(data, "<f8", points * width, start).reshape(points, width), end
-
-
-def _ascii(data: bytes, start: int, points: int, width: int) -> tuple[Array, int]:
-    following = _NEXT_PLOT.search(data, start)
-    end = following.start() if following else len(data)
-    try:
-        numbers = np.array(data[start:end].replace(b",", b" ").split(), float)
-        return numbers.reshape(points, width + 1)[:, 1:], end
-    except ValueError as error:
-        raise InputError(_CUT_SHORT) from error
 
 
 @hookimpl

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 
 from extractor.plugin import Reader, Record, Source, hookimpl, make_blocks, split_rows
 
+from ._dfise import DfIse
+
 _PAIR = re.compile(r'"?(.{1,300}) X"?\s*[,;\t]\s*"?\1 Y\b')
 
 
@@ -33,4 +35,4 @@ class Sentaurus(Reader):
 
 @hookimpl
 def extractor_readers() -> list[Reader]:
-    return [Sentaurus()]
+    return [Sentaurus(), DfIse()]
