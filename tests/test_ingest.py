@@ -123,8 +123,3 @@ def test_an_implausible_option_is_wrong_usage(option, files, run):
 def test_a_manifest_with_units_in_its_headings(files):
     Path("m.csv").write_text(f"file,W (um),L [nm],Temp (C)\n{files[0].name},10,130,85\n")
     assert described(extractor.ingest(None, manifest="m.csv"))[0][1:] == (1e-5, 1.3e-7, 358.15, {})
-
-
-def test_a_manifest_in_a_code_page_is_refused(files, run):
-    Path("m.csv").write_text(f"file,tech\n{files[0].name},Завод\n", "cp1251")
-    assert "line 2: the text is not UTF-8" in run("ingest --manifest m.csv", status=1).stderr

@@ -269,7 +269,8 @@ def test_limits_are_refused_before_reading(monkeypatch):
         read(b"vgs,id\n" + b"1,1\n" * 6_000_000)
 
     book = openpyxl.Workbook()
-    book.active["A1"], book.active["XFD1048576"] = "vgs", 1
+    for n in range(1, 3000):
+        book.active[f"A{n}"] = book.active[f"XFD{n}"] = 1
     book.save("sparse.xlsx")
     assert "cells, the limit" in extractor.ingest(None, "sparse.xlsx")[0].message
 

@@ -37,8 +37,7 @@ def _printable(name: str) -> str:
 
 def list_files(paths: list[Path], facts: Facts, manifest: Path | None) -> list[Listed]:
     if manifest:
-        entries, tags = read_manifest(manifest)
-        notes = (f"manifest columns kept as tags: {', '.join(tags)}",) if tags else ()
+        entries, notes = read_manifest(manifest)
         if paths:
             roots = {path.resolve() for path in paths}
             entries = [e for e in entries if roots & {e[0].resolve(), *e[0].resolve().parents}]
@@ -49,7 +48,7 @@ def list_files(paths: list[Path], facts: Facts, manifest: Path | None) -> list[L
         return [
             Listed(path, facts, problem=own)
             if isinstance(own, str)
-            else Listed(path, overlay(facts, own), None, notes)
+            else Listed(path, overlay(facts, own), None, tuple(notes))
             for path, own in entries
         ]
     if not paths:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from extractor.domain.errors import ExtractorError, InputError, UsageError
+from extractor.reading.code_pages import decodings, reads_naturally
 from extractor.reading.facts import Facts, checked
 from extractor.reading.headings import Heading, parse_heading
 from extractor.reading.rows import Row
@@ -25,6 +26,7 @@ _ALIASES = {
     "filename": "file",
 }
 _OPTIONS = {f.name for f in fields(Facts)} - {"tags"}
+_NOT_UTF8 = "[\udc80-\udcaf\udcb1-\udcb4\udcb6-\udcff]"
 _SWITCH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 
@@ -66,13 +68,51 @@ def _rows(source: Source) -> list[Row]:
     return max(starts, key=lambda start: start[:2])[2] if starts else []
 
 
-def _check_encoding(source: Source) -> None:
-    """Names are stored, so a code page is not guessed at, beyond the µ and ° of units."""
+def _decoded_rows(source: Source, folder: Path) -> tuple[list[Row], list[str]]:
+    """The rows, and a note if they are in a code page: the one under which their files exist."""
     if source.is_workbook or b"\x00" in source.data:
-        return
-    for line, text in enumerate(source.data.decode("utf-8", "surrogateescape").splitlines(), 1):
-        if re.search("[\udc80-\udcff]", re.sub("\udcb5|\udcb0", "", text)):
-            raise InputError("the text is not UTF-8; save the manifest as CSV UTF-8", line)
+        return _rows(source), list(source.sheet_notes.values())
+    lines = source.data.decode("utf-8", "surrogateescape").splitlines()
+    # The µ and ° of units are the same bytes in every one-byte code page, and need no note.
+    odd = (n for n, text in enumerate(lines, 1) if re.search(_NOT_UTF8, text))
+    if (line := next(odd, None)) is None:
+        return _rows(source), []
+    texts = decodings(source.data)
+    tables = {page: _rows(Source(text.encode())) for page, text in texts.items()}
+    found = {page: _existing(rows, folder) for page, rows in tables.items()}
+    most = max(found.values(), key=len)
+    pages = [page for page in texts if len(found[page]) == len(most)]
+    natural = [page for page in pages if reads_naturally(texts[page], page)]
+    if not any(tables.values()):
+        return [], []
+    if not most:
+        why = "its files exist under no Windows code page"
+    elif any(found[page] != most for page in pages):
+        why = "it names different files under different code pages"
+    elif not natural and all(map(str.isascii, most)):
+        why = "nothing shows which code page it is in"
+    else:
+        page = (natural or pages)[0]
+        cells = (cell for row in tables[page] for cell in row.cells if not cell.isascii())
+        example = max(cells, key=lambda cell: cell not in most, default="")
+        return tables[page], [
+            f"the manifest is not UTF-8, and is read in the code page {page.removeprefix('cp')}, "
+            f"under which its files exist; if {example[:40]!r} is misspelt, save it as CSV UTF-8"
+        ]
+    raise InputError(f"the text is not UTF-8, and {why}; save the manifest as CSV UTF-8", line)
+
+
+def _existing(rows: list[Row], folder: Path) -> set[str]:
+    """The names in the `file` column that are those of files."""
+    at = list(map(_key, rows[0].cells)).index("file") if rows else 0
+    names = {name for row in rows[1:] for name in row.cells[at : at + 1]}
+    return {name for name in names if os.path.isfile(_path(folder, name))}  # noqa: PTH113
+
+
+def _path(folder: Path, file: str) -> Path:
+    if "\\" in file and not os.path.exists(folder / file):  # noqa: PTH110  (it never raises)
+        return folder / file.replace("\\", "/")
+    return folder / file
 
 
 def is_manifest(source: Source) -> bool:
@@ -81,11 +121,9 @@ def is_manifest(source: Source) -> bool:
 
 
 def read_manifest(path: Path) -> tuple[list[tuple[Path, Facts | str]], list[str]]:
-    """Each file with its facts or what is wrong with them, and the columns taken as tags."""
+    """Each file with its facts or what is wrong with them, and notes on the manifest."""
     try:
-        source = Source(path.read_bytes())
-        _check_encoding(source)
-        rows = _rows(source)
+        rows, notes = _decoded_rows(Source(path.read_bytes()), path.parent)
         if not rows:
             raise InputError("no column is named `file`; a manifest needs one")
         names = [_key(cell) for cell in rows[0].cells]
@@ -102,7 +140,9 @@ def read_manifest(path: Path) -> tuple[list[tuple[Path, Facts | str]], list[str]
         raise ExtractorError(f"{path}: {error.strerror}; check the manifest's path") from error
     except InputError as error:
         raise ExtractorError(f"{path}: {error}") from error
-    return entries, [name for name in names if name and name != "file" and name not in _OPTIONS]
+    if tags := [name for name in names if name and name != "file" and name not in _OPTIONS]:
+        notes.append(f"manifest columns kept as tags: {', '.join(tags)}")
+    return entries, notes
 
 
 def _with_units(headings: Row, row: Row) -> Row:
@@ -117,9 +157,7 @@ def _entry(manifest: Path, names: list[str], row: Row) -> tuple[Path, Facts | st
     """A bad row costs its own file, and no other."""
     pairs = [(name, cell) for name, cell in zip(names, row.cells, strict=False) if name and cell]
     file = dict(pairs).get("file", "")
-    path = manifest.parent / file
-    if "\\" in file and not os.path.exists(path):  # noqa: PTH110  (it never raises)
-        path = manifest.parent / file.replace("\\", "/")
+    path = _path(manifest.parent, file)
     try:
         if not file:
             raise UsageError("the `file` cell is empty; fill it or delete the row")

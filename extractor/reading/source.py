@@ -7,7 +7,7 @@ from functools import cached_property
 from extractor.domain.errors import InputError
 from extractor.reading.limits import MOST_POINTS, within
 from extractor.reading.rows import Row, split_rows
-from extractor.reading.workbook import is_workbook, read_sheets
+from extractor.reading.workbook import Workbook, is_workbook, read_workbook
 
 _HEAD = 16384
 _MARKS = (
@@ -59,4 +59,13 @@ class Source:
     @cached_property
     def sheets(self) -> dict[str, list[Row]]:
         """A workbook's sheets by name, or a text's rows under the name ''."""
-        return read_sheets(self.data) if self.is_workbook else {"": split_rows(self.lines)}
+        return self._workbook.sheets if self.is_workbook else {"": split_rows(self.lines)}
+
+    @property
+    def sheet_notes(self) -> dict[str, str]:
+        """By sheet, a note on the stray cells that `sheets` leaves out."""
+        return self._workbook.notes if self.is_workbook else {}
+
+    @cached_property
+    def _workbook(self) -> Workbook:
+        return read_workbook(self.data)

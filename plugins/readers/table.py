@@ -16,6 +16,8 @@ def sheet_records(source: Source, skip: tuple[str, ...] = ()) -> list[Record]:
     for name, rows in source.sheets.items():
         if name not in skip and (record := read_rows(rows, source.decimal)):
             record.name = name
+            if name in source.sheet_notes:
+                record.notes.append(source.sheet_notes[name])
             records.append(record)
     with_current = [record for record in records if has_current(record)] or records
     for record in with_current:
