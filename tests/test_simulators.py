@@ -160,6 +160,13 @@ def test_qucs_probes_that_name_no_terminal():
     same(points(two, columns=["id=Pr2.I"]))
 
 
+def test_a_column_keeps_the_name_that_the_file_gives_it():
+    content = qucs({"b.V": 0 * ID + 1, "Ids.I": ID})
+    same(points(content, columns=["id=Ids.I", "skip=b.V"]))
+    content = plt(POINTS - [0, 0, 1, 0], ("gate", "nDrain", "pBody"))
+    same(points(content, columns=["id=nDrain TotalCurrent", "skip=pBody OuterVoltage"]))
+
+
 def test_qucs_sweeps_three_deep():
     found = read(qucs({"Id.I": np.concatenate((ID, ID / 2))}, SWEEPS | {"Temp": [27, 127]}))
     assert [(r.temp, r.sweep.id.max()) for r in found] == [

@@ -21,6 +21,11 @@ def is_drain_current(name: str) -> bool:
     return has_current(Record([Block([Column(name, np.empty(0))], np.empty(0))]))
 
 
+def renamed(column: Column, name: str) -> Column:
+    """The column under a name that gives its role. `--column` still knows it by the file's."""
+    return replace(column, name=name, headings=(column.name,))
+
+
 def reconciled(columns: list[Column]) -> list[Column]:
     """The columns, with copies of one quantity made equal, so that only real conflicts remain."""
     swept = [c for c in columns if c.setting and c.name[:1] in "vV"][:_MOST_SWEPT]

@@ -22,7 +22,7 @@ from extractor.plugin import (
     check_table_size,
 )
 
-from ._circuit import is_drain_current
+from ._circuit import is_drain_current, renamed
 
 _VOLTAGE, _CURRENT = " OuterVoltage", " TotalCurrent"
 _TERMINALS = {"gate": "g", "drain": "d", "source": "s", "substrate|body|bulk": "b"}
@@ -69,7 +69,8 @@ class DfIse(Reader):
             )
         columns = [replace(c, values=c.values[first:]) for c in columns]
         notes += _cautions(columns)
-        columns += _terminals(columns, notes)
+        usual = _terminal_names(names, notes)
+        columns = [renamed(c, usual[c.name]) if c.name in usual else c for c in columns]
         yield Record([Block(columns, numbers[first:])], notes=notes)
 
 
@@ -143,16 +144,15 @@ def _cautions(columns: list[Column]) -> Iterator[str]:
             yield f"{contact}'s TotalCurrent includes displacement current: this is no DC sweep"
 
 
-def _terminals(columns: list[Column], notes: list[str]) -> Iterator[Column]:
+def _terminal_names(names: list[str], notes: list[str]) -> dict[str, str]:
     """A contact such as `nDrain` or `gate1` is that terminal, if no other has the word in it."""
-    contacts = [c.name.removesuffix(_VOLTAGE) for c in columns if c.name.endswith(_VOLTAGE)]
-    named = {c.name: c for c in columns}
+    contacts = [name.removesuffix(_VOLTAGE) for name in names if name.endswith(_VOLTAGE)]
+    usual: dict[str, str] = {}
     for word, letter in _TERMINALS.items():
         found = [name for name in contacts if re.search(word, name, re.IGNORECASE)]
         if len(found) != 1 or re.fullmatch(word, found[0], re.IGNORECASE):
             continue
         if len(re.findall("|".join(_TERMINALS), found[0], re.IGNORECASE)) == 1:
             notes.append(f"the contact {found[0]} is taken as the {word.partition('|')[0]}")
-            yield replace(named[found[0] + _VOLTAGE], name=f"V{letter}")
-            if letter in "dg" and (current := named.get(found[0] + _CURRENT)):
-                yield replace(current, name=f"I{letter}")
+            usual |= {found[0] + _VOLTAGE: f"V{letter}", found[0] + _CURRENT: f"I{letter}"}
+    return usual

@@ -96,7 +96,7 @@ def _describe(
     else:
         fact, unit = "", ""
     if fact:
-        _change(record, name, name=fact, unit=unit)
+        _change(record, name, name=fact, unit=unit, headings=(name,))
     in_header = (stated, number(record.facts.pop(fact, "").removesuffix("C")))
     for other in in_header:
         if isinstance(other, float) and not all(agree(other, v) for v in np.unique(values)):

@@ -25,11 +25,15 @@ from extractor.plugin import (
     hookimpl,
 )
 
-from ._circuit import is_drain_current, reconciled
+from ._circuit import is_drain_current, reconciled, renamed
 
 _NOT_DC = re.compile(r"(?:\w+\.)?(?:time|(?:ac|hb)?frequency)", re.IGNORECASE)
 _QUCS = re.compile(r"(.+)\.([VI])")
 _SPICE = re.compile(r"(?:\w+\.)?([vi])\((.+)\)", re.IGNORECASE)
+_TERMINAL_NODE = re.compile(r"v?_?(?:[gdsb]s?|gate|drain|source|body|bulk|sub)", re.IGNORECASE)
+_DRAIN_SUPPLY = re.compile(r"v(?:ds?|drain)", re.IGNORECASE)
+# Qucs-S turns a probe into a source, and puts a v before its name.
+_TERMINAL_PROBE = re.compile(r"v?i_?(?:[dg]s?|drain|gate)", re.IGNORECASE)
 _PROBE = re.compile(r"v?pr\d+", re.IGNORECASE)
 _STATED = re.compile(r"v_?[gdb]s?|temp|[wl]", re.IGNORECASE)
 _ROUNDING = 1e-9  # of the real part: a smaller imaginary part is none
@@ -163,11 +167,7 @@ def _stated(sweeps: dict[str, _Variable]) -> list[_Variable]:
 
 
 def _is_current(name: str) -> bool:
-    return (
-        name.endswith(".I")
-        or bool(re.match(r"(?:\w+\.)?i\(", name, re.IGNORECASE))
-        or is_drain_current(name)
-    )
+    return _quantity(name)[0] == "I" or is_drain_current(name)
 
 
 def _record(sweeps: list[_Variable], results: list[_Variable], stated: list[_Variable]) -> Record:
@@ -180,39 +180,40 @@ def _record(sweeps: list[_Variable], results: list[_Variable], stated: list[_Var
     columns += [v.column(np.asarray(v.values)) for v in results]
     columns += [v.column(np.full(count, v.values[0])) for v in stated if v not in sweeps]
     notes: list[str] = []
-    columns += _spice_names(columns, notes)
+    columns = _with_roles(columns, notes)
     return Record([Block(reconciled(columns), np.asarray(results[0].lines))], notes=notes)
 
 
-def _spice_names(columns: list[Column], notes: list[str]) -> list[Column]:
-    """Copies of the columns that name a terminal, under names that say so in the usual way."""
-    copies, probes = [], []
-    for column in columns:
-        qucs, spice = _QUCS.fullmatch(column.name), _SPICE.fullmatch(column.name)
-        kind, part = (
-            (qucs[2], qucs[1]) if qucs else (spice[1].upper(), spice[2]) if spice else ("", "")
-        )
-        name = column.name
-        if name.lower() == "temp-sweep":
-            name = "temp"
-        elif kind == "V" and re.fullmatch(
-            r"v?_?(?:[gdsb]s?|gate|drain|source|body|bulk|sub)", part, re.IGNORECASE
-        ):
-            name = f"V({part})"
-        elif kind == "I" and re.fullmatch(r"v?i_?(?:[dg]s?|drain|gate)", part, re.IGNORECASE):
-            name = part.lstrip("vV")  # a probe, which Qucs-S turns into a source
-        elif kind == "I" and re.fullmatch(r"v(?:ds?|drain)", part, re.IGNORECASE):
-            name = f"I({part})"
-        elif kind == "I" and _PROBE.fullmatch(part):
-            probes.append(column)
-        if name.lower() != column.name.lower():
-            copies.append(replace(column, name=name))
-    if len(probes) == 1 and not any(is_drain_current(c.name) for c in columns + copies):
-        notes.append(
-            f"its only current probe, {probes[0].name}, is taken as the drain's (--column id=NAME)"
-        )
-        copies.append(replace(probes[0], name="Id"))
-    return copies
+def _quantity(name: str) -> tuple[str, str]:
+    """`V` or `I`, and the node or the part that it belongs to."""
+    if match := _QUCS.fullmatch(name):
+        return match[2], match[1]
+    match = _SPICE.fullmatch(name)
+    return (match[1].upper(), match[2]) if match else ("", name)
+
+
+def _usual_name(name: str) -> str:
+    """SPICE's name for a quantity of a terminal. Any other keeps its own."""
+    kind, part = _quantity(name)
+    if kind == "V" and _TERMINAL_NODE.fullmatch(part):
+        return f"V({part})"
+    if kind == "I" and _TERMINAL_PROBE.fullmatch(part):
+        return part.lstrip("vV")
+    if kind == "I" and _DRAIN_SUPPLY.fullmatch(part):
+        return f"I({part})"
+    return "temp" if name.lower() == "temp-sweep" else name
+
+
+def _with_roles(columns: list[Column], notes: list[str]) -> list[Column]:
+    columns = [renamed(c, _usual_name(c.name)) for c in columns]
+    quantities = ((c, *_quantity(c.name)) for c in columns)
+    probes = [c for c, kind, part in quantities if kind == "I" and _PROBE.fullmatch(part)]
+    if len(probes) != 1 or any(is_drain_current(c.name) for c in columns):
+        return columns
+    notes.append(
+        f"its only current probe, {probes[0].name}, is taken as the drain's (--column id=NAME)"
+    )
+    return [renamed(c, "Id") if c is probes[0] else c for c in columns]
 
 
 @hookimpl
