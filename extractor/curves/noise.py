@@ -40,6 +40,7 @@ class Scatter:
     size: Array
     currents: Array  # 5 × runs
     centre: Array  # the middle one's place in its family
+    curves: Family
 
 
 def scatter(curves: Family) -> Scatter:
@@ -54,7 +55,36 @@ def scatter(curves: Family) -> Scatter:
         x = curves.x[first[uneven] + _WINDOW]
         weights = 1 / (x[:, None] - x[None, :] + np.eye(5)[:, :, None]).prod(axis=1)
         size[uneven] = (weights * y[:, uneven]).sum(axis=0) / np.linalg.norm(weights, axis=0)
-    return Scatter(np.abs(size), y, first + 2)
+    return Scatter(np.abs(size), y, first + 2, curves)
+
+
+def _off_line(curves: Family, middle: Array, reach: int) -> Array:
+    """How far each point lies above the line through those `reach` either side, as noise would."""
+    before, at, after = middle - reach, middle, middle + reach
+    share = (curves.x[at] - curves.x[before]) / (curves.x[after] - curves.x[before])
+    miss = curves.y[at] - (1 - share) * curves.y[before] - share * curves.y[after]
+    off: Array = miss / np.sqrt(1 + share**2 + (1 - share) ** 2)
+    return off
+
+
+def _without_knees(noise: Noise, runs: Scatter, on: Array, typical: Array) -> Noise:
+    """In coarse steps a knee passes for scatter. The straight ends of output curves do not."""
+    curves = runs.curves
+    if noise.relative <= UNMEASURED_NOISE or not curves.output:
+        return noise
+    # A knee always bends the same way, and noise either way.
+    bend = _off_line(curves, runs.centre[on], 2) / typical[on]
+    if median(bend) <= median(runs.size[on] / typical[on]):
+        return noise
+    ends = np.cumsum([len(c.x) for c in curves.transfer + curves.output])[len(curves.transfer) :]
+    ends = ends[curves.y[ends - 2] > _ON * largest(curves.y[ends - 2])] - 2
+    if not len(ends):
+        return noise
+    straight = median(np.abs(_off_line(curves, ends, 1)) / curves.y[ends]) / _MEDIAN_DEVIATION
+    # So few points may lie straight by luck, so they cannot show less than the usual noise.
+    if noise.relative <= straight:
+        return noise
+    return Noise(noise.floor, max(straight, UNMEASURED_NOISE), measured=straight > UNMEASURED_NOISE)
 
 
 def _rounding_noise(currents: Array) -> float:
@@ -76,8 +106,8 @@ def measure_noise(runs: Scatter, currents: Array) -> Noise:
     size, y = runs.size / _MEDIAN_DEVIATION, runs.currents
     if len(size) < 3:
         # A reading against the drain's voltage is all noise, and likely the largest of it.
-        floor = max(_rounding_noise(currents), -float(currents.min(initial=0.0)) / 2)
-        return Noise(floor, UNMEASURED_NOISE, measured=False)
+        least = max(_rounding_noise(currents), -float(currents.min(initial=0.0)) / 2)
+        return Noise(least, UNMEASURED_NOISE, measured=False)
     level = np.maximum.reduce(np.abs(y))
     on = where(level > _ON * largest(level))
     typical = np.sqrt(np.add.reduce(y * y) / 5)
@@ -96,7 +126,8 @@ def measure_noise(runs: Scatter, currents: Array) -> Noise:
         if len(jagged) > _ZIGZAG * len(lowest):
             excess = size[lowest] ** 2 - (relative(0.0) * typical[lowest]) ** 2
             floor = max(median(excess), 0.0) ** 0.5
-    return Noise(max(floor, _rounding_noise(currents)), relative(floor))
+    noise = Noise(max(floor, _rounding_noise(currents)), relative(floor))
+    return _without_knees(noise, runs, on, typical)
 
 
 def zigzags(runs: Array) -> Array:
