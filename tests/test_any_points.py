@@ -61,9 +61,23 @@ def test_an_output_family_alone(kind, model, seed):
     found = b.fit(model)
     b.check(found, "vt0", volts=0.1)
     b.check(found, "kp", rel=0.25 if model == "clm" else 0.1)
-    if kind is not lab.three_typed_steps or found.params["lambda"].value is not None:
-        b.check(found, "lambda", rel=0.1, sigmas=3)
+    b.check(found, "lambda", rel=0.1, sigmas=3)
     assert not found.flags
+
+
+@pytest.mark.parametrize("model", ["device", "clm"])
+def test_a_typed_family_gives_lambda(model):
+    for b in map(lab.three_typed_steps, range(20)):
+        if model == "device" or b.part.lam > 0.01:
+            b.check(b.fit(model), "lambda", rel=0.1, sigmas=3)
+
+
+def test_a_sense_resistor_in_triode_shows_no_lambda():
+    for b in map(lab.sense_resistor_linear, range(50)):
+        found = b.fit()
+        assert found.params["lambda"].value is None
+        b.check(found, "vt0", volts=0.06)
+        b.check(found, "kp", rel=0.2)
 
 
 @seeds

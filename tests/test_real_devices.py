@@ -76,6 +76,26 @@ def test_the_same_power_on_a_cool_device_raises_no_flag(kind, seed):
     b.check(found, "lambda", rel=0.03, sigmas=3)
 
 
+@pytest.mark.parametrize("drift", [2.5e-3, 5e-3])
+def test_rising_heat_is_flagged_or_kept_out_of_lambda(drift):
+    for seed in range(50):
+        b = lab.Bench(seed, (None, None), kp=(0.08, 0.2), lam=(0.003, 0.008))
+        found = lab._heated(b, [0.25, 0.4, 0.55, 0.7], b.draw(25, 50), drift).fit()
+        if found.params["lambda"].value is not None:
+            b.check(found, "lambda", rel=0.3, sigmas=3)
+
+
+def test_strong_rising_heat_is_always_flagged():
+    assert all("self-heating" in lab.heated_rising(seed).fit().flags for seed in range(50))
+
+
+@pytest.mark.parametrize("kind", [lab.film_with_contacts, lab.film_large_swing])
+def test_two_transfer_curves_of_a_film_give_no_wrong_lambda(kind):
+    for b in map(kind, range(30)):
+        if (found := b.fit()).params["lambda"].value is not None:
+            b.check(found, "lambda", rel=0.15, sigmas=3)
+
+
 @seeds
 def test_an_ambipolar_device_is_not_faulty(seed):
     b = lab.ambipolar(seed)

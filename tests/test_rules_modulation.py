@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+import lab
 import numpy as np
 from pytest import approx
-from support import NMOS, grid, level1, steps, sweep
+from support import NMOS, ekv, grid, level1, steps, sweep
 from thresholds import guards
 
 from extractor.domain.results import AT_SUPPLY
@@ -72,6 +73,55 @@ def test_a_window_that_noise_drives_from_its_place_says_so():
     found = own(measured(level1, noise=0.02, lam=0.015))
     assert found.place == "as near as the noise allows"
     assert found.value == approx(0.015, abs=3 * found.stderr)
+
+
+@guards(modulation, MAX_LUCK_SIGMAS=0.0)
+def test_a_window_that_is_steep_by_luck_widens_like_any_other():
+    found = [own(measured(level1, [1.3], noise=0.004, seed=seed)) for seed in range(60)]
+    assert np.corrcoef([(f.value, f.points.sum()) for f in found], rowvar=False)[0, 1] > -0.25
+
+
+def test_the_knees_of_coarse_curves_are_not_noise():
+    biases = grid(steps(1.5, 3, 0.5), steps(0, 3, 0.75), inner="vds")
+    data = Curves(NMOS, 300.15, [sweep(level1, biases)])
+    assert data.noise.relative < 0.01
+    assert own(data).value == approx(0.04, rel=0.01)
+
+
+def test_coarse_curves_keep_the_noise_that_they_have():
+    biases = grid(steps(1, 2.2, 0.2), [0, 0.5, 1, 2, 3, 4, 6, 8], inner="vds")
+    sweeps = (sweep(level1, biases, np.random.default_rng(seed), 0.03) for seed in range(20))
+    assert np.median([Curves(NMOS, 300.15, [s]).noise.relative for s in sweeps]) > 0.025
+
+
+@guards(modulation, MIN_STRONG_OVERDRIVE=0.0, MIN_OVERDRIVE_REACHED=0.0)
+def test_moderate_inversion_far_under_the_place_gives_no_lambda():
+    def law(g, d, b):
+        return ekv(g, d, b, dibl=0.01)
+
+    assert own(measured(law, [0.9], vdd=1.2)).value
+    found = own(measured(law, [0.9], vdd=10.0))
+    assert found.value is None
+    assert "near threshold" in found.note
+
+
+def film(first_gate):
+    """Its knee is at 10 V, and twenty times as wide as silicon's."""
+    b = lab.film(0, vt=(4,), n=(35,), lam=(0.002,))
+    b.read(lab.FILM_GATE[first_gate <= lab.FILM_GATE], 1.0, noise=0, floor=0)
+    b.read(*lab.family([14], 20, 0.1), noise=0, floor=0)
+    return Curves(b.part.device, 300.15, b.sweeps)
+
+
+@guards(output_slopes, USUAL_SWING=INF)
+def test_the_knee_is_as_wide_as_the_swing_makes_it():
+    assert own(film(-15)).bias["vds"] > 12.5
+
+
+@guards(output_slopes, SWING_SHARE=0.0)
+def test_with_no_swing_in_view_the_drive_sets_the_knees_width():
+    data = film(2)
+    assert data.vds[own(data).points].min() > 10.2
 
 
 @guards(modulation, FLAT_MODULATION=0.0)
@@ -179,6 +229,18 @@ def test_heat_that_tilts_the_curves_down_is_kept_out_of_lambda():
     data = measured(heated(-1.0, beta=0.05))
     assert self_heating(data).tilt < 0
     assert own(data).value == approx(0.04, abs=2 * own(data).stderr)
+
+
+def test_slopes_that_rise_a_little_and_fall_again_are_heat():
+    law = tilted(lambda vov, d: 1 + (0.02 + 0.02 * vov * (1 - vov)) * d, beta=0.1)
+    found = own(measured(law, [1.0, 1.15, 1.3, 1.45], top=10.0, step=0.2))
+    assert found.value == approx(0.02, rel=0.02)
+    assert "less self-heating" in found.note
+
+
+def test_a_slope_read_at_a_high_power_says_that_heat_may_be_in_it():
+    assert "may include self-heating at 0.18 W" in own(measured(level1, [1.3], beta=0.5)).note
+    assert "heating" not in own(measured(level1, [1.3])).note
 
 
 @guards(heat, MIN_POWER_TO_FALL=0.0)

@@ -13,13 +13,15 @@ from extractor.quantities.extracted import Extracted, Held, remembered
 from extractor.quantities.output_slopes import (
     Branch,
     Slope,
+    past_the_knee,
     saturated_branches,
     slope_near,
+    softness,
     truly_saturated,
     turns_upward,
     upper_slope,
 )
-from extractor.quantities.self_heating import SelfHeating, self_heating
+from extractor.quantities.self_heating import SelfHeating, heat_warning, self_heating
 from extractor.quantities.supply import place, supply
 from extractor.quantities.threshold import threshold
 
@@ -34,7 +36,10 @@ MAX_PLACE_MISS = 0.15  # of each voltage: λ moves by about as much
 MAX_UPTURNED_SHARE = 0.25  # of the curves: more is breakdown, and fewer may be a meter's glitch
 MIN_SIGMAS_FOR_LOG = 5.0  # a slope nearer zero than this has no usable logarithm
 MIN_FALL_SIGMAS = 3.0  # a slope less far under zero is noise on a flat curve
-# A gate step fades in over this range of overdrive. Under it, DIBL sets the slope.
+MAX_LUCK_SIGMAS = 3.0  # standard errors by which noise may have tilted a narrow window
+MIN_STRONG_OVERDRIVE = 0.3  # V on silicon: under it, the slope is that of moderate inversion
+MIN_OVERDRIVE_REACHED = 0.25  # of the place's: so far under it, such a slope is not λ
+# A gate step fades in over this range of overdrive, on silicon. Under it, DIBL sets the slope.
 FADE_IN = (0.0, 0.12)
 FADE_IN_FOR_MEAN = (0.1, 0.4)  # the same for a card, which must follow strong inversion
 _ROUNDING = 1e-5  # 1/V: what a simulator's printed digits leave of a flat curve
@@ -71,10 +76,17 @@ def _modulation(data: Points, held: Held, method: _Method) -> Extracted:
         return Extracted(None, "it needs the threshold, to tell which points are saturated")
     vov, usable = overdrive_at_any_bias(data, held)
     branches = saturated_branches(data, vov, usable)
-    if not any(branch.vov > FADE_IN_FOR_MEAN[0] for branch in branches):
-        return _judged(data, _from_any_points(data, held), None)
+    vdd = supply(data, vt)
+    if not any(_shows_lambda(branch, vdd) for branch in branches):
+        return _judged(data, _from_any_points(data, held, bool(branches)), None)
     heating = self_heating(data, held)
-    return _judged(data, method(data, branches, supply(data, vt), heating), heating)
+    return _judged(data, method(data, branches, vdd, heating), heating)
+
+
+def _shows_lambda(branch: Branch, vdd: float) -> bool:
+    """In moderate inversion it does so only if that is about where the supply puts the place."""
+    near = branch.vov > MIN_OVERDRIVE_REACHED * OVERDRIVE_SHARE * vdd
+    return branch.inversion > (FADE_IN_FOR_MEAN[0] if near else MIN_STRONG_OVERDRIVE)
 
 
 def _fade(vov: Array, span: tuple[float, float]) -> Array:
@@ -85,12 +97,12 @@ def _fade(vov: Array, span: tuple[float, float]) -> Array:
 def _averaged(
     data: Points, branches: list[Branch], vdd: float, heating: SelfHeating | None
 ) -> Extracted:
-    on = [b for b in branches if b.vov > FADE_IN_FOR_MEAN[0]]
+    on = [b for b in branches if b.inversion > FADE_IN_FOR_MEAN[0]]
     if sum(turns_upward(data, b, np.inf) for b in on) > MAX_UPTURNED_SHARE * len(on):
         return _BREAKS_DOWN
     if not (slopes := truly_saturated([upper_slope(data, b) for b in on])):
         return _NOT_SATURATED
-    weights = _fade(np.array([s.vov for s in slopes]), FADE_IN_FOR_MEAN)
+    weights = _fade(np.array([s.inversion for s in slopes]), FADE_IN_FOR_MEAN)
     # A curve counts by the span of its saturated part, and less if it is noisy or hot.
     leverage = np.array([np.var(data.vds[s.index]) * len(s.index) for s in slopes])
     noise = np.array([np.mean((data.sigma * data.weight)[s.index]) for s in slopes])
@@ -113,14 +125,18 @@ def _at_the_supply(
         return _NOT_SATURATED
     found, main = narrowest
     covered = in_place(found)
+    whole = slope_near(data, main, vds, WINDOW_SHARE * vdd, _WIDENINGS[-1]).value
     for widening in _WIDENINGS:
-        noise, size = np.linalg.norm(found.noise), abs(found.value or 0.0)
+        noise, value = float(np.linalg.norm(found.noise)), found.value or 0.0
+        # Judged by its own value, a window that is steep by luck would be the first to stop.
+        size = abs(np.clip(whole, value - MAX_LUCK_SIGMAS * noise, value + MAX_LUCK_SIGMAS * noise))
         if noise <= WANTED_PRECISION * size or noise <= FLAT_MODULATION / vds:
             break
         if not (wider := _in_window(data, branches, vdd, heating, widening)):
             break
         # Past the knee a window can grow only upward. That is worth it only to avoid a refusal.
-        if in_place(found) and not in_place(wider[0]) and found.error <= MAX_LAMBDA_ERROR * size:
+        usable = found.error <= MAX_LAMBDA_ERROR * abs(value)
+        if usable and in_place(found) and not in_place(wider[0]):
             break
         found, main = wider
     if turns_upward(data, main, data.vds[found.points].max()):
@@ -141,10 +157,11 @@ def _in_window(
     steps = np.array([b.vov for b in branches])
     # Only once the drain's window is wide does it take in further gate steps.
     weights = _interpolation(steps, vov, max(reach * widening - vds / 2, 0.0) / 2)
+    weights *= _fade(np.array([b.inversion for b in branches]), FADE_IN)
     near = [i for i in range(len(steps)) if i == weights.argmax() - 1 or weights[i]]
     lines = {i: slope_near(data, branches[i], vds, reach, widening) for i in near}
-    sound = truly_saturated([s for s in lines.values() if s.vov > FADE_IN_FOR_MEAN[0]])
-    chosen = [i for i, s in lines.items() if s in sound or s.vov <= FADE_IN_FOR_MEAN[0]]
+    sound = truly_saturated([s for s in lines.values() if s.inversion > FADE_IN_FOR_MEAN[0]])
+    chosen = [i for i, s in lines.items() if s in sound or s.inversion <= FADE_IN_FOR_MEAN[0]]
     if not (chosen := [i for i in chosen if np.isfinite(lines[i].value)]):
         return None
     slopes = [lines[i] for i in chosen]
@@ -156,11 +173,10 @@ def _interpolation(steps: Array, vov: float, reach: float) -> Array:
     """Each gate step's weight: those either side of `vov`, and all within `reach` of it."""
     levels, which = np.unique(steps.round(3), return_inverse=True)
     position = np.interp(vov, levels, np.arange(len(levels)))
-    weights = np.maximum(1 - np.abs(which - position), 0.0)
+    weights: Array = np.maximum(1 - np.abs(which - position), 0.0)
     if reach:
         weights = np.maximum(weights, 1 - np.abs(steps - np.clip(vov, *levels[[0, -1]])) / reach)
-    faded: Array = weights * _fade(steps, FADE_IN)
-    return faded
+    return weights
 
 
 def _blend(
@@ -187,20 +203,24 @@ def _blend(
     return Extracted(value, "", "", bias, points, noise, abs(effects @ heat) / 2, checked, misfit)
 
 
-def _from_any_points(data: Points, held: Held) -> Extracted:
+def _from_any_points(data: Points, held: Held, near_threshold: bool) -> Extracted:
     found = fit_unbiased(data, held) if not data.transfer else ""
     if not isinstance(found, str) and "lambda" in found.shown:
         result: Extracted = found.extracted("lambda", "fitted to")
         return replace(result, place="over all the points")
     # Triode against saturation gives λ only on a device that obeys the square law exactly.
     vov, usable = overdrive_at_any_bias(data, held)
-    knee = (data.vds / vov)[usable & data.clean & (vov > FADE_IN_FOR_MEAN[0])]
-    both = len(knee) and knee.min() < 1 < knee.max()
+    on = usable & data.clean & (vov > FADE_IN_FOR_MEAN[0])
+    strong = on & (vov > MIN_STRONG_OVERDRIVE * softness(data, vov))
+    both = (strong & past_the_knee(data, vov)).any() and (strong & (data.vds < vov)).any()
     if both and (fit := exact_fit(data, held)) and "lambda" in fit.gains:
         note = "saturation against triode, which the square law follows exactly here"
         return fit.extracted("lambda", note, "over all the points")
-    if data.output and not (knee > 1).any():
+    if data.output and not (on & (data.vds > vov)).any():
         return Extracted(None, "the output curves end before they saturate; raise Vds")
+    if near_threshold:
+        why = "the slope shows only near threshold; sweep Vds in saturation at a higher Vgs"
+        return Extracted(None, why)
     return Extracted(None, "it needs an Id-Vds sweep, or two saturated points at one Vgs")
 
 
@@ -216,7 +236,7 @@ def _judged(data: Points, found: Extracted, heating: SelfHeating | None) -> Extr
         return Extracted(None, "the output curves fall with Vds, by drift or heating")
     if loose and found.checked:
         return Extracted(None, "noise hides the slope of the output curves")
-    note = found.note + ", less self-heating" * bool(heating)
+    note = found.note + (", less self-heating" if heating else heat_warning(data, found.points))
     return replace(found, value=max(found.value, 0.0), note=note)
 
 

@@ -8,8 +8,11 @@ from extractor.curves.points import Points
 from extractor.domain.device import Array
 from extractor.quantities.any_points import MIN_VDS_SPAN
 from extractor.quantities.least_squares import residual_noise
+from extractor.quantities.slope_factor import swing
 
 KNEE_WIDTH = 0.1  # V past Vds = Vov, over which a real device rounds off its knee
+USUAL_SWING = 0.12  # V/decade: margins in volts suit silicon up to this, and grow with a larger one
+SWING_SHARE = 0.02  # of the top overdrive: a thick oxide's swing, if the data do not show it
 MAX_SLOPE_JUMP = 2.0  # over every lower curve's: in saturation λ only falls as the gate rises
 JUMP_SIGMAS = 3.0  # standard errors by which noise alone may tilt either curve
 MIN_SLOPE_JUMP = 1e-3  # 1/V: twice as steep as a flat curve is still flat
@@ -26,6 +29,7 @@ class Branch:
 
     vov: float
     index: Array
+    inversion: float  # the overdrive at which silicon would be as far into strong inversion
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,21 +43,39 @@ class Slope:
     index: Array
     noise: Array  # the value's change for one standard deviation of each of those points
     misfit: float
+    inversion: float  # as that of its branch
 
     @property
     def error(self) -> float:
         return float(np.linalg.norm(self.noise))
 
+    @property
+    def current(self) -> float:
+        return self.intercept * (1 + self.value * self.vds)
+
+
+def softness(data: Points, vov: Array) -> float:
+    """How many times wider than silicon's this device's turn-on and knee are. At least 1."""
+    volts = data.once(swing).value or SWING_SHARE * float(vov.max())
+    return max(volts / USUAL_SWING, 1.0)
+
+
+def past_the_knee(data: Points, vov: Array) -> Array:
+    """A mask of the points that are on and saturated."""
+    mask: Array = (vov > 0) & (data.vds > vov + KNEE_WIDTH * softness(data, vov))
+    return mask
+
 
 def saturated_branches(data: Points, vov: Array, usable: Array) -> list[Branch]:
     """By rising gate voltage. Different sweeps are joined only if none has an output curve."""
-    saturated = usable & data.clean & (vov > 0) & (data.vds > vov + KNEE_WIDTH)
+    saturated = usable & data.clean & past_the_knee(data, vov)
     runs = [curve.points[saturated[curve.points]] for curve in data.output]
     if not (runs := [i for i in runs if _spans(data, i)]):
         index = np.flatnonzero(saturated)
         index = index[np.lexsort((data.vds[index], data.gate_level[index]))]
         runs = np.split(index, np.flatnonzero(np.diff(data.gate_level[index])) + 1)
-    branches = [Branch(float(vov[i].mean()), i) for i in runs if _spans(data, i)]
+    drives, soft = [(float(vov[i].mean()), i) for i in runs if _spans(data, i)], softness(data, vov)
+    branches = [Branch(drive, i, drive / soft) for drive, i in drives]
     return sorted(branches, key=lambda branch: branch.vov)
 
 
@@ -87,7 +109,9 @@ def slope_near(
     value = rise / intercept if intercept > 0 else np.inf
     noise = (gain[1] - value * gain[0]) / intercept * sigma / weight
     at, misfit = float(np.average(x, weights=fade**2)), float(np.sqrt(np.mean(misses**2)))
-    return Slope(branch.vov, at, float(value), float(intercept), index, noise, misfit)
+    return Slope(
+        branch.vov, at, float(value), float(intercept), index, noise, misfit, branch.inversion
+    )
 
 
 def upper_slope(data: Points, branch: Branch) -> Slope:
