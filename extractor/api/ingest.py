@@ -123,7 +123,11 @@ def ingest(
         _read_all, _tasks(template, files), lambda task: _tasks(task, task.files, 1), _lost,
         min(jobs, len(files) // _FILES_PER_TASK),
     )  # fmt: skip
-    intake, results, names = Intake(replace), [], {file.name for file in files}
+    intake, results, names = (
+        Intake(replace, [i for file in files for i in file.replaces]),
+        [],
+        {file.name for file in files},
+    )
     for batch in _batches(reads):
         if store is None or dry_run:
             results += [read.result for read in batch]

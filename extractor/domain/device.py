@@ -1,5 +1,6 @@
 """A transistor, and the points measured on it."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
@@ -9,6 +10,16 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Direction: TypeAlias = Literal["first", "second"]  # which leg of a sweep out and back
+
+_ORIGINS = ("lot", "batch", "wafer", "chip", "die")
+_ORIGIN = re.compile(rf"({'|'.join(_ORIGINS)})[-_ ]?(?:id|no|nr|number|name|x|y|row|col|column)?")
+
+
+def origin_tags(tags: Mapping[str, str]) -> dict[str, str]:
+    """The tags that say which piece of silicon a device is on, the widest first."""
+    found = [(match, name) for name in tags if (match := _ORIGIN.fullmatch(name.lower()))]
+    order = sorted((_ORIGINS.index(match[1]), name) for match, name in found)
+    return {name: tags[name] for _, name in order if tags[name]}
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +36,8 @@ class Device:
     tox: float | None = None
     tags: Mapping[str, str] = field(default_factory=dict)
     vdd: float | None = None  # the magnitude of the flavor's supply, in volts
+    # The name that it came with, if a device of another lot, wafer or die already had that name.
+    given_name: str | None = None
 
     @property
     def sign(self) -> int:

@@ -67,14 +67,19 @@ class Selection:
             (d, item)
             for d, item in items
             if self.has_flavor(d.tech, d.flavor, d.type)
-            and (d.name in exact or matches(d.name, names))
-            and all(k in d.tags and matches(d.tags[k], (glob,)) for k, glob in self.tags.items())
+            and any(n in exact or matches(n, names) for n in (d.name, d.given_name) if n)
+            and all(_has_tag(d, name, glob) for name, glob in self.tags.items())
         ]
         # Exact sizes first, so that `--w 10u --l min` is the shortest of the wide devices.
         for name in sorted("lw", key=lambda size: getattr(self, size) in _EXTREMES):
             if (wanted := getattr(self, name)) is not None:
                 items = _of_size(items, name, wanted)
         return [item for _, item in items]
+
+
+def _has_tag(device: Device, name: str, glob: str) -> bool:
+    """An empty glob selects the devices that lack the tag."""
+    return matches(device.tags[name], (glob,)) if name in device.tags else not glob
 
 
 def _of_size(

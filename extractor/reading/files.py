@@ -140,7 +140,12 @@ def _reading(
             notes.append(
                 f"the file says {name} = {own[name]:g}, and the {given[name]:g} given is used"
             )
-    known = own | given
+    known, tags = own | given, {**facts.tags, **own.get("tags", {})}
+    notes += [
+        f"the file gives each point's {name}, so the tag that was given is not used"
+        for name in facts.tags
+        if tags[name] != facts.tags[name]
+    ]
     name = known.get("device", default_name)
     if "device" in apart:
         name = "_".join(filter(None, (given.get("device", default_name), own.get("device"))))
@@ -154,7 +159,7 @@ def _reading(
         notes.append("no temperature found: taken as 27 °C (--temp)")
     device = Device(
         known.get("tech", DEFAULT_TECH), known.get("flavor", f"{part.type}mos"), parse_name(name),
-        part.type, known.get("w"), known.get("l"), known.get("m", 1), known.get("tox"), facts.tags,
+        part.type, known.get("w"), known.get("l"), known.get("m", 1), known.get("tox"), tags,
         known.get("vdd"),
     )  # fmt: skip
     temp = float(known.get("temp", ROOM_TEMPERATURE))

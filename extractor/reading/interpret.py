@@ -9,13 +9,14 @@ import numpy as np
 from extractor.domain.device import Array, Sweep
 from extractor.domain.errors import InputError
 from extractor.reading import polarity, steps
+from extractor.reading.cells import is_missing
 from extractor.reading.choices import choose, listing
 from extractor.reading.facts import Facts, parse_fact, parse_step
 from extractor.reading.headings import FACTS, VOLTAGES, unit_scale
 from extractor.reading.limits import MOST_POINTS, within
 from extractor.reading.passed_over import passed_over
 from extractor.reading.records import Column, Record
-from extractor.reading.roles import Assigned, assign, lacking, option
+from extractor.reading.roles import TAG, Assigned, assign, lacking, option
 
 _COUNTERS = ("run", "repeat", "time", "date", "index")
 _READBACK = 2e-3  # how far a measured voltage may be from the one that was set
@@ -28,7 +29,7 @@ class Part:
 
     sweep: Sweep
     type: str
-    facts: dict[str, Any]  # device, w, l, m and temp, where columns or steps give them
+    facts: dict[str, Any]  # device, w, l, m, temp and tags, where columns or steps give them
     columns: dict[str, str]  # role -> where it came from
     notes: list[str]
 
@@ -186,7 +187,8 @@ def _account_for_settings(
 
 def _split(values: dict[str, Array], good: Array) -> Iterator[tuple[Any, dict[str, Any]]]:
     """The good points of each device and temperature, and its facts."""
-    names = [name for name in FACTS if name in values]
+    names = [name for name in values if name in FACTS or name.startswith(TAG)]
+    names.sort(key=lambda name: FACTS.index(name) if name in FACTS else -1)
     if not names:
         yield slice(None) if good.all() else good, {}
         return
@@ -196,4 +198,7 @@ def _split(values: dict[str, Array], good: Array) -> Iterator[tuple[Any, dict[st
     edges = np.flatnonzero(np.any([np.diff(code[order]) for code in codes], axis=0)) + 1
     within(len(edges), _MOST_PARTS, "devices and temperatures")
     for group in np.split(index[order], edges):
-        yield group, {name: parse_fact(name, values[name][group[0]]) for name in names}
+        own = {name: values[name][group[0]] for name in names}
+        tags = {name.removeprefix(TAG): own.pop(name) for name in names if name not in FACTS}
+        own["tags"] = {name: text for name, text in tags.items() if not is_missing(text)}
+        yield group, {name: parse_fact(name, value) for name, value in own.items()}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from extractor.domain.arrays import largest, smallest
-from extractor.domain.device import Array
+from extractor.domain.device import Array, origin_tags
 from extractor.domain.errors import InputError, UsageError
 from extractor.domain.units import ZERO_CELSIUS, parse_length
 from extractor.reading.cells import OVERFLOW
@@ -22,6 +22,7 @@ from extractor.reading.headings import (
 )
 from extractor.reading.records import Block, Column
 
+TAG = "tag "  # before the name of a column that gives each point's lot, wafer or die
 _NO_READING = (-999.0, -9999.0, -99999.0)  # as scripts mark a failed point
 _LARGE = 0.2  # A: more than a parameter analyser drives
 _WORDS = {"vg": "gate voltage", "vd": "drain voltage", "id": "drain current"}
@@ -75,7 +76,10 @@ def assign(block: Block, chosen: Chosen, facts: Facts) -> Assigned:
         role = role_of(column.name)
         if role and role.name == "id" and _counts_rows(column):
             role = None
-        if role is None or _terminal(role.name) in given or column.tied:
+        if column.position and origin_tags({column.name: "any"}):
+            tag = TAG + column.name.lower()
+            result.values[tag], result.sources[tag] = _texts(column), column
+        elif role is None or _terminal(role.name) in given or column.tied:
             result.unused.append(column)
         elif role.name not in result.values:
             if column.problem or not (np.isnan(column.values[0]) and np.isnan(column.values).all()):
@@ -183,12 +187,15 @@ def _take(result: Assigned, column: Column, choice: ColumnChoice, facts: Facts) 
         result.compliance = column.limit
 
 
+def _texts(column: Column) -> Array:
+    return np.array(column.texts or [f"{value:.15g}" for value in column.values.tolist()], object)
+
+
 def _fact(column: Column, choice: ColumnChoice, given: Any) -> Array | None:
     """A column that says which device, or which temperature, each point belongs to."""
     role, values = choice.role, column.values
     if role == "device":
-        texts = column.texts or [f"{value:.15g}" for value in values.tolist()]
-        return np.array(texts, object)
+        return _texts(column)
     if column.problem or np.isnan(values).any():
         if given is not None:
             return None

@@ -14,12 +14,18 @@ from extractor.domain.errors import InputError
 from extractor.reading.limits import MOST_BYTES
 
 FORMAT = "extractor-archive"
-VERSION = 2
+VERSION = 3
 MANIFEST = "manifest.json"
 _LONGEST_LINE = 16 * 2**20
 _BLOBS = ("content", "points")  # too large for a line of JSON, so each is a member of its own
 # The version that brought each later column. In an older archive it is null.
-_ADDED_IN = {("flavor", "vdd"): 2, ("fit", "vdd"): 2}
+_ADDED_IN = {
+    ("flavor", "vdd"): 2,
+    ("fit", "vdd"): 2,
+    ("device", "given_name"): 3,
+    ("release", "withdrawn"): 3,
+    ("release", "withdrawal_reason"): 3,
+}
 
 
 def encode_row(archive: zipfile.ZipFile, row: dict[str, Any]) -> bytes:

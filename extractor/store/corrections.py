@@ -9,7 +9,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from extractor.domain.device import Device
+from extractor.domain.device import Device, origin_tags
 from extractor.domain.errors import InputError
 from extractor.domain.units import format_temperature, same_temperature
 from extractor.reading.facts import Facts, overlay, stated, still_holding
@@ -60,7 +60,7 @@ class Predecessors:
             homes = (f"{e.devices[0].path} at {format_temperature(e.rows[0].temp)}" for e in found)
             raise InputError(
                 f"it could replace {len(found)} stored files ({', '.join(islice(homes, 3))}); "
-                "say which with --device, --temp or --record"
+                "say which with --device, --tag, --temp or --record"
             )
         (earlier,) = found
         if len(earlier.devices) > 1 and given.device in {d.name for d in earlier.devices}:
@@ -84,7 +84,8 @@ class Predecessors:
         if renamed := [e for e in same_bytes if _at_home(e, file)]:
             return renamed
         # A new version, then. Its device's name usually finds it through an index.
-        device = schema.device.c.name == (file.facts.device or file.default_device)
+        name = file.facts.device or file.default_device
+        device = (schema.device.c.name == name) | (schema.device.c.given_name == name)
         query = _LIVE.join(schema.device).where(device, _m.c.file_name == file.name)
         own = [e for e in _grouped(db, db.execute(query).all()) if _at_home(e, file)]
         return own or [e for e in self._named_otherwise(db, file.name) if _at_home(e, file)]
@@ -113,13 +114,14 @@ def _grouped(db: sa.Connection, rows: Sequence[Any]) -> list[_Earlier]:
 
 
 def _at_home(earlier: _Earlier, file: Listed) -> bool:
-    """Whether it is stored under the names that the file would now get."""
+    """Whether it is stored under the names and the lot that the file would now get."""
     given, several = file.facts, len(earlier.devices) > 1
     device = given.device or ("" if "device" in earlier.options else file.default_device)
     return any(
         given.tech in (None, d.tech)
         and given.flavor in (None, d.flavor)
-        and (device in ("", d.name) or several and d.name.startswith(f"{device}_"))
+        and (device in ("", d.name, d.given_name) or several and d.name.startswith(f"{device}_"))
+        and origin_tags(given.tags).items() <= d.tags.items()
         for d in earlier.devices
     )
 
@@ -132,7 +134,7 @@ def _facts(db: sa.Connection, earlier: _Earlier, given: Facts) -> Facts:
     (home,) = earlier.devices
     sizes: dict[str, Any] = {"w": home.w, "l": home.l, "m": home.m}
     target = (given.tech or home.tech, given.flavor or home.flavor, given.device or home.name)
-    if target == (home.tech, home.flavor, home.name):
+    if target[:2] == (home.tech, home.flavor) and target[2] in (home.name, home.given_name):
         # As they are now: another of the device's files may have corrected them since.
         return Facts(**options | {k: v for k, v in sizes.items() if k in options})
     options = {k: v for k, v in options.items() if k not in sizes}

@@ -46,15 +46,19 @@ class DeviceFacts:
         flavor = db.execute(_FLAVOR, {"tech_id": tech_id, "name": new.flavor}).first()
         flavor_id = flavor.id if flavor else insert(db, _f, technology_id=tech_id, name=new.flavor)
         device_id = insert(
-            db, _d, flavor_id=flavor_id, name=new.name, type=new.type, w=new.w, l=new.l, m=new.m
-        )
+            db, _d, flavor_id=flavor_id, name=new.name, given_name=new.given_name,
+            type=new.type, w=new.w, l=new.l, m=new.m,
+        )  # fmt: skip
         changed = self._flavor(db, device_id, flavor, new)
         self._settle(new.path, _stated(reading))
         _add_tags(db, [device_id], new.tags)
         return device_id, changed if flavor else []
 
-    def update(self, db: sa.Connection, row: Any, reading: Reading, has_data: bool) -> list[str]:
-        """A sentence for each change. Raises `InputError` for one that is not allowed."""
+    def update(
+        self, db: sa.Connection, row: Any, reading: Reading, has_data: bool, notes: list[str]
+    ) -> list[str]:
+        """A sentence for each change. One that is not allowed raises `InputError`, or for a tag
+        adds to `notes`."""
         new, stated = reading.device, _stated(reading)
         changes = {k: v for k, v in stated.items() if v != getattr(row, k)}
         said = []
@@ -79,8 +83,14 @@ class DeviceFacts:
         if new.tags:
             old = {tag.name: tag.value for tag in db.execute(_TAGS, {"device_id": row.id})}
             tags = {name: value for name, value in new.tags.items() if old.get(name) != value}
+            kept = {} if self._correcting else {name: old[name] for name in tags if name in old}
+            tags = {name: value for name, value in tags.items() if name not in kept}
             set_tags(db, [row.id], tags)
             said += [f"the tag {k} of {new.path} is now {v}" for k, v in tags.items()]
+            notes += [
+                f"the tag {k} of {new.path} stays {v}; `annotate` or --replace changes it"
+                for k, v in kept.items()
+            ]
         return said
 
     def _settle(self, path: str, stated: Iterable[str]) -> None:

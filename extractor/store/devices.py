@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -15,10 +15,10 @@ from extractor.store import schema
 from extractor.store.rows import digest, where_in
 
 _d, _f, _t, _m = schema.device, schema.flavor, schema.technology, schema.measurement
-_MOST_NAMES = 500  # in one query; more are matched in Python
+_MOST_NAMES = 400  # in one query; more are matched in Python
 DEVICES = sa.select(
     _d.c.id, _t.c.name.label("tech"), _f.c.name.label("flavor"), _d.c.name, _d.c.type,
-    _d.c.w, _d.c.l, _d.c.m, _f.c.tox, _f.c.vdd,
+    _d.c.w, _d.c.l, _d.c.m, _f.c.tox, _f.c.vdd, _d.c.given_name,
 ).select_from(_d.join(_f).join(_t))  # fmt: skip
 _MEASUREMENTS = sa.select(*_m.c["device_id", "temp", "uid", "id", "file_name", "count"]).where(
     ~_m.c.retired
@@ -56,7 +56,7 @@ def _devices(db: sa.Connection, rows: Sequence[Any]) -> dict[int, Device]:
     ):
         tags[tag.device_id][tag.name] = tag.value
     return {
-        row.id: replace(Device(*row[1:-1]), tags=tags.get(row.id, {}), vdd=row.vdd) for row in rows
+        row.id: Device(*row[1:9], tags.get(row.id, {}), row.vdd, row.given_name) for row in rows
     }
 
 
@@ -67,13 +67,13 @@ def devices_by_id(db: sa.Connection, ids: Iterable[int]) -> dict[int, Device]:
 def named_devices(db: sa.Connection, selection: Selection) -> dict[int, Device]:
     """A superset of the selected devices, narrowed by whatever an index can find."""
     query = DEVICES
-    for column, globs in (
-        (_t.c.name, selection.tech),
-        (_f.c.name, selection.flavor),
-        (_d.c.name, selection.device),
+    for columns, globs in (
+        ([_t.c.name], selection.tech),
+        ([_f.c.name], selection.flavor),
+        ([_d.c.name, _d.c.given_name], selection.device),
     ):
         if 0 < len(listed(globs)) <= _MOST_NAMES and not set("".join(listed(globs))) & set("*?["):
-            query = query.where(column.in_(listed(globs)))
+            query = query.where(sa.or_(*(column.in_(listed(globs)) for column in columns)))
     return _devices(db, db.execute(query).all())
 
 

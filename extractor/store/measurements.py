@@ -1,7 +1,7 @@
 """Store a file's measurements, once, and replace the ones that were read with wrong facts."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,9 +12,9 @@ from extractor.domain.errors import InputError
 from extractor.domain.units import format_temperature, same_temperature
 from extractor.reading.files import Reading
 from extractor.reading.listing import Listed
-from extractor.store import schema
+from extractor.store import lots, schema
 from extractor.store.device_facts import REPLACE, DeviceFacts, withdraw
-from extractor.store.devices import DEVICES, pack
+from extractor.store.devices import DEVICES, devices_by_id, pack
 from extractor.store.rows import change_in, digest, insert, linked, now, where_in
 
 _d, _f, _t, _m = schema.device, schema.flavor, schema.technology, schema.measurement
@@ -32,7 +32,9 @@ _WORTH_A_THREAD = 2**22  # bytes to hash
 @dataclass
 class Stored:
     added: int = 0
-    readings: Sequence[Reading] = ()  # under the names that they were stored with
+    readings: list[Reading] = field(
+        default_factory=list
+    )  # under the names that they were stored with
     replaced: int = 0
     notes: list[str] = field(default_factory=list)
 
@@ -48,10 +50,14 @@ def _hashed(blobs: list[bytes]) -> list[tuple[bytes, str]]:
 
 
 class Intake:
-    """One ingest's writes. It remembers what it stored, so that `replace` spares it."""
+    """One ingest's writes. It remembers what it stored, so that `replace` spares it.
 
-    def __init__(self, correcting: bool) -> None:
+    `corrected` has the ids of all the measurements that its files replace.
+    """
+
+    def __init__(self, correcting: bool, corrected: Collection[int] = ()) -> None:
         self._correcting = correcting
+        self._corrected = frozenset(corrected) if correcting else None
         self._own: set[str] = set()
         self._devices = DeviceFacts(correcting)
         self._changed: set[str] = set()
@@ -71,15 +77,18 @@ class Intake:
                 readings = self._as_first_stored(db, earlier, readings)
             if file_id is None:
                 file_id = insert(db, schema.file, sha256=sha256, content=data)
-            result.readings = readings
             rivals = {row.id: row for row in earlier}
-            for reading, own in zip(readings, points, strict=True):
+            rivals |= {row.id: row for row in where_in(db, _LIGHT, _m.c.id, file.replaces)}
+            holders = devices_by_id(db, (row.device_id for row in rivals.values()))
+            for given, own in zip(readings, points, strict=True):
+                reading, notes = lots.settle(db, given, holders, self._corrected)
+                result.readings.append(reading)
+                result.notes += [note for note in notes if note not in result.notes]
                 uid, siblings = self._add_reading(db, name, sha256, file_id, reading, own, result)
                 uids.add(uid)
                 rivals |= {row.id: row for row in siblings if row.file_name == name}
-            rivals |= {row.id: row for row in where_in(db, _LIGHT, _m.c.id, file.replaces)}
             rows = [row for row in rivals.values() if row.uid not in uids and not row.retired]
-            self._settle(db, file, file_id, readings, rows, result)
+            self._settle(db, file, file_id, result.readings, rows, result)
         except InputError:
             db.exec_driver_sql("ROLLBACK TO one_file")
             db.exec_driver_sql("RELEASE one_file")
@@ -103,7 +112,11 @@ class Intake:
                 k in first.assumed or getattr(first.device, k) == getattr(home, k)
                 for k in ("tech", "flavor")
             ):
-                names = {"tech": home.tech, "flavor": home.flavor, "name": home.name}
+                names = {
+                    "tech": home.tech,
+                    "flavor": home.flavor,
+                    "name": home.given_name or home.name,
+                }
                 temps = {row.temp for row in earlier if row.device_id == home.id}
                 return [
                     replace(
@@ -132,7 +145,10 @@ class Intake:
         stored = db.execute(_OF_DEVICE, {"device_id": row.id}).all() if row else []
         live = [m for m in stored if not m.retired]
         if row:
-            device_id, changes = row.id, self._devices.update(db, row, reading, bool(live))
+            device_id, changes = (
+                row.id,
+                self._devices.update(db, row, reading, bool(live), result.notes),
+            )
         else:
             device_id, changes = self._devices.create(db, reading)
         if changes and self._correcting:

@@ -61,6 +61,7 @@ flavor = Table(
 
 device = Table(
     "device", metadata, _id(), _link("flavor"), *_required(Text, "name"), *_geometry(),
+    Column("given_name", Text, index=True),  # where `name` had to be made from it and the lot
     UniqueConstraint("name", "flavor_id"),
 )  # fmt: skip
 
@@ -143,6 +144,7 @@ release = Table(
     *_required(Text, "uid", "name", "version", "note"),
     *_required(DateTime, "created"),
     *_required(JSON, "selection"),
+    Column("withdrawn", DateTime), Column("withdrawal_reason", Text),
     UniqueConstraint("name", "version"),
 )  # fmt: skip
 
@@ -157,4 +159,9 @@ release_set = Table(
     metadata,
     _link("release", primary_key=True),
     _link("technology_set", primary_key=True),
+)
+
+# The highest id that a table had when rows were last deleted from it, so that none is used twice.
+last_id = Table(
+    "last_id", metadata, Column("table_name", Text, primary_key=True), *_required(Integer, "value")
 )
