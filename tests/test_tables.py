@@ -77,6 +77,7 @@ SAVED = {
     "footer": CLEAN + "\nMean,1,0,0.001\nMax,2,0,0.002\nPoints,27,27,\n",
     "footer beside the table": "".join(f",{line}\n" for line in CLEAN.splitlines())
     + "Average,2,1,0,0.001\n",
+    "a remark beside a row": CLEAN.replace("\n2,0,", ",,Vt = 0.7\n2,0,"),
     "suffixes": "vgs,vds,vbs,id\n"
     + "".join(f"{g}V,{d * 1e3:g}m,0,{i * 1e6:.10g} µA\n" for g, d, _, i in POINTS),
     "names": text("V_gs,Uds,V(b),Drain Current (A)"),

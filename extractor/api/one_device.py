@@ -8,7 +8,7 @@ import numpy as np
 
 from extractor.api.ingest import read_alone
 from extractor.api.inputs import is_unnamed
-from extractor.domain.device import Device, Sweep
+from extractor.domain.device import Device, Sweep, origin_tags
 from extractor.domain.errors import ExtractorError, InputError
 from extractor.domain.units import format_quantity, format_temperature, same_temperature
 from extractor.output.text import printable
@@ -41,6 +41,8 @@ def read_one_device(files: Sequence[Listed]) -> OneDevice:
             _refuse_several("devices", (f.default_device for f, _ in read if f.folder))
     if len(read) > 1:
         _refuse_overruled(read)
+    origins = ("-".join(origin_tags(r.device.tags).values()) for r in readings)
+    _refuse_several("devices, by lot, wafer or die", filter(None, origins))
     facts = _agreed(readings)
     temp = facts.pop("temp", readings[0].temp)
     if not all(same_temperature(r.temp, temp) for r in readings):
@@ -70,9 +72,8 @@ def _read(files: Sequence[Listed]) -> tuple[list[tuple[Listed, Sequence[Reading]
         elif result.status == "refused" or not file.folder:
             alone = len(files) == 1 and is_unnamed(file.name)
             raise ExtractorError(f"{label}: " * (not alone) + printable(result.message))
-        unused = (r.columns["unused"] for r in readings if "unused" in r.columns)
-        own = [*result.notes, *(f"columns not used: {names}" for names in unused)]
-        for note in dict.fromkeys(own if readings else [f"passed over, since {result.message}"]):
+        own = result.notes if readings else [f"passed over, since {result.message}"]
+        for note in own:
             notes.setdefault(note, []).append(label)
     if not read:
         raise ExtractorError("the folder holds no I-V data; check the path")

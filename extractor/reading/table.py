@@ -48,7 +48,11 @@ def _is_data(row: Row, in_table: bool) -> bool:
     words = [cell for cell in cells if not is_number(cell)]
     if not words:
         return in_table or len(cells) > 1
-    if any(_STATISTIC.fullmatch(word) or "=" in word for word in words):
+    if any(map(_STATISTIC.fullmatch, words)):
+        return False
+    if in_table and not row.spaced and len(cells) > 2 and all(map(is_number, cells[:2])):
+        return True  # a remark stands beside it
+    if any("=" in word for word in words):
         return False
     if is_electrical(parse_heading(words[0].rstrip(":")).name):
         return False
@@ -110,7 +114,8 @@ def _blocks(headings: Headings, rows: Sequence[Row], decimal: str | None) -> lis
     grid = []
     for row in rows:
         cells = row.cells
-        if any(cells[width:]) and not COMMENT.match(cells[width]):
+        # Past an empty cell it is a remark, and has not pushed the others along.
+        if cells[width:] and cells[width] and not COMMENT.match(cells[width]):
             raise InputError(
                 f"{len(cells)} fields stand under {width} headings; name every column, "
                 "or separate with semicolons if the commas are decimal marks",
@@ -137,7 +142,13 @@ def _blocks(headings: Headings, rows: Sequence[Row], decimal: str | None) -> lis
             aliases = (heading, *(headings.aliases[i] if headings.aliases else ()))
             texts = cells_below if problem else None
             columns.append(replace(column, texts=texts, problem=problem, headings=aliases))
-    return split_groups(columns, lines)
+    blocks = split_groups(columns, lines)
+    if beside := [row.line for row in rows if any(map(is_number, row.cells[width:]))]:
+        blocks[0].notes = [
+            *blocks[0].notes,
+            f"numbers beside the table passed over, from line {beside[0]}",
+        ]
+    return blocks
 
 
 def read_rows(rows: Sequence[Row], decimal: str | None = None) -> Record | None:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -56,7 +56,10 @@ def _devices(db: sa.Connection, rows: Sequence[Any]) -> dict[int, Device]:
     ):
         tags[tag.device_id][tag.name] = tag.value
     return {
-        row.id: Device(*row[1:9], tags.get(row.id, {}), row.vdd, row.given_name) for row in rows
+        row.id: replace(
+            Device(*row[1:-2]), tags=tags.get(row.id, {}), vdd=row.vdd, given_name=row.given_name
+        )
+        for row in rows
     }
 
 
