@@ -10,9 +10,11 @@ from matplotlib.figure import Figure
 
 from extractor.analysis.check import find_flags
 from extractor.analysis.comparison import compare_samples
+from extractor.analysis.peers import with_peer_flag
 from extractor.api.comparing import samples
 from extractor.api.fitting import fits, with_equation
 from extractor.api.loading import model_of, target_sweeps
+from extractor.api.peers import unlike_peers
 from extractor.api.technologies import draft_sets
 from extractor.api.workers import Progress
 from extractor.domain.device import Device, Sweep
@@ -206,9 +208,14 @@ def report(
     for extreme in ("min", "max"):
         chosen = replace(EVERYTHING, l=extreme).choose([(s.device, s) for s in headline])
         ends[extreme] = compare_samples(chosen or headline, "flavor", (), include_faulty=False)
+    unlike = unlike_peers(store, selection)
+    subjects = (
+        replace(s, flags=with_peer_flag(s.flags, unlike.get((s.data.device.path, s.data.temp))))
+        for s in _subjects(store, targets, found, progress)
+    )
     page = render_report(
         title,
-        _subjects(store, targets, found, progress),
+        subjects,
         headline,
         ends,
         draft_sets(store, selection, False),

@@ -8,8 +8,10 @@ import numpy as np
 from extractor.analysis.check import find_flags
 from extractor.analysis.merit import FIGURES, Figure, figures_of_merit
 from extractor.analysis.operating_point import OperatingPoint, operating_point
+from extractor.analysis.peers import with_peer_flag
 from extractor.api.fitting import fits
 from extractor.api.loading import fit_sweeps, model_of, no_equation, selected_curves
+from extractor.api.peers import unlike_peers
 from extractor.api.workers import Progress
 from extractor.domain.arrays import smallest
 from extractor.domain.device import Device
@@ -66,8 +68,10 @@ def check(
     store: Store, selection: Selection = EVERYTHING, *, progress: Progress | None = None
 ) -> list[Check]:
     """Look for broken devices and bad measurements."""
+    unlike = unlike_peers(store, selection)
     return [
-        Check(c.device, c.temp, find_flags(c)) for c in selected_curves(store, selection, progress)
+        Check(c.device, c.temp, with_peer_flag(find_flags(c), unlike.get((c.device.path, c.temp))))
+        for c in selected_curves(store, selection, progress)
     ]
 
 

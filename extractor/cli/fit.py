@@ -3,6 +3,7 @@
 import functools
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -156,9 +157,16 @@ def show_fits(
 
 
 def show_latest(
-    found: Sequence["Fit"], selection: "Selection", form: str, empty: str, detail: bool
+    store: "Store",
+    found: Sequence["Fit"],
+    selection: "Selection",
+    form: str,
+    empty: str,
+    detail: bool,
 ) -> None:
     """For people, the devices' own values, unless more or a model was asked for."""
+    from extractor.analysis.peers import with_peer_flag
+    from extractor.api.peers import unlike_peers
     from extractor.cli.fit_views import fit_overview
     from extractor.domain.results import DEVICE_VALUES
     from extractor.output.screen import device_screen
@@ -168,7 +176,9 @@ def show_latest(
         show_fits(found, form, empty, detail=detail)
     elif len({(fit.device.path, fit.temp) for fit in found}) == 1:
         models = [fit for fit in found if fit.model != DEVICE_VALUES]
-        print_lines(device_screen(own[0], models, *screen_size()))
+        unlike = unlike_peers(store, selection).get((own[0].device.path, own[0].temp))
+        flagged = replace(own[0], flags=with_peer_flag(own[0].flags, unlike))
+        print_lines(device_screen(flagged, models, *screen_size()))
     else:
         print_tables(fit_overview(own, history=False))
         say("--device NAME gives errors and notes, and --model NAME one model's parameters.")
@@ -204,7 +214,7 @@ def show(selection: "Selection", history: bool, detail: bool, form: str) -> None
     else:
         if found and form == "table":
             note_own_values(store, selection)
-        show_latest(found, selection, form, empty, detail)
+        show_latest(store, found, selection, form, empty, detail)
 
 
 def _volts(name: str, texts: Sequence[str]) -> list[float] | None:

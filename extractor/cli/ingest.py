@@ -207,7 +207,7 @@ def run(
         )
         whole &= fitting.run_fit(store, selection, how)
         found = [fit for fit in extractor.fits(store, selection) if fit.device.path in read]
-        fitting.show_latest(found, selection, form, "", detail)
+        fitting.show_latest(store, found, selection, form, "", detail)
     click.get_current_context().exit(0 if whole else 1)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from extractor.analysis.comparison import Compared, Sample, chuck_temperatures
 from extractor.analysis.derived import derived_values
+from extractor.analysis.lots import compare_origins
 from extractor.domain.device import Array
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import DEVICE_VALUES, FAULTS, Fit
@@ -278,6 +279,10 @@ def render_report(
             )
             for end, found in ends.items()
         },
+        lots=[
+            (f"{found[0].tech}/{found[0].flavor} by {tag}", tables.comparison_tables(found, tag))
+            for tag, found in compare_origins(samples)
+        ],
         sets=[tables.set_table(s) for s in sets],
         trends=_trends(samples),
         devices=_device_table(rows, samples),
