@@ -34,13 +34,13 @@ _HOMES = {
         "get_release",
         "releases",
         "trace",
-        "verify",
     ),
     "api.moving": ("dump_archive", "import_archive", "restore_files"),
     "api.parameters": ("parameters",),
     "api.pictures": ("plot_fits", "plot_parameters", "report"),
     "api.readings": ("Check", "Merit", "check", "merit", "op"),
     "api.technologies": ("technology_sets",),
+    "api.verifying": ("verify",),
     "domain.device": ("Device",),
     "domain.errors": ("ExtractorError", "UsageError"),
     "domain.results": ("Estimate", "Fit", "FitOptions"),
@@ -89,13 +89,13 @@ if TYPE_CHECKING:
         get_release,
         releases,
         trace,
-        verify,
     )
     from extractor.api.moving import dump_archive, import_archive, restore_files
     from extractor.api.parameters import parameters
     from extractor.api.pictures import plot_fits, plot_parameters, report
     from extractor.api.readings import Check, Merit, check, merit, op
     from extractor.api.technologies import technology_sets
+    from extractor.api.verifying import verify
     from extractor.domain.device import Device
     from extractor.domain.errors import ExtractorError, UsageError
     from extractor.domain.results import Estimate, Fit, FitOptions

@@ -1,34 +1,24 @@
 """Releases: freeze, list, compare, trace and verify them."""
 
-import hashlib
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 
-from extractor.analysis.batch import Job, Task
 from extractor.analysis.difference import Difference, differences
 from extractor.analysis.technology import METHOD_VERSION
-from extractor.api.fitting import fits, run_fits, why_no_fit
-from extractor.api.loading import fit_sweeps, installed_model
-from extractor.api.technologies import draft_set, draft_sets
-from extractor.api.workers import Progress
+from extractor.api.fitting import fits, why_no_fit
+from extractor.api.technologies import draft_sets
 from extractor.domain.display import Shown, View, describe
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.results import Fit
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.technology import Release
-from extractor.fitting.engine import ENGINE_VERSION
-from extractor.registry import load_plugins
 from extractor.store import releases as stored
 from extractor.store.connection import Store, reading, writing
-from extractor.store.devices import Origin, file_content, origins
+from extractor.store.devices import Origin, origins
 from extractor.store.fits import fits_by_id, measurements_of
 from extractor.store.releases import ReleaseSummary
 from extractor.store.sets import save_set
-
-# Another processor or SciPy rounds differently, which moves a result by far less than this.
-_REPRODUCED = 1e-6
-_REPRODUCED_SIGMAS = 0.05
 
 
 @dataclass(frozen=True, repr=False)
@@ -169,46 +159,3 @@ def traces_of(store: Store, found: Sequence[Fit]) -> list[Trace]:
         behind = measurements_of(db, (fit.id for fit in found))
         files = origins(db, (i for ids in behind.values() for i in ids))
     return [Trace(fit, tuple(files[i] for i in behind[fit.id])) for fit in found]
-
-
-def verify(
-    store: Store, release: str, *, jobs: int = 1, progress: Progress | None = None
-) -> list[Difference]:
-    """Fit a release again from its stored points and options, and return what differs."""
-    registry, frozen = load_plugins(), get_release(store, release)
-    traces = trace(store, release=frozen.label)
-    for origin in {origin.sha256: origin for t in traces for origin in t.files}.values():
-        with reading(store) as db:
-            if hashlib.sha256(file_content(db, origin.sha256)).hexdigest() != origin.sha256:
-                raise ExtractorError(
-                    f"the stored copy of {origin.file_name} is damaged; "
-                    "restore the store from a backup"
-                )
-    old = {t.fit.id: t.fit for t in traces}
-    models = {fit.model: installed_model(registry, fit) for fit in old.values()}
-    tasks = (
-        Task(
-            (f.id, f.temp),
-            f.device,
-            f.temp,
-            sweeps,
-            [Job(models[f.model], f.options, (ENGINE_VERSION, models[f.model].version))],
-        )
-        for f, sweeps in fit_sweeps(store, list(old.values()))
-    )
-    new = {}
-    for (number, _), _, outcome in run_fits(tasks, len(old), jobs):
-        new[number] = replace(old[number], **vars(outcome))
-        if progress:
-            progress(len(new), len(old))
-    sets = [
-        draft_set(store, registry, [new[i] for i in s.fit_ids], s.temp, s.include_faulty)
-        for s in frozen.sets
-    ]
-    found = differences(
-        (list(old.values()), frozen.sets),
-        (list(new.values()), sets),
-        _REPRODUCED,
-        _REPRODUCED_SIGMAS,
-    )
-    return [difference for difference in found if difference.significant]
