@@ -35,7 +35,8 @@ _HOMES = {
         "releases",
         "trace",
     ),
-    "api.moving": ("dump_archive", "import_archive", "restore_files"),
+    "api.moving": ("dump_archive", "import_archive"),
+    "api.originals": ("restore_files",),
     "api.parameters": ("parameters",),
     "api.pictures": ("plot_fits", "plot_parameters", "report"),
     "api.readings": ("Check", "Merit", "check", "merit", "op"),
@@ -90,7 +91,8 @@ if TYPE_CHECKING:
         releases,
         trace,
     )
-    from extractor.api.moving import dump_archive, import_archive, restore_files
+    from extractor.api.moving import dump_archive, import_archive
+    from extractor.api.originals import restore_files
     from extractor.api.parameters import parameters
     from extractor.api.pictures import plot_fits, plot_parameters, report
     from extractor.api.readings import Check, Merit, check, merit, op
