@@ -17,4 +17,4 @@ def compare_origins(samples: Sequence[Sample]) -> Iterator[tuple[str, list[Compa
         tag = next((n for n in names if len({s.device.tags.get(n) for s in members}) > 1), None)
         if tag:
             rows = compare_samples(members, tag, (), include_faulty=False)
-            yield tag, against_baseline(rows, rows[0].group, tag, any_length=False)
+            yield tag, against_baseline(rows, min(row.group for row in rows), tag, any_length=False)

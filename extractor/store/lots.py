@@ -107,8 +107,8 @@ def _apart(db: sa.Connection, reading: Reading, namesake: Any) -> tuple[Reading,
     unsaid = [k for k in ("w", "l", "m") if getattr(new, k) is None or k in reading.assumed]
     sizes = {k: getattr(namesake, k) for k in unsaid if getattr(namesake, k) != getattr(new, k)}
     notes = [
-        f"the store has this device's name with another {' or '.join(origin)}, so it is kept apart "
-        f"as NAME@{'-'.join(origin).upper()}; --device NAME selects both"
+        f"a device of this name is stored with another {' or '.join(origin)}, so this one is kept "
+        f"apart, with @ and its {' and '.join(origin)} after the name; --device selects both"
     ]
     notes += [f"it takes {', '.join(sizes)} from the stored device of its name"] * bool(sizes)
     return replace(reading, device=replace(new, name=name, given_name=new.name, **sizes)), notes
