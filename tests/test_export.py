@@ -26,16 +26,17 @@ def expected(store, selection, sign):
 def assert_same(simulated, predicted):
     large = np.abs(predicted) > 1e-9
     assert large.sum() > 100
-    np.testing.assert_allclose(simulated[large], predicted[large], rtol=1e-3)
+    np.testing.assert_allclose(simulated[large], predicted[large], rtol=1e-5)
     # A swept Vds misses 0 by a rounding error, which an exponential can magnify.
     assert np.abs(simulated[~large & (predicted != 0)]).max(initial=0) < 1.1e-9
 
 
 def run_card(text, instance, sign, celsius=27):
-    # The junctions and gmin are the simulator's own, so they are turned down.
+    # The junctions and gmin are the simulator's own, so they are turned down. So is reltol:
+    # ngspice accepts a step along the last point's tangent if it is within that, 0.1% by default.
     netlist = (
         f"{text.replace('LEVEL=1', 'LEVEL=1 IS=0')}\n{instance}\nvg g 0 0\nvd d 0 0\n"
-        f"vb b 0 0\n.options gmin=1e-16 temp={celsius}"
+        f"vb b 0 0\n.options gmin=1e-16 reltol=1e-7 temp={celsius}"
     )
     dc = (
         f"dc vd {-0.3 * sign} {1.8001 * sign} {0.1 * sign} vg {-0.2 * sign} "
