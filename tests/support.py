@@ -88,12 +88,12 @@ def sweep(law, biases, rng=None, relative=0.0, floor=0.0, **values):
     return Sweep(*biases, current)
 
 
-def fitted(model, sweeps, device=NMOS, temp=300.15, **options):
-    data = Curves(device, temp, sweeps)
+def fitted(model, sweeps, device=NMOS, temp=300.15, direction="first", **options):
+    data = Curves(device, temp, sweeps, direction)
     outcome = fit_model(
         MODELS[model] if isinstance(model, str) else model,
         data,
-        FitOptions(**options),
+        FitOptions(direction=direction, **options),
         find_flags(data),
     )
     assert outcome.status != "failed", outcome.reason
