@@ -202,6 +202,8 @@ class Points:
     def ambipolar(self) -> bool:
         """Whether the other carrier conducts too, so the current rises either side of a dip."""
         for curve in self.transfer_at()[:1]:
+            if not 2 <= curve.y.argmin() < len(curve.y) - 2:
+                return False  # each branch needs two points of its own, since one may be a glitch
             dip, ends = curve.y.min(), min(median(curve.y[:3]), median(curve.y[-3:]))
             branch = max(MIN_AMBIPOLAR_RISE * dip, MIN_AMBIPOLAR_SHARE * curve.y.max())
             return bool(ends > branch + _CLEAR_OF_NOISE * self.noise.at(np.array(ends)))
