@@ -9,6 +9,8 @@ from extractor.domain.device import Array
 
 _AT_LIMIT = 1e-3  # a source holds its current limit to about this fraction
 _OVERSHOOT = 0.01  # a curve heading this far past its plateau was cut off, not saturating
+_HEADING_SIGMAS = 3  # of the extrapolation's own noise, which alone must not pass for an overshoot
+_LEAST_OVERSHOOT_SIGMAS = 60  # of one point's noise: averaging removes no drift or misfit
 _OFFSET = 1e-4  # of the largest current: it then hides all but four decades
 _SPIKE_SIGMAS = 8  # never reached by chance
 _SPIKE_SIZE = 0.03  # of the current: smaller ones cannot move a parameter
@@ -17,7 +19,8 @@ _SPIKE_SIZE = 0.03  # of the current: smaller ones cannot move a parameter
 def current_limit(transfer: list[Curve], output: list[Curve], noise: Noise) -> float | None:
     """The current above which one measurement's points are clipped, if they are."""
     top = max([c.y.item(-1) for c in transfer + output], default=0.0)
-    limit = top * (1 - _AT_LIMIT - 6 * noise.relative) - 6 * noise.floor
+    sigma = top * noise.relative + noise.floor
+    limit = top * (1 - _AT_LIMIT) - 6 * sigma
     if limit < 0.8 * top or top <= 0:
         return None
     # Ideal curves with no slope in saturation end flat at any current.
@@ -25,12 +28,12 @@ def current_limit(transfer: list[Curve], output: list[Curve], noise: Noise) -> f
         0.01 * top < c.y[-1] < limit and c.y[-1] == c.y[-2] == c.y[-3] for c in output
     )
     for curve in transfer if ideal else transfer + output:
-        if curve.y.item(-1) >= limit <= curve.y.item(-2) and _cut_off(curve, limit, top):
+        if curve.y.item(-1) >= limit <= curve.y.item(-2) and _cut_off(curve, limit, top, sigma):
             return limit
     return None
 
 
-def _cut_off(curve: Curve, limit: float, top: float) -> bool:
+def _cut_off(curve: Curve, limit: float, top: float, sigma: float) -> bool:
     below = where(curve.y < limit)
     if not len(below):
         return False
@@ -42,11 +45,12 @@ def _cut_off(curve: Curve, limit: float, top: float) -> bool:
     x = curve.x[edge - reach : edge + reach] - curve.x[edge]
     powers = (x / x[0])[:, None] ** np.arange(min(reach, 3))
     before = powers[:reach].T
-    trend = np.linalg.solve(before.dot(before.T), before.dot(curve.y[edge - reach : edge]))
-    heading = largest(
-        powers[reach:][x[reach:] <= -2 * x[0]].dot(trend)
-    )  # no further: it is a guess
-    return bool(heading - top > _OVERSHOOT * top + 10 * (top - limit - _AT_LIMIT * top))
+    ahead = powers[reach:][x[reach:] <= -2 * x[0]]  # no further: it is a guess
+    gains = ahead.dot(np.linalg.solve(before.dot(before.T), before))
+    heading = gains.dot(curve.y[edge - reach : edge])
+    # The parabola magnifies its points' noise, the more so where the steps widen.
+    sigmas = np.maximum(_HEADING_SIGMAS * np.linalg.norm(gains, axis=1), _LEAST_OVERSHOOT_SIGMAS)
+    return bool((heading - top > _OVERSHOOT * top + sigmas * sigma).any())
 
 
 def spikes(curves: Family, scatter: Scatter, noise: Noise) -> Array:
