@@ -244,7 +244,10 @@ def _objection(data: Points, found: AnyPoints, held: Held) -> str:
     )
     if one_gate and not (ideal and 0 < (data.vds > vov)[strong].mean() < 1):
         return "one gate voltage does not show the threshold; add points at another"
-    if not found.vt_error <= MAX_VT_ERROR * vov[strong].max():
+    # With β held, Vt is solved for and not extrapolated, so the stated assumptions may stand.
+    solved = "kp" in held and "vt0" not in held
+    error = found.error_if_assumed("vt0") if solved else found.vt_error
+    if not error <= MAX_VT_ERROR * vov[strong].max():
         return "the points lie too far above threshold to place it; add some nearer the turn-on"
     return ""
 
