@@ -72,3 +72,5 @@ def test_gate_induced_leakage_is_not_a_second_carrier():
 @guards(points, MIN_AMBIPOLAR_RISE=0.0)
 def test_a_path_beside_the_channel_is_not_a_second_carrier():
     assert not measured(grid(steps(-3, 3, 0.05), 0.05), leak=1e-5).ambipolar
+    biases = grid(steps(-3, 3, 0.05), 0.05)
+    assert not measured(biases, leak=1e-5 * (1 - 0.05 * biases[0])).ambipolar

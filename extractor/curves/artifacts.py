@@ -12,6 +12,7 @@ _OVERSHOOT = 0.01  # a curve heading this far past its plateau was cut off, not 
 _HEADING_SIGMAS = 3  # of the extrapolation's own noise, which alone must not pass for an overshoot
 _LEAST_OVERSHOOT_SIGMAS = 60  # of one point's noise: averaging removes no drift or misfit
 _OFFSET = 1e-4  # of the largest current: it then hides all but four decades
+_RISE_SIGMAS = 4  # of the noise floor: a smaller rise between two points may not show
 _SPIKE_SIGMAS = 8  # never reached by chance
 _SPIKE_SIZE = 0.03  # of the current: smaller ones cannot move a parameter
 
@@ -84,10 +85,16 @@ def plateau(curve: Curve, noise_floor: float) -> float:
         if least < -3 * noise_floor and largest(off) < 0 and -median(off) > 3 * noise_floor:
             return -median(off)
         return abs(least) if not -5 * noise_floor < least < 0 else 0.0
-    if lowest > 0:
+    # Noise can put the lowest point a little way up a slow rise, which is no plateau.
+    quarter = max(len(y) // 4, 1)
+    rise = largest(np.log(y[quarter:] / y[:-quarter])) / quarter
+    hidden = _RISE_SIGMAS * noise_floor
+    rising = rise > 0 and y.item(-1) - least > 2 * hidden
+    blur = min(int(hidden / least / rise), quarter) if rising else 0
+    if lowest > blur:
         return least
-    stride = max(len(y) // 40, 1)
-    x, log = curve.x[lowest::stride], np.log(y[lowest::stride])
+    stride = max(len(y) // 40, blur, 1)
+    x, log = curve.x[::stride], np.log(y[::stride])
     slopes = (log[1:] - log[:-1]) / (x[1:] - x[:-1])
     # Toward weak inversion a channel only gets steeper, so a flatter end is another path.
     return least if len(slopes) < 2 or slopes[0] < 0.5 * largest(slopes) else 0.0
