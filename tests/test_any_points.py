@@ -91,6 +91,11 @@ def test_curves_picked_off_a_datasheet(seed):
     assert not found.faulty
 
 
+def test_a_datasheets_curves_are_neither_clipped_nor_ambipolar():
+    for found in (lab.datasheet(seed).fit() for seed in range(20)):
+        assert "compliance" not in found.flags and "ambipolar" not in str(found.notes)
+
+
 def problem(seed, points, **ranges):
     """Saturated points: two at one Vds, and a third at another."""
     b = lab.Bench(seed, **IDEAL | ranges)
@@ -137,6 +142,15 @@ def test_a_held_lambda_replaces_the_assumption(seed):
 def test_one_point_and_a_held_threshold_give_kp(seed):
     b = problem(seed, 1, lam=(0,))
     b.check(b.fit(fix={"vt0": b.truth("vt0")}), "kp", rel=1e-3)
+
+
+@seeds
+@pytest.mark.parametrize("model", ["device", "square-law"])
+def test_one_point_and_a_held_kp_give_the_threshold(model, seed):
+    b = problem(seed, 1, lam=(0,))
+    found = b.fit(model, fix={"kp": b.part.kp})
+    b.check(found, "vt0", rel=1e-3)
+    assert found.params["vt0"].stderr is None and "θ = 0" in found.params["vt0"].note
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -48,7 +48,7 @@ MODERATE_INVERSION = 0.05  # V
 MODERATE_INVERSION_SHARE = 0.015  # of the top overdrive: the same, for a thick oxide
 FIRST_DISTRUST = 3.0  # times that overdrive, while Vt is only a guess
 
-_ROUNDS = 3
+_ROUNDS = (3, 8)  # the fewest, and the most
 _LEAST_NOISE = 1e-5  # of the current, which keeps the weights of exact data finite
 _SYMBOLS = {"lambda": "λ", "theta": "θ"}
 
@@ -172,7 +172,7 @@ def _fit_with_corrections(
     # Some misfit is allowed at first, or on exact data the restraints would count for nothing.
     values, excess = start, MAX_EXACT_MISFIT**2
     # Each round takes its weights, and what it frees, from the one before.
-    for round_ in range(_ROUNDS):
+    for round_ in range(_ROUNDS[1]):
         vov = overdrive(data, values, points)
         drive = max(float(vov.max()), MIN_OVERDRIVE)
         free, usual = _freed(data, points, values, held, drive, with_lambda=round_ > 0)
@@ -186,7 +186,11 @@ def _fit_with_corrections(
         fit = fit_current(data, points, values, free, np.hypot(noise, misfit), usual)
         strong = overdrive(data, fit.values, points) > 2 * width
         beyond = (fit.residuals**2 - 2 * noise**2)[strong]
+        allowed = excess
         values, excess = fit.values, max(beyond.mean(), 0.0) if len(beyond) else 0.0
+        # While the misfit still halves, it was the restraints' doing and not the equation's.
+        if round_ + 1 >= _ROUNDS[0] and not 4 * excess < allowed:
+            break
     assumed = ["lambda"] * ("lambda" not in (*free, *usual, *held))
     # One that stayed at zero, and would follow its restraint, was not shown by the points.
     assumed += [
