@@ -56,6 +56,26 @@ def test_a_flat_floor_is_subtracted():
     assert slope_factor(measured(leaky(lambda g: 1e-9))).value == approx(1.3, rel=0.06)
 
 
+def test_a_floor_that_leaves_two_clean_decades_is_subtracted_too():
+    for amps in (1e-10, 2e-10, 3e-10):
+        assert slope_factor(measured(leaky(lambda g, i=amps: i))).value == approx(1.3, rel=0.03)
+
+
+def test_the_error_covers_moderate_inversion_and_leakage():
+    for amps in np.geomspace(1e-12, 5e-10, 8):
+        for rise in (0, 1):
+            law = leaky(lambda g, i=amps, rise=rise: i * (1 + rise * g))
+            found = slope_factor(measured(law, noise=0.003))
+            assert abs(found.value - 1.3) < 3 * found.error < 0.2
+
+
+@guards(rules, MIN_OVER_SCATTER=0.0)
+def test_an_exponential_that_only_touches_the_noise_floor_gives_its_n():
+    for rng in map(np.random.default_rng, range(200)):
+        points = sweep(weak, grid(steps(0, 0.5, 0.01), 0.1), rng, 0.002, 1e-13)
+        assert slope_factor(Curves(NMOS, 300.15, [points])).value == approx(1.4, rel=0.02)
+
+
 @guards(rules, MIN_OVER_DRIFT=0.0)
 def test_a_floor_that_moves_with_the_gate_is_not_subtracted():
     found = slope_factor(measured(leaky(lambda g: 1e-9 * (1 + 2.5 * np.minimum(g, 0.6)))))
