@@ -104,6 +104,7 @@ STEADY = {
     "clm": {"vt0": 0.002, "kp": 0.015, "lambda": 0.05},
     "body-effect": {"vt0": 0.002, "kp": 0.015, "lambda": 0.05, "gamma": 0.005},
     "subthreshold": {"n": 0.005, "i0": 0.02},
+    "velocity-saturation": {"vt0": 0.01, "kp": 0.02, "theta": 0.1, "lambda": 0.15},
     "all-region": {"vt0": 0.015, "kp": 0.02, "gamma": 0.05, "n": 0.05},
 }
 
@@ -112,3 +113,12 @@ STEADY = {
 @pytest.mark.parametrize("model", STEADY)
 def test_no_fit_jumps_when_a_gate_step_moves_by_20_mv(model, seed):
     assert_no_jump(model, seed, STEADY[model])
+
+
+@pytest.mark.parametrize("seed", [0, 1])  # short channels
+def test_the_devices_ec_does_not_jump(seed):
+    assert_no_jump("device", seed, {"ec": 0.05})
+
+
+def test_velocity_saturation_does_not_jump_where_lambda_is_slight():
+    assert_no_jump("velocity-saturation", 6, STEADY["velocity-saturation"])

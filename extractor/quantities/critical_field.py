@@ -17,7 +17,7 @@ MIN_FIELD_SHARE = 0.1  # of Ec: a lower field bends the current no more than a l
 PRECISE_EC = 0.02  # unless the points fix Ec as closely as this,
 MIN_PRECISE_FIELD_SHARE = 0.01  # and the field reaches this: the equation itself is no better
 MAX_EC_ERROR = 0.25  # of Ec: past this a 95% interval spans a factor of three
-FADE_IN = (0.1, 0.25)  # V of overdrive, over which moderate inversion ends
+FADE_IN = (0.1, 0.4)  # V of overdrive, over which moderate inversion ends
 FADE_OUT = (0.5, 0.7)  # of Vdd − Vt for the gate, and of Vdd for the drain
 MIN_DRIVE_SHARE = 0.5  # of Vdd, for Vdd − Vt: a threshold near the supply leaves no window
 KNEE_SHARE = 0.5  # of Vov: velocity saturation brings the knee this far forward
@@ -63,7 +63,8 @@ def critical_field(data: Points, held: Held) -> Extracted:
         return Extracted(None, long or "it needs points in triode and in saturation, at two Vgs")
     for widening in 1.25 ** np.arange(30):
         fade = 1 - _ramp(np.maximum(vov / drive, data.vds / vdd) / widening, *FADE_OUT)
-        weights = strong * _ramp(vov, *FADE_IN) * fade
+        # Squared, since a relative residual is most sensitive to Vt just where a curve comes in.
+        weights = strong * _ramp(vov, *FADE_IN) ** 2 * fade
         if _has_knee(data, weights > MIN_KNEE_WEIGHT, vov):
             break
     top = float(np.mean(FADE_OUT)) * widening

@@ -23,6 +23,7 @@ from ._parameters import PHI
 
 STRONG = 0.15  # V of overdrive: moderate inversion ends about here
 FULL_WEIGHT = 0.35  # V of overdrive: points fade in up to here, so that none makes a fit jump
+FULL_COUNT = 0.7  # V of overdrive: from here, each point of a gate step counts in full
 ZERO_BIAS = 2e-3  # V: a body bias under this is the meter's offset
 
 
@@ -41,6 +42,18 @@ def faded_in(vov: Array, points: Array) -> Array:
     weights = np.clip((vov - STRONG) / (FULL_WEIGHT - STRONG), 0.01, 1.0)
     scaled: Array = weights / weights[points].max(initial=0.01)
     return scaled
+
+
+def shared_by_gate_step(data: Curves, vov: Array, points: Array) -> Array:
+    """Weights by which a gate step counts as one point at the edge of strong inversion.
+
+    A relative residual is most sensitive to Vt there, so a whole output curve would take Vt over
+    as soon as it came in. Its count grows by the same factor for each millivolt instead.
+    """
+    crowd = np.maximum(np.bincount(data.gate_level, points), 1)[data.gate_level]
+    grown = np.clip((vov - STRONG) / (FULL_COUNT - STRONG), 0.0, 1.0)
+    weights: Array = np.sqrt(crowd ** (grown - 1))
+    return weights
 
 
 def fixed(found: Found) -> dict[str, float]:
