@@ -29,12 +29,13 @@ def current_limit(transfer: list[Curve], output: list[Curve], noise: Noise) -> f
         0.01 * top < c.y[-1] < limit and c.y[-1] == c.y[-2] == c.y[-3] for c in output
     )
     for curve in transfer if ideal else transfer + output:
-        if curve.y.item(-1) >= limit <= curve.y.item(-2) and _cut_off(curve, limit, top, sigma):
+        flat = curve.y.item(-1) >= limit <= curve.y.item(-2)
+        if flat and _cut_off(curve, limit, top, sigma, any(curve is c for c in output)):
             return limit
     return None
 
 
-def _cut_off(curve: Curve, limit: float, top: float, sigma: float) -> bool:
+def _cut_off(curve: Curve, limit: float, top: float, sigma: float, is_output: bool) -> bool:
     below = where(curve.y < limit)
     if not len(below):
         return False
@@ -48,7 +49,11 @@ def _cut_off(curve: Curve, limit: float, top: float, sigma: float) -> bool:
     before = powers[:reach].T
     ahead = powers[reach:][x[reach:] <= -2 * x[0]]  # no further: it is a guess
     gains = ahead.dot(np.linalg.solve(before.dot(before.T), before))
-    heading = gains.dot(curve.y[edge - reach : edge])
+    y = curve.y[edge - reach : edge]
+    heading = gains.dot(y)
+    if is_output:  # a channel's only flattens, so it stays under its own chord
+        chord = (y[-1] - y[0]) / (x[reach - 1] - x[0])
+        heading = np.minimum(heading, y[0] + chord * (x[reach : reach + len(ahead)] - x[0]))
     # The parabola magnifies its points' noise, the more so where the steps widen.
     sigmas = np.maximum(_HEADING_SIGMAS * np.linalg.norm(gains, axis=1), _LEAST_OVERSHOOT_SIGMAS)
     return bool((heading - top > _OVERSHOOT * top + sigmas * sigma).any())
