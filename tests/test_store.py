@@ -182,9 +182,8 @@ def test_removal_takes_the_fits_and_leaves_no_orphan(store, files):
     assert [s.files for s in extractor.devices(store)] == [("m1_idvg.csv",)]
     extractor.remove(store, Selection(device="m1"))
     with reading(store) as db:
-        assert not any(
-            db.execute(table.select()).first() for table in schema.metadata.tables.values()
-        )
+        tables = schema.metadata.tables
+        assert [name for name in tables if db.execute(tables[name].select()).first()] == ["last_id"]
 
 
 def test_selection_treats_names_as_text(store):

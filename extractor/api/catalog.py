@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from extractor.domain.device import Device
@@ -46,6 +46,7 @@ class Removal:
     fits: int
     sets: int
     devices: tuple[str, ...]  # as tech/flavor/name
+    _ids: frozenset[int] = field(default=frozenset(), compare=False, repr=False)  # of measurements
 
 
 def devices(store: Store, selection: Selection = EVERYTHING) -> list[DeviceSummary]:
@@ -111,9 +112,17 @@ def _wanted(file: str) -> tuple[str, str | None]:
 
 
 def remove(
-    store: Store, selection: Selection, *, files: str | Sequence[str] = (), dry_run: bool = False
+    store: Store,
+    selection: Selection,
+    *,
+    files: str | Sequence[str] = (),
+    dry_run: bool = False,
+    confirmed: Removal | None = None,
 ) -> Removal:
-    """Delete the selected devices' files, or only `files` (globs, or paths), with their fits."""
+    """Delete the selected devices' files, or only `files` (globs, or paths), with their fits.
+
+    `confirmed` is the result of a dry run. If the removal would now differ, it is refused.
+    """
     if selection.models:
         raise UsageError("remove deletes measurements, so it takes no --model")
     if not files and selection == EVERYTHING:
@@ -124,6 +133,13 @@ def remove(
         if not doomed:
             raise ExtractorError(NOTHING_SELECTED)
         fits, sets = removal.dependents(db, doomed)
+        paths = tuple(sorted(set(doomed.values())))
+        result = Removal(len(doomed), len(fits), len(sets), paths, frozenset(doomed))
+        if confirmed and (confirmed, confirmed._ids) != (result, result._ids):
+            raise ExtractorError(
+                "nothing was removed, because another command has changed the selected devices "
+                "since you were asked; run this one again"
+            )
         if not dry_run:
             removal.remove_measurements(db, doomed, fits, sets)
-    return Removal(len(doomed), len(fits), len(sets), tuple(sorted(set(doomed.values()))))
+    return result

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -117,22 +118,35 @@ def ingest(
     template = _Task(
         (), list(load_plugins().readers.values()), Pattern(pattern) if pattern else None
     )
-    if store and replace:
-        files = list(_as_corrections(store, files, template.pattern))
+    # A correction is one transaction, since the facts that it keeps decide how its files are read.
+    with writing(store) if store and replace and not dry_run else nullcontext():
+        if store and replace:
+            files = list(_as_corrections(store, files, template.pattern))
+        return _ingest(None if dry_run else store, files, template, replace, jobs, progress)
+
+
+def _ingest(
+    store: Store | None,
+    files: Sequence[Listed],
+    template: _Task,
+    correcting: bool,
+    jobs: int,
+    progress: Progress | None,
+) -> list[FileResult]:
     reads = run_tasks(
         _read_all, _tasks(template, files), lambda task: _tasks(task, task.files, 1), _lost,
         min(jobs, len(files) // _FILES_PER_TASK),
     )  # fmt: skip
     intake, results, names = (
-        Intake(replace, [i for file in files for i in file.replaces]),
+        Intake(correcting, [i for file in files for i in file.replaces]),
         [],
         {file.name for file in files},
     )
     for batch in _batches(reads):
-        if store is None or dry_run:
+        if store is None:
             results += [read.result for read in batch]
         else:
-            results += _store(store, intake, batch, replace, names)
+            results += _store(store, intake, batch, correcting, names)
         if progress:
             progress(len(results), len(files))
     return [_worded(file, result) for file, result in zip(files, results, strict=True)]

@@ -55,28 +55,28 @@ def create_release(
             raise UsageError(
                 f"{text!r} cannot name a release: use 1 to 100 printable characters, and no @"
             )
-    found = fits(store, selection)
-    chosen = [fit for fit in found if _admitted(fit, include_poor, include_faulty)]
-    if not chosen:
-        raise ExtractorError(
-            "no fit to release: the selected ones are poor, faulty or skipped; "
-            "see --include-poor and --include-faulty"
-            if found
-            else why_no_fit(store, selection)
-        )
-    if stale := [fit for fit in chosen if fit.stale]:
-        raise ExtractorError(
-            f"the files or the supply of {stale[0].device.path} have changed since its fit; "
-            "run `extractor fit` first"
-        )
-    drafts = [d for d in draft_sets(store, selection, include_faulty) if d.fit_ids]
-    recipe = {
-        "selection": asdict(selection),
-        "include_poor": include_poor,
-        "include_faulty": include_faulty,
-    }
-    note = note.encode(errors="replace").decode().replace("\0", "")
     with writing(store) as db:
+        found = fits(store, selection)
+        chosen = [fit for fit in found if _admitted(fit, include_poor, include_faulty)]
+        if not chosen:
+            raise ExtractorError(
+                "no fit to release: the selected ones are poor, faulty or skipped; "
+                "see --include-poor and --include-faulty"
+                if found
+                else why_no_fit(store, selection)
+            )
+        if stale := [fit for fit in chosen if fit.stale]:
+            raise ExtractorError(
+                f"the files or the supply of {stale[0].device.path} have changed since its fit; "
+                "run `extractor fit` first"
+            )
+        drafts = [d for d in draft_sets(store, selection, include_faulty) if d.fit_ids]
+        recipe = {
+            "selection": asdict(selection),
+            "include_poor": include_poor,
+            "include_faulty": include_faulty,
+        }
+        note = note.encode(errors="replace").decode().replace("\0", "")
         set_ids = [save_set(db, draft, METHOD_VERSION) for draft in drafts]
         stored.save_release(db, name, version, note, recipe, chosen, set_ids)
         return stored.load_release(db, f"{name}@{version}")

@@ -37,8 +37,8 @@ def technology_sets(
     if history:
         with reading(store) as db:
             return set_history(db, selection)
-    drafts = draft_sets(store, selection, include_faulty)
     with writing(store) as db:
+        drafts = draft_sets(store, selection, include_faulty)
         return sets_by_id(db, [save_set(db, draft, METHOD_VERSION) for draft in drafts])
 
 

@@ -190,7 +190,7 @@ def remove(selection: "Selection", files: Sequence[str], yes: bool) -> None:
         click.confirm(
             f"Delete {printable(what)}? (--yes skips this question)", abort=True, err=True
         )
-    extractor.remove(store, selection, files=files)
+    extractor.remove(store, selection, files=files, confirmed=doomed)
     say(f"Removed {what}.")
 
 

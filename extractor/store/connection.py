@@ -100,6 +100,7 @@ class Store:
         public = sa.URL.create("postgresql", url.username, None, url.host, url.port, url.database)
         self.name = str(url.database) if self._is_file else public.render_as_string()
         self._in_memory, self._lost = self.name == _MEMORY, False
+        self._thread = threading.local()  # `db` is the write that this thread has begun
         self._turn: AbstractContextManager[Any] = (
             threading.RLock() if self._in_memory else nullcontext()
         )
@@ -194,9 +195,16 @@ def _connected(store: Store) -> Iterator[sa.Connection]:
         raise store._failure(error) from None
 
 
+def _begun(store: Store) -> sa.Connection | None:
+    return getattr(store._thread, "db", None) if isinstance(store, Store) else None
+
+
 @contextmanager
 def reading(store: Store) -> Iterator[sa.Connection]:
     """One consistent view. Keep it short: on SQLite, writers wait for it to end."""
+    if begun := _begun(store):
+        yield begun
+        return
     with _connected(store) as db:
         if db.dialect.name == "sqlite":
             db.exec_driver_sql("BEGIN")
@@ -207,8 +215,19 @@ def reading(store: Store) -> Iterator[sa.Connection]:
 
 @contextmanager
 def writing(store: Store) -> Iterator[sa.Connection]:
-    """All of it is stored, or none."""
+    """All of it is stored, or none.
+
+    Whatever the thread reads or writes meanwhile joins this transaction, so that what is written
+    cannot rest on rows that another writer has since changed.
+    """
+    if begun := _begun(store):
+        yield begun
+        return
     with _connected(store) as db:
         take_turn(db)
-        yield db
+        store._thread.db = db
+        try:
+            yield db
+        finally:
+            store._thread.db = None
         db.commit()

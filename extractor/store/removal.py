@@ -8,7 +8,7 @@ from extractor.domain.errors import ExtractorError
 from extractor.domain.selection import Selection, matches
 from extractor.store import schema as s
 from extractor.store.devices import named_devices
-from extractor.store.rows import change_in, linked, where_in
+from extractor.store.rows import change_in, linked, reserve_ids, where_in
 
 
 def select_measurements(
@@ -53,6 +53,7 @@ def remove_measurements(
     db: sa.Connection, ids: Collection[int], fits: set[int], sets: set[int]
 ) -> None:
     """`fits` and `sets` are their `dependents`."""
+    reserve_ids(db)
     devices = linked(db, s.fit.c.device_id, s.fit.c.id, fits)
     for column, doomed in (
         (s.set_fit.c.technology_set_id, sets),

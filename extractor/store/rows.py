@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
+from extractor.store import schema
+
 T = TypeVar("T")
 _PER_QUERY = 500  # ids in one IN (...), under every database's limit on parameters
 
@@ -41,7 +43,20 @@ def change_in(
 
 
 def next_id(db: sa.Connection, table: sa.Table) -> int:
-    return int(db.exec_driver_sql(f'SELECT max(id) FROM "{table.name}"').scalar() or 0) + 1
+    """One that no row has ever had: a command may still hold the id of a deleted row."""
+    highest = db.exec_driver_sql(
+        f'SELECT (SELECT max(id) FROM "{table.name}"), '
+        f"(SELECT value FROM last_id WHERE table_name = '{table.name}')"
+    ).one()
+    return max(int(number or 0) for number in highest) + 1
+
+
+def reserve_ids(db: sa.Connection) -> None:
+    """Call it before deleting rows, so that `next_id` passes over their ids."""
+    tables = (table for table in schema.metadata.tables.values() if "id" in table.c)
+    marks = [{"table_name": table.name, "value": next_id(db, table) - 1} for table in tables]
+    db.execute(schema.last_id.delete())
+    insert_all(db, schema.last_id, marks)
 
 
 def insert(db: sa.Connection, table: sa.Table, **values: Any) -> int:
