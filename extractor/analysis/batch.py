@@ -4,16 +4,17 @@ import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from extractor.analysis.check import find_flags
 from extractor.domain.device import Device, Direction, Sweep
-from extractor.domain.results import FitOptions, Outcome
+from extractor.domain.results import DEVICE_VALUES, FitOptions, Outcome
 from extractor.fitting.curves import Curves
 from extractor.fitting.engine import ENGINE_VERSION, fit_model
+from extractor.fitting.fingerprint import fingerprint
 from extractor.fitting.model import Model
 
 Key = tuple[int, float]
@@ -24,6 +25,13 @@ class Job:
     model: Model
     options: FitOptions
     versions: tuple[str, str]  # of the engine and the model, as the sender has them
+
+    @cached_property
+    def fingerprint(self) -> str | None:
+        """Taken in the worker, whose copy of the plugin is the one that fits."""
+        if self.model.name == DEVICE_VALUES:
+            return None
+        return fingerprint(self.model.with_choices(self.options.choices))
 
 
 @dataclass(frozen=True)
@@ -89,7 +97,8 @@ def _outcome(job: Job, device: tuple[Curves, dict[str, str]] | Outcome) -> Outco
     if job.versions != (ENGINE_VERSION, job.model.version):
         why = f"a worker has another version of {job.model.name}; install the same on all"
         return Outcome("failed", why)
-    return fit_model(job.model, device[0], job.options, device[1])
+    outcome = fit_model(job.model, device[0], job.options, device[1])
+    return replace(outcome, fingerprint=job.fingerprint) if outcome.usable else outcome
 
 
 def single_jobs(tasks: list[Task]) -> Iterator[list[Task]]:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import islice
 from typing import Any, get_args
 
@@ -16,6 +17,7 @@ from extractor.domain.errors import UsageError
 from extractor.domain.results import DEVICE_VALUES, Fit, FitOptions, Outcome
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection
 from extractor.fitting.engine import ENGINE_VERSION
+from extractor.fitting.fingerprint import same_equation
 from extractor.fitting.model import Model
 from extractor.registry import load_plugins
 from extractor.store.connection import Store, reading, writing
@@ -38,12 +40,14 @@ class FitReport(Shown):
     superseded_options: int = 0  # fits made with options, which plain ones have replaced
     failures: list[str] = field(default_factory=list)
     broken_plugins: Mapping[str, str] = field(default_factory=dict)
+    edited_models: set[str] = field(default_factory=set)  # another equation under the same version
 
     def _view(self) -> View:
         rows = [(status, str(count), "") for status, count in self.counts.items()]
         notes = [
             f"{self.superseded_options} made with options were replaced"
             * bool(self.superseded_options),
+            *(f"the equation of {name} has changed" for name in sorted(self.edited_models)),
             *self.failures,
             *(f"the plugin {name} is broken: {why}" for name, why in self.broken_plugins.items()),
         ]
@@ -58,13 +62,17 @@ def fit(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    force: bool = False,
 ) -> FitReport:
-    """Fit every installed model, or the selection's. Unchanged data and options do no work."""
+    """Fit every installed model, or the selection's.
+
+    Unchanged data, options and equations do no work, unless `force` is set.
+    """
     registry = load_plugins()
     models = [registry.model(name) for name in dict.fromkeys(selection.models or registry.models)]
     wanted = jobs_for(models, options or FitOptions())
     report = FitReport(broken_plugins=registry.broken)
-    due = _plan(store, selection, wanted, report)
+    due, redone = _plan(store, selection, wanted, force, report)
     tasks = (
         Task(_key(target), target.device, target.temp, sweeps, due[_key(target)][1])
         for target, sweeps in target_sweeps(store, [target for target, _ in due.values()])
@@ -74,8 +82,8 @@ def fit(
     finished: list[NewFit] = []
     for done, (key, name, outcome) in enumerate(run_fits(tasks, len(due), jobs, scheduler), 1):
         (job, recipe), target = by_name[name], due[key][0]
-        inputs = target.data_key + recipe
-        finished.append(NewFit(target, name, job.model.version, job.options, inputs, outcome))
+        inputs, old = target.data_key + recipe, redone.get((key, name))
+        finished.append(NewFit(target, name, job.model.version, job.options, inputs, outcome, old))
         _count(report, target, outcome)
         if len(finished) >= _FITS_PER_COMMIT:
             _save(store, finished)
@@ -94,34 +102,43 @@ def _recipe(job: Job) -> str:
 
 
 def _plan(
-    store: Store, selection: Selection, wanted: Sequence[Job], report: FitReport
-) -> dict[Key, tuple[Target, list[Job]]]:
-    """The jobs that each target still needs. Those that it does not are counted in `report`."""
+    store: Store, selection: Selection, wanted: Sequence[Job], force: bool, report: FitReport
+) -> tuple[dict[Key, tuple[Target, list[Job]]], dict[tuple[Key, str], int]]:
+    """The jobs that each target still needs, and the fits to redo though their inputs are the same.
+
+    The jobs that are not needed are counted in `report`.
+    """
+    models = {job.model.name: job.model.with_choices(job.options.choices) for job in wanted}
+
+    @cache
+    def edited(name: str, fingerprint: str | None) -> bool:
+        return not same_equation(models[name], fingerprint)
+
     with reading(store) as db:
         targets = select_targets(db, selection)
     recipes = [_recipe(job) for job in wanted]
     due: dict[Key, tuple[Target, list[Job]]] = {}
-    plain = []
+    redone, plain = {}, []
     for batch in batches(targets, _DEVICES_PER_LOOKUP):
         with reading(store) as db:
             latest = latest_fits(db, (target.device_id for target in batch))
         for target in batch:
             for job, recipe in zip(wanted, recipes, strict=True):
-                before = latest.get((*_key(target), job.model.name))
-                if (
-                    before
-                    and before.inputs == target.data_key + recipe
-                    and before.status != "failed"
-                ):
+                name = job.model.name
+                before = latest.get((*_key(target), name))
+                if not before or before.inputs != target.data_key + recipe:
+                    plain += [before.id] if before and job.options == FitOptions() else []
+                elif force or edited(name, before.fingerprint):
+                    redone[_key(target), name] = before.id
+                    report.edited_models |= set() if force else {name}
+                elif before.status != "failed":
                     report.counts[before.status] += 1
                     report.unchanged += 1
-                else:
-                    due.setdefault(_key(target), (target, []))[1].append(job)
-                    if before and job.options == FitOptions():
-                        plain.append(before.id)
+                    continue
+                due.setdefault(_key(target), (target, []))[1].append(job)
     with reading(store) as db:
         report.superseded_options = sum(o != FitOptions() for o in options_of(db, plain))
-    return due
+    return due, redone
 
 
 def run_fits(

@@ -8,6 +8,7 @@ from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.selection import Selection
 from extractor.fitting.curves import Curves
+from extractor.fitting.fingerprint import same_equation
 from extractor.fitting.model import Model
 from extractor.registry import Registry
 from extractor.store.connection import Store, reading
@@ -74,4 +75,11 @@ def model_of(registry: Registry, fit: Fit) -> Model:
                 f"{model.version} is installed; run `extractor fit`, or install that version"
             )
         model = earlier
-    return model.with_choices(fit.options.choices)
+    model = model.with_choices(fit.options.choices)
+    if not same_equation(model, fit.fingerprint):
+        raise ExtractorError(
+            f"the equation of {fit.model} has changed since fit {fit.id}, with no new version, so "
+            "that fit's values no longer give its currents; run `extractor fit`, or for a release "
+            "install the plugin as it was"
+        )
+    return model

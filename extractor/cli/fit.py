@@ -74,6 +74,7 @@ _OPTIONS = (
     click.option(
         "--strict", is_flag=True, help="Exit 1 if any fit is skipped, or any plugin is broken."
     ),
+    click.option("--force", is_flag=True, help="Fit again even what is unchanged."),
     jobs_option,
     click.option("--scheduler", metavar="ADDRESS", help="Run on a dask.distributed cluster."),
 )
@@ -105,7 +106,7 @@ def fit_options(command: Command) -> Command:
             given.pop("global_fit"),
             given.pop("direction"),
         )
-        how = {name: given.pop(name) for name in ("strict", "jobs", "scheduler")}
+        how = {name: given.pop(name) for name in ("strict", "force", "jobs", "scheduler")}
         return command(how=how | {"options": options}, **given)
 
     return stacked(*_OPTIONS)(wrapped)
@@ -120,10 +121,15 @@ def run_fit(store: "Store", selection: "Selection", how: dict[str, Any]) -> bool
     with progress("Fitting") as update:
         report = extractor.fit(
             store, selection, how.get("options"), jobs=worker_count(how.get("jobs")),
-            scheduler=how.get("scheduler"), progress=update,
+            scheduler=how.get("scheduler"), progress=update, force=how.get("force", False),
         )  # fmt: skip
     for name, why in report.broken_plugins.items():
         say(f"Warning: the plugin {name} is broken, and was left out: {why}")
+    for name in sorted(report.edited_models):
+        say(
+            f"Warning: the equation of {name} has changed with no new version, so its fits were "
+            "redone. Raise the plugin's `version` when you change it."
+        )
     if report.superseded_options:
         say(
             f"Warning: replaced {counted(report.superseded_options, 'fit')} made with --fix, "
@@ -190,8 +196,8 @@ def show_latest(
 def fit(selection: "Selection", how: dict[str, Any]) -> None:
     """Fit every model, or --model, to the selected devices.
 
-    Unchanged data and options do no work. Anything else adds to a device's history, and becomes
-    its latest fit.
+    Unchanged data, options and equations do no work. Anything else adds to a device's history, and
+    becomes its latest fit.
     """
     click.get_current_context().exit(0 if run_fit(open_store(), selection, how) else 1)
 

@@ -103,6 +103,8 @@ class Outcome:
     flags: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of vgs, vds, vbs
+    # Of the equation that the values belong to. Early fits, and those with no equation, have none.
+    fingerprint: str | None = field(default=None, kw_only=True)
 
     @property
     def usable(self) -> bool:

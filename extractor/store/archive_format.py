@@ -23,6 +23,11 @@ _ADDED_IN = {
     ("flavor", "vdd"): 2,
     ("fit", "vdd"): 2,
     ("device", "given_name"): 3,
+    ("device", "edits"): 3,
+    ("flavor", "edits"): 3,
+    ("measurement", "revived"): 3,
+    ("measurement", "uid_name"): 3,
+    ("fit", "fingerprint"): 3,
     ("release", "withdrawn"): 3,
     ("release", "withdrawal_reason"): 3,
 }

@@ -30,7 +30,7 @@ _FIT_COLUMNS = (
     "id", "uid", "device_id", "temp", "type", "w", "l", "m", "vdd",
     "model", "model_version", "options", "inputs", "latest", "withdrawn", "created",
     "status", "reason", "error_used", "error_region",
-    "points_used", "points_region", "used", "details",
+    "points_used", "points_region", "used", "details", "fingerprint",
 )  # fmt: skip
 _ESTIMATE = ("value", "stderr", "unit", "status", "note", "assumed")
 
@@ -43,11 +43,12 @@ class NewFit:
     options: FitOptions
     inputs: str
     outcome: Outcome
+    redoes: int | None = None  # a fit that it supersedes, though their inputs are the same
 
 
 def latest_fits(db: sa.Connection, device_ids: Iterable[int]) -> dict[tuple[int, float, str], Any]:
     """The id, inputs and status of the latest fit, by device, temperature and model."""
-    query = sa.select(*_f.c["device_id", "temp", "model", "id", "inputs", "status"])
+    query = sa.select(*_f.c["device_id", "temp", "model", "id", "inputs", "status", "fingerprint"])
     rows = where_in(db, query.where(_f.c.latest), _f.c.device_id, device_ids)
     return {row[:3]: row for row in rows}
 
@@ -69,7 +70,8 @@ def save_fits(db: sa.Connection, fits: Sequence[NewFit]) -> None:
         if target is None:
             continue
         if before := latest.get((target.device_id, target.temp, fit.model)):
-            if (before.inputs, before.status) == (fit.inputs, outcome.status):
+            same = (before.inputs, before.status) == (fit.inputs, outcome.status)
+            if same and before.id != fit.redoes:
                 continue
             superseded.append(before.id)
         d = target.device
@@ -79,6 +81,7 @@ def save_fits(db: sa.Connection, fits: Sequence[NewFit]) -> None:
             fit.model, fit.model_version, fit.options.to_json(), fit.inputs, True, False, created,
             outcome.status, outcome.reason, outcome.error_used, outcome.error_region,
             outcome.points_used, outcome.points_region, outcome.used, _details(outcome),
+            outcome.fingerprint,
         ))  # fmt: skip
         links += [(number, i) for i in target.measurement_ids]
         parameters += [
@@ -136,6 +139,7 @@ def _fits(db: sa.Connection, rows: Sequence[Any], devices: Mapping[int, Device])
             id=row.id, device=_as_fitted(devices, row), temp=row.temp, model=row.model,
             model_version=row.model_version, options=FitOptions.from_json(row.options),
             created=row.created.replace(tzinfo=UTC), withdrawn=row.withdrawn,
+            fingerprint=row.fingerprint,
             stale=bool(row.stale) or row.vdd != devices[row.device_id].vdd,
         )
         for row in rows

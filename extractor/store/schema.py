@@ -45,6 +45,11 @@ def _optional(*names: str) -> list[Column[Any]]:
     return [Column(name, Double) for name in names]
 
 
+def _edits() -> Column[Any]:
+    # For each corrected fact, the value that each edit replaced, under a random name for the edit.
+    return Column("edits", JSON(none_as_null=True))
+
+
 def _geometry() -> list[Column[Any]]:
     return [*_required(Text, "type"), *_optional("w", "l"), *_required(Integer, "m")]
 
@@ -55,13 +60,14 @@ technology = Table(
 
 flavor = Table(
     "flavor", metadata, _id(), _link("technology"), *_required(Text, "name"),
-    *_optional("tox", "vdd"),
+    *_optional("tox", "vdd"), _edits(),
     UniqueConstraint("technology_id", "name"),
 )  # fmt: skip
 
 device = Table(
     "device", metadata, _id(), _link("flavor"), *_required(Text, "name"), *_geometry(),
     Column("given_name", Text, index=True),  # where `name` had to be made from it and the lot
+    _edits(),
     UniqueConstraint("name", "flavor_id"),
 )  # fmt: skip
 
@@ -85,6 +91,8 @@ measurement = Table(
     *_optional("compliance"),
     *_required(JSON, "reading"),
     *_required(LargeBinary, "points"),  # little-endian doubles: all vgs, vds, vbs, id, perhaps ig
+    Column("revived", Integer),  # how often it came back after being retired
+    Column("uid_name", Text),  # the device's name in `uid`, where an import gave it another
     UniqueConstraint("uid"),
 )  # fmt: skip
 
@@ -101,6 +109,7 @@ fit = Table(
     *_required(JSON, "options", "details"),
     *_required(LargeBinary, "used"),
     *_optional("vdd"),  # the flavor's supply as it was, since it decides where values are read
+    Column("fingerprint", Text),  # of the equation
     UniqueConstraint("uid"), Index(None, "device_id", "model"),
 )  # fmt: skip
 

@@ -1,4 +1,4 @@
-"""Keep lots apart, never reuse an id, and let a release be withdrawn."""
+"""Keep lots apart, never reuse an id, withdraw releases, and record edits and equations."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -18,3 +18,8 @@ def upgrade() -> None:
     )
     op.add_column("release", sa.Column("withdrawn", sa.DateTime(), nullable=True))
     op.add_column("release", sa.Column("withdrawal_reason", sa.Text(), nullable=True))
+    op.add_column("fit", sa.Column("fingerprint", sa.Text(), nullable=True))
+    op.add_column("flavor", sa.Column("edits", sa.JSON(), nullable=True))
+    op.add_column("device", sa.Column("edits", sa.JSON(), nullable=True))
+    op.add_column("measurement", sa.Column("revived", sa.Integer(), nullable=True))
+    op.add_column("measurement", sa.Column("uid_name", sa.Text(), nullable=True))
