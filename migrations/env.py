@@ -5,7 +5,8 @@ import os
 from alembic import context
 from sqlalchemy import Connection
 
-from extractor.store.connection import make_engine, parse_location, take_turn
+from extractor.store.connection import make_engine, parse_location
+from extractor.store.locks import commit, take_turn
 from extractor.store.schema import metadata
 
 
@@ -27,7 +28,8 @@ else:
         context.run_migrations()
     else:
         engine = make_engine(url)
-        with engine.begin() as connection:
+        with engine.connect() as connection:
             take_turn(connection)
             migrate(connection)
+            commit(connection)
         engine.dispose()

@@ -9,6 +9,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 import sqlalchemy as sa
 from click.testing import CliRunner
+from databases import without_writing
 from hypothesis import settings
 from support import EXAMPLES, OUTPUT, TRANSFER, level1, require, sweep, write_csv
 
@@ -70,6 +71,12 @@ def store(location):
     """An empty store, on each database in turn."""
     with extractor.Store(location, create=True) as opened:
         yield opened
+
+
+@pytest.fixture(params=["by permission", "by setting"])
+def read_only(request, monkeypatch):
+    """Turn a location into one that can only be read."""
+    return lambda location: without_writing(location, request.param, monkeypatch)
 
 
 @pytest.fixture

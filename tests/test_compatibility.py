@@ -3,19 +3,11 @@
 They hold one simulated Level 1 device (Vt 0.7 V, k' 100 µA/V²), its clm fit and a release.
 """
 
-import sqlite3
-from contextlib import closing
-from pathlib import Path
-
-import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
+import pytest
+from databases import RELEASED, contents, make_released_store
 from pytest import approx
 
 import extractor
-from extractor.store.connection import MIGRATIONS, make_engine, parse_location
-
-RELEASED = Path(__file__).parent / "released"
 
 
 def assert_whole(store):
@@ -31,31 +23,21 @@ def assert_whole(store):
     assert extractor.restore_files(store, "back")[0].read_text().startswith("# simulated")
 
 
-def copy_store(source, location, revision):
-    """The same rows in the same schema, on the other database."""
-    old, new = (make_engine(parse_location(place)) for place in (source, location))
-    with old.connect() as rows, new.begin() as db:
-        config = Config(attributes={"connection": db})
-        config.set_main_option("script_location", str(MIGRATIONS))
-        command.upgrade(config, revision)
-        tables = sa.MetaData()
-        tables.reflect(db, only=lambda name, _: name != "alembic_version")
-        for table in tables.sorted_tables:
-            same = sa.Table(table.name, sa.MetaData(), autoload_with=rows)
-            for row in rows.execute(same.select()).mappings():
-                db.execute(table.insert().values(dict(row)))
-    old.dispose()
-    new.dispose()
-
-
 def test_schema_0001(location):
-    source = "old.db" if "://" in location else location
-    with closing(sqlite3.connect(source)) as db:
-        db.executescript((RELEASED / "schema_0001.sql").read_text("utf-8"))
-    if source != location:
-        copy_store(source, location, "0001")
+    make_released_store(location)
     with extractor.Store(location) as store:
         assert_whole(store)
+
+
+def test_schema_0001_is_read_where_it_cannot_be_upgraded(location, read_only):
+    make_released_store(location)
+    before = contents(location)
+    with extractor.Store(read_only(location)) as store:
+        assert_whole(store)
+        assert extractor.technology_sets(store)[0].values
+        with pytest.raises(extractor.ExtractorError, match="read-only: its schema is older"):
+            extractor.annotate(store, extractor.Selection(), tox="4n")
+    assert contents(location) == before
 
 
 def test_archive_version_1(store):

@@ -18,7 +18,7 @@ from extractor.domain.units import ROOM_TEMPERATURE, parse_temperature, same_tem
 from extractor.fitting.curves import Curves
 from extractor.quantities.on_resistance import on_resistance
 from extractor.registry import Registry, load_plugins
-from extractor.store.connection import Store, reading, writing
+from extractor.store.connection import ReadOnlyError, Store, reading, writing
 from extractor.store.sets import save_set, set_history, sets_by_id
 
 
@@ -32,14 +32,18 @@ def technology_sets(
     """A set for each flavor, from its latest fits; it is stored unless those already gave one.
 
     It holds at the selected temperature, or else at the measured one nearest 27 °C.
-    With `history`, the stored sets are returned and none is made.
+    With `history`, the stored sets are returned and none is made. A set that a read-only store
+    could not keep has the `id` 0.
     """
     if history:
         with reading(store) as db:
             return set_history(db, selection)
-    with writing(store) as db:
-        drafts = draft_sets(store, selection, include_faulty)
-        return sets_by_id(db, [save_set(db, draft, METHOD_VERSION) for draft in drafts])
+    try:
+        with writing(store) as db:
+            drafts = draft_sets(store, selection, include_faulty)
+            return sets_by_id(db, [save_set(db, draft, METHOD_VERSION) for draft in drafts])
+    except ReadOnlyError:
+        return draft_sets(store, selection, include_faulty)
 
 
 def draft_sets(store: Store, selection: Selection, include_faulty: bool) -> list[TechnologySet]:

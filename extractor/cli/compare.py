@@ -114,6 +114,8 @@ def technology(selection: "Selection", form: str, **more: bool) -> None:
     store = open_store()
     sets = extractor.technology_sets(store, selection, **more)
     emit_sets(sets, form, "No such set." if more["history"] else no_fit(store, selection, sets))
+    if not all(s.id for s in sets):
+        say("Note: the store is read-only, so nothing was stored.")
     if sets and not more["history"]:
         note_own_values(store, selection)
 

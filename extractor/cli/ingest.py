@@ -24,7 +24,7 @@ from extractor.cli.options import (
     stacked,
     worker_count,
 )
-from extractor.cli.terminal import counted, emit, print_tables, progress, say
+from extractor.cli.terminal import counted, emit, print_tables, progress, say, say_waiting
 
 if TYPE_CHECKING:
     from extractor import FileResult, Store
@@ -224,7 +224,7 @@ def demo(folder: Path, jobs: int | None) -> None:
 
     folder.mkdir(parents=True, exist_ok=True)
     say("The examples are ngspice simulations of three invented nodes.")
-    with extractor.Store(folder / "extractor.db", create=True) as store:
+    with extractor.Store(folder / "extractor.db", create=True, on_wait=say_waiting) as store:
         _, whole = _ingest(
             store, {"manifest": Path(str(files("extractor_examples") / "devices.csv"))}, jobs
         )

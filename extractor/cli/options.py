@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import extractor
-from extractor.cli.terminal import counted, say
+from extractor.cli.terminal import counted, say, say_waiting
 from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
 
@@ -138,7 +138,7 @@ def worker_count(jobs: int | None) -> int:
 def open_store(create: bool = False) -> "Store":
     """The store that --db names. It is closed when the command ends."""
     ctx = click.get_current_context()
-    return ctx.with_resource(extractor.Store(ctx.obj, create=create))
+    return ctx.with_resource(extractor.Store(ctx.obj, create=create, on_wait=say_waiting))
 
 
 def note_own_values(store: "Store", selection: "Selection") -> None:

@@ -37,6 +37,10 @@ def say(message: str) -> None:
         ctx.meta["extractor.said"] = ctx.meta.get("extractor.said", 0) + 1
 
 
+def say_waiting(message: str) -> None:
+    say(f"{message} Ctrl-C stops.")
+
+
 def screen_size() -> tuple[int, int]:
     """The columns of one screen, and the lines that this command's messages have left of it."""
     width = min(shutil.get_terminal_size().columns, WIDTH) if sys.stdout.isatty() else WIDTH

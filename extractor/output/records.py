@@ -81,7 +81,7 @@ def _set_keys(s: TechnologySet) -> Row:
         "device": None,
         "temp": s.temp,
         "type": s.type,
-        "set": s.id,
+        "set": s.id or None,
     }
 
 

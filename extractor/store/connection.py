@@ -1,11 +1,12 @@
 """Open a store, bring its schema up to date, and hand out transactions."""
 
+import logging
 import os
 import re
+import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from importlib.resources import files
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,17 +14,20 @@ import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from extractor.domain.errors import ExtractorError, UsageError
+from extractor.store.locks import begin_reading, commit, sqlite_code, take_turn
+from extractor.store.upgrades import copy_store, revisions, stored_revision, upgrade
 
-MIGRATIONS = Path(str(files("extractor_migrations")))
-_WRITER_LOCK = 0x4D4F5346  # any number will do, as long as every writer uses it
-_PATIENCE = 3600  # seconds that a SQLite writer waits for its turn
 _CONNECT_TIMEOUT = 10  # seconds
 _MEMORY = ":memory:"
-_MIGRATING = threading.Lock()  # Alembic keeps the migration in hand in a global
+_WRITE_REFUSED = ("25006", "42501")  # PostgreSQL: a read-only transaction, a missing privilege
 
 
 class StoreError(ExtractorError):
     """The database itself cannot be used."""
+
+
+class ReadOnlyError(StoreError):
+    """The store can be read, but not written."""
 
 
 def parse_location(location: str | os.PathLike[str]) -> sa.URL:
@@ -51,7 +55,8 @@ def parse_location(location: str | os.PathLike[str]) -> sa.URL:
 def make_engine(url: sa.URL) -> sa.Engine:
     if url.get_backend_name() == "sqlite":
         # The driver's own transaction handling would leave schema changes outside it.
-        options = {"timeout": _PATIENCE, "isolation_level": None, "check_same_thread": False}
+        # It waits for no lock either: `locks` does.
+        options = {"timeout": 0, "isolation_level": None, "check_same_thread": False}
         # A database in memory lives in its one connection, which every thread must share.
         pool = sa.StaticPool if url.database == _MEMORY else None
         engine = sa.create_engine(url, connect_args=options, poolclass=pool)
@@ -67,9 +72,15 @@ def make_engine(url: sa.URL) -> sa.Engine:
         "keepalives_idle": 30,
         "client_encoding": "utf8",
     }
+    given = {k: v for k, v in defaults.items() if k not in url.query}
     try:
         return sa.create_engine(
-            url, connect_args={k: v for k, v in defaults.items() if k not in url.query}
+            url,
+            # A pooler such as PgBouncer gives each transaction another session, which would lack
+            # the statements prepared in the last.
+            connect_args=given | {"prepare_threshold": None},
+            # At a stricter default, a writer would see the store as it was before its turn came.
+            isolation_level="READ COMMITTED",
         )
     except ImportError as error:
         raise StoreError(
@@ -77,30 +88,29 @@ def make_engine(url: sa.URL) -> sa.Engine:
         ) from error
 
 
-def take_turn(db: sa.Connection) -> None:
-    """Begin as the store's only writer, so that a check and the write after it cannot be split."""
-    if db.dialect.name == "sqlite":
-        db.exec_driver_sql("BEGIN IMMEDIATE")
-    else:
-        db.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})")
-
-
 class Store:
     """An open database. Pass it to the API's functions, and close it or use it in `with`.
 
     `location` is a SQLite file or a PostgreSQL URL. ":memory:" is a new, empty store with no file,
-    which lasts until it is closed.
+    which lasts until it is closed. When another program's lock keeps a call waiting, `on_wait` is
+    given a sentence that says so, and may raise to give up. Without it, that is a logged warning.
     """
 
     def __init__(
-        self, location: str | os.PathLike[str] = "extractor.db", *, create: bool = False
+        self,
+        location: str | os.PathLike[str] = "extractor.db",
+        *,
+        create: bool = False,
+        on_wait: Callable[[str], object] | None = None,
     ) -> None:
         url = self._url = parse_location(location)
         self._is_file = url.get_backend_name() == "sqlite"
         public = sa.URL.create("postgresql", url.username, None, url.host, url.port, url.database)
         self.name = str(url.database) if self._is_file else public.render_as_string()
+        self._on_wait = on_wait or logging.getLogger("extractor").warning
         self._in_memory, self._lost = self.name == _MEMORY, False
         self._thread = threading.local()  # `db` is the write that this thread has begun
+        self._why_read_only = ""  # set if this is a private copy
         self._turn: AbstractContextManager[Any] = (
             threading.RLock() if self._in_memory else nullcontext()
         )
@@ -108,7 +118,7 @@ class Store:
             raise self._absent()
         self._engine = make_engine(url)
         try:
-            self._prepare(create or self._is_file)
+            self._prepare(create or self._in_memory)
         except BaseException:
             self.close()
             raise
@@ -127,72 +137,87 @@ class Store:
     def __repr__(self) -> str:
         return f"Store({self.name!r})"
 
+    def _announce_wait(self) -> None:
+        self._on_wait(f"Waiting for another program to release its lock on {self.name}.")
+
     def _absent(self) -> StoreError:
+        if self._is_file and Path(self.name).exists():
+            return StoreError(
+                f"there is no store at {self.name}: the file is empty; if it held one, restore it "
+                "from a backup, or else start one with `extractor ingest`"
+            )
         return StoreError(
             f"there is no store at {self.name}; check --db, or start one with `extractor ingest`"
         )
 
-    def _revision(self, db: sa.Connection) -> str | None:
-        tables = sa.inspect(db).get_table_names()
-        if "alembic_version" not in tables:
-            if tables and self._is_file:
-                raise StoreError(f"{self.name} is another program's database; choose another --db")
-            return None
-        found: str | None = db.scalar(sa.text("SELECT version_num FROM alembic_version"))
-        if found and found not in revisions():
-            raise StoreError(
-                f"{self.name} was written by a newer extractor (schema {found}), and is left "
-                "untouched; upgrade extractor to open it"
-            )
-        return found
-
     def _prepare(self, create: bool) -> None:
         with reading(self) as db:
-            found = self._revision(db)
+            found = stored_revision(db, self.name)
         if found == revisions()[-1]:
             return
         if found is None and not create:
             raise self._absent()
-        from alembic import command  # slow to import, and seldom needed
-        from alembic.config import Config
+        try:
+            with writing(self) as db:
+                stored_revision(db, self.name)  # it may have changed while we waited
+                upgrade(db)
+        except ReadOnlyError:
+            if found is None:
+                raise
+            self._use_private_copy()
 
-        with writing(self) as db, _MIGRATING:
-            self._revision(db)
-            config = Config(attributes={"connection": db})
-            config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-            command.upgrade(config, "head")
+    def _use_private_copy(self) -> None:
+        """Read an older store that we may not change, by upgrading a copy in memory."""
+        engine = make_engine(parse_location(_MEMORY))
+        with reading(self) as source, engine.connect() as copy:
+            take_turn(copy)
+            copy_store(source, copy, stored_revision(source, self.name) or "base")
+            upgrade(copy)
+            commit(copy)
+        self._engine.dispose()
+        self._engine, self._in_memory, self._turn = engine, True, threading.RLock()
+        self._why_read_only = "its schema is older, and you may not upgrade it"
 
-    def _failure(self, error: DBAPIError) -> StoreError:
+    def _read_only(self, cause: str) -> ReadOnlyError:
+        remedy = (
+            "get permission to write the file and its folder, or work on a copy"
+            if self._is_file
+            else "connect to the primary server as a user who owns its tables"
+        )
+        return ReadOnlyError(f"the store at {self.name} is read-only: {cause}; {remedy}")
+
+    def _failure(self, error: DBAPIError, writes: bool) -> StoreError:
         cause = str(error.orig).strip().partition("\n")[0]
         for secret in (self._url.password, *self._url.normalized_query.get("password", ())):
             cause = cause.replace(str(secret), "***") if secret else cause
-        remedy = (
-            "check the path, its permissions and the free space"
-            if self._is_file
-            else "check the server and the URL"
-        )
+        code, state = sqlite_code(error), getattr(error.orig, "sqlstate", None)
+        if writes and (code == sqlite3.SQLITE_READONLY or state in _WRITE_REFUSED):
+            return self._read_only(cause)
+        if code == sqlite3.SQLITE_CORRUPT:
+            remedy = "it is damaged or cut short, so restore it from a backup"
+        elif self._is_file:
+            remedy = "check the path, its permissions and the free space"
+        else:
+            remedy = "check the server and the URL"
         return StoreError(
             f"cannot use the store at {self.name}: {cause}; {remedy}, then run the command again"
         )
 
 
-def revisions() -> list[str]:
-    """Migrations are numbered, and each file's name starts with its number."""
-    return sorted(path.name.partition("_")[0] for path in MIGRATIONS.glob("versions/[0-9]*.py"))
-
-
 @contextmanager
-def _connected(store: Store) -> Iterator[sa.Connection]:
+def _connected(store: Store, writes: bool) -> Iterator[sa.Connection]:
     if not isinstance(store, Store):
         raise TypeError("the first argument is an open store: extractor.Store(PATH_OR_URL)")
     try:
         with store._turn:
             if store._lost:
                 raise StoreError("this store was in memory, and is closed; open a new one")
+            if writes and store._why_read_only:
+                raise store._read_only(store._why_read_only)
             with store._engine.connect() as db:
                 yield db
     except DBAPIError as error:
-        raise store._failure(error) from None
+        raise store._failure(error, writes) from None
 
 
 def _begun(store: Store) -> sa.Connection | None:
@@ -205,11 +230,8 @@ def reading(store: Store) -> Iterator[sa.Connection]:
     if begun := _begun(store):
         yield begun
         return
-    with _connected(store) as db:
-        if db.dialect.name == "sqlite":
-            db.exec_driver_sql("BEGIN")
-        else:
-            db.execution_options(isolation_level="REPEATABLE READ")
+    with _connected(store, writes=False) as db:
+        begin_reading(db, store._announce_wait)
         yield db
 
 
@@ -223,11 +245,11 @@ def writing(store: Store) -> Iterator[sa.Connection]:
     if begun := _begun(store):
         yield begun
         return
-    with _connected(store) as db:
-        take_turn(db)
+    with _connected(store, writes=True) as db:
+        take_turn(db, store._announce_wait)
         store._thread.db = db
         try:
             yield db
         finally:
             store._thread.db = None
-        db.commit()
+        commit(db, store._announce_wait)
