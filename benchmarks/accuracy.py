@@ -162,7 +162,7 @@ def report(manifest):
     ):
         extractor.ingest(store, manifest=manifest)
         sound = [
-            c
+            Curves(c.device, c.temp, c.sweeps)  # anew, since what it remembers cannot be pickled
             for c in selected_curves(store, extractor.Selection())
             if FAULTS.isdisjoint(find_flags(c))
         ]
