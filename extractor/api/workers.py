@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -17,6 +18,7 @@ Result = TypeVar("Result")
 Progress = Callable[[int, int], None]  # done, total
 
 _AHEAD = 4  # tasks in flight for each worker: enough to keep it busy, few enough to bound memory
+_MOST_ON_WINDOWS = 61  # processes that Python can wait for there
 _CLUSTER_PATIENCE = 60  # seconds with no worker before a cluster is given up
 
 
@@ -60,7 +62,7 @@ def _alive(pid: int) -> bool:
 
 class _Processes:
     def __init__(self, width: int) -> None:
-        self.width = width
+        self.width = min(width, _MOST_ON_WINDOWS) if sys.platform == "win32" else width
         self._pool = self._new_pool()
 
     def _new_pool(self) -> ProcessPoolExecutor:

@@ -20,7 +20,7 @@ from extractor.cli.options import (
     selects,
     worker_count,
 )
-from extractor.cli.terminal import counted, emit, progress, say
+from extractor.cli.terminal import counted, emit, progress, say, write_data
 from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
 
@@ -280,7 +280,7 @@ def export(selection: "Selection", form: str, output: Path | None, **more: Any) 
         with replacing(output) as out:
             out.write(text.encode())
     else:
-        click.echo(text, nl=False)
+        write_data(text)
     frozen = more["release"] and extractor.get_release(store, more["release"], selection)
     found = exportable(form, frozen.fits if frozen else extractor.fits(store, selection), selection)
     if not frozen:

@@ -1,6 +1,5 @@
 """Commands that list, edit or remove what is stored."""
 
-import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +8,7 @@ import click
 
 import extractor
 from extractor.cli.options import flavor_options, formats, open_store, pairs, selects
-from extractor.cli.terminal import NO_DEVICES, counted, emit, print_tables, say
+from extractor.cli.terminal import NO_DEVICES, counted, data_stream, emit, print_tables, say
 from extractor.output.text import printable, spreadsheet_cell
 
 if TYPE_CHECKING:
@@ -82,7 +81,7 @@ def emit_points(frame: "pd.DataFrame", form: str, empty: str) -> None:
             frame[name] = frame[name].map(
                 {text: spreadsheet_cell(text) for text in frame[name].unique()}
             )
-        frame.to_csv(sys.stdout, index=False, lineterminator="\n")
+        frame.to_csv(data_stream(), index=False, lineterminator="\n")
     elif form == "json":
         rows: list[Any] = frame.to_dict("records")
         emit(form, rows, list)

@@ -1,11 +1,12 @@
 """Results to standard output, and everything else to standard error."""
 
+import io
 import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
@@ -84,6 +85,18 @@ def progress(what: str) -> Iterator[Callable[[int, int], None] | None]:
         yield update
 
 
+def data_stream() -> TextIO:
+    """Standard output for CSV, JSON or a card: UTF-8, unless a terminal has to show it."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    return sys.stdout
+
+
+def write_data(text: str) -> None:
+    print(text, end="", file=data_stream(), flush=True)
+
+
 def emit(
     form: str,
     rows: Sequence[dict[str, Any]],
@@ -98,9 +111,9 @@ def emit(
     if not rows and empty:
         say(empty)
     if form == "json":
-        click.echo(records.to_json(rows), nl=False)
+        write_data(records.to_json(rows))
     elif form == "csv":
-        click.echo(records.to_csv(flat() if flat else rows, first), nl=False)
+        write_data(records.to_csv(flat() if flat else rows, first))
     elif rows:
         print_tables(tables())
 

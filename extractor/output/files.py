@@ -35,6 +35,21 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
             draft.unlink()
 
 
+def write_new(path: Path, data: bytes) -> bool:
+    """Write a file unless its name is taken, and say whether it was written."""
+    try:
+        path.touch(exist_ok=False)  # claims the name, even against another process
+    except FileExistsError:
+        return False
+    try:
+        with replacing(path) as out:
+            out.write(data)
+    except BaseException:
+        path.unlink()
+        raise
+    return True
+
+
 def _is_database(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(15) == b"SQLite format 3"

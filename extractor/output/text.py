@@ -7,15 +7,28 @@ from typing import Any
 from extractor.domain.display import printable as printable
 
 _LONGEST_IDENTIFIER = 100
+_LONGEST_FILE_NAME = 200  # bytes, which leaves room for a suffix under the usual 255
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\.|$)", re.I)
 
 
 def spreadsheet_cell(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    return "'" + value if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
+    """Text on one line, with a leading apostrophe if a spreadsheet would run it as a formula.
+
+    Control characters are spelt out, since a reader that ignores quotes would obey them.
+    """
+    if not isinstance(value, str):
+        return value
+    text = _CONTROL.sub(lambda match: printable(match[0]), value)
+    return "'" + text if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
 def comment(text: str) -> str:
-    """One line of ASCII, with nothing that would join it to the next line."""
+    """One line of ASCII, with nothing that would join it to the next line.
+
+    Other characters are given by their code points, so that two names do not read alike.
+    """
     for symbol, plain in (
         ("µ", "u"),
         ("°", ""),
@@ -25,7 +38,8 @@ def comment(text: str) -> str:
         ("·", "*"),
     ):
         text = text.replace(symbol, plain)
-    return re.sub(r"[^ -~]|[\\`{}$]", "?", text)
+    text = re.sub(r"[\x00-\x1f\x7f\\`{}$]", "?", text)
+    return re.sub(r"[^ -~]", lambda match: f"<U+{ord(match[0]):04X}>", text)
 
 
 def identifiers(names: Iterable[str]) -> list[str]:
@@ -45,6 +59,7 @@ def identifiers(names: Iterable[str]) -> list[str]:
 
 
 def file_name(text: str) -> str:
-    """One part of a path, which cannot lead out of its folder."""
-    safe = re.sub(r'[\x00-\x1f\x7f/\\:*?"<>|]|^\.', "_", text)
-    return safe.encode()[-200:].decode(errors="ignore") or "_"
+    """One part of a path, which cannot lead out of its folder and is valid on Windows too."""
+    short = text.encode(errors="replace")[-_LONGEST_FILE_NAME:].decode(errors="ignore")
+    safe = re.sub(r'[/\\:*?"<>|]|^\.|[. ]$', "_", _CONTROL.sub("_", short))
+    return f"_{safe}" if not safe or _WINDOWS_DEVICE.match(safe) else safe
