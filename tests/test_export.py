@@ -74,16 +74,21 @@ def test_width_multiplier_and_options(examples):
         run_card(text, "x1 d g 0 b card l=500n", 1)
 
 
-@pytest.mark.parametrize("model", BUILT_IN)
-@pytest.mark.parametrize("sign", [1, -1])
-def test_verilog_a(examples, model, sign):
+def compiled(verilog_a):
     try:
         import verilogae
     except ImportError:
         require(False, "verilogae")
+    Path("card.va").write_text(verilog_a)
+    return verilogae.load("card.va")
+
+
+@pytest.mark.parametrize("model", BUILT_IN)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_verilog_a(examples, model, sign):
     selection = Selection(tech="node180", l="min", type="n" if sign > 0 else "p", model=model)
-    Path("card.va").write_text(extractor.export(examples, "verilog-a", selection, name="card"))
-    module, points = verilogae.load("card.va"), expected(examples, selection, sign)
+    module = compiled(extractor.export(examples, "verilog-a", selection, name="card"))
+    points = expected(examples, selection, sign)
     function = module.functions["ids"]
     volts = {name: points[f"v{name[-2:]}"].to_numpy().copy() for name in function.voltages}
     defaults = {name: module.modelcard[name].default for name in function.parameters}
@@ -154,3 +159,56 @@ def test_names_are_safe_and_distinct(sqlite):
     names = [line.split()[1].lower() for line in lines if line.startswith(".model")]
     assert len(set(names)) == 4 and all(re.fullmatch(r"[a-z]\w*", name) for name in names)
     assert all(line.startswith(("*", ".model")) for line in lines if line)
+
+
+@pytest.mark.parametrize("size", ["w=10", "w=0.12", "w=10 l=0.18", "l=0.18"])
+def test_sizes_in_scaled_units_stop_the_simulator(examples, size):
+    selection = Selection(tech="node180", device="n_l180n", model="clm")
+    text = extractor.export(examples, "subckt", selection, name="card") + ".option scale=1u"
+    with pytest.raises(AssertionError, match="in_metres"):
+        run_card(text, f"x1 d g 0 b card {size}", 1)
+
+
+@pytest.mark.parametrize(("size", "times"), [("", 1), ("w=10m l=180n", 1000)])
+def test_sizes_in_metres_hold_under_any_scale(examples, size, times):
+    selection = Selection(tech="node180", device="n_l180n", model="clm")
+    text = extractor.export(examples, "subckt", selection, name="card") + ".option scale=1u"
+    assert_same(
+        run_card(text, f"x1 d g 0 b card {size}", 1) / times,
+        expected(examples, selection, 1).id_model.to_numpy(),
+    )
+
+
+@pytest.mark.parametrize(
+    ("form", "name", "used"),
+    [
+        ("level1", "nmos", "nmos"),
+        ("level1", "GND", "GND_"),
+        ("level1", "off", "off_"),
+        ("level1", "temper", "temper_"),
+        ("subckt", "nmos", "nmos"),
+        ("subckt", "Temper", "Temper_"),
+    ],
+)
+def test_names_that_ngspice_reserves(examples, form, name, used):
+    selection = Selection(tech="node180", device="n_l180n", model="clm")
+    text = extractor.export(examples, form, selection, name=name)
+    instance = re.search(r"Use it as: (.*)", text)[1].replace(" s ", " 0 ")
+    assert used in instance.split()
+    assert_same(run_card(text, instance, 1), expected(examples, selection, 1).id_model.to_numpy())
+
+
+@pytest.mark.parametrize(
+    ("name", "used"),
+    [
+        ("nmos", "nmos_"),
+        ("ln", "ln_"),
+        ("electrical", "electrical_"),
+        ("V", "V_"),
+        ("NMOS", "NMOS"),
+    ],
+)
+def test_names_that_verilog_a_reserves(examples, name, used):
+    selection = Selection(tech="node180", device="n_l180n", model="clm")
+    module = compiled(extractor.export(examples, "verilog-a", selection, name=name))
+    assert (module.module_name, module.modelcard["w"].max) == (used, 0.02)

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from extractor.plugin import Card, Exporter, ExtractorError, TechnologySet, hookimpl
 
+from ._reserved import MODEL, unreserved
+
 _MODELS = ("square-law", "clm", "body-effect")
 _NAMES = {"vt0": "VTO", "kp": "KP", "lambda": "LAMBDA", "gamma": "GAMMA", "phi": "PHI"}
 _ZERO_CELSIUS = 273.15
@@ -15,7 +17,7 @@ class Level1(Exporter):
     name = "level1"
 
     def write(self, cards: Sequence[Card], sets: Sequence[TechnologySet]) -> str:
-        return "\n".join(map(_card, cards))
+        return "\n".join(_card(unreserved(card, MODEL, ignore_case=True)) for card in cards)
 
 
 def _card(card: Card) -> str:

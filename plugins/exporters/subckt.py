@@ -5,12 +5,17 @@ from collections.abc import Sequence
 
 from extractor.plugin import Card, Exporter, TechnologySet, equation, hookimpl
 
+from ._reserved import SUBCIRCUIT, unreserved
+from ._sizes import widest
+
 _ARGUMENTS = "vgs, vds, vbs"
 _VOLTS = "v(g,s), v(d,s), v(b,s)"
 _CALL = f"({{}}({_ARGUMENTS}))"  # without the brackets, ngspice misses a call after ? or :
-# ngspice would ignore an `l` that the card did not have. This stops it, with a name that says why.
-_ONE_LENGTH = """.if (abs(l / {!r} - 1) > 0.001)
-Mwrong_length d g s b this_card_holds_only_at_its_own_l
+# ngspice would accept a size that the card cannot have. These stop it, with names that say why.
+_GUARDS = """.if (w > {!r})
+Mwrong_unit d g s b give_w_and_l_in_metres_whatever_option_scale_is
+.elseif (abs(l / {!r} - 1) > 0.001)
+Mwrong_length d g s b this_card_holds_only_at_its_own_l_in_metres
 .endif"""
 
 
@@ -20,7 +25,7 @@ class Subcircuit(Exporter):
     name = "subckt"
 
     def write(self, cards: Sequence[Card], sets: Sequence[TechnologySet]) -> str:
-        return "\n".join(map(_subcircuit, cards))
+        return "\n".join(_subcircuit(unreserved(c, SUBCIRCUIT, ignore_case=True)) for c in cards)
 
 
 def _subcircuit(card: Card) -> str:
@@ -30,7 +35,7 @@ def _subcircuit(card: Card) -> str:
     size = f"w={device.w!r} l={device.l!r} " if device.sized else ""
     statements = [
         f".subckt {card.name} d g s b {size}mult={device.m}",
-        *(_ONE_LENGTH.format(device.l).splitlines() if device.sized else ()),
+        *(_GUARDS.format(widest(device.w), device.l).splitlines() if device.w and device.l else ()),
         f".param squares = {{{'mult * w / l' if device.sized else 'mult'}}}",
         *(f".func {name}({_ARGUMENTS}) {{{body}}}" for name, body in text.steps),
         *(f"B{name} {name} 0 V = {name}({_VOLTS})" for name, _ in text.steps if name in text.nodes),
@@ -48,6 +53,7 @@ def _subcircuit(card: Card) -> str:
         *card.comments,
         *textwrap.wrap(values, 96),
         f"Use it as: X1 d g s b {card.name} {size}mult={device.m}",
+        *["Give w and l in metres: .option scale does not apply to them."] * device.sized,
     ]
     wrapped = (
         textwrap.fill(

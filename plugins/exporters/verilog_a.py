@@ -5,6 +5,9 @@ from collections.abc import Sequence
 
 from extractor.plugin import Card, Exporter, TechnologySet, equation, hookimpl
 
+from ._reserved import VERILOG_A, unreserved
+from ._sizes import widest
+
 
 class VerilogA(Exporter):
     """Verilog-A module, for any model."""
@@ -12,7 +15,8 @@ class VerilogA(Exporter):
     name = "verilog-a"
 
     def write(self, cards: Sequence[Card], sets: Sequence[TechnologySet]) -> str:
-        return "\n".join(['`include "disciplines.vams"\n', *map(_module, cards)])
+        modules = (_module(unreserved(card, VERILOG_A, ignore_case=False)) for card in cards)
+        return "\n".join(['`include "disciplines.vams"\n', *modules])
 
 
 def _module(card: Card) -> str:
@@ -27,7 +31,11 @@ def _module(card: Card) -> str:
     declarations = [
         "inout d, g, s, b;",
         "electrical d, g, s, b;",
-        *([f"parameter real w = {device.w!r} from (0:inf);"] if device.sized else []),
+        *(
+            [f"parameter real w = {device.w!r} from (0:{widest(device.w)!r}];  // in metres"]
+            if device.w and device.l
+            else []
+        ),
         f"parameter real mult = {device.m}.0 from (0:inf);",
         *(
             f"parameter real p_{name} = {value!r};  // {_ascii(meanings[name])}"
