@@ -34,6 +34,7 @@ _HOMES = {
         "get_release",
         "releases",
         "trace",
+        "withdraw_release",
     ),
     "api.moving": ("dump_archive", "import_archive"),
     "api.originals": ("restore_files",),
@@ -61,6 +62,7 @@ __all__ = [
     "import_archive", "ingest", "merit", "op", "plot_fits", "plot_parameters", "plugins", "points",
     "predict", "releases", "remove", "report", "restore_files", "technology_sets", "trace",
     "verify", "Origin", "ReleaseSummary", "Extraction", "extract", "parameters",
+    "withdraw_release",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -90,6 +92,7 @@ if TYPE_CHECKING:
         get_release,
         releases,
         trace,
+        withdraw_release,
     )
     from extractor.api.moving import dump_archive, import_archive
     from extractor.api.originals import restore_files

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from pytest import approx
-from support import OUTPUT, TRANSFER, level1, short_channel, sweep, write_csv
+from support import OUTPUT, level1, sweep, write_csv
 
 import extractor
 from extractor import Facts, FitOptions, Selection
@@ -42,26 +42,6 @@ def test_a_release_never_changes(store, released, files):
     assert extractor.get_release(store, "lib") == released
     assert extractor.export(store, "subckt", release="lib@1") == card
     assert extractor.verify(store, "lib@1") == []
-
-
-def test_poor_and_faulty_go_in_only_when_asked(store, released):
-    for name, law in (("poor", short_channel), ("leaky", lambda *v: level1(*v) + v[1] / 1e4)):
-        extractor.ingest(
-            store, write_csv(Path(f"{name}.csv"), *(sweep(law, b) for b in (TRANSFER, OUTPUT)))
-        )
-    extractor.fit(store, CLM)
-    made = [
-        extractor.create_release(store, "lib", str(n), **more)
-        for n, more in enumerate(({}, {"include_poor": True}, {"include_faulty": True}), 2)
-    ]
-    assert [{f.device.name for f in r.fits} for r in made] == [
-        {"m1"},
-        {"m1", "poor"},
-        {"m1", "leaky"},
-    ]
-    assert [(d.device, d.change) for d in extractor.diff(store, "lib@3", "lib@2")] == [
-        ("poor", "removed")
-    ]
 
 
 def test_diff_and_its_exit_status(store, location, released, files, run):

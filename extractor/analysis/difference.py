@@ -20,7 +20,7 @@ class Difference:
     device: str | None
     temp: float
     model: str
-    change: Literal["added", "removed", "moved", "status"]
+    change: Literal["added", "removed", "moved", "status", "replaced"]
     name: str = ""  # the parameter; empty if a whole fit or set came, went or changed status
     l: float | None = None
     unit: str = ""
@@ -30,6 +30,7 @@ class Difference:
     sigmas: float | None = None  # the move, in combined standard errors or spreads
     note: str = ""
     significant: bool = True  # beyond the tolerances
+    old_device: str | None = None  # the device of another lot that `device` replaces
 
 
 class _Value(NamedTuple):

@@ -90,6 +90,7 @@ def annotate(
 
     Returns the number of devices. A new supply leaves the fits stale until `fit` redoes them.
     """
+    selection.refuse_release("annotate")
     checked = {parse_tag(name): value and parse_name(value) for name, value in (tags or {}).items()}
     facts = {"tox": parse_oxide(tox, cox), "vdd": None if vdd is None else parse_supply(vdd)}
     with writing(store) as db:
@@ -123,6 +124,7 @@ def remove(
 
     `confirmed` is the result of a dry run. If the removal would now differ, it is refused.
     """
+    selection.refuse_release("remove")
     if selection.models:
         raise UsageError("remove deletes measurements, so it takes no --model")
     if not files and selection == EVERYTHING:

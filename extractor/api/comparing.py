@@ -14,6 +14,7 @@ from extractor.analysis.comparison import (
 from extractor.analysis.derived import DERIVED, derived_values, source_of
 from extractor.analysis.merit import AT_SUPPLY, FIGURES
 from extractor.api.fitting import fits, own_values_due
+from extractor.api.loading import in_release
 from extractor.api.readings import Merit, merit
 from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError, UsageError
@@ -160,6 +161,20 @@ def at_extreme_length(found: Sequence[Sample], extreme: str) -> list[Sample]:
     ]
 
 
+def _numbered_fits(store: Store, ids: Sequence[int], release: str | None) -> list[Fit]:
+    if release:
+        found = [fit for fit in fits(store, release=release) if fit.id in ids]
+    else:
+        with reading(store) as db:
+            found = fits_by_id(db, (i for i in ids if 0 < i < 2**31))
+    if absent := set(ids) - {fit.id for fit in found}:
+        where, flag = (f" in {release}", f" --release {release}") if release else ("", "")
+        raise ExtractorError(
+            f"there is no fit {min(absent)}{where}; `extractor show --history{flag}` lists them"
+        )
+    return found
+
+
 def compare(
     store: Store,
     selection: Selection = EVERYTHING,
@@ -171,6 +186,7 @@ def compare(
     fit_ids: Sequence[int] = (),
     include_faulty: bool = False,
     vdd: float | None = None,
+    release: str | None = None,
 ) -> list[Compared]:
     """A row for each group and figure. `by` is device, flavor, tech, model, fit or a tag's name.
 
@@ -179,15 +195,10 @@ def compare(
     """
     if not set(listed(pool)) <= set(POOLS):
         raise UsageError(f"only {' and '.join(POOLS)} can be pooled")
+    selection = in_release(store, selection, release)
     found = None
     if fit_ids:
-        by = "fit"
-        with reading(store) as db:
-            found = fits_by_id(db, (i for i in fit_ids if 0 < i < 2**31))
-        if absent := set(fit_ids) - {fit.id for fit in found}:
-            raise ExtractorError(
-                f"there is no fit {min(absent)}; `extractor show --history` lists them"
-            )
+        by, found = "fit", _numbered_fits(store, fit_ids, selection.release)
     elif by == "fit":
         found = fits(store, selection, history=True)
     gathered = samples(store, selection, listed(params), found, by in ("model", "fit"), vdd)

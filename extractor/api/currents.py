@@ -62,10 +62,11 @@ def predict(
     vgs: Volts = None,
     vds: Volts = None,
     vbs: Volts = None,
+    release: str | None = None,
 ) -> pd.DataFrame:
     """The latest fits' currents at the measured points, or on the grid of the given biases."""
-    registry = load_plugins()
-    usable = [fit for fit in with_equation(fits(store, selection), selection) if fit.usable]
+    registry, stored = load_plugins(), fits(store, selection, release=release)
+    usable = [fit for fit in with_equation(stored, selection) if fit.usable]
     found: list[tuple[Any, dict[str, Any]]]
     if vgs is None and vds is None and vbs is None:
         found = [(fit, _columns(sweeps)) for fit, sweeps in fit_sweeps(store, usable)]

@@ -1,19 +1,20 @@
 """Model cards and parameter files."""
 
 import textwrap
-from collections import Counter
 from collections.abc import Sequence
 from importlib.metadata import version
 
 from extractor.api.fitting import fits, why_no_fit, with_equation
 from extractor.api.library import Trace, get_release, traces_of
-from extractor.api.loading import model_of
+from extractor.api.loading import in_release, model_of
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.selection import EVERYTHING, Selection
+from extractor.domain.technology import Release
 from extractor.domain.units import format_quantity, format_temperature
 from extractor.fitting.model import Model
 from extractor.output.exporter import Card
+from extractor.output.names import stable_name
 from extractor.output.text import comment, identifiers
 from extractor.registry import load_plugins
 from extractor.store.connection import Store
@@ -29,20 +30,17 @@ def export(
 ) -> str:
     """The selected fits, latest or of a release, in an exporter's format.
 
-    One card is called `name`. With several, `name` is the prefix of each.
+    A card is called TECH_FLAVOR_DEVICE_300K_MODEL, whatever else is selected. One card is called
+    `name` if that is given. With several, `name` is the prefix of each.
     """
+    selection = in_release(store, selection, release)
     registry = load_plugins()
     exporter = registry.exporter(form)
-    frozen = get_release(store, release, selection) if release else None
+    frozen = get_release(store, selection.release, selection) if selection.release else None
     found = exportable(form, frozen.fits if frozen else fits(store, selection), selection)
     found = [fit for fit in found if fit.usable or not exporter.simulated]
     if not found:
-        raise ExtractorError(
-            f"{frozen.label} has no such fit, and poor ones stay out of a release by default; "
-            "`extractor library show` lists what it has"
-            if frozen
-            else why_no_fit(store, selection)
-        )
+        raise ExtractorError(why_no_fit(store, selection))
     cards = []
     for card_name, trace in zip(_names(found, name), traces_of(store, found), strict=True):
         model = (
@@ -55,7 +53,7 @@ def export(
                 card_name,
                 trace.fit,
                 model,
-                _comments(trace, model, frozen.label if frozen else None),
+                _comments(trace, model, frozen),
             )
         )
     try:
@@ -75,24 +73,17 @@ def exportable(form: str, found: Sequence[Fit], selection: Selection) -> list[Fi
 def _names(found: Sequence[Fit], name: str | None) -> list[str]:
     if name and len(found) == 1:
         return identifiers([name])
-    temps = Counter(path for path, _ in {(fit.device.path, fit.temp) for fit in found})
-    models = len({fit.model for fit in found})
-    return identifiers(
-        "_".join(filter(None, (
-            name or f.device.tech, f.device.flavor, f.device.name,
-            f"{f.temp:.0f}K" if temps[f.device.path] > 1 else "", f.model if models > 1 else "",
-        )))
-        for f in found
-    )  # fmt: skip
+    prefix = f"{identifiers([name])[0]}_" if name else ""
+    return [prefix + stable_name(fit.device, fit.temp, fit.model) for fit in found]
 
 
-def _comments(trace: Trace, model: Model | None, release: str | None) -> list[str]:
+def _comments(trace: Trace, model: Model | None, release: Release | None) -> list[str]:
     fit, d = trace.fit, trace.fit.device
     size = ", ".join(f"{k} = {format_quantity(v, 'm')}" for k, v in (("W", d.w), ("L", d.l)) if v)
     ranges = ", ".join(
         f"{name} {low:.4g} to {high:.4g} V" for name, (low, high) in fit.ranges.items()
     )
-    source = f"release {release}, " if release else ""
+    source = f"release {release.label}, " if release else ""
     lines = [
         f"Device {d.path}: {d.type.upper()}MOS, {size or 'size unknown'}, M = {d.m}",
         f"From {source}fit {fit.id} of {fit.created:%Y-%m-%d}: "
@@ -102,6 +93,9 @@ def _comments(trace: Trace, model: Model | None, release: str | None) -> list[st
         *(f"File {origin.file_name}, sha256 {origin.sha256[:12]}" for origin in trace.files),
         f"Temperature {format_temperature(fit.temp)}. Measured range: {ranges or 'not recorded'}",
     ]
+    if release and release.withdrawn:
+        when = f"{release.withdrawn:%Y-%m-%d}"
+        lines.insert(0, f"WITHDRAWN on {when}, with {release.label}: {release.withdrawal_reason}")
     if fit.error_region is not None and fit.model != DEVICE_VALUES:
         region = model.region_name if model else "its region"
         lines.append(

@@ -9,7 +9,8 @@ from itertools import islice
 from typing import Any, get_args
 
 from extractor.analysis.batch import Job, Key, Task, lost_jobs, run_jobs, single_jobs
-from extractor.api.loading import target_sweeps
+from extractor.api.loading import in_release, target_sweeps
+from extractor.api.omissions import why_not_released
 from extractor.api.workers import Progress, run_tasks
 from extractor.domain.device import Direction
 from extractor.domain.display import Shown, View
@@ -68,6 +69,7 @@ def fit(
 
     Unchanged data, options and equations do no work, unless `force` is set.
     """
+    selection.refuse_release("fit")
     registry = load_plugins()
     models = [registry.model(name) for name in dict.fromkeys(selection.models or registry.models)]
     wanted = jobs_for(models, options or FitOptions())
@@ -218,8 +220,15 @@ def jobs_for(models: Sequence[Model], options: FitOptions) -> list[Job]:
     return jobs
 
 
-def fits(store: Store, selection: Selection = EVERYTHING, *, history: bool = False) -> list[Fit]:
-    """The latest fits, or with `history` all of them."""
+def fits(
+    store: Store,
+    selection: Selection = EVERYTHING,
+    *,
+    history: bool = False,
+    release: str | None = None,
+) -> list[Fit]:
+    """The latest fits, or with `history` all of them, or those of a release."""
+    selection = in_release(store, selection, release)
     with reading(store) as db:
         found = select_fits(db, selection, history)
     for name in set(selection.models) - {fit.model for fit in found}:
@@ -241,13 +250,20 @@ def own_values_due(store: Store, selection: Selection) -> tuple[list[Target], bo
     """The selected devices that have no own values yet, and whether any other has them."""
     with reading(store) as db:
         targets = select_targets(db, selection)
-        latest = latest_fits(db, (target.device_id for target in targets))
-    due = [target for target in targets if (*_key(target), DEVICE_VALUES) not in latest]
+        if selection.release:
+            own = select_fits(db, replace(selection, model=DEVICE_VALUES))
+            held = {(fit.device.path, fit.temp) for fit in own}
+            due = [target for target in targets if (target.device.path, target.temp) not in held]
+        else:
+            latest = latest_fits(db, (target.device_id for target in targets))
+            due = [target for target in targets if (*_key(target), DEVICE_VALUES) not in latest]
     return due, len(due) < len(targets)
 
 
 def why_no_fit(store: Store, selection: Selection) -> str:
     """Why a selection has no usable fit, and what to do."""
+    if selection.release:
+        return why_not_released(store, selection)
     if found := [f for f in fits(store, selection) if f.model != DEVICE_VALUES or not f.usable]:
         first = found[0]
         return f"the {first.model} fit of {first.device.path} is {first.status}: {first.reason}"

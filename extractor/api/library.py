@@ -1,22 +1,25 @@
-"""Releases: freeze, list, compare, trace and verify them."""
+"""Releases: freeze, list, withdraw, compare and trace them."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
-from extractor.analysis.difference import Difference, differences
+from extractor.analysis.difference import Difference
+from extractor.analysis.lot_difference import differences_across_lots
 from extractor.analysis.technology import METHOD_VERSION
 from extractor.api.fitting import fits, why_no_fit
+from extractor.api.loading import in_release
 from extractor.api.technologies import draft_sets
 from extractor.domain.display import Shown, View, describe
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.results import Fit
 from extractor.domain.selection import EVERYTHING, Selection
-from extractor.domain.technology import Release
+from extractor.domain.technology import Recipe, Release
 from extractor.store import releases as stored
 from extractor.store.connection import Store, reading, writing
 from extractor.store.devices import Origin, origins
 from extractor.store.fits import fits_by_id, measurements_of
+from extractor.store.frozen import find_release, label_of
 from extractor.store.releases import ReleaseSummary
 from extractor.store.sets import save_set
 
@@ -33,12 +36,6 @@ class Trace(Shown):
         return View(f"{self.fit.model} of {describe(self.fit.device, self.fit.temp)}", rows)
 
 
-def _admitted(fit: Fit, include_poor: bool, include_faulty: bool) -> bool:
-    if fit.faulty:
-        return include_faulty and fit.usable
-    return fit.status == "ok" or (include_poor and fit.usable)
-
-
 def create_release(
     store: Store,
     name: str,
@@ -49,20 +46,26 @@ def create_release(
     include_poor: bool = False,
     include_faulty: bool = False,
 ) -> Release:
-    """Freeze the selected fits, and the technology sets of the selected devices."""
+    """Freeze the selected fits, and the technology sets of the selected devices.
+
+    Every fit of a sound device goes in if it has values, so `include_poor` changes nothing.
+    """
+    selection.refuse_release("a new release")
     for text in (name, version):
         if not re.fullmatch(r"[^@]{1,100}", text) or not text.isprintable() or text != text.strip():
             raise UsageError(
                 f"{text!r} cannot name a release: use 1 to 100 printable characters, and no @"
             )
+    recipe = Recipe(selection, include_faulty)
     with writing(store) as db:
+        stored.refuse_taken(db, name, version)
         found = fits(store, selection)
-        chosen = [fit for fit in found if _admitted(fit, include_poor, include_faulty)]
+        chosen = [fit for fit in found if not recipe.objection(fit)]
         if not chosen:
             raise ExtractorError(
-                "no fit to release: the selected ones are poor, faulty or skipped; "
-                "see --include-poor and --include-faulty"
-                if found
+                "no fit to release: the selected devices are faulty; `extractor check` says why, "
+                "and --include-faulty takes them"
+                if any(fit.usable for fit in found)
                 else why_no_fit(store, selection)
             )
         if stale := [fit for fit in chosen if fit.stale]:
@@ -71,15 +74,34 @@ def create_release(
                 "run `extractor fit` first"
             )
         drafts = [d for d in draft_sets(store, selection, include_faulty) if d.fit_ids]
-        recipe = {
-            "selection": asdict(selection),
-            "include_poor": include_poor,
-            "include_faulty": include_faulty,
-        }
-        note = note.encode(errors="replace").decode().replace("\0", "")
         set_ids = [save_set(db, draft, METHOD_VERSION) for draft in drafts]
-        stored.save_release(db, name, version, note, recipe, chosen, set_ids)
+        stored.save_release(db, name, version, _storable(note), recipe, chosen, set_ids)
         return stored.load_release(db, f"{name}@{version}")
+
+
+def _storable(text: str) -> str:
+    return text.encode(errors="replace").decode().replace("\0", "")
+
+
+def withdraw_release(store: Store, release: str, reason: str) -> None:
+    """Mark `NAME@VERSION` as not to be used, for good.
+
+    `NAME` alone then passes over it. It stays readable by its full label, with a `UserWarning`.
+    """
+    if "@" not in release:
+        raise UsageError(f"name the version to withdraw, like {release}@1.0")
+    if not (reason := _storable(reason).strip()):
+        raise UsageError("give a reason, which whoever reads the release will be told")
+    with writing(store) as db:
+        stored.mark_withdrawn(db, release, reason)
+
+
+def describe_release(store: Store, release: str) -> str:
+    with reading(store) as db:
+        row = find_release(db, release)
+    return f"release {label_of(row)}" + f" (withdrawn: {row.withdrawal_reason})" * bool(
+        row.withdrawn
+    )
 
 
 def releases(store: Store) -> list[ReleaseSummary]:
@@ -89,18 +111,10 @@ def releases(store: Store) -> list[ReleaseSummary]:
 
 
 def get_release(store: Store, release: str, selection: Selection = EVERYTHING) -> Release:
-    """`NAME@VERSION`, or the last one made that is called `NAME`: its selected fits and sets."""
+    """The selected fits and sets of `NAME@VERSION`, or of the newest `NAME` not withdrawn."""
+    label = in_release(store, selection, release).release
     with reading(store) as db:
-        found = stored.load_release(db, release)
-    whole_flavor = not (selection.device or selection.tags or selection.w or selection.l)
-    sets = [
-        s
-        for s in found.sets
-        if whole_flavor
-        and selection.has_flavor(s.tech, s.flavor, s.type)
-        and selection.has_temp(s.temp)
-    ]
-    return replace(found, fits=tuple(_selected(found.fits, selection)), sets=tuple(sets))
+        return stored.load_release(db, str(label), selection)
 
 
 def _selected(found: Sequence[Fit], selection: Selection) -> list[Fit]:
@@ -118,33 +132,34 @@ def diff(
     """What changed from one release to another, or to the latest fits of the same selection.
 
     A move is `significant` if it is more than `tolerance` of the old value and more than `sigmas`
-    combined standard errors.
+    combined standard errors. A device is held against the one of another lot that it replaces.
     """
     before = get_release(store, old)
-    if new:
-        after = get_release(store, new)
-        return differences((before.fits, before.sets), (after.fits, after.sets), tolerance, sigmas)
-    with reading(store) as db:
-        recipe = stored.find_release(db, old).selection
-    selection, poor, faulty = (
-        Selection(**recipe["selection"]),
-        recipe["include_poor"],
-        recipe["include_faulty"],
+    after = get_release(store, new) if new else _as_if_released(store, before)
+    return differences_across_lots(
+        (before.fits, before.sets), (after.fits, after.sets), tolerance, sigmas
     )
+
+
+def _as_if_released(store: Store, before: Release) -> Release:
+    """The latest fits by its recipe. One that it holds stays in, to show a change of status."""
+    with reading(store) as db:
+        recipe = Recipe.from_json(find_release(db, before.label).selection)
     released = {(f.device.path, f.temp, f.model) for f in before.fits}
     latest = [
         f
-        for f in fits(store, selection)
-        if _admitted(f, poor, faulty) or (f.device.path, f.temp, f.model) in released
+        for f in fits(store, recipe.selection)
+        if not recipe.objection(f) or (f.device.path, f.temp, f.model) in released
     ]
-    sets = [d for d in draft_sets(store, selection, faulty) if d.fit_ids]
-    return differences((before.fits, before.sets), (latest, sets), tolerance, sigmas)
+    sets = [d for d in draft_sets(store, recipe.selection, recipe.include_faulty) if d.fit_ids]
+    return replace(before, fits=tuple(latest), sets=tuple(sets))
 
 
 def trace(
     store: Store, selection: Selection = EVERYTHING, *, release: str | None = None
 ) -> list[Trace]:
     """The latest fits with their files; or a release's, and those behind its sets."""
+    release = in_release(store, selection, release).release
     if release is None:
         return traces_of(store, fits(store, selection))
     frozen = get_release(store, release, selection)

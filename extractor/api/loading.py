@@ -1,6 +1,7 @@
 """Stream stored points, a few devices at a time, so that memory does not grow with the store."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from extractor.api.workers import Progress
 from extractor.domain.device import Sweep
@@ -14,9 +15,26 @@ from extractor.registry import Registry
 from extractor.store.connection import Store, reading
 from extractor.store.devices import Target, load_sweeps, select_targets
 from extractor.store.fits import measurements_of
+from extractor.store.frozen import find_release, label_of
 from extractor.store.rows import batches
 
 _DEVICES_AT_ONCE = 32
+
+
+def full_label(store: Store, release: str) -> str:
+    with reading(store) as db:
+        return label_of(find_release(db, release))
+
+
+def in_release(store: Store, selection: Selection, release: str | None) -> Selection:
+    """The selection with any release by its full label, so that one call reads one version."""
+    given = [label for label in (selection.release, release) if label is not None]
+    if not given:
+        return selection
+    label, *others = {full_label(store, label) for label in given}
+    if others:
+        raise UsageError(f"the selection is of {given[0]}, and the release is {given[1]}; give one")
+    return replace(selection, release=label)
 
 
 def target_sweeps(store: Store, targets: Sequence[Target]) -> Iterator[tuple[Target, list[Sweep]]]:

@@ -9,7 +9,7 @@ from extractor.domain.errors import ExtractorError, InputError
 from extractor.output.files import PathLike, replacing
 from extractor.store.archive import merge_archive, write_archive
 from extractor.store.connection import Store, reading, writing
-from extractor.store.releases import find_release
+from extractor.store.frozen import find_release
 
 
 def dump_archive(store: Store, path: PathLike, release: str | None = None) -> Counter[str]:

@@ -23,7 +23,7 @@ def restore_files(
     If other contents have that name, in any case, the file's hash is added to it.
     """
     wanted: list[tuple[Device, Origin]]
-    if release:
+    if release or selection.release:
         wanted = [
             (t.fit.device, origin)
             for t in trace(store, selection, release=release)

@@ -17,7 +17,9 @@ _TYPES = {
 }
 
 
-def parameters(store: Store, selection: Selection = EVERYTHING) -> pd.DataFrame:
+def parameters(
+    store: Store, selection: Selection = EVERYTHING, *, release: str | None = None
+) -> pd.DataFrame:
     """A row for each parameter of the latest fits, in SI. An undetermined `value` is NaN.
 
     The columns are tech, flavor, device, temp, type, w, l, model, name, value, stderr, unit,
@@ -28,7 +30,7 @@ def parameters(store: Store, selection: Selection = EVERYTHING) -> pd.DataFrame:
         | vars(estimate)
         | {"model": fit.model, "name": name, "fit": fit.id, "fit_status": fit.status}
         | {"faulty": fit.faulty, "stale": fit.stale}
-        for fit in fits(store, selection)
+        for fit in fits(store, selection, release=release)
         for name, estimate in fit.params.items()
     ]
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_TYPES)

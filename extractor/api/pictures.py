@@ -12,10 +12,11 @@ from extractor.analysis.check import find_flags
 from extractor.analysis.comparison import compare_samples
 from extractor.analysis.peers import with_peer_flag
 from extractor.api.comparing import samples
-from extractor.api.fitting import fits, with_equation
-from extractor.api.loading import model_of, target_sweeps
+from extractor.api.fitting import fits, why_no_fit, with_equation
+from extractor.api.library import describe_release
+from extractor.api.loading import in_release, model_of, target_sweeps
 from extractor.api.peers import unlike_peers
-from extractor.api.technologies import draft_sets
+from extractor.api.technologies import current_sets
 from extractor.api.workers import Progress
 from extractor.domain.device import Device, Sweep
 from extractor.domain.errors import ExtractorError, UsageError
@@ -24,9 +25,9 @@ from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection, 
 from extractor.fitting.curves import Curves
 from extractor.output import curve_plots, trend_plots
 from extractor.output.files import PathLike, replacing
+from extractor.output.names import stable_name
 from extractor.output.report import render_report
 from extractor.output.style import save_figures
-from extractor.output.text import identifiers
 from extractor.output.traces import Subject, best_of
 from extractor.registry import load_plugins
 from extractor.store.connection import Store, reading
@@ -39,7 +40,9 @@ def _targets(store: Store, selection: Selection) -> list[Target]:
     with reading(store) as db:
         targets = select_targets(db, selection)
     if not targets:
-        raise ExtractorError(NOTHING_SELECTED)
+        raise ExtractorError(
+            why_no_fit(store, selection) if selection.release else NOTHING_SELECTED
+        )
     return targets
 
 
@@ -86,6 +89,7 @@ def plot_fits(
     *,
     panels: str | Sequence[str] = ...,
     progress: Progress | None = ...,
+    release: str | None = ...,
 ) -> Figure: ...
 @overload
 def plot_fits(
@@ -95,6 +99,7 @@ def plot_fits(
     *,
     panels: str | Sequence[str] = ...,
     progress: Progress | None = ...,
+    release: str | None = ...,
 ) -> list[Path]: ...
 def plot_fits(
     store: Store,
@@ -103,6 +108,7 @@ def plot_fits(
     *,
     panels: str | Sequence[str] = (),
     progress: Progress | None = None,
+    release: str | None = None,
 ) -> list[Path] | Figure:
     """Each selected device's points under its fitted curves, to .png, .svg or .pdf.
 
@@ -113,6 +119,7 @@ def plot_fits(
     if isinstance(path, Selection):
         raise UsageError("the second argument is a path; write plot_fits(store, selection=...)")
     panels = checked_panels(panels)
+    selection = in_release(store, selection, release)
     targets = _targets(store, selection)
     if path is None and len(targets) > 1:
         raise UsageError(
@@ -132,9 +139,7 @@ def plot_fits(
     if path is None:
         (figure,) = figures
         return figure
-    names = identifiers(
-        f"{t.device.tech}_{t.device.flavor}_{t.device.name}_{t.temp:.0f}K" for t in targets
-    )
+    names = [stable_name(target.device, target.temp) for target in targets]
     return save_figures(figures, Path(path), names)
 
 
@@ -148,6 +153,7 @@ def plot_parameters(
     against: str | None = ...,
     include_faulty: bool = ...,
     vdd: float | None = ...,
+    release: str | None = ...,
 ) -> Figure: ...
 @overload
 def plot_parameters(
@@ -159,6 +165,7 @@ def plot_parameters(
     against: str | None = ...,
     include_faulty: bool = ...,
     vdd: float | None = ...,
+    release: str | None = ...,
 ) -> list[Path]: ...
 def plot_parameters(
     store: Store,
@@ -169,6 +176,7 @@ def plot_parameters(
     against: str | None = None,
     include_faulty: bool = False,
     vdd: float | None = None,
+    release: str | None = None,
 ) -> list[Path] | Figure:
     """Parameters or figures of merit against "l", "w", "temp" or "node"; else distributions.
 
@@ -180,7 +188,10 @@ def plot_parameters(
         raise UsageError(
             f"cannot plot against {against!r}; choose from {', '.join(trend_plots.AXES)}"
         )
+    selection = in_release(store, selection, release)
     found = samples(store, selection, listed(params), vdd=vdd)
+    if selection.release and not found:
+        raise ExtractorError(why_no_fit(store, selection))
     if against == "temp":
         counts = Counter(path for path, _ in {(s.device.path, s.temp) for s in found})
         # Devices measured at one temperature would only crowd the lines of the others.
@@ -198,10 +209,14 @@ def report(
     *,
     title: str = "MOSFET parameters",
     progress: Progress | None = None,
+    release: str | None = None,
 ) -> Path:
     """One HTML file that needs no network."""
     if Path(path).suffix.lower() not in (".html", ".htm", ""):
         raise UsageError("the report is a web page, so name it .html; `plot` writes PDF and PNG")
+    selection = in_release(store, selection, release)
+    if selection.release:
+        title += f", {describe_release(store, selection.release)}"
     targets, found = _targets(store, selection), fits(store, selection)
     headline = samples(store, selection, found=found)
     ends = {}
@@ -218,7 +233,7 @@ def report(
         subjects,
         headline,
         ends,
-        draft_sets(store, selection, False),
+        current_sets(store, selection, False),
         own_values=not selection.models,
     )
     with replacing(path) as out:

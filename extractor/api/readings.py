@@ -110,6 +110,7 @@ def op(
     id: float | str | None = None,
     vbs: float | str = 0.0,
     width: float | str | None = None,
+    release: str | None = None,
 ) -> list[OperatingPoint]:
     """Each selected fit at `vgs`, or at the Vgs that gives the current `id`; `width` rescales W.
 
@@ -122,7 +123,8 @@ def op(
     registry, w = load_plugins(), None if width is None else parse_length(width, "w")
     if set(selection.models) == {DEVICE_VALUES}:
         raise no_equation(registry)
-    chosen = [fit for fit in fits(store, selection) if fit.usable and fit.model != DEVICE_VALUES]
+    stored = fits(store, selection, release=release)
+    chosen = [fit for fit in stored if fit.usable and fit.model != DEVICE_VALUES]
     found = []
     for fit, sweeps in fit_sweeps(store, chosen):
         measured = np.abs(np.concatenate([sweep.id for sweep in sweeps]))

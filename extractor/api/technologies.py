@@ -10,7 +10,7 @@ import numpy as np
 from extractor.analysis.technology import METHOD_VERSION, UNITS, technology_values
 from extractor.api.comparing import home_model
 from extractor.api.fitting import fits
-from extractor.api.loading import fit_sweeps
+from extractor.api.loading import fit_sweeps, in_release
 from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.technology import TechnologySet
@@ -19,6 +19,7 @@ from extractor.fitting.curves import Curves
 from extractor.quantities.on_resistance import on_resistance
 from extractor.registry import Registry, load_plugins
 from extractor.store.connection import ReadOnlyError, Store, reading, writing
+from extractor.store.releases import released_sets
 from extractor.store.sets import save_set, set_history, sets_by_id
 
 
@@ -28,13 +29,21 @@ def technology_sets(
     *,
     include_faulty: bool = False,
     history: bool = False,
+    release: str | None = None,
 ) -> list[TechnologySet]:
     """A set for each flavor, from its latest fits; it is stored unless those already gave one.
 
     It holds at the selected temperature, or else at the measured one nearest 27 °C.
     With `history`, the stored sets are returned and none is made. A set that a read-only store
     could not keep has the `id` 0.
+    A release gives its frozen sets. For another selection it gives unstored ones, from its fits.
     """
+    selection = in_release(store, selection, release)
+    if selection.release and history:
+        with reading(store) as db:
+            return released_sets(db, selection.release, selection)
+    if selection.release:
+        return current_sets(store, selection, include_faulty)
     if history:
         with reading(store) as db:
             return set_history(db, selection)
@@ -44,6 +53,23 @@ def technology_sets(
             return sets_by_id(db, [save_set(db, draft, METHOD_VERSION) for draft in drafts])
     except ReadOnlyError:
         return draft_sets(store, selection, include_faulty)
+
+
+def current_sets(store: Store, selection: Selection, include_faulty: bool) -> list[TechnologySet]:
+    """As `draft_sets`, but a set that a release froze is not worked out again."""
+    if not selection.release:
+        return draft_sets(store, selection, include_faulty)
+    with reading(store) as db:
+        released = [] if selection.models else released_sets(db, selection.release, selection)
+    frozen = {
+        (s.tech, s.flavor, s.type): s for s in released if s.include_faulty or not include_faulty
+    }
+    note = f"worked out from the selected fits of {selection.release}, which froze no such set"
+    drafts = {
+        (s.tech, s.flavor, s.type): replace(s, notes=(note, *s.notes))
+        for s in draft_sets(store, selection, include_faulty)
+    }
+    return list((drafts | frozen).values())
 
 
 def draft_sets(store: Store, selection: Selection, include_faulty: bool) -> list[TechnologySet]:

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from extractor.cli import compare, fit, ingest, library, readings, stored
+from extractor.cli.terminal import saying_warnings
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.output.text import printable
 
@@ -27,7 +28,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with saying_warnings():
+                return super().invoke(ctx)
         except click.exceptions.NoArgsIsHelpError:
             raise
         except click.ClickException as error:

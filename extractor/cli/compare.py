@@ -14,7 +14,7 @@ from extractor.cli.options import (
     no_fit,
     note_own_values,
     open_store,
-    selects,
+    reads,
     vdd_option,
 )
 from extractor.cli.terminal import emit, progress, say
@@ -34,7 +34,7 @@ param_option = click.option(
 
 
 @click.command()
-@selects
+@reads
 @click.option("--by", metavar="WHAT", help="device, flavor, tech, model, fit, or a tag's name. "
               "Default: device for a few devices, else flavor.")  # fmt: skip
 @param_option
@@ -102,11 +102,11 @@ def emit_sets(sets: Sequence["TechnologySet"], form: str, empty: str) -> None:
 
 
 @click.command()
-@selects
+@reads
 @faulty_option
 @click.option("--history", is_flag=True, help="List the stored sets, and make none.")
 @formats
-def technology(selection: "Selection", form: str, **more: bool) -> None:
+def technology(selection: "Selection", form: str, **more: Any) -> None:
     """Give and store each flavor's parameter set.
 
     A set holds at --temp, or else at the measured temperature nearest 27 °C.
@@ -121,7 +121,7 @@ def technology(selection: "Selection", form: str, **more: bool) -> None:
 
 
 @click.command()
-@selects
+@reads
 @click.option("--output", "-o", type=click.Path(dir_okay=False, path_type=Path), default="plot.png",
               help="A .png, .svg or .pdf file. Default: plot.png.")  # fmt: skip
 @click.option(
@@ -163,7 +163,7 @@ def plot(
 
 
 @click.command()
-@selects
+@reads
 @click.option(
     "--output",
     "-o",

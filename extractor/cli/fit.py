@@ -14,10 +14,12 @@ from extractor.cli.options import (
     detail_option,
     formats,
     jobs_option,
+    names,
     no_fit,
     note_own_values,
     open_store,
     pairs,
+    reads,
     selects,
     stacked,
     worker_count,
@@ -203,11 +205,16 @@ def fit(selection: "Selection", how: dict[str, Any]) -> None:
 
 
 @click.command()
-@selects
+@reads
 @click.option("--history", is_flag=True, help="Earlier fits too.")
+@click.option(
+    "--param", "params", multiple=True, metavar="NAME", help="Only this parameter. Repeatable."
+)
 @detail_option
 @formats
-def show(selection: "Selection", history: bool, detail: bool, form: str) -> None:
+def show(
+    selection: "Selection", history: bool, params: Sequence[str], detail: bool, form: str
+) -> None:
     """Show each device's own values, and for one device how well each model fits it.
 
     --model gives that model's parameters, and --detail those of every fit.
@@ -215,7 +222,13 @@ def show(selection: "Selection", history: bool, detail: bool, form: str) -> None
     store = open_store()
     found = extractor.fits(store, selection, history=history)
     empty = no_fit(store, selection, found)
-    if history:
+    if found and names(params):
+        from extractor.cli.parameter_views import show_parameters
+
+        show_parameters(found, names(params), form, detail or bool(selection.models), history)
+        if form == "table" and not (history or detail):
+            note_own_values(store, selection)
+    elif history:
         show_fits(found, form, empty, history, detail)
     else:
         if found and form == "table":
@@ -230,7 +243,7 @@ def _volts(name: str, texts: Sequence[str]) -> list[float] | None:
 
 
 @click.command()
-@selects
+@reads
 @stacked(
     *(
         click.option(
@@ -250,7 +263,7 @@ def predict(selection: "Selection", form: str, **volts: Sequence[str]) -> None:
     """
     from extractor.api.fitting import with_equation
 
-    biases = {name: _volts(name, texts) for name, texts in volts.items()}
+    biases: dict[str, Any] = {name: _volts(name, texts) for name, texts in volts.items()}
     store = open_store()
     frame = extractor.predict(store, selection, **biases)
     emit_points(frame, form, no_fit(store, selection, frame))

@@ -79,7 +79,7 @@ def _overview(title: str, fits: Sequence[Fit], history: bool) -> Table:
     own = fits[0].model == DEVICE_VALUES
     units = {name: e.unit for fit in fits for name, e in fit.params.items()}
     shown = own_names(fits) if own else list(units)[:_MOST_COLUMNS]
-    columns = [[Cell("device"), *(named(fit.device.name, _remarks(fit)) for fit in fits)]]
+    columns = [[Cell("device"), *(named(fit.device.name, remarks(fit)) for fit in fits)]]
     columns.append([Cell("temp"), *(temperature(fit.temp) for fit in fits)])
     columns += [cells("fit", *(fit.id for fit in fits))] * history
     for name in shown:
@@ -99,7 +99,7 @@ def _overview(title: str, fits: Sequence[Fit], history: bool) -> Table:
     return Table(title, headings, rows, 2, notes)
 
 
-def _remarks(fit: Fit) -> list[str]:
+def remarks(fit: Fit) -> list[str]:
     faulty = "faulty" * (fit.faulty and fit.model == DEVICE_VALUES)
     return [faulty, *fit.flags, fit.options.describe(), state(fit).partition(":")[0]]
 

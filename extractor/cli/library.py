@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from extractor.cli.options import (
     jobs_option,
     no_fit,
     open_store,
+    reads,
     selects,
     worker_count,
 )
@@ -33,9 +35,9 @@ _release = click.argument("label", metavar="NAME[@VERSION]")
 
 @click.group()
 def library() -> None:
-    """Freeze, compare, verify and move releases.
+    """Freeze, compare, verify, withdraw and move releases.
 
-    A release is named NAME@VERSION. NAME alone is the version that was made last.
+    A release is named NAME@VERSION. NAME alone is its newest version that is not withdrawn.
     """
 
 
@@ -43,26 +45,42 @@ def library() -> None:
 @click.argument("label", metavar="NAME@VERSION")
 @selects
 @click.option("--note", default="", help="What this release is for.")
-@click.option("--include-poor", is_flag=True, help="Take poor fits too.")
+@click.option("--include-poor", is_flag=True, help="No effect: poor fits always go in.")
 @faulty_option
 def release(label: str, selection: "Selection", **more: Any) -> None:
     """Freeze the selected fits and their technology sets."""
+    from extractor.api.omissions import left_out
+    from extractor.output.verdicts import verdict
+
     name, at, version = label.partition("@")
     if not at:
         raise UsageError(f"give the release a version, like {name}@1.0")
     store = open_store()
     made = extractor.create_release(store, name, version, selection, **more)
-    inside = {fit.id for fit in made.fits}
-    left = Counter(
-        "faulty" if f.faulty else f.status
-        for f in extractor.fits(store, selection)
-        if f.id not in inside
-    )
-    rest = f" Left out: {', '.join(f'{n} {why}' for why, n in left.items())}." if left else ""
     say(
         f"Released {made.label}: {counted(len(made.fits), 'fit')}, "
-        f"{counted(len(made.sets), 'technology set')}.{rest}"
+        f"{counted(len(made.sets), 'technology set')}."
     )
+    misses = sum(verdict(fit) == "misses" for fit in made.fits)
+    if misses:
+        say(f"Note: {counted(misses, 'poor fit')} went in; each card gives its error.")
+    for phrase in left_out(store, replace(selection, release=made.label)):
+        say(f"Left out {phrase}.")
+
+
+@library.command()
+@click.argument("label", metavar="NAME@VERSION")
+@click.option("--reason", required=True, help="What is wrong with it, for whoever reads it.")
+def withdraw(label: str, reason: str) -> None:
+    """Mark a release as not to be used, for good.
+
+    NAME alone then passes over it. It stays readable as NAME@VERSION, with a warning.
+    """
+    store, name = open_store(), label.partition("@")[0]
+    extractor.withdraw_release(store, label, reason)
+    rest = [r.version for r in extractor.releases(store) if r.name == name and not r.withdrawn]
+    now = f"means {name}@{rest[-1]}" if rest else "has no version left"
+    say(f"Withdrew {label}. {name} alone now {now}.")
 
 
 @library.command("list")
@@ -70,13 +88,14 @@ def release(label: str, selection: "Selection", **more: Any) -> None:
 def list_releases(form: str) -> None:
     """List the releases."""
     from extractor.cli.views import cells
-    from extractor.output.tables import Table
+    from extractor.output.tables import Cell, Table
 
     found = extractor.releases(open_store())
-    rows = [
-        cells(f"{r.name}@{r.version}", f"{r.created:%Y-%m-%d}", r.fits, r.sets, r.note)
-        for r in found
-    ]
+    rows = []
+    for r in found:
+        end = r.withdrawn and f"Withdrawn on {r.withdrawn:%Y-%m-%d}: {r.withdrawal_reason}"
+        note = Cell(end, under=r.note) if end else r.note
+        rows.append(cells(f"{r.name}@{r.version}", f"{r.created:%Y-%m-%d}", r.fits, r.sets, note))
     table = Table("", cells("release", "date", "fits", "sets", "note"), rows, prose=1)
     empty = "No release yet. `extractor library release NAME@VERSION` makes one."
     emit(form, [vars(r) for r in found], lambda: [table], empty, first=("name", "version"))
@@ -90,13 +109,16 @@ def list_releases(form: str) -> None:
 @formats
 def show(label: str, selection: "Selection", sets: bool, detail: bool, form: str) -> None:
     """Show what a release holds."""
-    found = extractor.get_release(open_store(), label, selection)
+    store = open_store()
+    found = extractor.get_release(store, label, selection)
     say(f"{found.label}, {found.created:%Y-%m-%d}: {counted(len(found.fits), 'fit')}, "
         f"{counted(len(found.sets), 'technology set')}. {found.note}")  # fmt: skip
+    empty = no_fit(store, replace(selection, release=found.label), found.fits)
     if sets:
-        emit_sets(found.sets, form, "")
+        other = f"`extractor technology --release {found.label}` works one out from its fits."
+        emit_sets(found.sets, form, empty or f"It froze no such set. {other}")
     else:
-        show_fits(found.fits, form, "", detail=detail)
+        show_fits(found.fits, form, empty, detail=detail)
 
 
 def _emit_differences(found: Sequence["Difference"], form: str, same: str) -> None:
@@ -133,16 +155,30 @@ def diff(old: str, new: str | None, tolerance: str, sigmas: float, form: str) ->
 
     Exits 1 if anything was added or removed, changed status, or moved beyond both tolerances.
     """
+    from extractor.api.loading import full_label
+    from extractor.cli.diff_views import headline, summary_table
+    from extractor.cli.views import difference_tables
+
     fraction = parse_quantity(tolerance.removesuffix("%")) / (100 if tolerance.endswith("%") else 1)
     if fraction < 0 or (fraction >= 1 and not tolerance.endswith("%")):
         raise UsageError(
             f"--tolerance is a fraction under 1, or a percentage like {tolerance.lstrip('-')}%"
         )
-    _emit_differences(
-        extractor.diff(open_store(), old, new, tolerance=fraction, sigmas=sigmas),
-        form,
-        "No difference.",
-    )
+    store = open_store()
+    old = full_label(store, old)
+    new = new and full_label(store, new)
+    found = extractor.diff(store, old, new, tolerance=fraction, sigmas=sigmas)
+    summary = f"From {old} to {new or 'the latest fits'}. {headline(found)}"
+    significant = [d for d in found if d.significant]
+    if form != "table" or not significant:
+        say(summary)
+    if form != "table" or significant:
+        emit(
+            form,
+            [vars(d) for d in found],
+            lambda: [summary_table(summary, found), *difference_tables(significant)],
+        )
+    click.get_current_context().exit(_DIFFERENT if significant else 0)
 
 
 @library.command()
@@ -203,7 +239,7 @@ def trace(label: str | None, selection: "Selection", form: str) -> None:
         form,
         [key | {"files": [vars(o) for o in t.files]} for key, t in pairs],
         lambda: tables,
-        f"{label} has no such fit." if label else no_fit(store, selection, found),
+        no_fit(store, replace(selection, release=label), found),
         lambda: [
             key
             | {
@@ -252,7 +288,7 @@ def import_archive(file: Path) -> None:
 
 
 @click.command()
-@selects
+@reads
 @click.option(
     "--as",
     "--format",
@@ -262,7 +298,6 @@ def import_archive(file: Path) -> None:
     help="level1, subckt, verilog-a, json or csv.",
 )
 @click.option("--name", help="The card's name; with several cards, their prefix.")
-@click.option("--release", metavar="NAME@VERSION", help="From a release, not the latest fits.")
 @click.option(
     "--output",
     "-o",
@@ -281,9 +316,7 @@ def export(selection: "Selection", form: str, output: Path | None, **more: Any) 
             out.write(text.encode())
     else:
         write_data(text)
-    frozen = more["release"] and extractor.get_release(store, more["release"], selection)
-    found = exportable(form, frozen.fits if frozen else extractor.fits(store, selection), selection)
-    if not frozen:
-        warn_of(found)
+    found = exportable(form, extractor.fits(store, selection), selection)
+    warn_of(found)
     if more["name"] and (count := sum(fit.usable for fit in found)) > 1:
         say(f"Note: {count} fits are selected, so {more['name']} is the prefix of their names.")

@@ -2,12 +2,13 @@
 
 import functools
 from collections.abc import Callable, Sequence, Sized
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import extractor
-from extractor.cli.terminal import counted, say, say_waiting
+from extractor.cli.terminal import NO_DEVICES, counted, say, say_waiting
 from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
 
@@ -94,6 +95,21 @@ def selects(command: Command) -> Command:
     return stacked(*_SELECTORS)(wrapped)
 
 
+_release_option = click.option(
+    "--release", metavar="NAME[@VERSION]", help="Read what a release froze, not the latest."
+)
+
+
+def reads(command: Command) -> Command:
+    """As `selects`, with --release, for a command that changes nothing."""
+
+    @functools.wraps(command)
+    def wrapped(selection: "Selection", release: str | None, **given: Any) -> Any:
+        return command(selection=replace(selection, release=release), **given)
+
+    return selects(_release_option(wrapped))
+
+
 formats = click.option(
     "--format", "form", type=click.Choice(["table", "csv", "json"]), default="table",
     help="CSV and JSON are in SI, at full precision.",
@@ -149,7 +165,15 @@ def note_own_values(store: "Store", selection: "Selection") -> None:
     if due:
         which = due[0].device.path + f" and {counted(len(due) - 1, 'more device')}" * (len(due) > 1)
         effect = "they are left out" if others else "the models' fits stand in"
-        say(f"Note: no own values yet for {which}, so {effect}; run `extractor fit`.")
+        if selection.release:
+            say(f"Note: the release has no own values for {which}, so {effect}.")
+        else:
+            say(f"Note: no own values yet for {which}, so {effect}; run `extractor fit`.")
+
+
+def no_device(store: "Store", selection: "Selection", found: Sized) -> str:
+    """What to say if a command that reads devices has found nothing."""
+    return no_fit(store, selection, found) if selection.release else NO_DEVICES
 
 
 def no_fit(store: "Store", selection: "Selection", found: Sized) -> str:

@@ -6,15 +6,24 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import extractor
-from extractor.cli.options import AMPS, VOLTS, formats, no_fit, open_store, selects, vdd_option
-from extractor.cli.terminal import NO_DEVICES, counted, emit, progress, say
+from extractor.cli.options import (
+    AMPS,
+    VOLTS,
+    formats,
+    no_device,
+    no_fit,
+    open_store,
+    reads,
+    vdd_option,
+)
+from extractor.cli.terminal import counted, emit, progress, say
 
 if TYPE_CHECKING:
     from extractor import Selection
 
 
 @click.command()
-@selects
+@reads
 @click.option("--strict", is_flag=True, help="Exit 1 if any device is flagged, or none matches.")
 @formats
 def check(selection: "Selection", strict: bool, form: str) -> None:
@@ -23,8 +32,9 @@ def check(selection: "Selection", strict: bool, form: str) -> None:
     from extractor.output.records import device_row
     from extractor.output.tables import Table, temperature
 
+    store = open_store()
     with progress("Checking") as update:
-        found = extractor.check(open_store(), selection, progress=update)
+        found = extractor.check(store, selection, progress=update)
     flagged = [c for c in found if c.flags]
     tables = [
         Table(
@@ -46,12 +56,12 @@ def check(selection: "Selection", strict: bool, form: str) -> None:
     rows = [
         device_row(c.device, c.temp) | {"flags": list(c.flags), "messages": c.flags} for c in found
     ]
-    emit(form, rows, lambda: [*tables, summary], NO_DEVICES)
+    emit(form, rows, lambda: [*tables, summary], no_device(store, selection, found))
     click.get_current_context().exit(1 if strict and (flagged or not found) else 0)
 
 
 @click.command()
-@selects
+@reads
 @vdd_option
 @click.option(
     "--icc", type=AMPS, help="The current of vt_cc, to be multiplied by M·W/L. Default: 100n."
@@ -65,8 +75,9 @@ def merit(
     from extractor.cli.views import merit_tables
     from extractor.output.records import geometry_row
 
+    store = open_store()
     with progress("Reading curves") as update:
-        found = extractor.merit(open_store(), selection, vdd=vdd, icc=icc, progress=update)
+        found = extractor.merit(store, selection, vdd=vdd, icc=icc, progress=update)
     keys = [geometry_row(m.device, m.temp) | {"flags": list(m.flags)} for m in found]
     rows = [
         key | {"figures": {name: vars(f) for name, f in m.figures.items()}, "absent": m.absent}
@@ -80,11 +91,12 @@ def merit(
             for name, f in m.figures.items()
         ]
 
-    emit(form, rows, lambda: merit_tables(found, detail or len(found) <= 2), NO_DEVICES, flat)
+    empty = no_device(store, selection, found)
+    emit(form, rows, lambda: merit_tables(found, detail or len(found) <= 2), empty, flat)
 
 
 @click.command()
-@selects
+@reads
 @click.option("--vgs", type=VOLTS, help="Signed: negative for a PMOS.")
 @click.option(
     "--id", "current", type=AMPS, help="Instead of --vgs: find the Vgs that gives this current."

@@ -7,8 +7,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import extractor
-from extractor.cli.options import flavor_options, formats, open_store, pairs, selects
-from extractor.cli.terminal import NO_DEVICES, counted, data_stream, emit, print_tables, say
+from extractor.cli.options import (
+    flavor_options,
+    formats,
+    no_device,
+    no_fit,
+    open_store,
+    pairs,
+    reads,
+    selects,
+)
+from extractor.cli.terminal import counted, data_stream, emit, print_tables, say
 from extractor.output.text import printable, spreadsheet_cell
 
 if TYPE_CHECKING:
@@ -21,7 +30,7 @@ _MOST_ROWS = 2000  # of points in a table for people
 
 
 @click.command()
-@selects
+@reads
 @formats
 def devices(selection: "Selection", form: str) -> None:
     """List the stored devices."""
@@ -30,7 +39,8 @@ def devices(selection: "Selection", form: str) -> None:
     from extractor.output.records import flavor_row, geometry_row
     from extractor.output.tables import Cell, Table, quantity, temperature
 
-    found = extractor.devices(open_store(), selection)
+    store = open_store()
+    found = extractor.devices(store, selection)
 
     def tables() -> Iterator[Table]:
         for flavor, members in by_flavor((s.device, s) for s in found).items():
@@ -70,7 +80,8 @@ def devices(selection: "Selection", form: str) -> None:
         | flavor_row(s.device)
         for s in found
     ]
-    emit(form, rows, tables, "No device matches. `extractor ingest` adds them.")
+    empty = "No device matches. `extractor ingest` adds them."
+    emit(form, rows, tables, no_fit(store, selection, found) if selection.release else empty)
 
 
 def emit_points(frame: "pd.DataFrame", form: str, empty: str) -> None:
@@ -123,11 +134,13 @@ def _point_tables(frame: "pd.DataFrame") -> Iterator["Table"]:
 
 
 @click.command()
-@selects
+@reads
 @formats
 def points(selection: "Selection", form: str) -> None:
     """List the stored points, signed as a meter reads them."""
-    emit_points(extractor.points(open_store(), selection), form, NO_DEVICES)
+    store = open_store()
+    frame = extractor.points(store, selection)
+    emit_points(frame, form, no_device(store, selection, frame))
 
 
 @click.command()
@@ -195,12 +208,12 @@ def remove(selection: "Selection", files: Sequence[str], yes: bool) -> None:
 
 @click.command("restore-files")
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
-@selects
-@click.option("--release", metavar="NAME@VERSION", help="The files behind a release.")
-def restore_files(folder: Path, selection: "Selection", release: str | None) -> None:
+@reads
+def restore_files(folder: Path, selection: "Selection") -> None:
     """Write out the stored files, byte for byte."""
-    paths = extractor.restore_files(open_store(), folder, selection, release=release)
+    store = open_store()
+    paths = extractor.restore_files(store, folder, selection)
     for path in paths:
         click.echo(printable(str(path)))
     if not paths:
-        say(NO_DEVICES)
+        say(no_device(store, selection, paths))

@@ -4,12 +4,14 @@ import io
 import shutil
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
+from extractor.domain.errors import ExtractorWarning
 from extractor.output.text import printable
 
 if TYPE_CHECKING:
@@ -40,6 +42,24 @@ def say(message: str) -> None:
 
 def say_waiting(message: str) -> None:
     say(f"{message} Ctrl-C stops.")
+
+
+@contextmanager
+def saying_warnings() -> Iterator[None]:
+    """Say each of the API's warnings once, as a line of ours."""
+    said: set[str] = set()
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
+        if category is not ExtractorWarning:
+            usual(message, category, *more, **named)
+        elif str(message) not in said:
+            said.add(str(message))
+            say(f"Warning: {message}")
+
+    with warnings.catch_warnings(action="always", category=ExtractorWarning):
+        warnings.showwarning = show
+        yield
 
 
 def screen_size() -> tuple[int, int]:

@@ -9,6 +9,10 @@ class UsageError(ExtractorError):
     """An argument is wrong, whatever the data."""
 
 
+class ExtractorWarning(UserWarning):
+    """A result stands, but the user must know something about it."""
+
+
 class InputError(ExtractorError):
     """A file cannot be read. Readers give the line; the caller adds the file's name."""
 

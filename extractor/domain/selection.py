@@ -27,7 +27,8 @@ def listed(value: str | Sequence[str]) -> tuple[str, ...]:
 class Selection:
     """Nothing given means everything. Names are globs; quantities are SI or text, like `130n`.
 
-    `w` and `l` may be "min" or "max", for each flavor's smallest or largest.
+    `w` and `l` may be "min" or "max", for each flavor's smallest or largest. With a `release`,
+    the fits, points, sizes and tags are those that it froze, and nothing can be changed.
     """
 
     tech: str | Sequence[str] = ()
@@ -39,6 +40,7 @@ class Selection:
     temp: float | str | None = None
     model: str | Sequence[str] = ()
     tags: Mapping[str, str] = field(default_factory=dict)
+    release: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("w", "l"):
@@ -48,6 +50,25 @@ class Selection:
             parse_temperature(self.temp)
         if self.type not in (None, "n", "p"):
             raise UsageError(f"the type is n or p, not {self.type!r}")
+        if self.release == "":  # as an unset shell variable gives, which must not mean the latest
+            raise UsageError("the release's name is empty; give NAME or NAME@VERSION")
+
+    def refuse_release(self, action: str) -> None:
+        """For whatever writes to the store."""
+        if self.release:
+            raise UsageError(f"a release never changes, so {action} cannot select from one")
+
+    def describe(self) -> str:
+        """The selectors as they would be typed, less the release."""
+        globs = ("tech", "flavor", "device", "model")
+        given = [(name, glob) for name in globs for glob in listed(getattr(self, name))]
+        given += [(name, getattr(self, name)) for name in ("type", "w", "l", "temp")]
+        given += [("tag", f"{name}={glob}") for name, glob in self.tags.items()]
+        return " ".join(f"--{name} {value}" for name, value in given if value is not None)
+
+    @property
+    def whole_flavors(self) -> bool:
+        return not (self.device or self.tags or self.w or self.l)
 
     @property
     def models(self) -> tuple[str, ...]:

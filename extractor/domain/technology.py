@@ -1,11 +1,13 @@
 """A technology's parameter set, and a release of sets."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from extractor.domain.display import Shown, View, value_text
 from extractor.domain.results import Fit
+from extractor.domain.selection import Selection
 from extractor.domain.units import format_quantity, format_temperature
 
 
@@ -54,14 +56,50 @@ class TechnologySet(Shown):
         return View(title, [value._row() for value in self.values], self.notes)
 
 
+@dataclass(frozen=True)
+class Recipe:
+    """How a release picked its fits. Only those of earlier versions leave out poor ones."""
+
+    selection: Selection
+    include_faulty: bool
+    include_poor: bool = True
+
+    def objection(self, fit: Fit) -> str:
+        """Why a selected fit stays out: faulty, poor, skipped or failed. Empty if it goes in."""
+        if fit.faulty and not self.include_faulty:
+            return "faulty"
+        kept = fit.status == "ok" or (fit.usable and (fit.faulty or self.include_poor))
+        return "" if kept else fit.status
+
+    def describe(self) -> str:
+        kinds = "skipped or failed" if self.include_poor else "poor, skipped or failed"
+        faulty = "" if self.include_faulty else "faulty devices and "
+        chosen = self.selection.describe() or "every device"
+        return f"the fits of {chosen}, less {faulty}{kinds} fits"
+
+    def to_json(self) -> dict[str, Any]:
+        stored = asdict(self)
+        del stored["selection"]["release"]
+        return stored
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Recipe":
+        selection = Selection(**stored["selection"])
+        return cls(selection, stored["include_faulty"], stored["include_poor"])
+
+
 @dataclass(frozen=True, repr=False)
 class Release(Shown):
+    """`withdrawn` is when it was withdrawn, or None."""
+
     name: str
     version: str
     note: str
     created: datetime
     fits: tuple[Fit, ...]
     sets: tuple[TechnologySet, ...]
+    withdrawn: datetime | None = None
+    withdrawal_reason: str | None = None
 
     @property
     def label(self) -> str:
@@ -69,4 +107,5 @@ class Release(Shown):
 
     def _view(self) -> View:
         rows = [("fits", str(len(self.fits)), ""), ("sets", str(len(self.sets)), "")]
-        return View(f"{self.label} of {self.created:%Y-%m-%d}", rows, [self.note])
+        notes = [f"withdrawn: {self.withdrawal_reason}" * bool(self.withdrawn), self.note]
+        return View(f"{self.label} of {self.created:%Y-%m-%d}", rows, notes)

@@ -32,13 +32,16 @@ def flavor_row(device: Device) -> Row:
     return {"cox": oxide_capacitance(device.tox), "vdd": device.vdd}
 
 
-def fit_row(fit: Fit) -> Row:
+def fit_row(fit: Fit, only: Sequence[str] = ()) -> Row:
+    """With `only`, it has no other parameter or derived value."""
+    params = {k: dict(vars(e)) for k, e in fit.params.items() if k in only or not only}
+    derived = {k: v._asdict() for k, v in derived_values(fit).items() if k in only or not only}
     return geometry_row(fit.device, fit.temp) | {
         "model": fit.model,
         "status": fit.status,
         "reason": fit.reason or None,
-        "params": {name: dict(vars(estimate)) for name, estimate in fit.params.items()},
-        "derived": {name: value._asdict() for name, value in derived_values(fit).items()},
+        "params": params,
+        "derived": derived,
         "error_used": fit.error_used,
         "error_region": fit.error_region,
         "points_used": fit.points_used,
@@ -59,9 +62,9 @@ def fit_row(fit: Fit) -> Row:
     }
 
 
-def flat_fit_row(fit: Fit) -> Row:
+def flat_fit_row(fit: Fit, only: Sequence[str] = ()) -> Row:
     """For CSV: a column for each parameter's value, standard error and status."""
-    row = fit_row(fit)
+    row = fit_row(fit, only)
     params, derived = row.pop("params"), row.pop("derived")
     del row["ranges"]
     for name, p in params.items():

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from extractor.domain.device import Device, Sweep
 from extractor.domain.selection import Selection, listed
 from extractor.store import schema
+from extractor.store.frozen import as_released, released_rows
 from extractor.store.rows import digest, where_in
 
 _d, _f, _t, _m = schema.device, schema.flavor, schema.technology, schema.measurement
@@ -20,9 +21,8 @@ DEVICES = sa.select(
     _d.c.id, _t.c.name.label("tech"), _f.c.name.label("flavor"), _d.c.name, _d.c.type,
     _d.c.w, _d.c.l, _d.c.m, _f.c.tox, _f.c.vdd, _d.c.given_name,
 ).select_from(_d.join(_f).join(_t))  # fmt: skip
-_MEASUREMENTS = sa.select(*_m.c["device_id", "temp", "uid", "id", "file_name", "count"]).where(
-    ~_m.c.retired
-)
+_PARTS = _m.c["uid", "id", "file_name", "count"]
+_MEASUREMENTS = sa.select(_m.c.device_id, _m.c.temp, *_PARTS).where(~_m.c.retired)
 
 
 @dataclass(frozen=True)
@@ -84,16 +84,37 @@ def targets_of(db: sa.Connection, devices: Mapping[int, Device]) -> list[Target]
     grouped: dict[tuple[int, float], list[Any]] = defaultdict(list)
     for row in where_in(db, _MEASUREMENTS, _m.c.device_id, devices):
         grouped[row[:2]].append(row[2:])
-    targets = []
-    for (device_id, temp), rows in grouped.items():
-        # By content, so that a fit does not depend on the order in which files came in.
-        uids, ids, files, counts = zip(*sorted(rows), strict=True)
-        targets.append(Target(device_id, devices[device_id], temp, ids, uids, files, sum(counts)))
+    return _ordered(_target(i, devices[i], temp, rows) for (i, temp), rows in grouped.items())
+
+
+def _released_targets(db: sa.Connection, label: str, devices: Mapping[int, Device]) -> list[Target]:
+    """A release takes no stale fit, so each fit of a target has all of its measurements."""
+    query = sa.select(*schema.fit.c["id", "device_id", "temp", "type", "w", "l", "m", "vdd"])
+    rows = released_rows(db, label, query.order_by(schema.fit.c.id), devices)
+    fits = {(row.device_id, row.temp): row for row in rows}
+    link, parts = schema.fit_measurement, defaultdict(list)
+    behind = sa.select(link.c.fit_id, *_PARTS).select_from(link.join(_m))
+    for row in where_in(db, behind, link.c.fit_id, (fit.id for fit in fits.values())):
+        parts[row.fit_id].append(row[1:])
+    return _ordered(
+        _target(i, as_released(devices[i], fit), temp, parts[fit.id])
+        for (i, temp), fit in fits.items()
+    )
+
+
+def _target(device_id: int, device: Device, temp: float, parts: Sequence[Any]) -> Target:
+    # By content, so that a fit does not depend on the order in which files came in.
+    uids, ids, files, counts = zip(*sorted(parts), strict=True)
+    return Target(device_id, device, temp, ids, uids, files, sum(counts))
+
+
+def _ordered(targets: Iterable[Target]) -> list[Target]:
     return sorted(targets, key=lambda t: (order_key(t.device), t.temp))
 
 
 def select_targets(db: sa.Connection, selection: Selection) -> list[Target]:
-    targets = targets_of(db, named_devices(db, selection))
+    devices, label = named_devices(db, selection), selection.release
+    targets = _released_targets(db, label, devices) if label else targets_of(db, devices)
     return selection.choose([(t.device, t) for t in targets if selection.has_temp(t.temp)])
 
 

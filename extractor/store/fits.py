@@ -14,6 +14,7 @@ from extractor.domain.results import Estimate, Fit, FitOptions, Outcome
 from extractor.domain.selection import Selection
 from extractor.store import schema
 from extractor.store.devices import Target, devices_by_id, named_devices, order_key, targets_of
+from extractor.store.frozen import as_fitted, as_released, released_rows
 from extractor.store.rows import change_in, insert_rows, next_id, now, where_in
 
 _f, _p, _m, _link = schema.fit, schema.parameter, schema.measurement, schema.fit_measurement
@@ -106,23 +107,26 @@ def _details(outcome: Outcome) -> dict[str, Any]:
 
 
 def select_fits(db: sa.Connection, selection: Selection, history: bool = False) -> list[Fit]:
-    devices = named_devices(db, selection)
-    query = _FITS if history else _FITS.where(_f.c.latest)
-    if selection.models:
-        query = query.where(_f.c.model.in_(selection.models))
-    rows = [
-        row for row in where_in(db, query, _f.c.device_id, devices) if selection.has_temp(row.temp)
-    ]
-    return _fits(db, selection.choose([(_as_fitted(devices, row), row) for row in rows]), devices)
+    """A release has no history: its fits are all that it holds."""
+    devices, label = named_devices(db, selection), selection.release
+    query = _FITS.where(_f.c.model.in_(selection.models)) if selection.models else _FITS
+    if label:
+        rows = released_rows(db, label, query, devices)
+    else:
+        query = query if history else query.where(_f.c.latest)
+        rows = list(where_in(db, query, _f.c.device_id, devices))
+    seen = as_released if label else as_fitted
+    pairs = [(seen(devices[r.device_id], r), r) for r in rows if selection.has_temp(r.temp)]
+    found = _fits(db, selection.choose(pairs), devices)
+    if not label:
+        return found
+    frozen = {row.id: device for device, row in pairs}
+    return [replace(fit, device=frozen[fit.id], withdrawn=False, stale=False) for fit in found]
 
 
 def fits_by_id(db: sa.Connection, ids: Iterable[int]) -> list[Fit]:
     rows = list(where_in(db, _FITS, _f.c.id, ids))
     return _fits(db, rows, devices_by_id(db, (row.device_id for row in rows)))
-
-
-def _as_fitted(devices: Mapping[int, Device], row: Any) -> Device:
-    return replace(devices[row.device_id], type=row.type, w=row.w, l=row.l, m=row.m, vdd=row.vdd)
 
 
 def _fits(db: sa.Connection, rows: Sequence[Any], devices: Mapping[int, Device]) -> list[Fit]:
@@ -136,8 +140,9 @@ def _fits(db: sa.Connection, rows: Sequence[Any], devices: Mapping[int, Device])
             row.status, row.reason, params[row.id], row.error_used, row.error_region,
             row.points_used, row.points_region, bytes(row.used), row.details["flags"],
             tuple(row.details["notes"]), {k: (a, b) for k, (a, b) in row.details["ranges"].items()},
-            id=row.id, device=_as_fitted(devices, row), temp=row.temp, model=row.model,
-            model_version=row.model_version, options=FitOptions.from_json(row.options),
+            id=row.id, device=as_fitted(devices[row.device_id], row), temp=row.temp,
+            model=row.model, model_version=row.model_version,
+            options=FitOptions.from_json(row.options),
             created=row.created.replace(tzinfo=UTC), withdrawn=row.withdrawn,
             fingerprint=row.fingerprint,
             stale=bool(row.stale) or row.vdd != devices[row.device_id].vdd,

@@ -1,18 +1,19 @@
 """Store releases, and read them back."""
 
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from typing import Any
 
 import sqlalchemy as sa
 
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import Fit
-from extractor.domain.technology import Release
+from extractor.domain.selection import EVERYTHING, Selection
+from extractor.domain.technology import Recipe, Release, TechnologySet
 from extractor.store import schema as s
-from extractor.store.fits import fits_by_id
+from extractor.store.fits import select_fits
+from extractor.store.frozen import find_release, label_of, release_row
 from extractor.store.rows import insert, insert_all, linked, now
 from extractor.store.sets import sets_by_id
 
@@ -25,6 +26,8 @@ class ReleaseSummary:
     created: datetime
     fits: int
     sets: int
+    withdrawn: datetime | None = None
+    withdrawal_reason: str | None = None
 
 
 def refuse_taken(db: sa.Connection, name: str, version: str) -> None:
@@ -37,10 +40,9 @@ def refuse_taken(db: sa.Connection, name: str, version: str) -> None:
 
 
 def save_release(
-    db: sa.Connection, name: str, version: str, note: str, selection: Mapping[str, Any],
+    db: sa.Connection, name: str, version: str, note: str, recipe: Recipe,
     fits: Sequence[Fit], set_ids: Sequence[int],
 ) -> None:  # fmt: skip
-    refuse_taken(db, name, version)
     number = insert(
         db,
         s.release,
@@ -49,7 +51,7 @@ def save_release(
         version=version,
         note=note,
         created=now(),
-        selection=selection,
+        selection=recipe.to_json(),
     )
     rows = [
         {"release_id": number, "fit_id": f.id, "tox": f.device.tox, "tags": dict(f.device.tags)}
@@ -62,46 +64,52 @@ def save_release(
 def list_releases(db: sa.Connection) -> list[ReleaseSummary]:
     r = s.release.c
     counts = (
-        sa.select(sa.func.count()).where(table.c.release_id == r.id).scalar_subquery()
-        for table in (s.release_fit, s.release_set)
+        sa.select(sa.func.count()).where(table.c.release_id == r.id).label(name)
+        for name, table in (("fits", s.release_fit), ("sets", s.release_set))
     )
-    rows = db.execute(
-        sa.select(r.name, r.version, r.note, r.created, *counts).order_by(r.created, r.id)
-    )
+    columns = r["name", "version", "note", "created", "withdrawn", "withdrawal_reason"]
+    rows = db.execute(sa.select(*columns, *counts).order_by(r.created, r.id))
     return [
-        ReleaseSummary(n, v, note, t.replace(tzinfo=UTC), fits, sets)
-        for n, v, note, t, fits, sets in rows
-    ]
-
-
-def find_release(db: sa.Connection, label: str) -> Any:
-    """The row of `NAME@VERSION`, or of the newest release called `NAME`."""
-    rows = db.execute(sa.select(s.release).order_by(s.release.c.created, s.release.c.id)).all()
-    found = [row for row in rows if label in (row.name, f"{row.name}@{row.version}")]
-    if not found:
-        known = ", ".join(f"{row.name}@{row.version}" for row in rows[-10:]) or "none yet"
-        raise ExtractorError(f"there is no release {label!r}; the store has {known}")
-    return found[-1]
-
-
-def load_release(db: sa.Connection, label: str) -> Release:
-    row = find_release(db, label)
-    frozen = {
-        r.fit_id: r
-        for r in db.execute(sa.select(s.release_fit).where(s.release_fit.c.release_id == row.id))
-    }
-    fits = [
-        replace(
-            f,
-            device=replace(f.device, tox=frozen[f.id].tox, tags=frozen[f.id].tags),
-            withdrawn=False,
-            stale=False,
+        ReleaseSummary(
+            row.name, row.version, row.note, row.created.replace(tzinfo=UTC), row.fits, row.sets,
+            _utc(row.withdrawn), row.withdrawal_reason,
         )
-        for f in fits_by_id(db, frozen)
+        for row in rows
+    ]  # fmt: skip
+
+
+def _utc(time: datetime | None) -> datetime | None:
+    return time and time.replace(tzinfo=UTC)
+
+
+def mark_withdrawn(db: sa.Connection, label: str, reason: str) -> None:
+    row = release_row(db, label)
+    if not row.withdrawn:
+        change = s.release.update().values(withdrawn=now(), withdrawal_reason=reason)
+        db.execute(change.where(s.release.c.id == row.id))
+    elif row.withdrawal_reason != reason:
+        raise ExtractorError(
+            f"{label} was already withdrawn on {row.withdrawn:%Y-%m-%d}, and its reason stays: "
+            f"{row.withdrawal_reason}"
+        )
+
+
+def released_sets(db: sa.Connection, label: str, selection: Selection) -> list[TechnologySet]:
+    """A set is of a whole flavor, so a selection of fewer devices has none."""
+    link = s.release_set.c
+    ids = linked(db, link.technology_set_id, link.release_id, [find_release(db, label).id])
+    return [
+        t
+        for t in sets_by_id(db, ids if selection.whole_flavors else ())
+        if selection.has_flavor(t.tech, t.flavor, t.type) and selection.has_temp(t.temp)
     ]
-    sets = sets_by_id(
-        db, linked(db, s.release_set.c.technology_set_id, s.release_set.c.release_id, [row.id])
-    )
+
+
+def load_release(db: sa.Connection, label: str, selection: Selection = EVERYTHING) -> Release:
+    row = find_release(db, label)
+    fits = select_fits(db, replace(selection, release=label_of(row)))
     return Release(
-        row.name, row.version, row.note, row.created.replace(tzinfo=UTC), tuple(fits), tuple(sets)
-    )
+        row.name, row.version, row.note, row.created.replace(tzinfo=UTC), tuple(fits),
+        tuple(released_sets(db, label_of(row), selection)),
+        _utc(row.withdrawn), row.withdrawal_reason,
+    )  # fmt: skip
