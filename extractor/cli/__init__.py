@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from extractor.cli import compare, fit, ingest, library, readings, stored
+from extractor.cli import compare, export, fit, ingest, library, readings, stored
 from extractor.cli.terminal import saying_warnings
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.output.text import printable
@@ -94,7 +94,7 @@ for _command in (
     compare.plot,
     compare.report,
     library.library,
-    library.export,
+    export.export,
     stored.annotate,
     stored.remove,
     stored.restore_files,

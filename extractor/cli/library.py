@@ -1,4 +1,4 @@
-"""`library` and `export`."""
+"""`library`."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import click
 
 import extractor
 from extractor.cli.compare import emit_sets
-from extractor.cli.fit import show_fits, warn_of
+from extractor.cli.fit import show_fits
 from extractor.cli.options import (
     detail_option,
     faulty_option,
@@ -18,11 +18,10 @@ from extractor.cli.options import (
     jobs_option,
     no_fit,
     open_store,
-    reads,
     selects,
     worker_count,
 )
-from extractor.cli.terminal import counted, emit, progress, say, write_data
+from extractor.cli.terminal import counted, emit, progress, say
 from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
 
@@ -285,38 +284,3 @@ def import_archive(file: Path) -> None:
     """Bring in a file that `dump` wrote, whole or not at all."""
     rows = extractor.import_archive(open_store(create=True), file)
     say(f"Imported {_moved(rows)}." if rows else "Nothing new: the store already has all of it.")
-
-
-@click.command()
-@reads
-@click.option(
-    "--as",
-    "--format",
-    "form",
-    required=True,
-    metavar="FORMAT",
-    help="level1, subckt, verilog-a, json or csv.",
-)
-@click.option("--name", help="The card's name; with several cards, their prefix.")
-@click.option(
-    "--output",
-    "-o",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="Default: standard output.",
-)
-def export(selection: "Selection", form: str, output: Path | None, **more: Any) -> None:
-    """Write model cards for a simulator, or parameters as data."""
-    from extractor.api.exporting import exportable
-    from extractor.output.files import replacing
-
-    store = open_store()
-    text = extractor.export(store, form, selection, **more)
-    if output:
-        with replacing(output) as out:
-            out.write(text.encode())
-    else:
-        write_data(text)
-    found = exportable(form, extractor.fits(store, selection), selection)
-    warn_of(found)
-    if more["name"] and (count := sum(fit.usable for fit in found)) > 1:
-        say(f"Note: {count} fits are selected, so {more['name']} is the prefix of their names.")

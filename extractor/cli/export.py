@@ -1,0 +1,52 @@
+"""`export`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import extractor
+from extractor.cli.fit import warn_of
+from extractor.cli.options import (
+    open_store,
+    reads,
+)
+from extractor.cli.terminal import say, write_data
+
+if TYPE_CHECKING:
+    from extractor import Selection
+
+
+@click.command()
+@reads
+@click.option(
+    "--as",
+    "--format",
+    "form",
+    required=True,
+    metavar="FORMAT",
+    help="level1, subckt, verilog-a, json or csv.",
+)
+@click.option("--name", help="The card's name; with several cards, their prefix.")
+@click.option(
+    "--output",
+    "-o",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Default: standard output.",
+)
+def export(selection: "Selection", form: str, output: Path | None, **more: Any) -> None:
+    """Write model cards for a simulator, or parameters as data."""
+    from extractor.api.exporting import exportable
+    from extractor.output.files import replacing
+
+    store = open_store()
+    text = extractor.export(store, form, selection, **more)
+    if output:
+        with replacing(output) as out:
+            out.write(text.encode())
+    else:
+        write_data(text)
+    found = exportable(form, extractor.fits(store, selection), selection)
+    warn_of(found)
+    if more["name"] and (count := sum(fit.usable for fit in found)) > 1:
+        say(f"Note: {count} fits are selected, so {more['name']} is the prefix of their names.")
