@@ -292,3 +292,15 @@ def test_a_curve_near_its_knee_is_not_heat():
 def test_two_curves_of_like_current_do_not_show_heat():
     law = tilted(lambda vov, d: 1 + np.where(vov > 0.52, 0.016, 0.01) * d, beta=0.1)
     assert self_heating(measured(law, [1.2, 1.25])) is None
+
+
+@guards(modulation, MIN_ON_CURRENT=0.0, MAX_SATURATED_RISE=np.inf)
+def test_one_gate_step_gives_lambda_only_where_it_must_be_saturated():
+    def one_step(law, vgs, vds, **device):
+        points = sweep(law, grid(vgs, vds, inner="vds"), **device)
+        return own(Curves(NMOS, 300.15, [points]))
+
+    textbook = one_step(level1, 2, [2, 4], lam=0.05)
+    assert textbook.value == approx(0.05) and "assuming saturation" in textbook.note
+    assert one_step(ekv, 0.5, [1, 2], dibl=0.005).value is None
+    assert one_step(level1, 1, [1, 2], vt0=-3.0).value is None

@@ -32,6 +32,8 @@ WANTED_PRECISION = 0.08  # of λ: the window widens until the noise allows this
 FLAT_MODULATION = 1e-4  # of the current: a slope known this well needs no wider window, even if 0
 MAX_LAMBDA_ERROR = 0.25  # of λ: past this a 95% interval spans a factor of three,
 NEGLIGIBLE_MODULATION = 0.01  # unless it is under this share of the current, over the sweep
+MIN_ON_CURRENT = 1e-5  # A for each square: with less, the slope may be DIBL's in weak inversion
+MAX_SATURATED_RISE = 0.5  # λ·Vds: with no threshold to go by, a steeper curve may be in triode
 MAX_PLACE_MISS = 0.15  # of each voltage: λ moves by about as much
 MAX_UPTURNED_SHARE = 0.25  # of the curves: more is breakdown, and fewer may be a meter's glitch
 MIN_SIGMAS_FOR_LOG = 5.0  # a slope nearer zero than this has no usable logarithm
@@ -73,7 +75,7 @@ def _modulation(data: Points, held: Held, method: _Method) -> Extracted:
     if "lambda" in held:
         return Extracted(held["lambda"], "held", noise=np.zeros(len(data.id)))
     if (vt := threshold(data, held).value) is None:
-        return Extracted(None, "it needs the threshold, to tell which points are saturated")
+        return _without_threshold(data)
     vov, usable = overdrive_at_any_bias(data, held)
     branches = saturated_branches(data, vov, usable)
     vdd = supply(data, vt)
@@ -81,6 +83,19 @@ def _modulation(data: Points, held: Held, method: _Method) -> Extracted:
         return _judged(data, _from_any_points(data, held, bool(branches)), None)
     heating = self_heating(data, held)
     return _judged(data, method(data, branches, vdd, heating), heating)
+
+
+def _without_threshold(data: Points) -> Extracted:
+    """From points with Vds ≥ Vgs, which are saturated on any enhancement device."""
+    on = data.unbiased & (data.id > MIN_ON_CURRENT * data.device.squares) & (data.vds >= data.vgs)
+    overdrive = np.where(data.vgs > 0, data.vgs / 2, 0.0)  # only its sign matters
+    slopes = [upper_slope(data, branch) for branch in saturated_branches(data, overdrive, on)]
+    if not slopes or not abs(slopes[0].value) * slopes[0].vds < MAX_SATURATED_RISE:
+        return Extracted(None, "it needs the threshold, to tell which points are saturated")
+    found = _blend(data, slopes[:1], np.ones(1), None, geometric=False)
+    gate = data.vgs[found.points][0]
+    note = f"output slope at |Vgs| = {gate:.3g} V, assuming saturation from Vds = Vgs"
+    return _judged(data, replace(found, note=note, place="at the lowest gate step", bias={}), None)
 
 
 def _shows_lambda(branch: Branch, vdd: float) -> bool:
@@ -221,7 +236,9 @@ def _from_any_points(data: Points, held: Held, near_threshold: bool) -> Extracte
     if near_threshold:
         why = "the slope shows only near threshold; sweep Vds in saturation at a higher Vgs"
         return Extracted(None, why)
-    return Extracted(None, "it needs an Id-Vds sweep, or two saturated points at one Vgs")
+    return Extracted(
+        None, "it needs an Id-Vds sweep, or two saturated points (Vds > Vov) at one Vgs"
+    )
 
 
 def _judged(data: Points, found: Extracted, heating: SelfHeating | None) -> Extracted:
