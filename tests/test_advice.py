@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from layouts import POINTS, draw, follow
 from support import ekv, steps
-from test_tables import CURVES, PAIRS, WIDE, points, read, text
+from test_tables import CURVES, PAIRS, WIDE, points, read, text, workbook
 
 from extractor import ExtractorError
 
@@ -110,6 +110,42 @@ READ_RIGHT = {
         {}, ONE,
     ),
     "unit before the value": (text("Vgs (mV),2000\nVd,Id", CURVE), {}, ONE),
+    "a merged cell": (text("Vd,Id (mA),,\n,Vg = 1 V,Vg = 2 V,Vg = 3 V", WIDE_MA), {}, FAMILY),
+    "the unit once": (text("Vd,Id (mA) Vg=1,Vg=2,Vg=3", WIDE_MA), {}, FAMILY),
+    "MATLAB": (text("Vd_V_,Id_Vg1_5", CURVE), {}, ONE * [0.75, 1, 1, 1]),
+    "a unit in its own cell": (text("Name,Value,Unit\nVgs,2000,mV\nVd,Id", CURVE), {}, ONE),
+    "a sign set apart": (text("Vgs = 2 [V], Vbs = - 1 V\nVd,Id", CURVE), {}, ONE - [0, 0, 1, 0]),
+    "negated headings": (text("-UGS/V,-UDS/V,-UBS/V,-ID/A", FAMILY), {}, -FAMILY),
+    "a textbook's PMOS": (text("VSG,VSD,VSB,ID", FAMILY), {}, -FAMILY),
+    "other units further down": (
+        text("Vg=1\nVd,Id\nV,A", CURVES[0][:, [1, 3]])
+        + text("Vg=2\nV,mA", CURVE * [1, 1e3])
+        + text("Vg=3 (current in uA)", CURVES[2][:, [1, 3]] * [1, 1e6]),
+        {}, FAMILY,
+    ),
+    "a column of units": (
+        "Vd,Id,Unit\n" + "".join(
+            f"{v},{i * 1e3},mA\n" if v < 1 else f"{v},{i * 1e6},uA\n" for v, i in CURVE
+        ),
+        {"vgs": 2}, ONE,
+    ),
+    "the bias on a curve's first row": (
+        ",Vd,Id\n"
+        + "".join(f"{f'Vg = {g} V' * (not d)},{d},{i}\n" for g, d, _, i in FAMILY.tolist()),
+        {}, FAMILY,
+    ),
+    "results underneath": (text("Vd,Id", CURVE) + "slope,intercept\n3,4\n", {"vgs": 2}, ONE),
+    "a row for each quantity": (
+        "Vd,{}\nId,{}\n".format(*(",".join(map(str, values)) for values in CURVE.T)),
+        {"vgs": 2}, ONE,
+    ),
+    "a matrix with a corner": (
+        text("Vds/Vgs,1,2,3", WIDE), {"columns": ["vd=1", "vg=step"]}, FAMILY,
+    ),
+    "a transfer curve beside an output curve": (
+        text("Vds=2,,,Vgs=2,\nVgs,Id,,Vds,Id", np.hstack((CURVES[:, -1, [0, 3, 2]], CURVE[1:4]))),
+        {}, np.vstack((CURVES[:, -1], ONE[1:4])),
+    ),
     "KickStart": (kickstart("DRAIN", "GATE"), {}, FAMILY),
     "KickStart with its own names": (
         kickstart("SMU-1", "SMU-2"), {"columns": ["vd=3", "id=4", "vg=5"]}, FAMILY,
@@ -135,7 +171,8 @@ def test_a_drain_that_trails_the_gate():
     vgs, vds, _, current = points(text(header, rows, "\t")).T
     assert vds.tolist() == [0.1] * 9 + gate.tolist()
     np.testing.assert_allclose(current, ekv(vgs, vds, 0), rtol=1e-9)
-    assert points(text("# Vds = Vgs\nVg,Id", rows[:, ::2]))[:, 1].tolist() == gate.tolist()
+    for diode in ("# Vds = Vgs\nVg,Id", "VGS=VDS (V),ID"):
+        assert points(text(diode, rows[:, ::2]))[:, 1].tolist() == gate.tolist()
 
 
 @pytest.mark.parametrize(
@@ -157,12 +194,20 @@ def test_columns_that_are_not_stored_are_named(header, named):
         (text("Vd,Id (uA)\nV,mA", CURVE), "'uA or mA'"),
         (text("Vd,Y (mA/um)", CURVE), "'mA/um'"),
         (text("Vd,Y\nV,1e-6 A", CURVE), "'1e-6 A'"),
+        (text("Vgs = 2, body bias: 1 V reverse\nVd,Y", CURVE), "V reverse"),
         (text("Vgs: 1 to 3 V\nVd,Y", CURVE), "gate voltage"),
     ],
 )
 def test_an_unsettled_unit_or_bias_is_refused(content, message):
     with pytest.raises(ExtractorError, match=message):
         read(content, columns=["id=2"])
+
+
+def test_sheets_named_for_their_bias_are_one_device():
+    sheets = {f"Vgs={c[0, 0]:g}V": [["Vd", "Id"], *c[:, [1, 3]].tolist()] for c in CURVES}
+    found = read(workbook(Info=[["W", 10, "um"]], **sheets))
+    assert [(r.device.name, r.sweep.vgs[0]) for r in found] == [("d", 1), ("d", 2), ("d", 3)]
+    assert "the sheet Info has no table, and is passed over" in found[0].notes
 
 
 def test_a_bias_from_the_text_names_its_line():

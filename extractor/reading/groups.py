@@ -13,6 +13,7 @@ from extractor.reading.headings import (
     Heading,
     is_drain_current,
     is_tied,
+    kind_of,
     label_value,
     parse_heading,
     role_of,
@@ -45,10 +46,17 @@ def split_groups(columns: Sequence[Column], lines: Array) -> list[Block]:
     """Blocks from columns whose names are still the file's whole headings."""
     groups: dict[Heading, list[Column]] = defaultdict(list)
     common: dict[str, list[Column]] = defaultdict(list)
-    (headings, notes), table = _parsed(columns), []
+    (headings, notes), table, units = _parsed(columns), [], dict[str, str]()
+    notes += [
+        f"the _ in {name} {value} is taken for a decimal point"
+        for name, value in [pair for h in headings for pair in h.labels if "_" in pair[1]][:1]
+    ]
     for column, heading in zip(columns, headings, strict=True):
-        name = heading.name or f"column {column.position}"
-        table.append(replace(column, name=name, unit=heading.unit or column.unit))
+        name, unit = heading.name or f"column {column.position}", heading.unit or column.unit
+        # A family's unit often stands over its first curve alone.
+        kind = "id" if is_drain_current(name) else name
+        units[kind] = unit or units.get(kind, "")
+        table.append(replace(column, name=name, unit=units[kind] if heading.labels else unit))
         if heading.labels or heading.group:
             groups[Heading("", "", heading.labels, heading.group)].append(table[-1])
         else:
@@ -64,6 +72,8 @@ def split_groups(columns: Sequence[Column], lines: Array) -> list[Block]:
         groups.clear()  # the headings with a number or a bias are by-products, such as gm (Vd=1)
     elif not groups:
         unnumbered = max([1, *map(len, common.values())])
+    if not groups and (parts := _side_by_side(table)):
+        return [replace(_trimmed(part, [], lines, True), table=table) for part in parts]
     keys = [Heading("")] * unnumbered + sorted(groups, key=lambda key: int(key.group[:9] or 0))
     blocks = []
     for k, key in enumerate(keys):
@@ -75,6 +85,20 @@ def split_groups(columns: Sequence[Column], lines: Array) -> list[Block]:
         add_labels(block, key.labels)
         blocks.append(block)
     return blocks
+
+
+def _side_by_side(columns: list[Column]) -> list[list[Column]]:
+    """Tables that sweep different terminals, such as Vgs, Id, Vds, Id. Else nothing."""
+    parts: list[list[Column]] = [[]]
+    for column in columns:
+        if kind_of(column.name) == "V" and any(is_drain_current(c.name) for c in parts[-1]):
+            parts.append([])
+        parts[-1].append(column)
+    swept = [
+        {role.name[:2] for c in part if (role := role_of(c.name))} & {"vg", "vd"} for part in parts
+    ]
+    single = all(sum(is_drain_current(c.name) for c in part) == 1 for part in parts)
+    return parts if single and {"vg"} in swept and {"vd"} in swept else []
 
 
 def _trimmed(own: list[Column], shared: list[Column], lines: Array, wide: bool) -> Block:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from extractor.reading import statements
 from extractor.reading.cells import is_number
 from extractor.reading.headings import (
     FACTS,
@@ -39,13 +40,13 @@ class Headings:
     units: dict[str, tuple[str, int]] = field(default_factory=dict)  # as in `Block`
 
 
-def find_headings(above: Sequence[Row], width: int, first: bool) -> Headings | None:
-    """From the text over `width` columns. After the `first` table it takes more to be a heading."""
+def find_headings(above: Sequence[Row], width: int, before: Headings | None) -> Headings | None:
+    """From the text over `width` columns. With a table `before`, None means that it goes on."""
     split = [(row, _cells(row, width)) for row in above[-MOST_HEADING_ROWS:]]
-    chosen = _names_row(split, width, first)
-    if chosen is None and not first:
-        return None
-    names = chosen[1] if chosen else _numbered_names(above, width)
+    chosen = _names_row(split, width, first=not before)
+    if before and not chosen:
+        return _in_other_units(before, split)
+    names = _spread(chosen[1], split) if chosen else _numbered_names(above, width)
     found = Headings(
         [f"I step={name}" if is_number(name) else name for name in names],
         [chosen[0]] if chosen else [],
@@ -66,15 +67,47 @@ def find_headings(above: Sequence[Row], width: int, first: bool) -> Headings | N
         if _unaligned(row, cells, width) and _mostly_units(cells):
             found.units |= {k: (unit, row.line) for k, unit in _units_by_kind(cells).items()}
         labels = _labels(row, cells, plain)
+        if not labels and statements.statements([row]):
+            continue  # its units are those of what it states
         for i, unit in units.items():
-            found.texts[i] = with_unit(found.texts[i], unit)
+            found.texts[i] = _with_unit(found.texts[i], unit)
         for i, label in labels.items():
             found.texts[i] = f"{found.texts[i]} {label}".strip()
         found.rows += [row] * bool(units or labels)
+    # Headings that come again often leave out their row of units.
+    known = {h.name: h.unit for h in map(parse_heading, before.texts if before else ()) if h.name}
+    for i, heading in enumerate(map(parse_heading, found.texts)):
+        if not heading.unit and known.get(heading.name):
+            found.texts[i] = _with_unit(found.texts[i], known[heading.name])
     return found
 
 
-def with_unit(text: str, unit: str) -> str:
+def _in_other_units(before: Headings, split: list[tuple[Row, list[str]]]) -> Headings | None:
+    """The same headings, if a row of units or a title such as `current in mA` changes theirs."""
+    found = Headings(list(before.texts), [], before.aliases)
+    kinds = [kind_of(parse_heading(text).name) for text in before.texts]
+    for row, cells in split:
+        stated = {kind: unit for kind, (unit, _) in statements.units([row]).items()}
+        units = {i: stated[kind] for i, kind in enumerate(kinds) if kind in stated}
+        if _mostly_units(cells):
+            units = _units(row, cells, before.texts, below=True)
+            found.rows.append(row)
+        for i, unit in units.items():
+            text, own = found.texts[i], parse_heading(found.texts[i]).unit
+            found.texts[i] = unit.join(text.rsplit(own, 1)) if own else _with_unit(text, unit)
+    return found if found.texts != before.texts else None
+
+
+def _spread(names: list[str], split: list[tuple[Row, list[str]]]) -> list[str]:
+    """A merged cell names each column under it that has a bias of its own."""
+    biased = {i for _, cells in split for i, cell in enumerate(cells) if parse_heading(cell).labels}
+    spread = names[:1]
+    for i, name in enumerate(names[1:], 1):
+        spread.append(name or spread[-1] * (i in biased and i - 1 in biased))
+    return spread
+
+
+def _with_unit(text: str, unit: str) -> str:
     """A heading that is given two units names both, so that it is refused if it is used."""
     own = parse_heading(text).unit
     if not own:
@@ -144,11 +177,20 @@ def _names_row(
     named = [(row, cells) for row, cells in rows[-8:] if _electrical(cells)]
     if first and not named:
         named = [(row, cells) for row, cells in rows if not set("".join(cells)) <= set("-=_")]
+    elif not named:  # some other table, such as one of results
+        named = [
+            (r, c) for r, c in rows[-1:] if r is split[-1][0] and _names_every_column(r, c, width)
+        ]
 
     def rank(pair: tuple[Row, list[str]]) -> tuple[bool, int, int]:
         return _worded(pair[1]) > 1, _electrical(pair[1]), min(_worded(pair[1]), width)
 
     return max(reversed(named), key=rank, default=None)
+
+
+def _names_every_column(row: Row, cells: list[str], width: int) -> bool:
+    prose = row.is_comment or row.spaced or statements.statements([row])
+    return not prose and _worded(cells) >= width
 
 
 def _worded(cells: Sequence[str]) -> int:
@@ -209,9 +251,10 @@ def _is_any_unit(cell: str) -> bool:
 
 def _mostly_units(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell.strip("[]() -")]
-    lettered = filled[:2] == ["A", "B"]
+    if filled[:2] == ["A", "B"] or filled[1:] and role_of(filled[0]) and is_number(filled[1]):
+        return False  # a spreadsheet's letters, or a setting such as W, 10, um
     units = sum(map(_is_any_unit, filled))
-    return any(map(is_unit, filled)) and 2 * units > len(filled) and not lettered
+    return any(map(is_unit, filled)) and 2 * units > len(filled)
 
 
 def _units(row: Row, cells: list[str], names: list[str], below: bool) -> dict[int, str]:

@@ -37,14 +37,17 @@ _FACT_NAMES = {
     "temp": "temp", "temperature": "temp",
 }  # fmt: skip
 
-_UNIT = r"[fpnuµμmk]?(?:[VA]|volts?|amps?|amperes?)|[nuµμm]?m|°?C|deg ?C|K"
+_UNIT = r"(?:milli|[fpnuµμmk])?(?:[VA]|volts?|amps?|amperes?)|[nuµμm]?m|°?C|deg ?C|K"
 _PREFIXED = r"[fpnuµμm][VA]"
 # A unit with a factor or a divisor, which is refused where it matters: 1e-6 A, or mA/µm.
 _COMPOUND = r"(?:[x×*]?\s?[\d.]+[eE^][-+]?\d+\s?)?[fpnuµμm]?[VA](?:\s?/\s?[nuµμmc]?m)?|\S+ or \S+"
 _LOOSE_UNIT = re.compile(rf"(?<![^\W_]){_PREFIXED}(?:/[nuµμmc]?m)?(?![^\W_])")
 _BRACKETED = re.compile(r"(.*?)\s*[\[({<]\s*([^()\[\]{}<>]{1,12}?)\s*[\])}>]")
-_TRAILING = re.compile(rf"(.+?)(?:\s*/\s*|\s+in\s+|,?\s+|_)({_COMPOUND}|{_UNIT})", re.IGNORECASE)
-VALUE = rf"[-+−]?(?:\d+(?:[.,p]\d+)?|\.\d+)(?:[eE][-+]?\d+)?(?:\s?(?:{_UNIT})|meg|[fpnuµμmk])?"
+_TRAILING = re.compile(
+    rf"(.+?)(?:\s*/\s*|\s+(?:in|en)\s+|,?\s+|_)({_COMPOUND}|{_UNIT})", re.IGNORECASE
+)
+_DIGITS = r"[-+−]?(?:\d+(?:[.,p]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
+VALUE = rf"{_DIGITS}(?:\s?(?:{_UNIT}|MV|mv|v)|meg|[fpnuµμmk])?"
 _TIED = r"(?i:trailing|v_?[gd]s?)(?!\s*[-+−*/=])"
 _IN_WORDS = r"(?i:(?:gate|drain|body|bulk|substrate)(?:[ -]source)? (?:voltage|bias))"
 _LABEL = re.compile(
@@ -53,10 +56,11 @@ _LABEL = re.compile(
 )
 _BARE_BIAS = rf"([vV]_?[gdbGDB][sS]?|{_IN_WORDS})(?:[_ ]|: ?)?"
 _BARE_LABEL = re.compile(
-    rf"(?:(?<=[_@ (]){_BARE_BIAS}(-?\d+(?:[.p]\d+)?\s?(?:m?V)?)"
-    rf"|^{_BARE_BIAS}(-?\d+(?:[.p]\d+)?\s?m?V|-?\d+[.p]\d+|-\d+|(?<=:)\d+|(?<=: )\d+))"
+    rf"(?:(?<=[_@ (]){_BARE_BIAS}(-?\d+(?:[.,p_]\d+)?\s?(?:m?V)?)"
+    rf"|^{_BARE_BIAS}(-?\d+(?:[.,p_]\d+)?\s?m?V|-?\d+[.,p_]\d+|-\d+|(?<=:)\d+|(?<=: )\d+))"
     r"(?![A-Za-z0-9])"
 )
+_DIODE = re.compile(r"[vu]_?[gd]s? ?= ?[vu]_?[gd]s?\b(?! ?[-+=])", re.IGNORECASE)
 # KickStart writes the step and the name with nothing between them.
 _RUN_ON = re.compile(rf"(.{{1,40}}?) = ({NUMBER} ?m?V)(\S.* \w+ \(\w+\))")
 _GROUP = re.compile(r"(.*?)\s*(?:\((\d+)\)|\[(\d+)\]|[._ ](\d+))")
@@ -84,11 +88,11 @@ def parse_heading(text: str) -> Heading:
     text = unicodedata.normalize("NFKC", text[:LONGEST_NAME]).strip().strip("'\"")
     if run_on := _RUN_ON.fullmatch(text):
         text = f"{run_on[3]} {re.sub('[^A-Za-z0-9]', '', run_on[1])}={run_on[2]}"
-    labels = find_labels(text)
-    name = _LABEL.sub("", text)
-    if bare := _BARE_LABEL.search(name):
-        labels += ((bare[1] or bare[3], bare[2] or bare[4]),)
-        name = _BARE_LABEL.sub("", name)
+    diode = _DIODE.match(text)  # one column for both voltages, which is no bias of a curve
+    labels = () if diode else find_labels(text)
+    name = text.rstrip("_") if diode or not labels else _LABEL.sub("", text)
+    labels += tuple((m[1] or m[3], m[2] or m[4]) for m in _BARE_LABEL.finditer(name))
+    name = _BARE_LABEL.sub("", name)
     if labels:
         name = re.sub(r"\([\s,;]*\)|\[[\s,;]*\]|\b(?:at|for)\b|@", "", name).strip(" _,;:")
         name = re.sub(r"^(?:mea|meas|measured|sim)$", "", " ".join(name.split()))
@@ -111,6 +115,11 @@ def parse_heading(text: str) -> Heading:
 def role_of(name: str) -> Role | None:
     """What a column of this name holds, if its name leaves no doubt."""
     name = name[:LONGEST_NAME].lower().strip()
+    if name[:1] in ("-", "−") and name[1:2].isalpha():
+        role = role_of(name[1:])
+        return role and role._replace(sign=-role.sign)
+    if _DIODE.fullmatch(name):
+        return role_of(name.partition("=")[0])
     if supply := _SUPPLY.fullmatch(name):
         # SPICE counts current into a source's + end, which is current out of the device.
         return _current(supply[1] or supply[2], -1)
@@ -193,7 +202,7 @@ def label_value(text: str, base: str = "") -> tuple[float, str]:
 
     A multiple of `base` is brought to it.
     """
-    text = re.sub(r"(?<=\d)[p,](?=\d)", ".", text).replace("−", "-")
+    text = re.sub(r"(?<=\d)[p,_](?=\d)", ".", text).replace("−", "-")
     match = re.fullmatch(rf"({NUMBER})\s*(.*)", text)
     if not match:
         return float("nan"), ""

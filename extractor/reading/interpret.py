@@ -147,9 +147,13 @@ def _biases(
             found = np.full(len(values["id"]), given or 0.0)
             columns[name] = f"{given or 0:g} V, " + ("assumed" if given is None else "given")
         else:
-            raise lacking(name[:2], unused)
+            raise lacking(name[:2], unused, columns.get("vgs") or columns.get("vg", ""))
         if given is not None and np.nanmax(np.abs(found - given), initial=0) > 1e-3:
-            notes.append(f"the file gives {name}, so the {name} that was given is not used")
+            own = (columns.get(name) or columns[name[:2]]).lstrip("-")
+            notes.append(
+                f"the file gives {name}, so the {name} that was given is not used "
+                f"({option('skip', own)} overrules the file)"
+            )
         volts.append(found)
     if columns.get("vbs", "").endswith("assumed"):
         notes.append("no body voltage found: taken as tied to the source (--vbs)")

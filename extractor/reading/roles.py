@@ -49,7 +49,7 @@ def option(role: str, column: str, sign: int = 1, scale: str = "") -> str:
     )
 
 
-def lacking(role: str, columns: list[Column]) -> InputError:
+def lacking(role: str, columns: list[Column], gate: str = "") -> InputError:
     """The error for a bias or a current that the file does not identify."""
     ways = [f"name its column with --column {role}=NAME_OR_POSITION"] if columns else []
     if role != "id":
@@ -57,6 +57,8 @@ def lacking(role: str, columns: list[Column]) -> InputError:
             f"give its value with --{role}s VOLTS",
             f"a value a sweep with --step {role}s=V1,V2",
         ]
+    if role == "vd" and gate:
+        ways.append(f"for a diode connection add {option('vg', gate)} {option('vd', gate)}")
     spare = f" (not yet used: {listing(columns)})" if columns else ""
     return InputError(
         f"nothing says which is the {_WORDS[role]}{spare}; "
@@ -94,9 +96,23 @@ def assign(block: Block, chosen: Chosen, facts: Facts) -> Assigned:
             )
     if "id" not in result.values:
         _other_current(result, facts)
-    if tied := next((c for c in result.unused if c.tied), None):
-        _tie(result, tied)
+    tied = [c for c in result.unused if c.tied]
+    if tied or any("=" in c.name for role, c in result.sources.items() if role in VOLTAGES):
+        result.unused = [c for c in result.unused if not c.tied]
+        _tie(result)
+    if "id" not in given and _is_textbook_pmos(result):
+        result.values["id"] = 0.0 - result.values["id"]
+        result.origin["id"] = result.origin["id"]._replace(sign=-1)
+        result.notes.append("beside Vsd, the current is taken to flow from source to drain")
     return result
+
+
+def _is_textbook_pmos(result: Assigned) -> bool:
+    """Vsd and Id, both positive."""
+    if not all(role in result.origin for role in ("vds", "id")):
+        return False
+    signs = result.origin["vds"].sign, result.origin["id"].sign
+    return signs == (-1, 1) and np.nansum(result.values["vds"]) < 0 < np.nansum(result.values["id"])
 
 
 def _terminal(role: str) -> str:
@@ -109,9 +125,8 @@ def _reference(column: Column, block: Block) -> str:
     return str(column.position) if twins and column.position else column.name
 
 
-def _tie(result: Assigned, label: Column) -> None:
+def _tie(result: Assigned) -> None:
     """Give the gate the drain's voltage, or the drain the gate's."""
-    result.unused.remove(label)
     known = [role for role in result.values if role[:2] in ("vg", "vd")]
     if len(known) == 1:
         role = ("vd" if known[0][:2] == "vg" else "vg") + known[0][2:]

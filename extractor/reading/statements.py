@@ -21,6 +21,9 @@ _QUANTITY = re.compile(
     rf"(?P<value>{VALUE})(?![\w.]| ?(?:to\b|\.\.|~|[-:] ?\d))",
     re.IGNORECASE,
 )
+_UNIT_APART = re.compile(r"(?<=\d)[\s,;]{0,3}[\[(]?(m?V|MV|[nuµμm]m|°?C|K)[\])]?(?![\w/]|\s*[=:])")
+_SIGN_APART = re.compile(r"(?<=[=:])\s*([-−]) (?=\d)")
+_UNSIGNED = re.compile(r"\breverse\b", re.IGNORECASE)
 _RATIO = re.compile(r"\bW/L\s*[:=]\s*([\d.]+)\s*([nuµμ]m?)?\s*/\s*([\d.]+)\s*([nuµμ]m?)\b")
 _TEMPERATURE = re.compile(r"\bT\s*[:=]\s*(-?[\d.]+ ?°?[CK])\b")
 # After these words a value is a setting of the sweep or of the meter, and not a constant bias.
@@ -53,8 +56,10 @@ def statements(rows: Sequence[Row]) -> list[Statement]:
 
 
 def _pairs(row: Row) -> Iterator[tuple[str, str]]:
-    line = row.text[:LONGEST_NAME]
-    spaced = (row.spaced or " ".join(row.cells))[:LONGEST_NAME]
+    line, spaced = (
+        _UNIT_APART.sub(r" \1", _SIGN_APART.sub(r"\1", text[:LONGEST_NAME]))
+        for text in (row.text, row.spaced or " ".join(row.cells))
+    )
     pairs = dict(find_labels(spaced))
     for match in _QUANTITY.finditer(line):
         value, unit = match["value"], match["unit"] or ""
@@ -71,7 +76,9 @@ def _pairs(row: Row) -> Iterator[tuple[str, str]]:
         # Beside Ua, the name Ub is that of a second channel, and not of the body.
         lettered = name[1:] in ("b", "B") and f"{name[0]}a".lower() in map(str.lower, pairs)
         if not lettered and not _SETTING.search(line.partition(name)[0]):
-            yield name, value
+            # Which sign is reverse depends on the type. As a unit, the word makes the user say.
+            body = role_of(name) in (("vb", 1), ("vbs", 1)) and value[0].isdigit()
+            yield name, value + " reverse" * bool(body and _UNSIGNED.search(line))
 
 
 def stepped(rows: Sequence[Row]) -> set[str]:
@@ -113,6 +120,12 @@ def names(rows: Sequence[Row]) -> dict[str, str]:
     """Facts such as `device: M1`."""
     found = (pair for row in rows for pair in _NAMED.findall(row.text[:LONGEST_NAME]))
     return {name.lower(): value for name, value in found}
+
+
+def mentioned_units(rows: Sequence[Row]) -> list[str]:
+    """Notes on text among the points that names a unit, which may mean that a meter's changed."""
+    found = ((row.line, re.search(r"(?<![\w./])(?<!\d )[munµμ]A\b", row.text)) for row in rows)
+    return [f"line {n} mentions {m[0]}, but the unit is left as it was" for n, m in found if m][:3]
 
 
 def units(rows: Sequence[Row]) -> dict[str, tuple[str, int]]:

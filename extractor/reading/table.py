@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -10,8 +11,15 @@ from extractor.domain.errors import InputError
 from extractor.reading import statements
 from extractor.reading.cells import decimal_marks, is_missing, is_number, to_numbers
 from extractor.reading.groups import add_labels, split_groups
-from extractor.reading.heading_rows import MOST_HEADING_ROWS, Headings, find_headings, with_unit
-from extractor.reading.headings import SI, is_electrical, parse_heading, unit_scale
+from extractor.reading.heading_rows import MOST_HEADING_ROWS, Headings, find_headings
+from extractor.reading.headings import (
+    SI,
+    is_drain_current,
+    is_electrical,
+    parse_heading,
+    unit_kind,
+    unit_scale,
+)
 from extractor.reading.limits import LONGEST_NAME, MOST_CELLS, within
 from extractor.reading.records import Block, Column, Record
 from extractor.reading.rows import COMMENT, Row
@@ -21,6 +29,7 @@ _STATISTIC = re.compile(
     r"|std|st\.? ?dev\w*|std\.? ?dev\w*|sigma|cv)\b.{0,20}",
     re.IGNORECASE,
 )
+_CORNER = re.compile(r" ?[/\\] ?(?=[VvUu]_?[GDgd])")  # in a matrix's corner: Vds/Vgs
 _FEWEST_ROWS = 3  # a shorter table with no electrical heading is a note, not data
 _SAMPLE = 20  # rows that show how wide a table is
 
@@ -48,13 +57,9 @@ def _is_data(row: Row, in_table: bool) -> bool:
     words = [cell for cell in cells if not is_number(cell)]
     if not words:
         return in_table or len(cells) > 1
-    if any(map(_STATISTIC.fullmatch, words)):
+    if any(_STATISTIC.fullmatch(word) or "=" in word for word in words):
         return False
-    if in_table and not row.spaced and len(cells) > 2 and all(map(is_number, cells[:2])):
-        return True  # a remark stands beside it
-    if any("=" in word for word in words):
-        return False
-    if is_electrical(parse_heading(words[0].rstrip(":")).name):
+    if all(is_electrical(parse_heading(part).name) for part in _CORNER.split(words[0].rstrip(":"))):
         return False
     if in_table and all(map(is_missing, words)):
         return len(words) < len(cells) or not cells[0].startswith("-")
@@ -63,16 +68,39 @@ def _is_data(row: Row, in_table: bool) -> bool:
     return len(cells) - len(words) >= (1 if in_table and is_number(cells[0]) else 2)
 
 
+def _numbers_span(row: Row) -> range:
+    """The row's first run of numbers."""
+    numeric = [is_number(cell) for cell in row.cells] + [False]
+    start = numeric.index(True) if True in numeric else 0
+    return range(start, numeric.index(False, start))
+
+
+def _point_beside_text(row: Row, neighbours: Sequence[Row]) -> tuple[list[Row], Row] | None:
+    """A point that shares its row with a remark on its right, or its curve's bias on its left."""
+    span = _numbers_span(row)
+    if row.spaced or row.is_comment or len(span) < 2 or any(map(_STATISTIC.fullmatch, row.cells)):
+        return None
+    label = Row(row.line, row.cells[: span.start])
+    if any(label.cells) and not statements.statements([label]):
+        return None
+    if not any(_numbers_span(other) == span for other in neighbours):
+        return None
+    point = Row(row.line, [""] * span.start + row.cells[span.start :])
+    return [label] * any(label.cells), point
+
+
 def _sections(rows: Sequence[Row]) -> tuple[list[_Section], list[Row]]:
     """The sections, and the text after the last."""
     sections: list[_Section] = []
     above: list[Row] = []
-    for row in rows:
-        if not any(row.cells):
-            continue
+    rows = [row for row in rows if any(row.cells)]
+    for i, row in enumerate(rows):
         if not _is_data(row, bool(sections)):
-            above.append(row)
-            continue
+            neighbours = [*rows[i + 1 : i + 2], *(sections[-1].rows[-1:] if sections else ())]
+            if not (shared := _point_beside_text(row, neighbours)):
+                above.append(row)
+                continue
+            above, row = above + shared[0], shared[1]
         if above or not sections:
             sections.append(_Section(above))
             above = []
@@ -81,6 +109,16 @@ def _sections(rows: Sequence[Row]) -> tuple[list[_Section], list[Row]]:
         if _is_row_of_steps(section.rows):
             section.above.append(section.rows.pop(0))
     return sections, above
+
+
+def _upright(rows: Sequence[Row]) -> Sequence[Row]:
+    """A table that was typed with a row for each quantity, turned to have a column for each."""
+    named = [r for r in rows if r.cells and is_electrical(parse_heading(r.cells[0]).name)]
+    named = [r for r in named if sum(map(is_number, r.cells)) > 2]
+    if not any(is_drain_current(parse_heading(r.cells[0]).name) for r in named):
+        return rows
+    turned = zip_longest(*(row.cells for row in named), fillvalue="")
+    return [r for r in rows if r not in named] + [Row(named[0].line, list(c)) for c in turned]
 
 
 def _is_row_of_steps(rows: list[Row]) -> bool:
@@ -126,6 +164,12 @@ def _blocks(headings: Headings, rows: Sequence[Row], decimal: str | None) -> lis
         grid.append(cells if len(cells) == width else (cells + [""] * width)[:width])
     lines = np.array([row.line for row in rows])
     by_column = list(zip(*grid, strict=True))
+    for i, cells_below in enumerate(by_column[1:]):
+        if unit_kind(cells_below[0]) and all(unit_kind(cell) for cell in set(cells_below) - {""}):
+            # A column of units, for a meter that changes its range.
+            pairs = zip(by_column[i], cells_below, strict=True)
+            if not parse_heading(headings.texts[i]).unit and len(set(cells_below) - {"A", ""}):
+                by_column[i] = tuple(f"{n} {unit}" if is_number(n) else n for n, unit in pairs)
     marks = {decimal} if decimal else set()
     if not decimal and any("," in "".join(cells) for cells in by_column):
         marks = decimal_marks(cell for cells in grid for cell in cells)
@@ -154,6 +198,8 @@ def _blocks(headings: Headings, rows: Sequence[Row], decimal: str | None) -> lis
 def read_rows(rows: Sequence[Row], decimal: str | None = None) -> Record | None:
     """The table in these rows, or None if there is none."""
     sections, footer = _sections(rows)
+    if not sections:
+        sections, footer = _sections(_upright(rows))
     if not (tables := _tables(sections)):
         return None
     footer = sorted(footer + _drop_footer(tables[-1].rows))
@@ -164,7 +210,8 @@ def read_rows(rows: Sequence[Row], decimal: str | None = None) -> Record | None:
     gaps = [statements.statements(text) for text in (*(t.text for t in tables), footer)]
     units = statements.units(around)
     for table, stated in zip(tables, statements.of_each_table(gaps), strict=True):
-        units = units | table.headings.units
+        units = units | statements.units(table.text) | table.headings.units
+        record.notes += statements.mentioned_units(table.among)
         for block in _blocks(table.headings, table.rows, decimal):
             block.units = units
             used = add_labels(block, [(s.name, s.value) for s in stated])
@@ -192,7 +239,8 @@ def _how_stated(used: statements.Statement, stated: list[statements.Statement]) 
         return []
     others = statements.disagreements(stated, used)
     but = f", though line {others[0].line} says {others[0].value}" if others else ""
-    return [f"{used.name} = {used.value} is taken from line {used.line}{but}"]
+    where = f"line {used.line}" if used.line else "the sheet's name"
+    return [f"{used.name} = {used.value} is taken from {where}{but}"]
 
 
 def _tables(sections: list[_Section]) -> list[_Table]:
@@ -205,12 +253,16 @@ def _tables(sections: list[_Section]) -> list[_Table]:
         if not tables and section is not sections[-1] and _is_preamble(section):
             above += section.rows
             continue
-        found = find_headings(above, _width(section.rows), first=not tables)
-        used = {row.line for row in found.rows} if found else set()
-        text, above = [row for row in above if row.line not in used], []
-        if found and tables:
-            _inherit_units(found, tables[-1].headings)
-        if found or any(s.subject in stepped for s in statements.statements(text)):
+        found = find_headings(above, _width(section.rows), tables[-1].headings if tables else None)
+        used = {id(row) for row in found.rows} if found else set()
+        text, above = [row for row in above if id(row) not in used], []
+        if found and tables and _is_result(found, section, tables[-1]):
+            tables[-1].among += text + section.rows
+        elif (
+            found
+            or statements.units(text)
+            or any(s.subject in stepped for s in statements.statements(text))
+        ):
             tables.append(_Table(found or tables[-1].headings, text, section.rows))
         else:
             tables[-1].rows += section.rows
@@ -221,21 +273,21 @@ def _tables(sections: list[_Section]) -> list[_Table]:
     return tables
 
 
+def _is_result(found: Headings, section: _Section, before: _Table) -> bool:
+    """A row or two under headings of their own, none of them a voltage or a current."""
+    names, earlier = ({parse_heading(t).name for t in h.texts} for h in (found, before.headings))
+    return (
+        len(section.rows) < _FEWEST_ROWS and names != earlier and not any(map(is_electrical, names))
+    )
+
+
 def _is_preamble(section: _Section) -> bool:
     """A few lines with numbers, or a list of settings, with no voltage or current named above."""
     listed = not any(is_number(next(filter(None, row.cells))) for row in section.rows)
     if len(section.rows) >= _FEWEST_ROWS and not listed:
         return False
-    found = find_headings(section.above, _width(section.rows), first=True)
+    found = find_headings(section.above, _width(section.rows), None)
     return not (found and any(is_electrical(parse_heading(text).name) for text in found.texts))
-
-
-def _inherit_units(headings: Headings, before: Headings) -> None:
-    """Headings that come again often leave out their row of units."""
-    known = {h.name: h.unit for h in map(parse_heading, before.texts) if h.unit and h.name}
-    for i, heading in enumerate(map(parse_heading, headings.texts)):
-        if not heading.unit and heading.name in known:
-            headings.texts[i] = with_unit(headings.texts[i], known[heading.name])
 
 
 def _drop_footer(rows: list[Row]) -> list[Row]:

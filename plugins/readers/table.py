@@ -3,26 +3,40 @@
 import re
 from collections.abc import Iterator
 
-from extractor.plugin import Reader, Record, Source, has_current, hookimpl, read_rows, read_text
+from extractor.plugin import (
+    Reader,
+    Record,
+    Row,
+    Source,
+    has_current,
+    hookimpl,
+    read_rows,
+    read_text,
+)
 
 # A sheet with a name like these is one more run of the same device.
 _RUN = re.compile(
     r"(?:data|sheet|tabelle|feuil|hoja|foglio|run|append|cycle)[ _]?\d*", re.IGNORECASE
 )
+_BIAS = re.compile(r"v_?[gdb]s? ?[= ] ?-?\d", re.IGNORECASE)  # such a name is its sheet's title
 
 
 def sheet_records(source: Source, skip: tuple[str, ...] = ()) -> list[Record]:
-    records = []
+    records, texts = [], []
     for name, rows in source.sheets.items():
-        if name not in skip and (record := read_rows(rows, source.decimal)):
+        title = [Row(0, [name])] * bool(_BIAS.match(name))
+        if name not in skip and (record := read_rows(title + rows, source.decimal)):
             record.name = name
             if name in source.sheet_notes:
                 record.notes.append(source.sheet_notes[name])
             records.append(record)
+        elif name not in skip and any(any(row.cells) for row in rows):
+            texts.append(name)
     with_current = [record for record in records if has_current(record)] or records
     for record in with_current:
-        if len(with_current) > 1 and not _RUN.fullmatch(record.name):
+        if len(with_current) > 1 and not (_RUN.fullmatch(record.name) or _BIAS.match(record.name)):
             record.device = record.name
+        record.notes += [f"the sheet {name} has no table, and is passed over" for name in texts]
         record.notes += [
             f"the sheet {other.name} has no drain current, and is passed over"
             for other in records
