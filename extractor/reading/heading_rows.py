@@ -13,20 +13,25 @@ from extractor.reading.headings import (
     VOLTAGES,
     is_drain_current,
     is_electrical,
-    is_unit,
     kind_of,
     parse_heading,
     role_of,
-    unit_kind,
 )
 from extractor.reading.limits import LONGEST_NAME
 from extractor.reading.rows import COMMENT, Row
+from extractor.reading.unit_rows import (
+    is_any_unit,
+    mostly_units,
+    unaligned,
+    units_by_kind,
+    units_of,
+    with_unit,
+)
 
 MOST_HEADING_ROWS = 300  # lines above a table that are looked at
 _ROW_TITLE = re.compile(r"(?:units?|columns?|fields|names?|format|data)\s*[:=]\s*|units?$", re.I)
 _NUMBERED = re.compile(r"\W*col(?:umn)?\.? ?#?(\d{1,4})\s*[:=)-]\s*(\S.*)", re.IGNORECASE)
 _PROSE = {"vs", "vs.", "versus", "against", "at", "in", "of", "the", "for", "with", "and", "swept"}
-_OTHER_UNITS = {"s", "ms", "sec", "ohm", "ohms", "ω", "%", "a.u.", "hz", "f", "pf", "w", "1"}
 
 
 @dataclass
@@ -63,14 +68,14 @@ def find_headings(above: Sequence[Row], width: int, before: Headings | None) -> 
             _complete_names(found, row, cells)
     plain = list(found.texts)
     for row, cells in others:
-        units = _units(row, cells, plain, below=bool(chosen and row.line > chosen[0].line))
-        if _unaligned(row, cells, width) and _mostly_units(cells):
-            found.units |= {k: (unit, row.line) for k, unit in _units_by_kind(cells).items()}
+        units = units_of(row, cells, plain, below=bool(chosen and row.line > chosen[0].line))
+        if unaligned(row, cells, width) and mostly_units(cells):
+            found.units |= {k: (unit, row.line) for k, unit in units_by_kind(cells).items()}
         labels = _labels(row, cells, plain)
         if not labels and statements.statements([row]):
             continue  # its units are those of what it states
         for i, unit in units.items():
-            found.texts[i] = _with_unit(found.texts[i], unit)
+            found.texts[i] = with_unit(found.texts[i], unit)
         for i, label in labels.items():
             found.texts[i] = f"{found.texts[i]} {label}".strip()
         found.rows += [row] * bool(units or labels)
@@ -78,7 +83,7 @@ def find_headings(above: Sequence[Row], width: int, before: Headings | None) -> 
     known = {h.name: h.unit for h in map(parse_heading, before.texts if before else ()) if h.name}
     for i, heading in enumerate(map(parse_heading, found.texts)):
         if not heading.unit and known.get(heading.name):
-            found.texts[i] = _with_unit(found.texts[i], known[heading.name])
+            found.texts[i] = with_unit(found.texts[i], known[heading.name])
     return found
 
 
@@ -89,12 +94,12 @@ def _in_other_units(before: Headings, split: list[tuple[Row, list[str]]]) -> Hea
     for row, cells in split:
         stated = {kind: unit for kind, (unit, _) in statements.units([row]).items()}
         units = {i: stated[kind] for i, kind in enumerate(kinds) if kind in stated}
-        if _mostly_units(cells):
-            units = _units(row, cells, before.texts, below=True)
+        if mostly_units(cells):
+            units = units_of(row, cells, before.texts, below=True)
             found.rows.append(row)
         for i, unit in units.items():
             text, own = found.texts[i], parse_heading(found.texts[i]).unit
-            found.texts[i] = unit.join(text.rsplit(own, 1)) if own else _with_unit(text, unit)
+            found.texts[i] = unit.join(text.rsplit(own, 1)) if own else with_unit(text, unit)
     return found if found.texts != before.texts else None
 
 
@@ -105,16 +110,6 @@ def _spread(names: list[str], split: list[tuple[Row, list[str]]]) -> list[str]:
     for i, name in enumerate(names[1:], 1):
         spread.append(name or spread[-1] * (i in biased and i - 1 in biased))
     return spread
-
-
-def _with_unit(text: str, unit: str) -> str:
-    """A heading that is given two units names both, so that it is refused if it is used."""
-    own = parse_heading(text).unit
-    if not own:
-        return f"{text} [{unit}]".strip()
-    return (
-        text if own == unit or not unit_kind(own) else f"{own} or {unit}".join(text.rsplit(own, 1))
-    )
 
 
 def _cells(row: Row, width: int) -> list[str]:
@@ -161,7 +156,7 @@ def _names_row(
     rows = [
         (row, cells)
         for row, cells in split
-        if sum(map(bool, cells)) > 1 and _spans(row, cells, width) and not _mostly_units(cells)
+        if sum(map(bool, cells)) > 1 and _spans(row, cells, width) and not mostly_units(cells)
     ]
     # A comment holds the names only if no plain row under it could.
     plain = [row.line for row, cells in rows if not row.is_comment and _worded(cells) > 1]
@@ -241,61 +236,8 @@ def _complete_names(found: Headings, row: Row, cells: list[str]) -> None:
         text = found.texts[i]
         ways = (f"{cell} {text}", f"{text} {cell}")
         found.aliases[i] += [cell, *ways] * bool(cell)
-        if cell and not _is_any_unit(cell) and not role_of(parse_heading(text).name):
+        if cell and not is_any_unit(cell) and not role_of(parse_heading(text).name):
             found.texts[i] = next((w for w in ways if role_of(parse_heading(w).name)), text)
-
-
-def _is_any_unit(cell: str) -> bool:
-    return is_unit(cell) or cell.strip("[]() ").lower() in _OTHER_UNITS
-
-
-def _mostly_units(cells: Sequence[str]) -> bool:
-    filled = [cell for cell in cells if cell.strip("[]() -")]
-    if filled[:2] == ["A", "B"] or filled[1:] and role_of(filled[0]) and is_number(filled[1]):
-        return False  # a spreadsheet's letters, or a setting such as W, 10, um
-    units = sum(map(_is_any_unit, filled))
-    return any(map(is_unit, filled)) and 2 * units > len(filled)
-
-
-def _units(row: Row, cells: list[str], names: list[str], below: bool) -> dict[int, str]:
-    """The units that a row gives, by column. Above the names, it takes a whole row of them."""
-    kinds = [kind_of(parse_heading(name).name) for name in names]
-    units = [c.strip("[]() ") if is_unit(c) else parse_heading(c).unit for c in cells]
-    numbers = any(map(is_number, cells)) and not _mostly_units(cells)
-    if not any(units) or numbers or cells[:2] == ["A", "B"]:
-        return {}
-    if _unaligned(row, cells, len(names)):
-        return _units_in_order(units, kinds) if _mostly_units(cells) else {}
-    found = {i: unit for i, unit in enumerate(units[: len(names)]) if unit}
-    pairs = zip(cells, units, kinds, strict=False)
-    agrees = any(kinds) and all(unit or not cell for cell, unit, kind in pairs if kind)
-    if _mostly_units(cells):
-        return found
-    if not (below or agrees or all(units)):
-        return {}
-    return {i: unit for i, unit in found.items() if kinds[i] in ("", unit_kind(unit))}
-
-
-def _unaligned(row: Row, cells: list[str], width: int) -> bool:
-    """Spaces do not show which cell is blank."""
-    return bool(row.spaced or len(row.cells) == 1) and len(cells) != width
-
-
-def _units_in_order(units: list[str], kinds: list[str]) -> dict[int, str]:
-    """Volts go to the voltages and amperes to the currents, if there is one for each."""
-    found: dict[int, str] = {}
-    for kind in "VA":
-        own = [unit for unit in units if unit_kind(unit) == kind]
-        columns = [i for i, k in enumerate(kinds) if k == kind]
-        found |= zip(columns, own, strict=True) if len(own) == len(columns) else ()
-    return found
-
-
-def _units_by_kind(cells: list[str]) -> dict[str, str]:
-    """For the columns that a row of units cannot be matched to. Two of one kind settle nothing."""
-    units = dict.fromkeys(cell.strip("[]() ") for cell in cells)
-    found = {kind: " or ".join(unit for unit in units if unit_kind(unit) == kind) for kind in "VA"}
-    return {kind: unit for kind, unit in found.items() if unit not in ("", kind)}
 
 
 def _labels(row: Row, cells: list[str], names: list[str]) -> dict[int, str]:

@@ -1,20 +1,17 @@
 """The table layer: find the headings and the numbers among titles, comments and footers."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
 
 import numpy as np
 
 from extractor.domain.errors import InputError
 from extractor.reading import statements
-from extractor.reading.cells import decimal_marks, is_missing, is_number, to_numbers
+from extractor.reading.cells import decimal_marks, is_number, to_numbers
 from extractor.reading.groups import add_labels, split_groups
 from extractor.reading.heading_rows import MOST_HEADING_ROWS, Headings, find_headings
 from extractor.reading.headings import (
     SI,
-    is_drain_current,
     is_electrical,
     parse_heading,
     unit_kind,
@@ -23,23 +20,10 @@ from extractor.reading.headings import (
 from extractor.reading.limits import LONGEST_NAME, MOST_CELLS, within
 from extractor.reading.records import Block, Column, Record
 from extractor.reading.rows import COMMENT, Row
+from extractor.reading.sections import Section, drop_footer, find_sections, upright
 
-_STATISTIC = re.compile(
-    r"(?:mean|avg|average|min|minimum|max|maximum|sum|(?:grand |sub)?totals?|median|count|range"
-    r"|std|st\.? ?dev\w*|std\.? ?dev\w*|sigma|cv)\b.{0,20}",
-    re.IGNORECASE,
-)
-_CORNER = re.compile(r" ?[/\\] ?(?=[VvUu]_?[GDgd])")  # in a matrix's corner: Vds/Vgs
 _FEWEST_ROWS = 3  # a shorter table with no electrical heading is a note, not data
 _SAMPLE = 20  # rows that show how wide a table is
-
-
-@dataclass
-class _Section:
-    """A run of data rows, and the text rows since the one before."""
-
-    above: list[Row]
-    rows: list[Row] = field(default_factory=list)
 
 
 @dataclass
@@ -48,83 +32,6 @@ class _Table:
     text: list[Row]  # since the table before, less the headings
     rows: list[Row]
     among: list[Row] = field(default_factory=list)  # comments between its rows
-
-
-def _is_data(row: Row, in_table: bool) -> bool:
-    cells = [cell for cell in row.cells if cell]
-    if COMMENT.match(cells[0]) and not is_missing(cells[0]):
-        return False
-    words = [cell for cell in cells if not is_number(cell)]
-    if not words:
-        return in_table or len(cells) > 1
-    if any(_STATISTIC.fullmatch(word) or "=" in word for word in words):
-        return False
-    if all(is_electrical(parse_heading(part).name) for part in _CORNER.split(words[0].rstrip(":"))):
-        return False
-    if in_table and all(map(is_missing, words)):
-        return len(words) < len(cells) or not cells[0].startswith("-")
-    if row.spaced and sum(not is_missing(word) for word in words) > len(cells) - len(words):
-        return False  # prose
-    return len(cells) - len(words) >= (1 if in_table and is_number(cells[0]) else 2)
-
-
-def _numbers_span(row: Row) -> range:
-    """The row's first run of numbers."""
-    numeric = [is_number(cell) for cell in row.cells] + [False]
-    start = numeric.index(True) if True in numeric else 0
-    return range(start, numeric.index(False, start))
-
-
-def _point_beside_text(row: Row, neighbours: Sequence[Row]) -> tuple[list[Row], Row] | None:
-    """A point that shares its row with a remark on its right, or its curve's bias on its left."""
-    span = _numbers_span(row)
-    if row.spaced or row.is_comment or len(span) < 2 or any(map(_STATISTIC.fullmatch, row.cells)):
-        return None
-    label = Row(row.line, row.cells[: span.start])
-    if any(label.cells) and not statements.statements([label]):
-        return None
-    if not any(_numbers_span(other) == span for other in neighbours):
-        return None
-    point = Row(row.line, [""] * span.start + row.cells[span.start :])
-    return [label] * any(label.cells), point
-
-
-def _sections(rows: Sequence[Row]) -> tuple[list[_Section], list[Row]]:
-    """The sections, and the text after the last."""
-    sections: list[_Section] = []
-    above: list[Row] = []
-    rows = [row for row in rows if any(row.cells)]
-    for i, row in enumerate(rows):
-        if not _is_data(row, bool(sections)):
-            neighbours = [*rows[i + 1 : i + 2], *(sections[-1].rows[-1:] if sections else ())]
-            if not (shared := _point_beside_text(row, neighbours)):
-                above.append(row)
-                continue
-            above, row = above + shared[0], shared[1]
-        if above or not sections:
-            sections.append(_Section(above))
-            above = []
-        sections[-1].rows.append(row)
-    for section in sections:
-        if _is_row_of_steps(section.rows):
-            section.above.append(section.rows.pop(0))
-    return sections, above
-
-
-def _upright(rows: Sequence[Row]) -> Sequence[Row]:
-    """A table that was typed with a row for each quantity, turned to have a column for each."""
-    named = [r for r in rows if r.cells and is_electrical(parse_heading(r.cells[0]).name)]
-    named = [r for r in named if sum(map(is_number, r.cells)) > 2]
-    if not any(is_drain_current(parse_heading(r.cells[0]).name) for r in named):
-        return rows
-    turned = zip_longest(*(row.cells for row in named), fillvalue="")
-    return [r for r in rows if r not in named] + [Row(named[0].line, list(c)) for c in turned]
-
-
-def _is_row_of_steps(rows: list[Row]) -> bool:
-    """Whether the first row is `, 1 V, 2 V` over plain numbers: a bias for each curve."""
-    volts = [[cell.endswith("V") for cell in row.cells if cell] for row in rows[:2]]
-    return len(rows) > 1 and len(volts[0]) < len(volts[1]) and all(volts[0]) and not any(volts[1])
 
 
 def _width(rows: Sequence[Row]) -> int:
@@ -197,12 +104,12 @@ def _blocks(headings: Headings, rows: Sequence[Row], decimal: str | None) -> lis
 
 def read_rows(rows: Sequence[Row], decimal: str | None = None) -> Record | None:
     """The table in these rows, or None if there is none."""
-    sections, footer = _sections(rows)
+    sections, footer = find_sections(rows)
     if not sections:
-        sections, footer = _sections(_upright(rows))
+        sections, footer = find_sections(upright(rows))
     if not (tables := _tables(sections)):
         return None
-    footer = sorted(footer + _drop_footer(tables[-1].rows))
+    footer = sorted(footer + drop_footer(tables[-1].rows))
     around = tables[0].text[:MOST_HEADING_ROWS] + footer[:MOST_HEADING_ROWS]
     record = Record([], facts=statements.names(around))
     record.metadata = {f"line {row.line}": row.text[:LONGEST_NAME] for row in around}
@@ -243,7 +150,7 @@ def _how_stated(used: statements.Statement, stated: list[statements.Statement]) 
     return [f"{used.name} = {used.value} is taken from {where}{but}"]
 
 
-def _tables(sections: list[_Section]) -> list[_Table]:
+def _tables(sections: list[Section]) -> list[_Table]:
     """Sections that only a comment divides are one table."""
     tables: list[_Table] = []
     above: list[Row] = []
@@ -273,7 +180,7 @@ def _tables(sections: list[_Section]) -> list[_Table]:
     return tables
 
 
-def _is_result(found: Headings, section: _Section, before: _Table) -> bool:
+def _is_result(found: Headings, section: Section, before: _Table) -> bool:
     """A row or two under headings of their own, none of them a voltage or a current."""
     names, earlier = ({parse_heading(t).name for t in h.texts} for h in (found, before.headings))
     return (
@@ -281,30 +188,10 @@ def _is_result(found: Headings, section: _Section, before: _Table) -> bool:
     )
 
 
-def _is_preamble(section: _Section) -> bool:
+def _is_preamble(section: Section) -> bool:
     """A few lines with numbers, or a list of settings, with no voltage or current named above."""
     listed = not any(is_number(next(filter(None, row.cells))) for row in section.rows)
     if len(section.rows) >= _FEWEST_ROWS and not listed:
         return False
     found = find_headings(section.above, _width(section.rows), None)
     return not (found and any(is_electrical(parse_heading(text).name) for text in found.texts))
-
-
-def _drop_footer(rows: list[Row]) -> list[Row]:
-    """Take off the last rows that have a word where the table has a number or nothing."""
-
-    def words(row: Row) -> set[int]:
-        return {
-            i for i, cell in enumerate(row.cells[:2]) if cell[:1].isalpha() and not is_missing(cell)
-        }
-
-    usual, footer = words(rows[0]), []
-    while len(rows) > 1 and words(rows[-1]) - usual and not is_number(rows[-1].cells[0]):
-        footer.append(rows.pop())
-    return footer
-
-
-def first_data_line(rows: Sequence[Row]) -> int | None:
-    """Where the numbers begin, if they then run on with no text among them."""
-    sections, footer = _sections(rows)
-    return sections[0].rows[0].line if len(sections) == 1 and not footer else None

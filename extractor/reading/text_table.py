@@ -14,8 +14,9 @@ from extractor.domain.errors import InputError
 from extractor.reading.limits import MOST_POINTS, within
 from extractor.reading.records import Column, Record
 from extractor.reading.rows import find_separator, split_rows
+from extractor.reading.sections import first_data_line
 from extractor.reading.source import Source, decode
-from extractor.reading.table import first_data_line, read_rows
+from extractor.reading.table import read_rows
 
 _LONG = 100  # lines: a shorter file is quick enough cell by cell
 _WORTH_PANDAS = 16 * 2**20  # bytes: from here its quicker parser repays its import
