@@ -83,3 +83,13 @@ def test_both_directions_are_drawn(panels, direction, fitted, other):
 def test_a_sweep_one_way_has_no_other_direction(panels):
     axes = panels(square_law(steps(0, 3, 0.05), 4))["Transfer"]
     assert all(line.get_marker() != "^" for line in axes.lines)
+
+
+def test_a_few_points_show_the_closest_model_down_to_its_threshold():
+    gates = [1.5, 2.0, 2.5, 3.0, 3.0, 3.0]
+    drains = [3, 3, 3, 3, 4, 5]
+    amps = [5e-4 * (g - 1) ** 2 * (1 + 0.02 * d) for g, d in zip(gates, drains, strict=True)]
+    figure = extractor.extract({"vgs": gates, "vds": drains, "id": amps}).plot(panels="sqrt")
+    (dotted,) = (line for line in figure.axes[0].lines if line.get_linestyle() == ":")
+    assert dotted.get_xydata()[0] == pytest.approx([1, 0], abs=0.01)
+    assert "to 0.0% RMS" in figure.legends[0].texts[-1].get_text()

@@ -131,7 +131,10 @@ def _curves(
         if trace.other_leg:
             continue
         fine = np.linspace(trace.x[0], trace.x[-1], 300)
-        axes.plot([], [], c=colour, label=trace.label)
+        axes.plot([], [], "o" if trace.scattered else "-", c=colour, label=trace.label)
+        if panel == "sqrt" and fits and len(lead := _down_to_threshold(trace, fits[0])):
+            current = _scaled(panel, subject.modelled(fits[0], trace, lead))
+            axes.plot(lead, factor * current, c=colour, ls=":", lw=1.1)
         for fit, dashes, mark in zip(fits, cycle(_DASHES), cycle(_MARKS), strict=False):
             if trace.scattered:
                 at_points = factor * _scaled(panel, subject.modelled(fit, trace))
@@ -162,6 +165,14 @@ def _curves(
         axes.legend(loc="lower right" if panel == "log" else "upper left", ncols=ncols)
     if panel == "output":
         axes.set_ylim(top=1.35 * factor * ys.max())
+
+
+def _down_to_threshold(trace: Trace, fit: Fit) -> Array:
+    """Gate voltages from Vt up to the first point, if the points do not reach it."""
+    vt = fit.params["vt0"].value if "vt0" in fit.params else None
+    if vt is None or trace.bias[0] or trace.data.device.sign * (trace.x[0] - vt) <= 0:
+        return np.empty(0)
+    return np.linspace(vt, trace.x[0], 20)
 
 
 def _residuals(axes: Axes, subject: Subject, fits: Sequence[Fit]) -> None:

@@ -191,8 +191,12 @@ class Subject:
 
 
 def best_of(fits: Sequence[Fit]) -> Fit | None:
-    """The one that follows most points."""
-    return max(fits, key=lambda f: (f.status == "ok", f.points_region, len(f.params)), default=None)
+    """The one that follows most points, and of those the closest."""
+
+    def rank(fit: Fit) -> tuple[bool, int, float]:
+        return fit.status == "ok", fit.points_region, -round(fit.error_region or 0.0, 3)
+
+    return max(fits, key=rank, default=None)
 
 
 def needs_root(traces: Sequence[Trace]) -> bool:
