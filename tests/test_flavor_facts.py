@@ -55,8 +55,8 @@ def test_an_archive_fills_an_unknown_supply_and_never_overrules_one(store, files
     extractor.import_archive(store, "all.zip")
     assert [(s.device.tox, s.device.vdd) for s in extractor.devices(store)] == [(4e-9, 3)]
     extractor.annotate(store, Selection(), vdd=5)
-    with pytest.raises(extractor.ExtractorError, match="other vdd"):
-        extractor.import_archive(store, "all.zip")
+    (note,) = extractor.import_archive(store, "all.zip").notes
+    assert "stays 5 V" in note and supplies(store) == [5]
 
 
 def test_a_flavor_has_one_supply(store, files):

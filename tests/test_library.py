@@ -4,13 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from archives import contents
 from pytest import approx
 from support import OUTPUT, level1, sweep, write_csv
 
 import extractor
 from extractor import Facts, FitOptions, Selection
-from extractor.store import schema
-from extractor.store.connection import reading, writing
+from extractor.store.connection import writing
 
 CLM = Selection(model="clm")
 
@@ -20,14 +20,6 @@ def released(store, files):
     extractor.ingest(store, files, Facts(w="10u", l="1u", tox="4n", tags={"lot": "A"}))
     extractor.fit(store, CLM)
     return extractor.create_release(store, "lib", "1", note="first")
-
-
-def contents(store):
-    with reading(store) as db:
-        return {
-            name: db.execute(t.select().order_by(*t.primary_key)).all()
-            for name, t in schema.metadata.tables.items()
-        }
 
 
 def test_a_release_never_changes(store, released, files):
@@ -115,6 +107,7 @@ def test_a_clash_is_refused_with_nothing_done(store, released, files, clash):
         facts = Facts(
             device="x" if clash == "release" else "m1", w="5u" if clash == "size" else "10u", l="1u"
         )
+        facts = replace(facts, tags={"lot": "A"})
         extractor.ingest(other, files if clash == "size" else own, facts)
         extractor.fit(other, CLM)
         extractor.create_release(other, "lib", "1" if clash == "release" else "0")
@@ -127,7 +120,7 @@ def test_a_clash_is_refused_with_nothing_done(store, released, files, clash):
 @pytest.mark.parametrize(
     ("member", "change", "message"),
     [
-        ("manifest.json", lambda b: json.dumps(json.loads(b) | {"version": 3}), "newer extractor"),
+        ("manifest.json", lambda b: json.dumps(json.loads(b) | {"version": 9}), "newer extractor"),
         ("parameter.jsonl", lambda b: b.partition(b"\n")[2], "damaged"),
         ("fit.jsonl", lambda b: b.replace(b"300.15", b'"warm"'), "damaged"),
         ("blobs/", lambda b: b + b"0", "damaged"),

@@ -9,6 +9,7 @@ from extractor.domain.results import Fit
 from extractor.domain.technology import TechnologySet
 
 _ROUNDING = 1e-9  # of a value: no tolerance is finer
+Cause = Literal["altered", "code", "version"]
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Difference:
     device: str | None
     temp: float
     model: str
-    change: Literal["added", "removed", "moved", "status", "replaced"]
+    change: Literal["added", "removed", "moved", "status", "replaced", "unchecked"]
     name: str = ""  # the parameter; empty if a whole fit or set came, went or changed status
     l: float | None = None
     unit: str = ""
@@ -31,6 +32,7 @@ class Difference:
     note: str = ""
     significant: bool = True  # beyond the tolerances
     old_device: str | None = None  # the device of another lot that `device` replaces
+    cause: Cause | None = None  # from `verify` alone
 
 
 class _Value(NamedTuple):

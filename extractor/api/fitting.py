@@ -24,7 +24,8 @@ from extractor.registry import load_plugins
 from extractor.store.connection import Store, reading, writing
 from extractor.store.devices import Target, select_targets
 from extractor.store.fits import NewFit, latest_fits, options_of, save_fits, select_fits
-from extractor.store.rows import batches, digest
+from extractor.store.provenance import recipe_key
+from extractor.store.rows import batches
 
 _DEVICES_PER_TASK = 24  # at most: more gain nothing, and are more to lose with a worker
 _CLUSTER_WIDTH = 32  # workers that a cluster is taken to have, when its tasks are sized
@@ -100,7 +101,7 @@ def _key(target: Target) -> Key:
 
 
 def _recipe(job: Job) -> str:
-    return digest(job.versions, job.model.name, job.options.to_json())
+    return recipe_key(job.versions, job.model.name, job.options.to_json())
 
 
 def _plan(

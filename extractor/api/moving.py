@@ -1,15 +1,19 @@
 """Take a release or a whole store out, and bring an archive in."""
 
 import zipfile
-import zlib
 from collections import Counter
 from importlib.metadata import version
+from typing import get_args
 
-from extractor.domain.errors import ExtractorError, InputError
+from extractor.domain.errors import ExtractorError, InputError, UsageError
 from extractor.output.files import PathLike, replacing
-from extractor.store.archive import merge_archive, write_archive
+from extractor.store.archive import write_archive
+from extractor.store.archive_format import DamagedError
 from extractor.store.connection import Store, reading, writing
 from extractor.store.frozen import find_release
+from extractor.store.merge import merge_archive
+from extractor.store.merge_state import Imported, Side
+from extractor.store.unpacking import unpacked
 
 
 def dump_archive(store: Store, path: PathLike, release: str | None = None) -> Counter[str]:
@@ -20,25 +24,23 @@ def dump_archive(store: Store, path: PathLike, release: str | None = None) -> Co
             return write_archive(db, out, release_id, f"extractor {version('mosfet-extractor')}")
 
 
-def import_archive(store: Store, path: PathLike) -> Counter[str]:
-    """Add what the store lacks of an archive, all or nothing. Returns the new rows by table."""
+def import_archive(store: Store, path: PathLike, *, prefer: Side | None = None) -> Imported:
+    """Add what the store lacks of an archive and take its corrections, all or nothing.
+
+    Where each side has changed the same fact or file in its own way, it refuses unless `prefer` is
+    "ours" or "theirs". Returns a Counter of the new rows by table, whose `notes` say what changed.
+    """
+    if prefer not in (None, *get_args(Side)):
+        raise UsageError(f"prefer is ours or theirs, not {prefer!r}")
     try:
-        with zipfile.ZipFile(path) as archive, writing(store) as db:
-            return merge_archive(db, archive)
+        with zipfile.ZipFile(path) as file, unpacked(file) as archive, writing(store) as db:
+            return merge_archive(db, archive, prefer)
     except InputError as error:
         raise ExtractorError(f"{path}: {error}") from error
     except OSError as error:
         raise ExtractorError(f"{path}: {error.strerror or error}; check the path") from error
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        KeyError,
-        ValueError,
-        TypeError,
-        RuntimeError,
-    ) as error:
+    except (DamagedError, zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
         raise ExtractorError(
-            f"{path} is not an extractor archive, or is damaged ({error}); "
-            "make it again with `library dump`"
+            f"{path} is not an extractor archive, or is damaged ({error}), so nothing was "
+            "imported; make it again with `library dump`"
         ) from error

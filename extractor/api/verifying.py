@@ -1,64 +1,142 @@
-"""Check that a release's numbers still follow from its stored data."""
+"""Check that a release is as it was made, and that its numbers follow from its stored data."""
 
-import hashlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from extractor.analysis.batch import Job, Task
-from extractor.analysis.difference import Difference, differences
+from extractor.analysis.difference import Cause, Difference
+from extractor.analysis.reproduction import about, fit_differences, set_differences
+from extractor.analysis.technology import METHOD_VERSION
 from extractor.api.fitting import run_fits
 from extractor.api.library import get_release, trace
-from extractor.api.loading import fit_sweeps, installed_model
+from extractor.api.loading import fit_sweeps
 from extractor.api.technologies import draft_set
 from extractor.api.workers import Progress
-from extractor.domain.errors import ExtractorError
+from extractor.domain.results import Fit, Outcome
+from extractor.domain.technology import TechnologySet
 from extractor.fitting.engine import ENGINE_VERSION
+from extractor.fitting.fingerprint import same_equation
+from extractor.fitting.model import Model
 from extractor.registry import load_plugins
 from extractor.store.connection import Store, reading
-from extractor.store.devices import file_content
+from extractor.store.contents import seal_holds
+from extractor.store.fits import measurements_of
+from extractor.store.frozen import find_release
+from extractor.store.provenance import damaged_measurements, makings, methods
 
-# Another processor or SciPy rounds differently, which moves a result by far less than this.
-_REPRODUCED = 1e-6
-_REPRODUCED_SIGMAS = 0.05
+_WHOLE_RELEASE = Difference("", "", None, 0.0, "", "status")
 
 
 def verify(
     store: Store, release: str, *, jobs: int = 1, progress: Progress | None = None
 ) -> list[Difference]:
-    """Fit a release again from its stored points and options, and return what differs."""
+    """Fit a release again from its stored points and options, and return what was not reproduced.
+
+    Each difference has its `cause`. It is "altered" if the store no longer holds what was released,
+    and "version" if another version made the fit, which therefore cannot be checked. It is "code"
+    if the release is intact, and the installed code gives other numbers under the same version.
+    """
     registry, frozen = load_plugins(), get_release(store, release)
-    traces = trace(store, release=frozen.label)
-    for origin in {origin.sha256: origin for t in traces for origin in t.files}.values():
-        with reading(store) as db:
-            if hashlib.sha256(file_content(db, origin.sha256)).hexdigest() != origin.sha256:
-                raise ExtractorError(
-                    f"the stored copy of {origin.file_name} is damaged; "
-                    "restore the store from a backup"
-                )
-    old = {t.fit.id: t.fit for t in traces}
-    models = {fit.model: installed_model(registry, fit) for fit in old.values()}
+    stored = {t.fit.id: t.fit for t in trace(store, release=frozen.label)}
+    with reading(store) as db:
+        intact = seal_holds(db, find_release(db, frozen.label))
+        made, method = makings(db, stored), methods(db, (s.id for s in frozen.sets))
+        behind = measurements_of(db, stored)
+        damaged = dict(damaged_measurements(db, {i for ids in behind.values() for i in ids}))
+    faults = {
+        number: fault
+        for number, making in made.items()
+        if (fault := next((damaged[i] for i in behind[number] if i in damaged), making.fault))
+    }
+    found = [_altered(about(stored[number]), fault) for number, fault in faults.items()]
+    sound = [fit for fit in stored.values() if fit.id not in faults]
+    again = _fit_again(store, sound, registry.models, jobs, progress)
+    unexplained: Cause = "code" if intact else "altered"
+
+    basis = dict(stored)  # of the sets: each fit as it should be, where that is known
+    for fit in sound:
+        if (model := registry.models.get(fit.model)) is None:
+            found.append(_unchecked(about(fit), f"the model {fit.model} is not installed"))
+            continue
+        moves = list(fit_differences(fit, again[fit.id], model))
+        if versions := _other_versions(fit, model, made[fit.id].engine):
+            found += _by_other_version(moves, versions, fit.params)
+            continue
+        if not same_equation(model.with_choices(fit.options.choices), fit.fingerprint):
+            note = "its equation has changed, with no new version"
+            found.append(replace(_unchecked(about(fit), note), cause="code"))
+            continue
+        found += [replace(move, cause=unexplained) for move in moves]
+        if unexplained == "altered":
+            basis[fit.id] = replace(fit, **vars(again[fit.id]))
+
+    for old in frozen.sets:
+        if method[old.id] is None:
+            found.append(_altered(about(old), "its facts or fits are not those it was made from"))
+        elif faults.keys().isdisjoint(old.fit_ids):
+            found += _set_again(store, old, basis, method[old.id], unexplained)
+    return found + list(_of_seal(intact, found))
+
+
+def _altered(base: Difference, note: str) -> Difference:
+    return replace(base, note=note, cause="altered")
+
+
+def _unchecked(base: Difference, note: str) -> Difference:
+    return replace(base, change="unchecked", note=note, cause="version")
+
+
+def _fit_again(
+    store: Store, fits: Sequence[Fit], models: Mapping[str, Model], jobs: int,
+    progress: Progress | None,
+) -> dict[int, Outcome]:  # fmt: skip
+    possible = [fit for fit in fits if fit.model in models]
     tasks = (
         Task(
-            (f.id, f.temp),
-            f.device,
-            f.temp,
-            sweeps,
+            (f.id, f.temp), f.device, f.temp, sweeps,
             [Job(models[f.model], f.options, (ENGINE_VERSION, models[f.model].version))],
         )
-        for f, sweeps in fit_sweeps(store, list(old.values()))
-    )
-    new = {}
-    for (number, _), _, outcome in run_fits(tasks, len(old), jobs):
-        new[number] = replace(old[number], **vars(outcome))
+        for f, sweeps in fit_sweeps(store, possible)
+    )  # fmt: skip
+    outcomes = {}
+    for (number, _), _, outcome in run_fits(tasks, len(possible), jobs):
+        outcomes[number] = outcome
         if progress:
-            progress(len(new), len(old))
-    sets = [
-        draft_set(store, registry, [new[i] for i in s.fit_ids], s.temp, s.include_faulty)
-        for s in frozen.sets
-    ]
-    found = differences(
-        (list(old.values()), frozen.sets),
-        (list(new.values()), sets),
-        _REPRODUCED,
-        _REPRODUCED_SIGMAS,
-    )
-    return [difference for difference in found if difference.significant]
+            progress(len(outcomes), len(possible))
+    return outcomes
+
+
+def _other_versions(fit: Fit, model: Model, engine: str | None) -> list[str]:
+    parts = ((fit.model, fit.model_version, model.version), ("the engine", engine, ENGINE_VERSION))
+    return [f"version {then} of {what} (now {now})" for what, then, now in parts if then != now]
+
+
+def _by_other_version(
+    moves: Sequence[Difference], versions: Sequence[str], names: Iterable[str]
+) -> list[Difference]:
+    """Nothing if today's version gives the same. Else one line, with the value that moves most."""
+    values = [move for move in moves if move.name in names and move.relative]
+    largest = max(values, key=lambda move: abs(move.relative or 0.0), default=None)
+    shown = [largest] if largest else moves[:1]
+    return [_unchecked(move, f"made by {' and '.join(versions)}") for move in shown]
+
+
+def _set_again(
+    store: Store, old: TechnologySet, fits: Mapping[int, Fit], method: str | None, cause: Cause
+) -> list[Difference]:
+    behind = [fits[number] for number in old.fit_ids]
+    new = draft_set(store, load_plugins(), behind, old.temp, old.include_faulty)
+    moves = list(set_differences(old, new))
+    if method == METHOD_VERSION:
+        return [replace(move, cause=cause) for move in moves]
+    versions = [f"version {method} of the method (now {METHOD_VERSION})"]
+    return _by_other_version(moves, versions, {value.name for value in old.values})
+
+
+def _of_seal(intact: bool | None, found: Sequence[Difference]) -> Iterator[Difference]:
+    """The hash also covers what no fit can reproduce, such as tox, tags and notes."""
+    if intact is None:
+        note = "it was stored with no hash of its contents, so tox, tags and notes were not checked"
+        yield replace(_unchecked(_WHOLE_RELEASE, note), significant=False)
+    elif not intact and all(difference.cause != "altered" for difference in found):
+        yield _altered(_WHOLE_RELEASE, "its contents do not match the hash that it was made with")

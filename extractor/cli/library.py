@@ -15,13 +15,12 @@ from extractor.cli.options import (
     detail_option,
     faulty_option,
     formats,
-    jobs_option,
     no_fit,
     open_store,
     selects,
-    worker_count,
 )
-from extractor.cli.terminal import counted, emit, progress, say
+from extractor.cli.terminal import counted, emit, say
+from extractor.cli.verify import verify
 from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
 
@@ -180,15 +179,7 @@ def diff(old: str, new: str | None, tolerance: str, sigmas: float, form: str) ->
     click.get_current_context().exit(_DIFFERENT if significant else 0)
 
 
-@library.command()
-@_release
-@jobs_option
-@formats
-def verify(label: str, jobs: int | None, form: str) -> None:
-    """Fit a release again from its stored data. Exits 1 if anything differs."""
-    with progress("Fitting again") as update:
-        found = extractor.verify(open_store(), label, jobs=worker_count(jobs), progress=update)
-    _emit_differences(found, form, "Every number was reproduced.")
+library.add_command(verify)
 
 
 @library.command()
@@ -280,7 +271,19 @@ def dump(label: str | None, output: Path) -> None:
 
 @library.command("import")
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-def import_archive(file: Path) -> None:
-    """Bring in a file that `dump` wrote, whole or not at all."""
-    rows = extractor.import_archive(open_store(create=True), file)
-    say(f"Imported {_moved(rows)}." if rows else "Nothing new: the store already has all of it.")
+@click.option(
+    "--prefer",
+    type=click.Choice(["ours", "theirs"]),
+    help="Whose fact or file stands, where both sides changed it.",
+)
+def import_archive(file: Path, prefer: Any) -> None:
+    """Bring in a file that `dump` wrote, with its corrections, whole or not at all."""
+    rows = extractor.import_archive(open_store(create=True), file, prefer=prefer)
+    for note in rows.notes:
+        say(f"Note: {note}.")
+    corrections = f", {counted(rows['correction'], 'correction')}" * bool(rows["correction"])
+    say(
+        f"Imported {_moved(rows)}{corrections}."
+        if rows
+        else "Nothing new: the store already has all of it."
+    )

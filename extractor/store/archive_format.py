@@ -2,19 +2,30 @@
 
 import hashlib
 import json
-import math
+import reprlib
 import zipfile
+import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
-from typing import Any
+from typing import IO, Any
 
 import sqlalchemy as sa
 
 from extractor.domain.errors import InputError
 from extractor.reading.limits import MOST_BYTES
+from extractor.store import archive_shapes as shapes
+from extractor.store import schema as s
 
 FORMAT = "extractor-archive"
 VERSION = 3
+RECORDS_EDITS = 3  # the first version that says what was corrected
+# Parents first. A table with no `id` belongs to its first link.
+TABLES = (
+    s.technology, s.flavor, s.device, s.tag, s.file, s.measurement,
+    s.fit, s.fit_measurement, s.parameter, s.technology_set, s.set_value, s.set_fit,
+    s.release, s.release_fit, s.release_set,
+)  # fmt: skip
 MANIFEST = "manifest.json"
 _LONGEST_LINE = 16 * 2**20
 _BLOBS = ("content", "points")  # too large for a line of JSON, so each is a member of its own
@@ -33,6 +44,18 @@ _ADDED_IN = {
 }
 
 
+_TYPES: dict[type, shapes.Shape] = {
+    str: shapes.text,
+    float: shapes.number,
+    int: shapes.count,
+    bool: shapes.boolean,
+}
+
+
+class DamagedError(Exception):
+    """The file is not what `library dump` writes."""
+
+
 def encode_row(archive: zipfile.ZipFile, row: dict[str, Any]) -> bytes:
     for name, value in row.items():
         if isinstance(value, datetime):
@@ -46,11 +69,29 @@ def encode_row(archive: zipfile.ZipFile, row: dict[str, Any]) -> bytes:
     return json.dumps(row, allow_nan=False).encode() + b"\n"
 
 
+@contextmanager
+def _reading(where: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyError as error:
+        raise DamagedError(f"{where}: {error.args[0]} is missing") from None
+    except (
+        zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, TypeError, RuntimeError,
+    ) as error:  # fmt: skip
+        raise DamagedError(f"{where}: {error}") from None
+
+
+def _open(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
+    if name not in archive.NameToInfo:
+        raise KeyError(name)
+    return archive.open(name)
+
+
 def read_manifest(archive: zipfile.ZipFile) -> dict[str, Any]:
-    with archive.open(MANIFEST) as member:
+    with _reading(MANIFEST), _open(archive, MANIFEST) as member:
         manifest: dict[str, Any] = json.loads(member.read(_LONGEST_LINE))
-    if manifest["format"] != FORMAT:
-        raise ValueError("another format")
+        if manifest["format"] != FORMAT or not shapes.count(manifest["version"] - 1):
+            raise ValueError("another format")
     if manifest["version"] > VERSION:
         raise InputError(
             f"it is in format {manifest['version']}, from a newer extractor; upgrade to read it"
@@ -58,31 +99,43 @@ def read_manifest(archive: zipfile.ZipFile) -> dict[str, Any]:
     return manifest
 
 
-def read_rows(archive: zipfile.ZipFile, table: sa.Table, version: int) -> Iterator[dict[str, Any]]:
-    """Rows with their types checked, since SQLite would store anything."""
-    absent = {c.name: None for c in table.c if _ADDED_IN.get((table.name, c.name), 1) > version}
-    with archive.open(f"{table.name}.jsonl") as member:
+def read_rows(
+    archive: zipfile.ZipFile, table: sa.Table, manifest: dict[str, Any]
+) -> Iterator[dict[str, Any]]:
+    """Rows with every value checked, since SQLite would store anything."""
+    later = (
+        c.name for c in table.c if _ADDED_IN.get((table.name, c.name), 1) > manifest["version"]
+    )
+    absent, name, count = dict.fromkeys(later), f"{table.name}.jsonl", 0
+    with _reading(name), _open(archive, name) as member:
         while line := member.readline(_LONGEST_LINE):
-            row = json.loads(line) | absent
-            yield {column.name: _decode(archive, column, row[column.name]) for column in table.c}
+            count += 1
+            with _reading(f"{name}, line {count}"):
+                row = json.loads(line) | absent
+                decoded = {c.name: _checked(archive, c, row[c.name]) for c in table.c}
+            yield decoded
+        if count != manifest["rows"][table.name]:
+            raise ValueError(f"it has {count} rows, not {manifest['rows'][table.name]}")
 
 
-def _decode(archive: zipfile.ZipFile, column: sa.Column[Any], value: Any) -> Any:
-    if isinstance(column.type, sa.JSON) or (value is None and column.nullable):
-        return value
-    kind = column.type.python_type
-    if kind is datetime:
-        return datetime.fromisoformat(value)
-    if column.name in _BLOBS:
-        with archive.open(f"blobs/{value}") as member:
-            data = member.read(MOST_BYTES + 1)
-        if hashlib.sha256(data).hexdigest() != value:
-            raise ValueError(f"blobs/{value} does not match its hash")
-        return data
+def _checked(archive: zipfile.ZipFile, column: sa.Column[Any], value: Any) -> Any:
+    if value is None and column.nullable:
+        return None
+    kind = None if isinstance(column.type, sa.JSON) else column.type.python_type
+    if kind is datetime and (time := datetime.fromisoformat(value)).tzinfo is None:
+        return time
     if kind is bytes:
-        return bytes.fromhex(value)
-    if kind is float and type(value) in (int, float) and math.isfinite(value):
-        return float(value)
-    if type(value) is not kind or kind is float:
-        raise ValueError(f"{column.table.name}.{column.name} has a wrong value")
-    return value
+        return _blob(archive, value) if column.name in _BLOBS else bytes.fromhex(value)
+    shape = shapes.SHAPES.get(f"{column.table.name}.{column.name}", shapes.SHAPES.get(column.name))
+    typed = kind is None or (kind in _TYPES and _TYPES[kind](value))
+    if not typed or (shape and not shape(value)):
+        raise ValueError(f"{column.name} cannot be {reprlib.repr(value)}")
+    return float(value) if kind is float else value
+
+
+def _blob(archive: zipfile.ZipFile, sha256: str) -> bytes:
+    with _open(archive, f"blobs/{sha256}") as member:
+        data = member.read(MOST_BYTES + 1)
+    if hashlib.sha256(data).hexdigest() != sha256:
+        raise ValueError(f"blobs/{sha256} does not match its hash")
+    return data

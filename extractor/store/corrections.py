@@ -15,8 +15,8 @@ from extractor.domain.units import format_temperature, same_temperature
 from extractor.reading.facts import Facts, overlay, stated, still_holding
 from extractor.reading.listing import Listed
 from extractor.store import schema
-from extractor.store.device_facts import FLAVOR_FACTS
 from extractor.store.devices import DEVICES, devices_by_id
+from extractor.store.edits import FLAVOR_FACTS
 from extractor.store.rows import where_in
 
 _m, _file = schema.measurement, schema.file

@@ -10,7 +10,8 @@ from extractor.domain.errors import InputError
 from extractor.domain.units import format_oxide, format_quantity
 from extractor.reading.files import Reading
 from extractor.store import schema
-from extractor.store.rows import change_in, insert, insert_all, linked
+from extractor.store.edits import FLAVOR_FACTS, TAG, record_edits
+from extractor.store.rows import change_in, insert, insert_all, linked, where_in
 
 _d, _f, _t, _tag = schema.device, schema.flavor, schema.technology, schema.tag
 _p = sa.bindparam
@@ -19,11 +20,10 @@ _FLAVOR = sa.select(_f.c.id, _f.c.tox, _f.c.vdd).where(
     _f.c.technology_id == _p("tech_id"), _f.c.name == _p("name")
 )
 _TAGS = sa.select(_tag.c.name, _tag.c.value).where(_tag.c.device_id == _p("device_id"))
-FLAVOR_FACTS = ("tox", "vdd")
 REPLACE = "add --replace to correct it"
 
 
-def _shown(key: str, value: Any) -> str:
+def shown(key: str, value: Any) -> str:
     if value is None:
         return "unknown"
     if key == "tox":
@@ -63,7 +63,7 @@ class DeviceFacts:
         changes = {k: v for k, v in stated.items() if v != getattr(row, k)}
         said = []
         for key, value in changes.items():
-            was, now = _shown(key, getattr(row, key)), _shown(key, value)
+            was, now = shown(key, getattr(row, key)), shown(key, value)
             if (new.path, key) in self._settled:
                 raise InputError(
                     f"it gives {new.path} {key} = {now}, and another of these files {was}; "
@@ -77,6 +77,7 @@ class DeviceFacts:
             said.append(f"{key} of {new.path} was {was}, and is now {now}")
         if changes:
             db.execute(_d.update().where(_d.c.id == row.id).values(changes))
+            record_edits(db, _d, {row.id: {key: getattr(row, key) for key in changes}})
             withdraw(db, linked(db, schema.fit.c.id, schema.fit.c.device_id, [row.id]))
         said += self._flavor(db, row.id, row, new)
         self._settle(new.path, stated)
@@ -104,7 +105,7 @@ class DeviceFacts:
         changes = {k: v for k, v in stated.items() if v != getattr(old, k, None)}
         for key, value in changes.items():
             before = getattr(old, key, None)
-            was, now = _shown(key, before), _shown(key, value)
+            was, now = shown(key, before), shown(key, value)
             if before is not None and (path, key) in self._settled:
                 raise InputError(
                     f"it gives {path} {key} = {now}, and another of these files {was}; "
@@ -139,6 +140,19 @@ def _add_tags(db: sa.Connection, device_ids: Sequence[int], tags: Mapping[str, s
 def set_tags(db: sa.Connection, device_ids: Sequence[int], tags: Mapping[str, str]) -> None:
     """An empty value takes the tag off."""
     if tags:
+        query = sa.select(_tag).where(_tag.c.name.in_(tags))
+        old = {row[:2]: row.value for row in where_in(db, query, _tag.c.device_id, device_ids)}
+        replaced = {
+            i: {TAG + k: old.get((i, k)) for k, v in tags.items() if old.get((i, k), "") != v}
+            for i in device_ids
+        }
+        record_edits(db, _d, replaced)
+        write_tags(db, device_ids, tags)
+
+
+def write_tags(db: sa.Connection, device_ids: Sequence[int], tags: Mapping[str, str]) -> None:
+    """As `set_tags`, for a change that is already on record."""
+    if tags:
         change_in(db, _tag.delete().where(_tag.c.name.in_(tags)), _tag.c.device_id, device_ids)
         _add_tags(db, device_ids, tags)
 
@@ -148,4 +162,9 @@ def set_flavor_facts(
 ) -> None:
     if facts:
         flavors = linked(db, _d.c.flavor_id, _d.c.id, device_ids)
+        replaced = {
+            row.id: {k: getattr(row, k) for k, v in facts.items() if getattr(row, k) != v}
+            for row in where_in(db, sa.select(_f), _f.c.id, flavors)
+        }
+        record_edits(db, _f, replaced)
         change_in(db, _f.update().values(**facts), _f.c.id, flavors)

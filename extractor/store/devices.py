@@ -13,7 +13,8 @@ from extractor.domain.device import Device, Sweep
 from extractor.domain.selection import Selection, listed
 from extractor.store import schema
 from extractor.store.frozen import as_released, released_rows
-from extractor.store.rows import digest, where_in
+from extractor.store.provenance import data_key
+from extractor.store.rows import where_in
 
 _d, _f, _t, _m = schema.device, schema.flavor, schema.technology, schema.measurement
 _MOST_NAMES = 400  # in one query; more are matched in Python
@@ -39,9 +40,7 @@ class Target:
 
     @cached_property
     def data_key(self) -> str:
-        d = self.device
-        supply = [] if d.vdd is None else [d.vdd]  # stored keys have none, and must still match
-        return digest(self.uids, self.temp, d.type, d.w, d.l, d.m, *supply)
+        return data_key(self.uids, self.temp, self.device)
 
 
 def order_key(device: Device) -> tuple[Any, ...]:

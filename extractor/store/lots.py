@@ -3,7 +3,7 @@
 The first keeps the name. Each later one is stored as NAME@LOT, and is still selected by NAME.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -97,11 +97,16 @@ def _one_of(alike: list[Device], new: Device) -> Device:
     return exact[0]
 
 
+def names_apart(name: str, origin: Iterable[str]) -> Iterator[str]:
+    """The names for a device of another lot, in the order that they are tried."""
+    stem = f"{name}@{'-'.join(origin)}"
+    return (stem + f"-{n}" * (n > 1) for n in count(1))
+
+
 def _apart(db: sa.Connection, reading: Reading, namesake: Any) -> tuple[Reading, list[str]]:
     """A new device. It is the same test structure, so it has its namesake's size unless told."""
     new, origin = reading.device, origin_tags(reading.device.tags)
-    stem = f"{new.name}@{'-'.join(origin.values())}"
-    names = (stem + f"-{n}" * (n > 1) for n in count(1))
+    names = names_apart(new.name, origin.values())
     key = {"tech": new.tech, "flavor": new.flavor}
     name = next(name for name in names if not db.execute(_FIRST, key | {"name": name}).first())
     unsaid = [k for k in ("w", "l", "m") if getattr(new, k) is None or k in reading.assumed]

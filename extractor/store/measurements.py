@@ -15,14 +15,15 @@ from extractor.reading.listing import Listed
 from extractor.store import lots, schema
 from extractor.store.device_facts import REPLACE, DeviceFacts, withdraw
 from extractor.store.devices import DEVICES, devices_by_id, pack
-from extractor.store.rows import change_in, digest, insert, linked, now, where_in
+from extractor.store.provenance import measurement_uid
+from extractor.store.rows import change_in, insert, linked, now, where_in
 
 _d, _f, _t, _m = schema.device, schema.flavor, schema.technology, schema.measurement
 _p = sa.bindparam
 _FILE = sa.select(schema.file.c.id).where(schema.file.c.sha256 == _p("sha256"))
 _DEVICE = DEVICES.where(_t.c.name == _p("tech"), _f.c.name == _p("flavor"), _d.c.name == _p("name"))
 _LIGHT = sa.select(
-    *_m.c["id", "uid", "device_id", "file_id", "file_name", "record", "temp", "retired"]
+    *_m.c["id", "uid", "device_id", "file_id", "file_name", "record", "temp", "retired", "uid_name"]
 )
 _OF_DEVICE = _LIGHT.where(_m.c.device_id == _p("device_id"))
 _OF_FILE = _LIGHT.where(_m.c.file_id == _p("file_id"), ~_m.c.retired)
@@ -156,8 +157,12 @@ class Intake:
         result.replaced += bool(row and changes) or new.path in self._changed
         result.notes += changes
         temp = next((m.temp for m in live if same_temperature(m.temp, reading.temp)), reading.temp)
-        uid = digest(new.tech, new.flavor, new.name, temp, sha256, reading.record, points[1])
-        same = next((m for m in stored if m.uid == uid), None)
+        uids = [  # an imported measurement's has the name that its device had there
+            measurement_uid(new.tech, new.flavor, called, temp, sha256, reading.record, points[1])
+            for called in (new.name, *{m.uid_name for m in stored if m.uid_name})
+        ]
+        same = min((m for m in stored if m.uid in uids), key=lambda m: m.retired, default=None)
+        uid = same.uid if same else uids[0]
         if same is None:
             how = {
                 k: getattr(reading, k)
@@ -169,7 +174,8 @@ class Intake:
                 compliance=reading.sweep.compliance, reading=how, points=points[0],
             )  # fmt: skip
         elif same.retired:
-            db.execute(_m.update().where(_m.c.id == same.id).values(retired=False))
+            again = sa.func.coalesce(_m.c.revived, 0) + 1
+            db.execute(_m.update().where(_m.c.id == same.id).values(retired=False, revived=again))
         if same is None or same.retired:
             result.added += 1
         return uid, [m for m in live if m.file_id == file_id or m.temp == temp]

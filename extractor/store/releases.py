@@ -1,6 +1,5 @@
 """Store releases, and read them back."""
 
-import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -12,6 +11,7 @@ from extractor.domain.results import Fit
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.technology import Recipe, Release, TechnologySet
 from extractor.store import schema as s
+from extractor.store.contents import seal
 from extractor.store.fits import select_fits
 from extractor.store.frozen import find_release, label_of, release_row
 from extractor.store.rows import insert, insert_all, linked, now
@@ -46,7 +46,7 @@ def save_release(
     number = insert(
         db,
         s.release,
-        uid=uuid.uuid4().hex,
+        uid="",
         name=name,
         version=version,
         note=note,
@@ -59,6 +59,7 @@ def save_release(
     ]
     insert_all(db, s.release_fit, rows)
     insert_all(db, s.release_set, [{"release_id": number, "technology_set_id": i} for i in set_ids])
+    seal(db, number)
 
 
 def list_releases(db: sa.Connection) -> list[ReleaseSummary]:

@@ -14,6 +14,7 @@ from extractor.store import schema
 
 T = TypeVar("T")
 _PER_QUERY = 500  # ids in one IN (...), under every database's limit on parameters
+_BYTES_PER_INSERT = 8 * 2**20
 
 
 def batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
@@ -68,6 +69,20 @@ def insert(db: sa.Connection, table: sa.Table, **values: Any) -> int:
 def insert_all(db: sa.Connection, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:
     if rows:
         insert_rows(db, table, tuple(rows[0]), [tuple(row[k] for k in rows[0]) for row in rows])
+
+
+def insert_stream(db: sa.Connection, table: sa.Table, rows: Iterable[dict[str, Any]]) -> int:
+    """Insert any number of rows, however large, in little memory. Returns how many."""
+    pending, size, count = [], 0, 0
+    for row in rows:
+        pending.append(row)
+        count += 1
+        size += 1000 + sum(len(value) for value in row.values() if isinstance(value, bytes))
+        if size > _BYTES_PER_INSERT:
+            insert_all(db, table, pending)
+            pending, size = [], 0
+    insert_all(db, table, pending)
+    return count
 
 
 def insert_rows(

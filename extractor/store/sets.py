@@ -11,7 +11,8 @@ import sqlalchemy as sa
 from extractor.domain.selection import Selection
 from extractor.domain.technology import SetValue, TechnologySet
 from extractor.store import schema as s
-from extractor.store.rows import digest, insert, insert_all, linked, now, where_in
+from extractor.store.provenance import set_uid
+from extractor.store.rows import insert, insert_all, linked, now, where_in
 
 _SETS = sa.select(
     s.technology_set, s.technology.c.name.label("tech"), s.flavor.c.name.label("flavor")
@@ -20,8 +21,8 @@ _SETS = sa.select(
 
 def save_set(db: sa.Connection, new: TechnologySet, method: str) -> int:
     """The id of this set, which is added unless the same fits and method already gave one."""
-    fit_uids = sorted(linked(db, s.fit.c.uid, s.fit.c.id, new.fit_ids))
-    uid = digest(method, new.tech, new.flavor, new.type, new.temp, new.include_faulty, fit_uids)
+    fit_uids = linked(db, s.fit.c.uid, s.fit.c.id, new.fit_ids)
+    uid = set_uid(method, new, fit_uids)
     if known := db.scalar(sa.select(s.technology_set.c.id).where(s.technology_set.c.uid == uid)):
         return int(known)
     flavor_id = db.scalar(

@@ -1,0 +1,73 @@
+"""`library verify`."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+import extractor
+from extractor.cli.options import formats, jobs_option, open_store, worker_count
+from extractor.cli.terminal import counted, emit, progress, say
+
+if TYPE_CHECKING:
+    from extractor import Difference
+    from extractor.output.tables import Table
+
+_VERDICTS = {
+    "altered": "Altered: {} no longer as released. Restore the store from a backup, or import the "
+    "release's archive into a new store.",
+    "code": "Not reproduced: {} as released, but the installed code has changed with no new "
+    "version. Install the extractor and plugins that made the release.",
+    "version": "Not checked: {} from another version, or from a model that is not installed. That "
+    "alone is no sign of alteration. Verify with the version that made the release, or fit and "
+    "release again.",
+}
+
+
+def _tables(found: Sequence["Difference"]) -> Iterator["Table"]:
+    from extractor.cli.views import cells
+    from extractor.domain.units import format_quantity, format_temperature
+    from extractor.output.tables import Table
+
+    groups = defaultdict(list)
+    for d in found:
+        title = f"{d.tech}/{d.flavor}, {format_temperature(d.temp)}" + f": {d.model}" * bool(
+            d.model
+        )
+        name = d.name + (f" at {format_quantity(d.l, 'm')}" if d.l else "")
+        values = ("" if v is None else format_quantity(v, d.unit) for v in (d.old, d.new))
+        move = f"{100 * d.relative:+.3g}%" if d.relative else d.change
+        finding = "altered: " * (d.cause == "altered") + (d.note or move)
+        groups[title].append(cells(d.device or "(technology set)", name, *values, finding))
+    for title, rows in groups.items():
+        yield Table(title, cells("device", "what", "stored", "now", "finding"), rows, 2, prose=1)
+
+
+@click.command()
+@click.argument("label", metavar="NAME[@VERSION]")
+@jobs_option
+@formats
+def verify(label: str, jobs: int | None, form: str) -> None:
+    """Check a release against its hash, and fit it again from its stored data.
+
+    Exits 1 if anything was altered, or could not be reproduced.
+    """
+    with progress("Fitting again") as update:
+        found = extractor.verify(open_store(), label, jobs=worker_count(jobs), progress=update)
+    members = [d for d in found if d.tech]
+    emit(form, [vars(d) for d in found], lambda: _tables(members))
+    for cause, verdict in _VERDICTS.items():
+        which = {(d.tech, d.flavor, d.device, d.temp, d.model) for d in members if d.cause == cause}
+        if which:
+            verb = "is" if len(which) == 1 else "are"
+            say(verdict.format(f"{counted(len(which), 'result')} {verb}"))
+    for d in found:
+        if not d.tech and d.significant:
+            say(_VERDICTS["altered"].format(f"{d.note}, so {label} is"))
+    if not any(d.significant for d in found):
+        say("Every fitted number was reproduced." if found else "Every number was reproduced.")
+    for d in found:
+        if not d.significant:
+            say(f"Note on {label}: {d.note}.")
+    click.get_current_context().exit(int(any(d.significant for d in found)))

@@ -1,0 +1,133 @@
+"""Bring an archive that has passed its checks into a store."""
+
+from collections import defaultdict
+from typing import Any
+
+import sqlalchemy as sa
+
+from extractor.domain.errors import InputError
+from extractor.store import schema as s
+from extractor.store.contents import fit_hashes, release_hash, set_hashes
+from extractor.store.device_facts import withdraw
+from extractor.store.edits import DEVICE_FACTS
+from extractor.store.fits import fits_by_id
+from extractor.store.merge_devices import merge_devices
+from extractor.store.merge_facts import merge_device_facts, merge_flavor_facts
+from extractor.store.merge_measurements import merge_measurements
+from extractor.store.merge_state import Imported, Merge, Side, clash
+from extractor.store.provenance import UID_LENGTH
+from extractor.store.rows import change_in, where_in
+from extractor.store.unpacking import Unpacked
+
+_f, _r = s.fit.c, s.release.c
+_MOST_CONFLICTS = 5  # named in the refusal
+
+
+def merge_archive(db: sa.Connection, archive: Unpacked, prefer: Side | None) -> Imported:
+    """Add what the store lacks, and take the corrections that it has not seen."""
+    merge = Merge(db, archive, prefer)
+    _match_releases(merge)
+    merge.match(s.technology, "name")
+    merge.add(s.technology, merge.rows(s.technology))
+    merge_flavor_facts(merge, merge.match(s.flavor, "technology_id", "name"))
+    merge.add(s.flavor, merge.rows(s.flavor))
+    devices = merge_devices(merge)
+    merge_device_facts(merge, devices)
+    merge.match(s.file, "sha256")
+    merge.add(s.file, merge.rows(s.file))
+    merge_measurements(merge, devices)
+    _add_fits(merge)
+    _withdraw_obsolete(merge, set(devices.values()))
+    _choose_latest(merge, set(devices.values()))
+    _add_sets(merge)
+    merge.add(s.release, merge.rows(s.release))
+    merge.add_parts(s.release, s.release_fit, s.release_set)
+    if conflicts := list(dict.fromkeys(merge.conflicts)):
+        more = len(conflicts) - _MOST_CONFLICTS
+        named = "; ".join(conflicts[:_MOST_CONFLICTS]) + f"; and {more} more" * (more > 0)
+        raise InputError(
+            f"nothing was imported, because the store and the archive disagree: {named}. Import it "
+            "with `--prefer theirs` to take the archive's, or `--prefer ours` to keep the store's"
+        )
+    return merge.result
+
+
+def _match_releases(merge: Merge) -> None:
+    for theirs, ours in merge.match(s.release, "name", "version").items():
+        here = merge.db.execute(sa.select(s.release).where(_r.id == ours)).one()
+        there = merge.theirs.execute(sa.select(s.release).where(_r.id == theirs)).one()
+        label = f"{here.name}@{here.version}"
+        if release_hash(merge.db, ours) != release_hash(merge.theirs, theirs):
+            raise clash(f"the release {label} is already here with other contents")
+        if there.withdrawn and not here.withdrawn:
+            values = {"withdrawn": there.withdrawn, "withdrawal_reason": there.withdrawal_reason}
+            merge.db.execute(s.release.update().where(_r.id == ours).values(values))
+            merge.corrected(f"the release {label} was withdrawn: {there.withdrawal_reason}")
+
+
+def _add_fits(merge: Merge) -> None:
+    known = merge.match(s.fit, "uid")
+    here, there = fit_hashes(merge.db, known.values()), fit_hashes(merge.theirs, known)
+    for theirs, ours in known.items():
+        if here[ours] != there[theirs]:
+            raise clash(f"its fit {theirs} is already here, as fit {ours}, with other contents")
+    merge.add(s.fit, merge.rows(s.fit))
+    merge.add_parts(s.fit, s.fit_measurement, s.parameter)
+
+
+def _withdraw_obsolete(merge: Merge, devices: set[int]) -> None:
+    """The fits of either side that rest on a size or a file which has been corrected."""
+    link = s.fit_measurement.c
+    replaced = sa.exists().where(
+        link.fit_id == _f.id, link.measurement_id == s.measurement.c.id, s.measurement.c.retired
+    )
+    resized = (_f[fact].is_distinct_from(s.device.c[fact]) for fact in DEVICE_FACTS)
+    query = (
+        sa.select(_f.id).join_from(s.fit, s.device).where(~_f.withdrawn, sa.or_(replaced, *resized))
+    )
+    obsolete = {number for (number,) in where_in(merge.db, query, _f.device_id, devices)}
+    withdraw(merge.db, obsolete)
+    if count := len(obsolete - merge.new["fit"]):
+        merge.result.notes.append(
+            f"withdrew {count} obsolete fit{'s' * (count > 1)}; releases keep theirs, and "
+            "`extractor fit` makes any that the archive did not bring"
+        )
+
+
+def _choose_latest(merge: Merge, devices: set[int]) -> None:
+    """The store's latest fit stays so, unless it is stale or the sender's own earlier work."""
+    query = sa.select(_f.id, _f.device_id, _f.temp, _f.model).where(_f.latest)
+    latest = defaultdict(list)
+    for number, *key in where_in(merge.db, query, _f.device_id, devices):
+        latest[tuple(key)].append(number)
+    contests = [sorted(ids) for ids in latest.values() if len(ids) > 1]
+    fits = {fit.id: fit for fit in fits_by_id(merge.db, (i for ids in contests for i in ids))}
+    senders = merge.ancestry.earlier_fits | set(merge.ids["fit"].values())
+    beaten = []
+    for ours, theirs in ((fits[a], fits[b]) for a, b in contests):
+        superseded = ours.stale or (ours.id in senders and ours.created < theirs.created)
+        beaten.append(ours.id if superseded and not theirs.stale else theirs.id)
+    change_in(merge.db, s.fit.update().values(latest=False), _f.id, beaten)
+
+
+def _add_sets(merge: Merge) -> None:
+    """Two stores can each work out a set from the same fits, with other notes or rounding.
+
+    Both are then kept, since a release holds exactly the one that it was made with.
+    """
+    query = sa.select(s.technology_set.c.id, s.technology_set.c.uid)
+    ours, theirs = (dict(db.execute(query).all()) for db in (merge.db, merge.theirs))
+    stems = {uid[:UID_LENGTH] for uid in theirs.values()}
+    alike = [number for number, uid in ours.items() if uid[:UID_LENGTH] in stems]
+    here = {contents: number for number, contents in set_hashes(merge.db, alike).items()}
+    there = set_hashes(merge.theirs, theirs) if alike else {}
+    merge.ids["technology_set"].update({i: here[h] for i, h in there.items() if h in here})
+    taken = set(ours.values())
+
+    def distinct(row: dict[str, Any]) -> dict[str, Any]:
+        if row["uid"] not in taken:
+            return row
+        return row | {"uid": row["uid"][:UID_LENGTH] + there[row["id"]][:UID_LENGTH]}
+
+    merge.add(s.technology_set, map(distinct, merge.rows(s.technology_set)))
+    merge.add_parts(s.technology_set, s.set_value, s.set_fit)

@@ -1,0 +1,108 @@
+"""Read an archive into a scratch database, and check all of it before a store sees any."""
+
+import sqlite3
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import sqlalchemy as sa
+from sqlalchemy.exc import IntegrityError, OperationalError
+
+from extractor.domain.errors import InputError
+from extractor.store import archive_format as form
+from extractor.store import schema as s
+from extractor.store.archive_format import DamagedError
+from extractor.store.contents import seal_holds
+from extractor.store.provenance import damaged_measurements, makings, methods
+from extractor.store.rows import insert_stream
+
+_f, _p, _m, _link = s.fit.c, s.parameter.c, s.measurement.c, s.fit_measurement.c
+_USABLE = _f.status.in_(("ok", "poor"))
+_POINTS = (
+    sa.select(sa.func.sum(_m["count"]))
+    .select_from(s.measurement.join(s.fit_measurement))
+    .where(_link.fit_id == _f.id)
+    .scalar_subquery()
+)
+# Rows that are each well formed, and that no store would hold together.
+_CONTRADICTIONS: dict[str, sa.Select[int]] = {
+    "a fit rests on no measurement": sa.select(_f.id).where(_POINTS.is_(None)),
+    "a fit lacks its parameters, errors or ranges": sa.select(_f.id).where(
+        _USABLE,
+        _f.error_used.is_(None)
+        | _f.error_region.is_(None)
+        | (sa.func.json_extract(_f.details, "$.ranges") == "{}")
+        | ~sa.exists().where(_p.fit_id == _f.id),
+    ),
+    "a fit marks more or fewer points than it has": sa.select(_f.id).where(
+        _USABLE, sa.func.length(_f.used) != (_POINTS + 7) // 8
+    ),
+    "a withdrawn fit is the latest": sa.select(_f.id).where(_f.latest, _f.withdrawn),
+    "a model has two latest fits of one device": sa.select(_f.device_id)
+    .where(_f.latest)
+    .group_by(_f.device_id, _f.temp, _f.model)
+    .having(sa.func.count() > 1),
+    "a fit has a parameter twice": sa.select(_p.fit_id)
+    .group_by(_p.fit_id, _p.name)
+    .having(sa.func.count() > 1),
+    "a parameter's value contradicts its status": sa.select(_p.fit_id).where(
+        _p.value.is_(None) != (_p.status == "undetermined")
+    ),
+    "a device has no measurement": sa.select(s.device.c.id).where(
+        ~sa.exists().where(_m.device_id == s.device.c.id)
+    ),
+    "a release has no fit": sa.select(s.release.c.id).where(
+        ~sa.exists().where(s.release_fit.c.release_id == s.release.c.id)
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Unpacked:
+    db: sa.Connection  # with the store's own tables
+    version: int
+
+
+@contextmanager
+def unpacked(archive: zipfile.ZipFile) -> Iterator[Unpacked]:
+    """Raises `DamagedError` unless every row is one that a store could have written."""
+    manifest = form.read_manifest(archive)
+    # With no name, SQLite makes a temporary file, and deletes it however the process ends.
+    engine = sa.create_engine(
+        "sqlite://", creator=lambda: sqlite3.connect(""), poolclass=sa.NullPool
+    )
+    with engine.connect() as db:
+        db.exec_driver_sql("PRAGMA foreign_keys = ON")
+        s.metadata.create_all(db)
+        for table in form.TABLES:
+            try:
+                insert_stream(db, table, form.read_rows(archive, table, manifest))
+            except IntegrityError:
+                raise DamagedError(
+                    f"{table.name} has a row twice, or one that refers to a missing row"
+                ) from None
+            except OperationalError as error:
+                raise InputError(
+                    f"it cannot be unpacked: {error.orig}; make room in the temporary folder"
+                ) from None
+        if fault := next(_faults(db), None):
+            raise DamagedError(fault)
+        yield Unpacked(db, manifest["version"])
+
+
+def _faults(db: sa.Connection) -> Iterator[str]:
+    yield from (fault for fault, query in _CONTRADICTIONS.items() if db.execute(query).first())
+    yield from (why for _, why in damaged_measurements(db, db.scalars(sa.select(_m.id))))
+    for name, count, points in db.execute(sa.select(_m.file_name, _m["count"], _m.points)):
+        if not np.isfinite(np.frombuffer(points, "<f8", 4 * count)).all():
+            yield f"{name} has points that are not numbers"
+    for number, making in makings(db, db.scalars(sa.select(_f.id))).items():
+        if making.fault:
+            yield f"fit {number}: {making.fault}"
+    if None in methods(db, db.scalars(sa.select(s.technology_set.c.id))).values():
+        yield "a technology set does not rest on the fits that it was made from"
+    for release in db.execute(sa.select(s.release)).all():
+        if seal_holds(db, release) is False:
+            yield f"{release.name}@{release.version} does not match the hash of its contents"
