@@ -146,6 +146,23 @@ READ_RIGHT = {
         text("Vds=2,,,Vgs=2,\nVgs,Id,,Vds,Id", np.hstack((CURVES[:, -1, [0, 3, 2]], CURVE[1:4]))),
         {}, np.vstack((CURVES[:, -1], ONE[1:4])),
     ),
+    "Origin's escapes": (
+        text("V\\-(DS),I\\-(DS)\nV,\\g(m)A\n,V\\-(GS) = 2 V", CURVE * [1, 1e6]), {}, ONE,
+    ),
+    "LabVIEW's segments": (
+        "".join(text("Channels,3\nSamples,9,9,9\nvgs,vds,vbs,id", c) for c in CURVES), {}, FAMILY,
+    ),
+    "sets named by whole volts": (
+        text("Vgs 1,,Vgs 2,,Vgs 3,\nX,Y,X,Y,X,Y", PAIRS), BY_POSITION, FAMILY,
+    ),
+    "numbered names": (
+        text("VD,ID1,ID2,ID3,VG1,VG2,VG3", np.column_stack((WIDE, *CURVES[:, :, 0]))), {}, FAMILY,
+    ),
+    "a range is no bias": (
+        text("VG = 1 to 3 in 1 step\nVD,ID", FAMILY[:, [1, 3]]), {"step": "vgs=1:3:1"}, FAMILY,
+    ),
+    "ADS": (text("VAR VGS(real) = 2\n% VDS(real) IDS.i(real)", CURVE, " "), {}, ONE),
+    "PSpice": (text("V(M1:g),V(M1:d),V(M1:b),I(M1:d)", FAMILY), {}, FAMILY),
     "KickStart": (kickstart("DRAIN", "GATE"), {}, FAMILY),
     "KickStart with its own names": (
         kickstart("SMU-1", "SMU-2"), {"columns": ["vd=3", "id=4", "vg=5"]}, FAMILY,
@@ -195,6 +212,7 @@ def test_columns_that_are_not_stored_are_named(header, named):
         (text("Vd,Y (mA/um)", CURVE), "'mA/um'"),
         (text("Vd,Y\nV,1e-6 A", CURVE), "'1e-6 A'"),
         (text("Vgs = 2, body bias: 1 V reverse\nVd,Y", CURVE), "V reverse"),
+        (text("Vd,Id\nV,uAmp.", CURVE), "'uAmp.'"),
         (text("Vgs: 1 to 3 V\nVd,Y", CURVE), "gate voltage"),
     ],
 )
@@ -208,6 +226,19 @@ def test_sheets_named_for_their_bias_are_one_device():
     found = read(workbook(Info=[["W", 10, "um"]], **sheets))
     assert [(r.device.name, r.sweep.vgs[0]) for r in found] == [("d", 1), ("d", 2), ("d", 3)]
     assert "the sheet Info has no table, and is passed over" in found[0].notes
+
+
+def test_a_step_may_give_a_value_for_each_sheet():
+    sheets = {f"Run{k}": [["Vd", "Id"], *c[:, [1, 3]].tolist()] for k, c in enumerate(CURVES)}
+    assert [r.sweep.vgs[0] for r in read(workbook(**sheets), step="vgs=1:3:1")] == [1, 2, 3]
+
+
+def test_a_simulators_temperatures_are_in_celsius():
+    listing = "-" * 30 + "\nIndex {}v(g) v(d) i(vd)\n0 {}2 1 -1e-3\n1 {}3 1 -2e-3\n"
+    swept = read(listing.format("temp-sweep ", "0 ", "100 "))
+    banner = "Doing analysis at TEMP = 85.000000 and TNOM = 27.000000\n"
+    found = [*swept, *read(banner + listing.format("", "", ""))]
+    assert [r.temp for r in found] == [273.15, 373.15, 358.15]
 
 
 def test_a_bias_from_the_text_names_its_line():

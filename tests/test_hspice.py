@@ -26,6 +26,9 @@ LISTING = (
 
 def test_steps_and_continued_tables():
     np.testing.assert_allclose(points(LISTING), POINTS, atol=1e-12)
+    assert (
+        read(" ****** dc transfer curves tnom= 25.000 temp= 85.000\n" + LISTING)[0].temp == 358.15
+    )
     tiny = LISTING.replace("-0.000000u", "-2.5000a")
     assert points(tiny)[0, 3] == pytest.approx(2.5e-18, abs=0)
 

@@ -81,6 +81,11 @@ def _in_groups(groups: list[Block], chosen: Chosen, stepped: bool) -> list[tuple
         for block, own in curves
         if len({id(column) for choice, column in own if choice.role != "skip"}) >= distinct
     ]
+    read = [
+        c.position for _, own in curves for choice, c in own if choice.role == "id" and c.position
+    ]
+    if len(set(read)) < len(read):  # one column cannot be the current of several curves
+        return list(_one_by_one(groups, chosen))
     picked = any(choice.column.lower() != column.name.lower() for choice, column in currents)
     if not curves or picked and not stepped and _differ_in_one_column(groups):
         return list(_one_by_one(groups, chosen))

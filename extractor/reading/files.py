@@ -11,13 +11,14 @@ import numpy as np
 from extractor.domain.device import Device, Sweep
 from extractor.domain.errors import ExtractorError, InputError, UsageError
 from extractor.domain.units import ROOM_TEMPERATURE, same_temperature
-from extractor.reading.facts import Facts, parse_fact, parse_name, stated, tag_notes
+from extractor.reading.facts import Facts, parse_fact, parse_name, parse_step, stated, tag_notes
 from extractor.reading.interpret import Part, interpret
 from extractor.reading.limits import MOST_BYTES, MOST_POINTS, within
 from extractor.reading.manifest import is_manifest
 from extractor.reading.naming import device_stem
 from extractor.reading.records import NotIVError, Reader, Record
 from extractor.reading.source import Source
+from extractor.reading.steps import StepCountError
 
 DEFAULT_TECH = "default"
 
@@ -94,10 +95,11 @@ def read_file(
                 f"it has no record {facts.record!r}; choose from {', '.join(labels[:20])}"
             )
         found = []
-        for record, label in chosen:
+        for k, (record, label) in enumerate(chosen):
             try:
                 own = _file_facts(record)
-                parts = interpret(record, replace(facts, type=facts.type or own.get("type")))
+                typed = replace(facts, type=facts.type or own.get("type"))
+                parts = _interpreted(record, typed, k, len(chosen))
             except ExtractorError as error:
                 raise InputError(f"record {label}: {error}" if label else str(error)) from error
             found += [(record, label, part, own | part.facts) for part in parts]
@@ -108,6 +110,18 @@ def read_file(
         _reading(reader, record, label, part, own, facts, default_name, apart, temperatures > 1)
         for record, label, part, own in found
     ]
+
+
+def _interpreted(record: Record, facts: Facts, number: int, records: int) -> list[Part]:
+    """`--step` has a value for each sweep of a record, or else one for each record."""
+    try:
+        return interpret(record, facts)
+    except StepCountError:
+        role, values = parse_step(facts.step or "")
+        if len(values) != records or records == 1:
+            raise
+    step = f"{role}={values[number]}{'K' * (role == 'temp')}"
+    return interpret(record, replace(facts, step=step))
 
 
 def _file_facts(record: Record) -> dict[str, Any]:

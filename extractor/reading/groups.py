@@ -10,6 +10,7 @@ import numpy as np
 from extractor.domain.device import Array
 from extractor.reading.headings import (
     SI,
+    WHOLE_VOLTS,
     Heading,
     is_drain_current,
     is_tied,
@@ -20,7 +21,7 @@ from extractor.reading.headings import (
 )
 from extractor.reading.records import Block, Column, Record
 
-_WHOLE_VOLTS = re.compile(r"(v_?[gdb]s?)[_ ]?(\d{1,3})", re.IGNORECASE)
+_NUMBERED = re.compile(r"(.*[a-zA-Z])(\d{1,2})")
 
 
 def has_current(record: Record) -> bool:
@@ -28,10 +29,20 @@ def has_current(record: Record) -> bool:
     return any(is_drain_current(c.name) for block in record.blocks for c in block.columns)
 
 
+def _numbered(headings: list[Heading]) -> list[Heading]:
+    """Where Id1 stands beside Id2, the digits of every such name number its group."""
+    found = [_NUMBERED.fullmatch(h.name) for h in headings]
+    found = [match if match and role_of(match[1]) else None for match in found]
+    if len({match[2] for match in found if match and is_drain_current(match[1])}) < 2:
+        return headings
+    pairs = zip(found, headings, strict=True)
+    return [h._replace(name=match[1], group=match[2]) if match else h for match, h in pairs]
+
+
 def _parsed(columns: Sequence[Column]) -> tuple[list[Heading], list[str]]:
     """The headings, and a note if `Vgs 2` had to be read as a bias and not as a second Vgs."""
-    headings = [parse_heading(column.name) for column in columns]
-    whole = [_WHOLE_VOLTS.fullmatch(column.name) for column in columns]
+    headings = _numbered([parse_heading(column.name) for column in columns])
+    whole = [WHOLE_VOLTS.fullmatch(column.name) for column in columns]
     named = [h for h in headings if is_drain_current(h.name) and not (h.labels and h.name == "I")]
     if named or not any(whole) or sum(map(bool, whole)) + sum(bool(h.labels) for h in headings) < 2:
         return headings, []

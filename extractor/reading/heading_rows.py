@@ -11,11 +11,13 @@ from extractor.reading.cells import is_number
 from extractor.reading.headings import (
     FACTS,
     VOLTAGES,
+    WHOLE_VOLTS,
     is_drain_current,
     is_electrical,
     kind_of,
     parse_heading,
     role_of,
+    without_markup,
 )
 from extractor.reading.limits import LONGEST_NAME
 from extractor.reading.rows import COMMENT, Row
@@ -47,7 +49,7 @@ class Headings:
 
 def find_headings(above: Sequence[Row], width: int, before: Headings | None) -> Headings | None:
     """From the text over `width` columns. With a table `before`, None means that it goes on."""
-    split = [(row, _cells(row, width)) for row in above[-MOST_HEADING_ROWS:]]
+    split = [(row, _as_biases(_cells(row, width))) for row in above[-MOST_HEADING_ROWS:]]
     chosen = _names_row(split, width, first=not before)
     if before and not chosen:
         return _in_other_units(before, split)
@@ -141,6 +143,15 @@ def _bare(text: str) -> str:
     for mark in (COMMENT, _ROW_TITLE):
         text = text[found.end() :] if (found := mark.match(text)) else text
     return text.strip()
+
+
+def _as_biases(cells: list[str]) -> list[str]:
+    """A row of nothing but `Vgs 1,,Vgs 2,` names the curves under it, and not columns."""
+    cells = [without_markup(cell) for cell in cells]
+    whole = [WHOLE_VOLTS.fullmatch(cell) for cell in cells if cell]
+    if not (1 < len(whole) < len(cells) and all(whole) and len({m and m[1] for m in whole}) == 1):
+        return cells
+    return [WHOLE_VOLTS.sub(r"\1=\2", cell) for cell in cells]
 
 
 def _electrical(cells: Sequence[str]) -> int:

@@ -28,13 +28,14 @@ _CURRENT = re.compile(rf"(?:{_AMP})({_T})(?:to)?(?:s|source|d)?|({_T})(?:to)?(?:
 _PIN = re.compile(
     rf"i([dgs])\([mxj]\w*\)|ix\(\w+:({_T})\)|(?:i\()?@[\w.]+\[i([dgs])\]\)?|.*[/:]({_T})\W*"
 )
+_PIN_VOLTAGE = re.compile(rf"v\(\w+:({_T})\)")
 _SUPPLY = re.compile(rf"i\(v_?({_T})s?(?:_\w+)?\)|v_?({_T})s?#branch")
 _PROBE = re.compile(r"-?[iv]\w?\([\w.:,]+\)", re.IGNORECASE)  # its bracket names a node or a source
 _FILLER = re.compile(r"(?:[\s_]+(?:mea|meas|measured|sim|simulated|avg|[\d./x]+))+$|_?contact")
 _FACT_NAMES = {
     "device": "device", "dut": "device", "deviceid": "device", "devicename": "device",
     "w": "w", "width": "w", "l": "l", "length": "l", "lg": "l", "wg": "w", "m": "m",
-    "temp": "temp", "temperature": "temp",
+    "temp": "temp", "temperature": "temp", "tempsweep": "temp",
 }  # fmt: skip
 
 _UNIT = r"(?:milli|[fpnuµμmk])?(?:[VA]|volts?|amps?|amperes?)|[nuµμm]?m|°?C|deg ?C|K"
@@ -61,6 +62,8 @@ _BARE_LABEL = re.compile(
     r"(?![A-Za-z0-9])"
 )
 _DIODE = re.compile(r"[vu]_?[gd]s? ?= ?[vu]_?[gd]s?\b(?! ?[-+=])", re.IGNORECASE)
+_MARKUP = re.compile(r"\\[-+ibu]\(([^()]*)\)|\(real\)")
+WHOLE_VOLTS = re.compile(r"(v_?[gdb]s?)[_ ]?(\d{1,3})", re.IGNORECASE)  # a bias, or a count
 # KickStart writes the step and the name with nothing between them.
 _RUN_ON = re.compile(rf"(.{{1,40}}?) = ({NUMBER} ?m?V)(\S.* \w+ \(\w+\))")
 _GROUP = re.compile(r"(.*?)\s*(?:\((\d+)\)|\[(\d+)\]|[._ ](\d+))")
@@ -83,9 +86,14 @@ def find_labels(text: str) -> tuple[tuple[str, str], ...]:
     return tuple(_LABEL.findall(text[:LONGEST_NAME]))
 
 
+def without_markup(text: str) -> str:
+    """Less Origin's escapes for Greek letters and subscripts, and the type that ADS appends."""
+    return _MARKUP.sub(r"\1", text.replace("\\g(m)", "µ")) if "(" in text else text
+
+
 @lru_cache(maxsize=4096)
 def parse_heading(text: str) -> Heading:
-    text = unicodedata.normalize("NFKC", text[:LONGEST_NAME]).strip().strip("'\"")
+    text = unicodedata.normalize("NFKC", without_markup(text[:LONGEST_NAME])).strip().strip("'\"")
     if run_on := _RUN_ON.fullmatch(text):
         text = f"{run_on[3]} {re.sub('[^A-Za-z0-9]', '', run_on[1])}={run_on[2]}"
     diode = _DIODE.match(text)  # one column for both voltages, which is no bias of a curve
@@ -115,6 +123,7 @@ def parse_heading(text: str) -> Heading:
 def role_of(name: str) -> Role | None:
     """What a column of this name holds, if its name leaves no doubt."""
     name = name[:LONGEST_NAME].lower().strip()
+    name = name[1:-1] if name[:1] + name[-1:] == "{}" else name.removesuffix(".i")
     if name[:1] in ("-", "−") and name[1:2].isalpha():
         role = role_of(name[1:])
         return role and role._replace(sign=-role.sign)
@@ -125,6 +134,8 @@ def role_of(name: str) -> Role | None:
         return _current(supply[1] or supply[2], -1)
     if re.search(r"[(\[] ?(?:v|volts?|m|(?:m|milli|micro)?(?:a|amps?|amperes?))[)\]]$", name):
         return None  # a unit, not a terminal or a transistor
+    if node := _PIN_VOLTAGE.fullmatch(name):
+        return Role(f"v{_TERMINAL_OF[node[1]]}")
     if pin := _PIN.fullmatch(name):
         return None if name.startswith("v") else _current(next(filter(None, pin.groups())), 1)
     bare = re.sub(r"[\s_\-(),{}]", "", _FILLER.sub("", name))

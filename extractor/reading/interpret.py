@@ -52,7 +52,11 @@ def interpret(record: Record, facts: Facts) -> list[Part]:
     role, stepped = parse_step(facts.step) if facts.step else ("", [])
     if stepped:
         if role in values or role[:2] in values or f"{role}s" in values:
-            raise InputError(f"--step gives {role}, but so does the file; leave the option out")
+            source = next((columns[r] for r in (role, role[:2], f"{role}s") if r in columns), role)
+            raise InputError(
+                f"--step gives {role}, but so does the file; leave the option out, or overrule "
+                f"the file with {option('skip', source.lstrip('-'))}"
+            )
         values[role], columns[role] = steps.step_values(values, starts, role, stepped), "--step"
     if first.unused:
         columns["unused"] = listing(first.unused)

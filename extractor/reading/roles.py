@@ -89,10 +89,12 @@ def assign(block: Block, chosen: Chosen, facts: Facts) -> Assigned:
         elif role.name in (*VOLTAGES, "id") and not np.array_equal(
             np.abs(column.values), np.abs(result.sources[role.name].values), equal_nan=True
         ):
-            first, second = (_reference(c, block) for c in (result.sources[role.name], column))
+            rivals = sorted((column, result.sources[role.name]), key=lambda c: -np.ptp(c.values))
+            swept, other = (_reference(c, block) for c in rivals)
+            sign = (role_of(rivals[0].name) or role).sign
             raise InputError(
-                f"both {first!r} and {second!r} could be {role.name}; "
-                f"choose, as in {option(role.name, second, role.sign)}"
+                f"both {swept!r} and {other!r} could be {role.name}; "
+                f"choose, as in {option(role.name, swept, sign)}"
             )
     if "id" not in result.values:
         _other_current(result, facts)
@@ -221,7 +223,8 @@ def _fact(column: Column, choice: ColumnChoice, given: Any) -> Array | None:
     if role == "m":
         return values
     if role == "temp":
-        kelvin = _kelvin(values, column.unit)
+        spice = column.name.lower() == "temp-sweep"  # which is always in Celsius
+        kelvin = _kelvin(values, "C" if spice else column.unit)
         if kelvin is not None:
             # A logged temperature wanders; only a real step makes another measurement.
             return (

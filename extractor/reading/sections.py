@@ -69,12 +69,22 @@ def _point_beside_text(row: Row, neighbours: Sequence[Row]) -> tuple[list[Row], 
     return [label] * any(label.cells), point
 
 
+def _goes_on_as_text(row: Row, above: Row, point: Row) -> bool:
+    """After text, a word where the table has a number begins a setting, such as `Samples 7 7`."""
+    word = row.cells[0][:1].isalpha() and not is_missing(row.cells[0]) and "=" not in row.cells[0]
+    headed = sum(is_electrical(parse_heading(cell).name) for cell in above.cells) > 1
+    return word and is_number(point.cells[0]) and not headed
+
+
 def find_sections(rows: Sequence[Row]) -> tuple[list[Section], list[Row]]:
     """The sections, and the text after the last."""
     sections: list[Section] = []
     above: list[Row] = []
     rows = [row for row in rows if any(row.cells)]
     for i, row in enumerate(rows):
+        if sections and above and _goes_on_as_text(row, above[-1], sections[-1].rows[-1]):
+            above.append(row)
+            continue
         if not _is_data(row, bool(sections)):
             neighbours = [*rows[i + 1 : i + 2], *(sections[-1].rows[-1:] if sections else ())]
             if not (shared := _point_beside_text(row, neighbours)):

@@ -5,7 +5,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from extractor.reading.headings import VALUE, VOLTAGES, find_labels, label_value, role_of
+from extractor.reading.headings import (
+    VALUE,
+    VOLTAGES,
+    find_labels,
+    label_value,
+    role_of,
+    without_markup,
+)
 from extractor.reading.limits import LONGEST_NAME
 from extractor.reading.rows import Row
 
@@ -21,7 +28,10 @@ _QUANTITY = re.compile(
     rf"(?P<value>{VALUE})(?![\w.]| ?(?:to\b|\.\.|~|[-:] ?\d))",
     re.IGNORECASE,
 )
-_UNIT_APART = re.compile(r"(?<=\d)[\s,;]{0,3}[\[(]?(m?V|MV|[nuµμm]m|°?C|K)[\])]?(?![\w/]|\s*[=:])")
+_UNIT_APART = re.compile(
+    r"(?<=\d)[\s,;]{0,3}[\[(]?(?i:deg\.? ?)?"
+    r"(m?V|MV|[nuµμm]m|°?C|K)[\])]?(?![\w/]|\s*[=:])"
+)
 _SIGN_APART = re.compile(r"(?<=[=:])\s*([-−]) (?=\d)")
 _UNSIGNED = re.compile(r"\breverse\b", re.IGNORECASE)
 _RATIO = re.compile(r"\bW/L\s*[:=]\s*([\d.]+)\s*([nuµμ]m?)?\s*/\s*([\d.]+)\s*([nuµμ]m?)\b")
@@ -57,7 +67,7 @@ def statements(rows: Sequence[Row]) -> list[Statement]:
 
 def _pairs(row: Row) -> Iterator[tuple[str, str]]:
     line, spaced = (
-        _UNIT_APART.sub(r" \1", _SIGN_APART.sub(r"\1", text[:LONGEST_NAME]))
+        _UNIT_APART.sub(r" \1", _SIGN_APART.sub(r"\1", without_markup(text[:LONGEST_NAME])))
         for text in (row.text, row.spaced or " ".join(row.cells))
     )
     pairs = dict(find_labels(spaced))
@@ -75,7 +85,8 @@ def _pairs(row: Row) -> Iterator[tuple[str, str]]:
     for name, value in pairs.items():
         # Beside Ua, the name Ub is that of a second channel, and not of the body.
         lettered = name[1:] in ("b", "B") and f"{name[0]}a".lower() in map(str.lower, pairs)
-        if not lettered and not _SETTING.search(line.partition(name)[0]):
+        swept = re.search(rf"{re.escape(name)}\s*=\s*{re.escape(value)}\s*(?:to\b|\.\.|~)", spaced)
+        if not (lettered or swept) and not _SETTING.search(line.partition(name)[0]):
             # Which sign is reverse depends on the type. As a unit, the word makes the user say.
             body = role_of(name) in (("vb", 1), ("vbs", 1)) and value[0].isdigit()
             yield name, value + " reverse" * bool(body and _UNSIGNED.search(line))

@@ -13,6 +13,10 @@ _STRETCHES = 8  # of a sweep, in each of which the gap keeps its sign
 _SHORTEST = 4  # points
 
 
+class StepCountError(InputError):
+    """`--step` has more or fewer values than the record has sweeps."""
+
+
 def restarts(*swept: Array) -> Array:
     """Where a voltage jumps back to its first value, after the first point."""
     for x in sorted(swept, key=lambda v: -np.count_nonzero(np.diff(v[:1000]))):
@@ -41,7 +45,7 @@ def step_values(
                 np.allclose(v[length:], v[:-length], atol=2e-3, equal_nan=True) for v in swept
             )
         ):
-            raise InputError(
+            raise StepCountError(
                 f"--step gives {len(steps)} values of {role}, but there are {len(edges)} sweeps"
             )
         edges = list(range(0, count, length))

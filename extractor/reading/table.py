@@ -1,5 +1,6 @@
 """The table layer: find the headings and the numbers among titles, comments and footers."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -14,7 +15,6 @@ from extractor.reading.headings import (
     SI,
     is_electrical,
     parse_heading,
-    unit_kind,
     unit_scale,
 )
 from extractor.reading.limits import LONGEST_NAME, MOST_CELLS, within
@@ -22,6 +22,7 @@ from extractor.reading.records import Block, Column, Record
 from extractor.reading.rows import COMMENT, Row
 from extractor.reading.sections import Section, drop_footer, find_sections, upright
 
+_UNIT = re.compile("[pnuµμm]?[VA]")
 _FEWEST_ROWS = 3  # a shorter table with no electrical heading is a note, not data
 _SAMPLE = 20  # rows that show how wide a table is
 
@@ -71,11 +72,11 @@ def _blocks(headings: Headings, rows: Sequence[Row], decimal: str | None) -> lis
         grid.append(cells if len(cells) == width else (cells + [""] * width)[:width])
     lines = np.array([row.line for row in rows])
     by_column = list(zip(*grid, strict=True))
-    for i, cells_below in enumerate(by_column[1:]):
-        if unit_kind(cells_below[0]) and all(unit_kind(cell) for cell in set(cells_below) - {""}):
-            # A column of units, for a meter that changes its range.
-            pairs = zip(by_column[i], cells_below, strict=True)
-            if not parse_heading(headings.texts[i]).unit and len(set(cells_below) - {"A", ""}):
+    for i, units in enumerate(by_column[1:]):
+        # A column of units, for a meter that changes its range.
+        if _UNIT.fullmatch(units[0]) and all(map(_UNIT.fullmatch, set(units) - {""})):
+            pairs = zip(by_column[i], units, strict=True)
+            if not parse_heading(headings.texts[i]).unit:
                 by_column[i] = tuple(f"{n} {unit}" if is_number(n) else n for n, unit in pairs)
     marks = {decimal} if decimal else set()
     if not decimal and any("," in "".join(cells) for cells in by_column):

@@ -1,5 +1,6 @@
 """The units that a row of headings gives its columns."""
 
+import re
 from collections.abc import Sequence
 
 from extractor.reading.cells import is_number
@@ -51,6 +52,11 @@ def units_of(row: Row, cells: list[str], names: list[str], below: bool) -> dict[
     agrees = any(kinds) and all(unit or not cell for cell, unit, kind in pairs if kind)
     if mostly_units(cells):
         return found
+    if below and any(is_unit(c) and kind == "V" for c, kind in zip(cells, kinds, strict=False)):
+        # Beside a voltage's unit, a word under a current is a unit too, if an unknown one.
+        words = enumerate(zip(cells, kinds, strict=False))
+        unknown = {i: c[:12] for i, (c, kind) in words if kind == "A" and c.strip("[]() -")}
+        return {i: re.sub(r"[^\w/^.*]", "", c) or "?" for i, c in unknown.items()} | found
     if not (below or agrees or all(units)):
         return {}
     return {i: unit for i, unit in found.items() if kinds[i] in ("", unit_kind(unit))}

@@ -20,6 +20,7 @@ from extractor.plugin import (
 
 _START = re.compile(rb"(?:^|\n) ?x *\r?\n\s*(?:volt|curr|time|freq|temp|\w+ +(?:volt|curr|param))")
 _STEP = re.compile(r"\s*\*\*\* (?:parameter|source)?\s*(?:\d+:)?(\w+)\s*=\s*(\S+)")
+_BANNER = re.compile(r"\s*\*{5}.{0,80}\b(temp)=\s*(-?[\d.]+)")
 _SUFFIXES = {"a": "e-18", "x": "e6", "g": "e9", "t": "e12"}  # those that only HSPICE writes
 _PROBES = {"voltage": "v({})", "current": "i({})"}
 
@@ -59,8 +60,10 @@ def _tables(lines: list[str]) -> Iterator[tuple[str, list[str], list[Row]]]:
         if text.strip() == "x":
             rows = []
         elif rows is None:
-            if step := _STEP.match(text):
-                steps[step[1]] = _number(step[2]) + "C" * step[1].startswith("temp")
+            if step := _STEP.match(text) or _BANNER.match(text):
+                steps[step[1].replace("temperature", "temp")] = _number(step[2]) + "C" * step[
+                    1
+                ].startswith("temp")
         elif text.strip() != "y":
             rows += [Row(number, text.split())] * bool(text.strip())
         else:

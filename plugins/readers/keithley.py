@@ -11,6 +11,7 @@ from extractor.plugin import Reader, Record, Row, Source, hookimpl
 from .table import sheet_records
 
 _Settings = dict[str, list[str]]
+_SAME_AS = {"Operation Mode": "Forcing Function", "Start/Bias": "Start/Level"}
 
 
 class Keithley4200(Reader):
@@ -27,11 +28,14 @@ class Keithley4200(Reader):
         records = sheet_records(source, skip=("Calc", "Settings"))
         for record in records:
             names = ("Latest Run", "Initial Run") if record.name == "Data" else ()
-            settings = next((runs[n] for n in (record.name, *names) if n in runs), None)
+            titles = (name.replace(" ", "") for name in (record.name, *names))
+            settings = next((runs[title] for title in titles if title in runs), None)
             if settings is None and len(runs) == len(records) == 1:
                 (settings,) = runs.values()
-            if settings:
+            if settings and {"Forcing Function", "Start/Level"} <= settings.keys():
                 _apply(record, settings)
+            else:
+                record.notes.append(f"no biases for {record.name} were found on the sheet Settings")
             yield record
 
 
@@ -41,9 +45,9 @@ def _runs(rows: list[Row]) -> dict[str, _Settings]:
     title, firsts = "", ["", *("".join(row.cells[:1]) for row in rows), ""]
     for before, row, after in zip(firsts, rows, firsts[2:], strict=False):
         if before.startswith("===") and after.startswith("==="):
-            title = row.cells[0]
+            title = row.cells[0].replace(" ", "")
         elif any(row.cells[1:]):
-            runs.setdefault(title, {})[row.cells[0]] = row.cells[1:]
+            runs.setdefault(title, {})[_SAME_AS.get(row.cells[0], row.cells[0])] = row.cells[1:]
     return runs
 
 

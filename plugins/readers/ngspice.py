@@ -9,6 +9,7 @@ from extractor.plugin import Block, NotIVError, Reader, Record, Row, Source, hoo
 
 from ._rawfile import is_from_ltspice, is_rawfile, read_plots
 
+_BANNER = re.compile(r"Doing analysis at TEMP = (-?\d+\.\d+) and TNOM = (-?\d+\.\d+)")
 _INDEX = re.compile(r"^-{20,}\s*\nIndex\s", re.MULTILINE)
 
 
@@ -41,7 +42,16 @@ class NgspicePrint(Reader):
             else:
                 blocks.append(block)
         if blocks:
-            yield Record(blocks)
+            yield Record(blocks, facts=_temperature(source))
+
+
+def _temperature(source: Source) -> dict[str, str]:
+    """If every analysis had the same one. Older versions print kelvin, as TNOM then shows."""
+    stated = {match.groups() for match in map(_BANNER.match, source.lines) if match}
+    if len(stated) != 1:
+        return {}
+    ((temp, nominal),) = stated
+    return {"temp": temp + ("K" if float(nominal) > 200 else "C")}
 
 
 class NgspiceRaw(Reader):
