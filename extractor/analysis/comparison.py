@@ -11,6 +11,7 @@ from extractor.analysis.statistics import centre_and_spread
 from extractor.domain.device import Device
 from extractor.domain.display import Shown, View, value_text
 from extractor.domain.errors import ExtractorError
+from extractor.domain.order import natural
 from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import matches
 from extractor.domain.units import format_quantity, format_temperature, same_temperature
@@ -137,10 +138,19 @@ def compare_samples(
     for s in samples:
         columns[column(s)] += [s] * (keep_faulty or not s.faulty)
     cautions = {key: caution_of(members, by) for key, members in columns.items()}
-    return [
+    rows = [
         replace(_summarise(key[0], group, chuck, keep_faulty), caution=cautions[column(group[0])])
         for key, group in groups.items()
     ]
+    return rows if by in GROUPINGS else _by_tag_value(rows)
+
+
+def _by_tag_value(rows: Sequence[Compared]) -> list[Compared]:
+    """Devices come in the order of their own names, which is not that of their tags."""
+    blocks: dict[tuple[Any, ...], list[Compared]] = defaultdict(list)
+    for row in rows:
+        blocks[row.name, row.tech, row.flavor].append(row)
+    return [row for own in blocks.values() for row in sorted(own, key=lambda r: natural(r.group))]
 
 
 def caution_of(samples: Sequence[Sample], by: str) -> str:

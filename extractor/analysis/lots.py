@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from extractor.analysis.comparison import Compared, Sample, against_baseline, compare_samples
 from extractor.domain.device import origin_tags
+from extractor.domain.order import natural
 
 
 def compare_origins(samples: Sequence[Sample]) -> Iterator[tuple[str, list[Compared]]]:
@@ -17,4 +18,5 @@ def compare_origins(samples: Sequence[Sample]) -> Iterator[tuple[str, list[Compa
         tag = next((n for n in names if len({s.device.tags.get(n) for s in members}) > 1), None)
         if tag:
             rows = compare_samples(members, tag, (), include_faulty=False)
-            yield tag, against_baseline(rows, min(row.group for row in rows), tag, any_length=False)
+            first = min((row.group for row in rows), key=natural)
+            yield tag, against_baseline(rows, first, tag, any_length=False)

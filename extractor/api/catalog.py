@@ -8,6 +8,7 @@ from pathlib import Path
 from extractor.domain.device import Device
 from extractor.domain.display import Shown, View, describe
 from extractor.domain.errors import ExtractorError, InputError, UsageError
+from extractor.domain.order import natural
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection, listed
 from extractor.domain.units import parse_oxide, parse_supply
 from extractor.reading.facts import parse_name, parse_tag
@@ -53,7 +54,10 @@ def devices(store: Store, selection: Selection = EVERYTHING) -> list[DeviceSumma
     """Each selected device, once for each temperature."""
     with reading(store) as db:
         targets = select_targets(db, selection)
-    return [DeviceSummary(t.device, t.temp, tuple(sorted(t.files)), t.points) for t in targets]
+    return [
+        DeviceSummary(t.device, t.temp, tuple(sorted(t.files, key=natural)), t.points)
+        for t in targets
+    ]
 
 
 def plugins() -> list[PluginSummary]:
@@ -135,7 +139,7 @@ def remove(
         if not doomed:
             raise ExtractorError(NOTHING_SELECTED)
         fits, sets = removal.dependents(db, doomed)
-        paths = tuple(sorted(set(doomed.values())))
+        paths = tuple(sorted(set(doomed.values()), key=natural))
         result = Removal(len(doomed), len(fits), len(sets), paths, frozenset(doomed))
         if confirmed and (confirmed, confirmed._ids) != (result, result._ids):
             raise ExtractorError(

@@ -44,6 +44,7 @@ from extractor.output.verdicts import (
 _POINTS_PER_CURVE = 26
 _STEPS_PER_DECADE = 1000  # currents are kept to 0.2%, in two bytes
 _SMALLEST_DECADE = -18
+_MOST_WIDTHS = 14  # lines against length that the eye can follow in one picture
 
 
 def _packed(currents: Array) -> str:
@@ -138,6 +139,23 @@ class _Devices:
         }
 
 
+def _along_length(samples: list[Sample]) -> tuple[str, list[Sample]]:
+    """A caption and its samples: every width, or one for each flavor if all would be a tangle."""
+
+    def line(s: Sample) -> tuple[str, str, float]:
+        return s.device.tech, s.device.flavor, s.device.w or 0.0
+
+    sizes = {(line(s), s.device.l) for s in samples if s.device.l and not s.faulty}
+    lengths = Counter(key for key, _ in sizes)
+    best = {key[:2]: key for key in sorted(lengths, key=lambda key: (lengths[key], key))}
+    if len(lengths) <= max(_MOST_WIDTHS, len(best)):
+        return "Against length", samples
+    return (
+        "Against length, at the width where each flavor has the most lengths",
+        [s for s in samples if line(s) in best.values()],
+    )
+
+
 def _trends(samples: Sequence[Sample]) -> list[tuple[str, str]]:
     """Each picture that the data can fill, as its caption and a data URL."""
     sound = [s for s in samples if not s.faulty and s.value is not None]
@@ -159,7 +177,7 @@ def _trends(samples: Sequence[Sample]) -> list[tuple[str, str]]:
         nodes = [s for s in warm if s.device.l == shortest.get((s.device.tech, s.device.flavor))]
         wanted.append(("Against node, at each flavor's shortest length", nodes, "node"))
     if len(set(lengths)) > len(shortest):
-        wanted.append(("Against length", warm, "l"))
+        wanted.append((*_along_length(warm), "l"))
     if heated:
         long = [s for s in heated if s.device.l == longest[s.device.tech, s.device.flavor]]
         wanted.append(("Against temperature, at each flavor's longest length", long, "temp"))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from extractor.analysis.comparison import SINGLE, UNSIZED, Compared
 from extractor.analysis.places import format_bias
+from extractor.domain.order import natural
 from extractor.domain.results import DEVICE_VALUES, Estimate, Fit
 from extractor.domain.technology import TechnologySet
 from extractor.domain.units import display_unit, format_quantity, format_temperature
@@ -107,13 +108,8 @@ def _comparison(key: tuple[Any, ...], rows: Sequence[Compared], by: str, per_mod
         model = source_name(r.model or "") if per_model and by != "model" else None
         how = " ".join(filter(None, (model, r.options, apart)))
         lines[home + r.group, how, r.l][r.name, r.unit] = r
-    shortest: dict[str, float] = {}
-    for name, _, length in lines:
-        shortest[name] = min(length or 0.0, shortest.get(name, 1.0))
     body, by_width = [], any(unit in _BY_WIDTH for _, unit in figures)
-    ordered = (
-        lines if by in SINGLE else sorted(lines, key=lambda k: (-shortest[k[0]], k[0], k[2] or 0.0))
-    )
+    ordered = lines if by in SINGLE else sorted(lines, key=lambda k: (natural(k[0]), k[2] or 0.0))
     biased = {
         (r.name, r.unit)
         for r in rows

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from extractor.analysis.comparison import Sample, caution_of, chuck_temperatures
 from extractor.domain.errors import ExtractorError
+from extractor.domain.order import natural
 from extractor.domain.units import ZERO_CELSIUS, display_unit, format_quantity, format_temperature
 from extractor.output.style import COLOURS, MARKERS, StyledFigure, label, plain_log, styled
 from extractor.output.verdicts import source_name
@@ -19,10 +20,22 @@ from extractor.output.verdicts import source_name
 AXES = ("l", "w", "temp", "node")
 _MOST_SERIES = 28  # as many as a legend can hold
 _PLURALS = {"l": "lengths", "w": "widths"}
+# The sizes that one line holds fixed, since a median over several would draw a false trend.
+_HELD = {"l": "w", "w": "l", "temp": "lw", "node": "", None: "l"}
 _X_LABELS = {"l": "L (µm)", "w": "W (µm)", "temp": "temperature (°C)", "node": ""}
 
 
 def _series_names(samples: Sequence[Sample], against: str | None) -> dict[int, str]:
+    """Each sample's legend entry. Lines that differ only in size share one, if there are many."""
+    sizes = _HELD[against]
+    names = _names(samples, against, sizes)
+    while against and sizes and len(set(names.values())) > _MOST_SERIES:
+        sizes = sizes[:-1]
+        names = _names(samples, against, sizes)
+    return names
+
+
+def _names(samples: Sequence[Sample], against: str | None, sizes: str) -> dict[int, str]:
     """What tells one line from another: everything that differs, apart from the x axis."""
     chuck = chuck_temperatures({s.temp for s in samples})
     flavors = Counter(
@@ -30,19 +43,24 @@ def _series_names(samples: Sequence[Sample], against: str | None) -> dict[int, s
         for tech, _, kind in {(s.device.tech, s.device.flavor, s.device.type) for s in samples}
     )
     models = Counter(name for name, _ in {(s.name, s.model) for s in samples})
-    lengths, temps, parts = len({s.device.l for s in samples}), len(set(chuck.values())), {}
+    differing = [size for size in sizes if len({getattr(s.device, size) for s in samples}) > 1]
+    temps, parts = len(set(chuck.values())), {}
     for s in samples:
         d = s.device
         node = f"{d.type.upper()}MOS" if max(flavors.values()) == 1 else f"{d.flavor}"
-        length = f"L = {format_quantity(d.l, 'm')}" if d.l and against not in ("l", "node") else ""
+        known = {size.upper(): value for size in differing if (value := getattr(d, size))}
         parts[id(s)] = (
             node if against == "node" else f"{d.tech}/{d.flavor}",
             format_temperature(chuck[s.temp]) if against != "temp" and temps > 1 else "",
-            length if lengths > 1 else "",
+            *(f"{size} = {format_quantity(value, 'm')}" for size, value in known.items()),
             s.model if models[s.name] > 1 else "",
             s.options,
         )
     return {key: ", ".join(filter(None, part)) for key, part in parts.items()}
+
+
+def _held(sample: Sample, against: str | None) -> tuple[float, ...]:
+    return tuple(getattr(sample.device, size) or 0.0 for size in _HELD[against])
 
 
 def _x(sample: Sample, against: str, nodes: Sequence[str]) -> float | None:
@@ -65,7 +83,11 @@ def parameter_figure(found: Sequence[Sample], against: str | None, include_fault
     if not samples:
         raise ExtractorError(f"no selected device has a known {str(against).upper()}")
     series = _series_names(samples, against)
-    styles = {name: i for i, name in enumerate(dict.fromkeys(series.values()))}
+    ordered = sorted(
+        samples,
+        key=lambda s: (natural(s.device.tech), natural(s.device.flavor), _held(s, against)),
+    )
+    styles = {name: i for i, name in enumerate(dict.fromkeys(series[id(s)] for s in ordered))}
     if len(styles) > _MOST_SERIES:
         raise ExtractorError(
             f"that is {len(styles)} lines; narrow it with --flavor, --l min or --temp"
@@ -74,7 +96,7 @@ def parameter_figure(found: Sequence[Sample], against: str | None, include_fault
         s.device.tech: s.device.l or 0.0
         for s in sorted(samples, key=lambda s: -(s.device.l or 0.0))
     }
-    nodes = sorted(shortest, key=lambda tech: (-shortest[tech], tech))
+    nodes = sorted(shortest, key=lambda tech: (shortest[tech], natural(tech)))
     panels: dict[tuple[str, str, str], list[Sample]] = defaultdict(list)
     types = sorted({s.device.type for s in samples})
     for s in sorted(samples, key=lambda s: s.device.type):
@@ -125,11 +147,9 @@ def _caption(
         sizes = {(s.device.tech, s.device.flavor, getattr(s.device, size)) for s in samples}
         return len(sizes) > len({size[:2] for size in sizes})
 
-    pooled = [
-        _PLURALS[size]
-        for size in ("lw" if against == "node" else "w")
-        if size != against and several(size)
-    ]
+    varied = [size for size in _PLURALS if size != against and several(size)]
+    pooled = [_PLURALS[size] for size in varied if size not in _HELD[against]]
+    held = [size.upper() for size in varied if against and size in _HELD[against]]
     temps = {format_temperature(t) for t in chuck_temperatures({s.temp for s in samples}).values()}
     figures: dict[tuple[str, str], list[Sample]] = defaultdict(list)
     for s in samples:
@@ -139,6 +159,7 @@ def _caption(
     undetermined = sum(not s.unfitted for s in kept) - len(samples)
     parts = [
         "Small marks are devices; lines join medians" if against else "",
+        f"each line has one {' and '.join(held)}" if held else "",
         f"at {min(temps)}" if len(temps) == 1 else "",
         f"{' and '.join(pooled)} pooled" if pooled else "",
         f"{devices(found) - devices(kept)} faulty left out" if len(found) > len(kept) else "",
@@ -162,7 +183,11 @@ def _look(i: int) -> dict[str, Any]:
 def _trend(
     axes: Axes, lines: dict[int, list[Sample]], against: str, nodes: Sequence[str], factor: float
 ) -> None:
+    apart: dict[tuple[int, tuple[float, ...]], list[Sample]] = defaultdict(list)
     for i, members in lines.items():
+        for s in members:
+            apart[i, _held(s, against)].append(s)
+    for (i, _), members in apart.items():
         x = np.array([_x(s, against, nodes) for s in members], float)
         y = factor * np.array([s.value for s in members], float)
         steps = np.unique(x)

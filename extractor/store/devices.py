@@ -10,6 +10,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from extractor.domain.device import Device, Sweep
+from extractor.domain.order import natural
 from extractor.domain.selection import Selection, listed
 from extractor.store import schema
 from extractor.store.frozen import as_released, released_rows
@@ -45,7 +46,8 @@ class Target:
 
 def order_key(device: Device) -> tuple[Any, ...]:
     """Sorted here, since the two databases collate differently."""
-    return device.tech, device.flavor, device.l or 0.0, device.w or 0.0, device.name
+    size = device.l or 0.0, device.w or 0.0
+    return natural(device.tech), natural(device.flavor), size, natural(device.name)
 
 
 def _devices(db: sa.Connection, rows: Sequence[Any]) -> dict[int, Device]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from extractor.domain.order import natural
 from extractor.domain.selection import Selection
 from extractor.domain.technology import SetValue, TechnologySet
 from extractor.store import schema as s
@@ -69,7 +70,7 @@ def sets_by_id(db: sa.Connection, ids: Iterable[int]) -> list[TechnologySet]:
         )
         for row in rows
     ]
-    return sorted(found, key=lambda t: (t.tech, t.flavor, t.type, t.temp, t.id))
+    return sorted(found, key=lambda t: (natural(t.tech), natural(t.flavor), t.type, t.temp, t.id))
 
 
 def set_history(db: sa.Connection, selection: Selection) -> list[TechnologySet]:
