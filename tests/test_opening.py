@@ -20,6 +20,7 @@ predict --vgs 1 --vds 1
 merit
 op --vgs 1 --vds 1
 compare
+compare --release lib@1
 technology
 technology --history
 plot

@@ -22,7 +22,7 @@ def test_no_edited_file_is_overwritten(store):
     for number in range(4):
         (path,) = extractor.restore_files(store, "back")
         assert extractor.restore_files(store, "back") == [path]
-        assert path.read_bytes() == original and path.suffix == ".csv"
+        assert path not in edits and path.read_bytes() == original and path.suffix == ".csv"
         edits[path] = f"edit {number}"
         path.write_text(edits[path])
     assert {path: path.read_text() for path in path.parent.iterdir()} == edits
