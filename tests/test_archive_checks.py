@@ -70,6 +70,7 @@ def test_every_json_column_has_a_shape():
         (setting("release", selection={}), "selection cannot be"),
         (setting("release_fit", tags=None), "tags cannot be"),
         (setting("technology_set", notes=3), "notes cannot be"),
+        (setting("parameter", name="x"), "does not have the parameters of device"),
         (setting("parameter", fit_id=99), "refers to a missing row"),
         (lambda rows, _: rows["parameter"][0].update(value=0.9), "hash of its contents"),
     ],
@@ -111,6 +112,8 @@ def test_a_mutated_archive_is_refused_or_wholly_readable(store, location, good):
         for line in READING:
             words = [label if word == "lib" else word for word in line.split()]
             done = CliRunner().invoke(cli, ["--db", location, *words], catch_exceptions=False)
+            if "install the plugin as it was" in done.stderr:
+                continue  # another fingerprint is what an edited plugin would leave
             judges = "diff" in words or "verify" in words  # they exit 1 for what they find
             assert done.exit_code <= judges and "Error" not in done.stderr, (
                 seed,

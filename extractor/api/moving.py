@@ -2,11 +2,13 @@
 
 import zipfile
 from collections import Counter
+from functools import cache, partial
 from importlib.metadata import version
 from typing import get_args
 
 from extractor.domain.errors import ExtractorError, InputError, UsageError
 from extractor.output.files import PathLike, replacing
+from extractor.registry import Registry, load_plugins
 from extractor.store.archive import write_archive
 from extractor.store.archive_format import DamagedError
 from extractor.store.connection import Store, reading, writing
@@ -24,6 +26,16 @@ def dump_archive(store: Store, path: PathLike, release: str | None = None) -> Co
             return write_archive(db, out, release_id, f"extractor {version('mosfet-extractor')}")
 
 
+def _declared(registry: Registry, name: str, made_by: str) -> set[str] | None:
+    model = registry.models.get(name)
+    if model and model.version != made_by:
+        model = model.earlier(made_by)
+    # `earlier` may return the model itself, whose parameters can have changed since.
+    if model is None or (model.name, model.version) != (name, made_by):
+        return None
+    return {p.name for p in model.parameters}
+
+
 def import_archive(store: Store, path: PathLike, *, prefer: Side | None = None) -> Imported:
     """Add what the store lacks of an archive and take its corrections, all or nothing.
 
@@ -33,7 +45,11 @@ def import_archive(store: Store, path: PathLike, *, prefer: Side | None = None) 
     if prefer not in (None, *get_args(Side)):
         raise UsageError(f"prefer is ours or theirs, not {prefer!r}")
     try:
-        with zipfile.ZipFile(path) as file, unpacked(file) as archive, writing(store) as db:
+        with (
+            zipfile.ZipFile(path) as file,
+            unpacked(file, cache(partial(_declared, load_plugins()))) as archive,
+            writing(store) as db,
+        ):
             return merge_archive(db, archive, prefer)
     except InputError as error:
         raise ExtractorError(f"{path}: {error}") from error

@@ -1,8 +1,10 @@
 """Read an archive into a scratch database, and check all of it before a store sees any."""
 
+import json
 import sqlite3
 import zipfile
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -18,6 +20,8 @@ from extractor.store.contents import seal_holds
 from extractor.store.provenance import damaged_measurements, makings, methods
 from extractor.store.rows import insert_stream
 
+# The names of a model's parameters in one version, or None if that is not installed.
+Declared = Callable[[str, str], set[str] | None]
 _f, _p, _m, _link = s.fit.c, s.parameter.c, s.measurement.c, s.fit_measurement.c
 _USABLE = _f.status.in_(("ok", "poor"))
 _POINTS = (
@@ -66,7 +70,7 @@ class Unpacked:
 
 
 @contextmanager
-def unpacked(archive: zipfile.ZipFile) -> Iterator[Unpacked]:
+def unpacked(archive: zipfile.ZipFile, declared: Declared) -> Iterator[Unpacked]:
     """Raises `DamagedError` unless every row is one that a store could have written."""
     manifest = form.read_manifest(archive)
     # With no name, SQLite makes a temporary file, and deletes it however the process ends.
@@ -87,12 +91,27 @@ def unpacked(archive: zipfile.ZipFile) -> Iterator[Unpacked]:
                 raise InputError(
                     f"it cannot be unpacked: {error.orig}; make room in the temporary folder"
                 ) from None
-        if fault := next(_faults(db), None):
+        if fault := next(_faults(db, declared), None):
             raise DamagedError(fault)
         yield Unpacked(db, manifest["version"])
 
 
-def _faults(db: sa.Connection) -> Iterator[str]:
+def _wrong_parameters(db: sa.Connection, declared: Declared) -> Iterator[str]:
+    names = defaultdict(set)
+    for number, name in db.execute(sa.select(_p.fit_id, _p.name)):
+        names[number].add(name)
+    for fit in db.execute(sa.select(*_f["id", "model", "model_version", "fingerprint"])):
+        # The fingerprint first, since the installed plugin may have been edited.
+        wanted = (
+            set(json.loads(fit.fingerprint)["values"])
+            if fit.fingerprint
+            else declared(fit.model, fit.model_version)
+        )
+        if fit.id in names and wanted not in (None, names[fit.id]):
+            yield f"fit {fit.id} does not have the parameters of {fit.model}"
+
+
+def _faults(db: sa.Connection, declared: Declared) -> Iterator[str]:
     yield from (fault for fault, query in _CONTRADICTIONS.items() if db.execute(query).first())
     yield from (why for _, why in damaged_measurements(db, db.scalars(sa.select(_m.id))))
     for name, count, points in db.execute(sa.select(_m.file_name, _m["count"], _m.points)):
@@ -101,6 +120,7 @@ def _faults(db: sa.Connection) -> Iterator[str]:
     for number, making in makings(db, db.scalars(sa.select(_f.id))).items():
         if making.fault:
             yield f"fit {number}: {making.fault}"
+    yield from _wrong_parameters(db, declared)
     if None in methods(db, db.scalars(sa.select(s.technology_set.c.id))).values():
         yield "a technology set does not rest on the fits that it was made from"
     for release in db.execute(sa.select(s.release)).all():
