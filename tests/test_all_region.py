@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -233,6 +234,9 @@ def test_a_fit_of_version_1_keeps_its_currents_and_cards(sqlite):
     for form, digest in old["cards"].items():
         lines = extractor.export(sqlite, form, name="m").splitlines()
         code = "\n".join(line for line in lines if not line.startswith(("*", "//")))
+        # The check that w is in metres is all that a card has gained.
+        code = re.sub(r"\.if \(w > .*\n.*\n\.elseif", ".if", code).replace("_l_in_metres", "_l")
+        code = re.sub(r"\(0:[\d.]+\];  // in metres", "(0:inf);", code)
         assert hashlib.sha256(code.encode()).hexdigest() == digest
 
 

@@ -97,3 +97,31 @@ def test_columns_give_the_lot_and_the_die(store):
     assert list(stored(store)) == ["m1", "m1@A-2", "m1@B-1", "m1@B-2"]
     with pytest.raises(extractor.ExtractorError, match="devices"):
         extractor.extract("m1.csv")
+
+
+def test_a_file_that_changes_lots_does_not_displace_that_lots_own(sqlite):
+    for lot in "AB":
+        ingest(sqlite, files(lot), lot=lot)
+    assert "its own file" in ingest(sqlite, files("A"), replace=True, lot="B").message
+    assert stored(sqlite) == {"m1": ({"lot": "A"}, 2), "m1@B": ({"lot": "B"}, 2)}
+
+
+def test_a_title_gives_the_lot(sqlite):
+    for lot, path in zip("AB", (files("A")[0], files("B")[1]), strict=True):
+        path.write_text(f"# lot: {lot}\n" + path.read_text())
+        ingest(sqlite, path)
+    assert stored(sqlite) == {"m1": ({"lot": "A"}, 1), "m1@B": ({"lot": "B"}, 1)}
+
+
+def test_a_corrected_size_names_the_lots_that_still_have_the_old_one(sqlite):
+    ingest(sqlite, files("A"), w="10u", lot="A")
+    ingest(sqlite, files("B"), lot="B")
+    notes = ingest(sqlite, files("A"), replace=True, w="20u").notes
+    assert any(note.startswith("m1@B of another lot still had") for note in notes)
+
+
+def test_wafers_of_different_lots_are_not_pooled_silently(sqlite):
+    for lot in "AB":
+        ingest(sqlite, files(lot), lot=lot, wafer="1")
+    extractor.fit(sqlite, Selection(model="device"))
+    assert [row.pooled for row in extractor.compare(sqlite, by="wafer", params="vt0")] == [("lot",)]

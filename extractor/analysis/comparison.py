@@ -175,6 +175,7 @@ def _summarise(
     shared: dict[str, Any] = {
         name: next(iter(seen)) if len(seen) == 1 else None for name, seen in facts.items()
     }
+    facts["lot"] = {s.device.tags.get("lot") for s in kept or group}
     first, places = group[0], {s.place for s in kept if s.value is not None}
     value, spread = centre_and_spread(values) if values else (None, None)
     return Compared(

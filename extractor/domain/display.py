@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from html import escape
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from extractor.domain.device import Device
 from extractor.domain.units import format_quantity, format_temperature
+
+if TYPE_CHECKING:  # it brings NumPy, which `--help` does without
+    from extractor.domain.device import Device
 
 # Jupyter would otherwise set the text between two dollar signs as a formula.
 NO_MATH = 'class="tex2jax_ignore mathjax_ignore"'
@@ -25,7 +27,7 @@ def html_text(text: str) -> str:
     return escape(printable(text))
 
 
-def describe(device: Device, temp: float) -> str:
+def describe(device: "Device", temp: float) -> str:
     sizes = [
         f"{name} {format_quantity(size, 'm')}"
         for name, size in (("W", device.w), ("L", device.l))

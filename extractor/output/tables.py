@@ -19,6 +19,7 @@ _BY_WIDTH = ("ohm", "S", "F")  # units of figures that scale with W
 _POOLED = {
     "tech": "technologies",
     "flavor": "flavors",
+    "lot": "lots",
     "w": "widths",
     "l": "lengths",
     "temp": "temperatures",

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from extractor.domain.device import Device, Sweep
+from extractor.domain.device import Device, Sweep, origin_tags
 from extractor.domain.errors import ExtractorError, InputError, UsageError
 from extractor.domain.units import ROOM_TEMPERATURE, same_temperature
 from extractor.reading.facts import Facts, parse_fact, parse_name, parse_step, stated, tag_notes
@@ -154,7 +154,9 @@ def _reading(
             notes.append(
                 f"the file says {name} = {own[name]:g}, and the {given[name]:g} given is used"
             )
-    known, tags = own | given, {**facts.tags, **own.get("tags", {})}
+    # A title's lot gives way to the user's, and that to a column, which may hold several.
+    titled = origin_tags({name: text for name, text in own.items() if isinstance(text, str)})
+    known, tags = own | given, {**titled, **facts.tags, **own.get("tags", {})}
     notes += [
         f"the file gives each point's {name}, so the tag that was given is not used"
         for name in facts.tags

@@ -19,6 +19,11 @@ from extractor.reading.rows import Row
 _NAMED = re.compile(
     r"(?<!/)\b(tech|flavor|device|type)[\s,;]{0,3}[:=,;\t]\s*([^\s,;=]+)", re.IGNORECASE
 )
+_ORIGIN = re.compile(
+    r"\b(lot|batch|wafer|chip|die)(?:[ _]?(?:id|no\.?|number))?\s*[:=][\s,;]*([^\s,;=]+)"
+    r"|^(lot|batch|wafer|chip|die)(?:[ _]?(?:id|no\.?|number))?,([^,]+)$",
+    re.IGNORECASE,
+)
 _TERMINAL = r"(?:back[ -]?)?(?:gate|drain|body|bulk|substrate)(?:[ -](?:to[ -])?source)?"
 _BIAS = rf"v_?[gdb]s?|v_?sb|u_?[gdb]s|{_TERMINAL}[ _](?:voltage|bias)"
 _QUANTITY = re.compile(
@@ -128,9 +133,11 @@ def disagreements(stated: Sequence[Statement], used: Statement) -> list[Statemen
 
 
 def names(rows: Sequence[Row]) -> dict[str, str]:
-    """Facts such as `device: M1`."""
-    found = (pair for row in rows for pair in _NAMED.findall(row.text[:LONGEST_NAME]))
-    return {name.lower(): value for name, value in found}
+    """Facts such as `device: M1` and `lot: A`."""
+    lines = [row.text[:LONGEST_NAME] for row in rows]
+    found = [pair for line in lines for pair in _NAMED.findall(line)]
+    found += [(m[1] or m[3], m[2] or m[4]) for line in lines for m in _ORIGIN.finditer(line)]
+    return {name.lower(): value for name, value in found if value.isprintable()}
 
 
 def mentioned_units(rows: Sequence[Row]) -> list[str]:

@@ -79,6 +79,7 @@ class DeviceFacts:
             db.execute(_d.update().where(_d.c.id == row.id).values(changes))
             record_edits(db, _d, {row.id: {key: getattr(row, key) for key in changes}})
             withdraw(db, linked(db, schema.fit.c.id, schema.fit.c.device_id, [row.id]))
+            notes += _left_behind(db, row, changes)
         said += self._flavor(db, row.id, row, new)
         self._settle(new.path, stated)
         if new.tags:
@@ -120,6 +121,21 @@ class DeviceFacts:
         set_flavor_facts(db, [device_id], changes)
         self._settle(path, stated)
         return said
+
+
+def _left_behind(db: sa.Connection, row: Any, changed: Iterable[str]) -> list[str]:
+    """A note on its namesakes in other lots, which may have taken the wrong size from it."""
+    name, flavor = row.given_name or row.name, sa.select(_d.c.flavor_id).where(_d.c.id == row.id)
+    query = sa.select(_d.c.name).where(
+        _d.c.flavor_id == db.scalar(flavor),
+        _d.c.id != row.id,
+        (_d.c.name == name) | (_d.c.given_name == name),
+        *(_d.c[key] == getattr(row, key) for key in changed),
+    )
+    if not (names := sorted(db.scalars(query))):
+        return []
+    more = f" and {len(names) - 1} more" * (len(names) > 1)
+    return [f"{names[0]}{more} of another lot still had the old size; correct that too"]
 
 
 def _stated(reading: Reading) -> dict[str, Any]:

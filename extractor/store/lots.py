@@ -89,10 +89,13 @@ def _as(reading: Reading, home: Device) -> Reading:
 
 def _one_of(alike: list[Device], new: Device) -> Device:
     exact = [d for d in alike if origin_tags(d.tags) == origin_tags(new.tags)] or alike
+    # Where no tag tells them apart, the name does.
+    twins = all(origin_tags(d.tags) == origin_tags(exact[0].tags) for d in exact)
+    exact = [d for d in exact if twins and d.name == new.name] or exact
     if len(exact) > 1:
         raise InputError(
             f"it could belong to {_described(exact[0])} or to {_described(exact[1])}; "
-            "say which with --tag"
+            "say which with --tag, or give its whole name with --device"
         )
     return exact[0]
 

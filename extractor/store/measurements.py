@@ -8,6 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from extractor.domain.device import origin_tags
 from extractor.domain.errors import InputError
 from extractor.domain.units import format_temperature, same_temperature
 from extractor.reading.files import Reading
@@ -201,6 +202,13 @@ class Intake:
             rivals = [rival for rival in rivals if rival.record in {r.record for r in readings}]
         if self._correcting:
             old = [r for r in rivals if r.id in file.replaces or homes[r.device_id] in paths]
+            moves = any(r.id in file.replaces and homes[r.device_id] not in paths for r in old)
+            displaced = [r for r in old if r.id not in (self._corrected or ())]
+            if moves and displaced and origin_tags(readings[0].device.tags):
+                raise InputError(
+                    f"it would move to {homes[displaced[0].device_id]}, which has its own file of "
+                    "this name; check the lot, or `remove` that file first"
+                )
             ids, link = [r.id for r in old if r.uid not in self._own], schema.fit_measurement
             change_in(db, _m.update().values(retired=True), _m.c.id, ids)
             withdraw(db, linked(db, link.c.fit_id, link.c.measurement_id, ids))
@@ -229,7 +237,8 @@ class Intake:
             elif "device" in readings[0].assumed:
                 raise InputError(
                     f"{home} already has another file of this name; name the device with "
-                    "--device, or add --replace if this is a new version of that file"
+                    "--device or its lot with --tag lot=NAME, "
+                    "or add --replace if this is a new version of that file"
                 )
             else:
                 result.notes.append(
