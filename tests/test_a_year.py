@@ -82,6 +82,6 @@ def test_a_year(store):
             assert cards(side, "lib@1") == first and first.keys() < cards(side, "lib@4").keys()
             assert not any(extractor.verify(side, f"lib@{version}") for version in "1234")
             moved = extractor.diff(side, "lib@2", "lib@3", tolerance=0.01)
-            assert {d.device for d in moved if d.significant and d.device} == {"m2@B"}
+            assert {d.device for d in moved if d.significant and d.model} == {"m2@B"}
             with pytest.raises(extractor.ExtractorError, match="rests on"):
                 extractor.remove(side, Selection(device="m1"))

@@ -45,11 +45,13 @@ def test_diff_and_its_exit_status(store, location, released, files, run):
         row for row in run(f"{diff} --tolerance 1e-6 --format json", status=1) if row["significant"]
     ]
     assert [(row["device"], row["name"], row["relative"]) for row in moved] == [
+        ("m1", "w", approx(-0.01)),
         ("m1", "kp", approx(1 / 99)),
         (None, "kp", approx(1 / 99)),
     ]
     assert "+1.01%" in run(diff, status=1).stdout
-    run(f"{diff} --tolerance 2%")
+    rows = run(f"{diff} --tolerance 2% --format json", status=1)
+    assert [row["name"] for row in rows if row["significant"]] == ["w"]
     extractor.fit(store, CLM, FitOptions(fix={"lambda": 0.3}))
     assert "ok to poor" in run(f"{diff} --tolerance 99%", status=1).stdout
 

@@ -1,27 +1,32 @@
 """What changed between two collections of fits and technology sets."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
+from extractor.domain.device import Device
 from extractor.domain.results import Fit
 from extractor.domain.technology import TechnologySet
 
 _ROUNDING = 1e-9  # of a value: no tolerance is finer
+_FACT_UNITS = {"tox": "m", "w": "m", "l": "m", "m": "", "vdd": "V"}
 Cause = Literal["altered", "code", "version"]
 
 
 @dataclass(frozen=True)
 class Difference:
-    """One change. For a technology set `device` is None and `model` is empty."""
+    """One change. For a technology set `device` is None and `model` is empty.
+
+    A "fact" is a device's type, size, oxide, supply or tag, and has no `model` either.
+    """
 
     tech: str
     flavor: str
     device: str | None
     temp: float
     model: str
-    change: Literal["added", "removed", "moved", "status", "replaced", "unchecked"]
+    change: Literal["added", "removed", "moved", "status", "replaced", "unchecked", "fact"]
     name: str = ""  # the parameter; empty if a whole fit or set came, went or changed status
     l: float | None = None
     unit: str = ""
@@ -70,7 +75,7 @@ def differences(
 ) -> list[Difference]:
     """A move is significant if it passes both `tolerance`, a fraction, and `sigmas`."""
     before, after = _entries(*old), _entries(*new)
-    found = []
+    found = _changed_facts(old[0], new[0])
     for key in {**before, **after}:
         tech, flavor, device, temp, model, _ = key
         base = Difference(tech, flavor, device, temp, model, "status")
@@ -85,6 +90,36 @@ def differences(
             if change := _change(replace(base, name=name, l=length), a, b, tolerance, sigmas):
                 found.append(change)
     return found
+
+
+def _changed_facts(old: Sequence[Fit], new: Sequence[Fit]) -> list[Difference]:
+    """Each once for a device, however many fits it has."""
+    before = {fit.device.path: fit.device for fit in old}
+    found: dict[tuple[str, str], Difference] = {}
+    for fit in new:
+        if (d := fit.device).path in before:
+            base = Difference(d.tech, d.flavor, d.name, fit.temp, "", "fact")
+            for change in _facts(base, before[d.path], d):
+                found.setdefault((d.path, change.name), change)
+    return list(found.values())
+
+
+def _facts(base: Difference, old: Device, new: Device) -> Iterator[Difference]:
+    """Sizes and the oxide scale what is worked out from a fit, so no tolerance excuses them."""
+    if old.type != new.type:
+        yield replace(base, name="type", note=f"{old.type} to {new.type}")
+    for name, unit in _FACT_UNITS.items():
+        a, b = getattr(old, name), getattr(new, name)
+        if a != b and not (a and b and math.isclose(a, b, rel_tol=_ROUNDING)):
+            yield replace(
+                base, name=name, unit=unit, old=a, new=b,
+                relative=b / a - 1 if a and b else None, significant=name != "vdd",
+            )  # fmt: skip
+    for name in {**old.tags, **new.tags}:
+        was, now = old.tags.get(name), new.tags.get(name)
+        if was != now:
+            note = f"{was or 'absent'} to {now or 'absent'}"
+            yield replace(base, name=f"tag {name}", note=note, significant=False)
 
 
 def _change(

@@ -133,6 +133,7 @@ def diff(
 
     A move is `significant` if it is more than `tolerance` of the old value and more than `sigmas`
     combined standard errors. A device is held against the one of another lot that it replaces.
+    A changed type, size or oxide is always significant, and a changed supply or tag never is.
     """
     before = get_release(store, old)
     after = get_release(store, new) if new else _as_if_released(store, before)

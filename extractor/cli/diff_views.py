@@ -15,22 +15,30 @@ _MOST_ROWS = 7  # of parameters, which is all of a device's own values
 _VERBS = {
     "replaced": "replaced from another lot",
     "status": "changed status",
+    "fact": "changed",
 }
 
 
 def _noun(d: Difference) -> str:
+    if d.change == "fact":
+        return "tag" if d.name.startswith("tag ") else f"{d.name} value"
     if d.name:
         return "value"
     return "device" if d.change == "replaced" else "fit" if d.device else "technology set"
 
 
+def listed(found: Sequence[Difference]) -> list[Difference]:
+    """All but the moves within tolerance."""
+    return [d for d in found if d.significant or d.change == "fact"]
+
+
 def headline(found: Sequence[Difference]) -> str:
-    significant = [d for d in found if d.significant]
-    counts = Counter((_noun(d), _VERBS.get(d.change, d.change)) for d in significant)
+    shown = listed(found)
+    counts = Counter((_noun(d), _VERBS.get(d.change, d.change)) for d in shown)
     parts = [f"{counted(n, noun)} {verb}" for (noun, verb), n in sorted(counts.items())]
-    if slight := len(found) - len(significant):
+    if slight := len(found) - len(shown):
         parts.append(f"{counted(slight, 'value')} moved within tolerance")
-    devices = len({(d.tech, d.flavor, d.device) for d in significant if d.device})
+    devices = len({(d.tech, d.flavor, d.device) for d in shown if d.device})
     scope = f"{counted(devices, 'device')} differ{'s' * (devices == 1)}: " * bool(devices)
     return f"{scope}{', '.join(parts)}." if found else "No difference."
 
@@ -39,7 +47,7 @@ def summary_table(title: str, found: Sequence[Difference]) -> Table:
     """The devices' own values that moved, or if none did, the models' largest moves."""
     groups: dict[tuple[str, str], list[tuple[float, str]]] = defaultdict(list)
     for d in found:
-        if d.significant and d.device and d.relative is not None:
+        if d.significant and d.model and d.relative is not None:
             groups[d.model, d.name].append((d.relative, f"{d.tech}/{d.flavor}/{d.device}"))
     largest = {key: max(moves, key=lambda move: abs(move[0])) for key, moves in groups.items()}
     own = [key for key in groups if key[0] == DEVICE_VALUES]

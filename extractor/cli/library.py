@@ -151,10 +151,11 @@ def _emit_differences(found: Sequence["Difference"], form: str, same: str) -> No
 def diff(old: str, new: str | None, tolerance: str, sigmas: float, form: str) -> None:
     """Compare two releases, or one with the latest fits.
 
-    Exits 1 if anything was added or removed, changed status, or moved beyond both tolerances.
+    Exits 1 if anything was added or removed, changed status, or moved beyond both tolerances, or
+    if a device's type, size or oxide changed. A changed supply or tag is only listed.
     """
     from extractor.api.loading import full_label
-    from extractor.cli.diff_views import headline, summary_table
+    from extractor.cli.diff_views import headline, listed, summary_table
     from extractor.cli.views import difference_tables
 
     fraction = parse_quantity(tolerance.removesuffix("%")) / (100 if tolerance.endswith("%") else 1)
@@ -167,16 +168,16 @@ def diff(old: str, new: str | None, tolerance: str, sigmas: float, form: str) ->
     new = new and full_label(store, new)
     found = extractor.diff(store, old, new, tolerance=fraction, sigmas=sigmas)
     summary = f"From {old} to {new or 'the latest fits'}. {headline(found)}"
-    significant = [d for d in found if d.significant]
-    if form != "table" or not significant:
+    shown = listed(found)
+    if form != "table" or not shown:
         say(summary)
-    if form != "table" or significant:
+    if form != "table" or shown:
         emit(
             form,
             [vars(d) for d in found],
-            lambda: [summary_table(summary, found), *difference_tables(significant)],
+            lambda: [summary_table(summary, found), *difference_tables(shown)],
         )
-    click.get_current_context().exit(_DIFFERENT if significant else 0)
+    click.get_current_context().exit(_DIFFERENT if any(d.significant for d in found) else 0)
 
 
 library.add_command(verify)

@@ -111,16 +111,21 @@ def difference_tables(found: Sequence["Difference"]) -> Iterator[Table]:
     groups: dict[str, list[list[Cell]]] = defaultdict(list)
     for d in found:
         move = d.note if d.change in ("status", "replaced") else d.change
-        if d.change == "moved" and d.relative is not None:
+        if d.change == "fact":
+            move = d.note or "changed"
+        if d.change in ("moved", "fact") and d.relative is not None:
             move = f"{100 * d.relative:+.3g}%" + (f" ({figure(d.sigmas, 2)}σ)" if d.sigmas else "")
         name = d.name + (f" at {format_quantity(d.l, 'm')}" if d.l else "")
-        values = [quantity(v, d.unit) if d.name else Cell("") for v in (d.old, d.new)]
+        in_words = not d.name or (d.change == "fact" and d.note)
+        values = [Cell("") if in_words else quantity(v, d.unit) for v in (d.old, d.new)]
         what = Cell(d.device or "(technology set)")
         if d.old_device and d.change != "replaced":
             what = Cell(f"{d.old_device} → {d.device}")
         title = f"{d.tech}/{d.flavor}, {format_temperature(d.temp)}" + (
             f": {d.model}" if d.model else ""
         )
+        if d.change == "fact":
+            title = f"{d.tech}/{d.flavor}: facts"
         groups[title].append(cells(what, name, *values, move))
     for title, rows in groups.items():
         yield Table(title, cells("device", "parameter", "old", "new", "change"), rows, 2)
