@@ -160,7 +160,9 @@ def test_a_withdrawal_arrives_and_stays(store, author):
     extractor.withdraw_release(author.store, "lib@1", "wrong W")
     extractor.dump_archive(author.store, "withdrawn.zip", "lib@1")
     assert extractor.import_archive(store, "withdrawn.zip").notes == [
-        "the release lib@1 was withdrawn: wrong W"
+        "the release lib@1 was withdrawn: wrong W",
+        "the store's latest fits include 1 that only the withdrawn lib@1 holds; fit again, or read "
+        "from another release with --release",
     ]
     assert not extractor.import_archive(store, first)
     assert contents(store)["release"] == contents(author.store)["release"]

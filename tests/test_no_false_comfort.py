@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import extractor
-from extractor import Facts, Selection
+from extractor import Facts, FitOptions, Selection
 
 CLM = Selection(model="clm")
 
@@ -26,3 +26,33 @@ def test_diff_lists_changed_facts(lib, run):
     assert (tox.name, tox.relative, tox.significant) == ("tox", approx(1), True)
     assert (tag.name, tag.significant) == ("tag by", False)
     assert "8 nm" in run("library diff lib@1 lib@2", status=1).stdout
+
+
+@pytest.fixture
+def colleague():
+    with extractor.Store(":memory:", create=True) as store:
+        yield store
+
+
+def send(author, label, colleague, **options):
+    extractor.dump_archive(author, "sent.zip", label)
+    return " ".join(extractor.import_archive(colleague, "sent.zip", **options).notes)
+
+
+@pytest.mark.filterwarnings("ignore:.*withdrawn")
+def test_a_withdrawn_release_displaces_no_fit(lib, colleague):
+    def latest():
+        (fit,) = extractor.fits(colleague)
+        return fit.params["vt0"].value
+
+    send(lib, "lib@1", colleague)
+    extractor.fit(lib, CLM, FitOptions(fix={"vt0": 0.69}))
+    extractor.create_release(lib, "lib", "2")
+    extractor.withdraw_release(lib, "lib@2", "held wrongly")
+    assert send(lib, "lib@2", colleague) == "the release lib@2 was withdrawn: held wrongly"
+    assert latest() == approx(0.7)
+    with extractor.Store(":memory:", create=True) as empty:
+        assert "1 that only the withdrawn lib@2 holds" in send(lib, "lib@2", empty)
+    extractor.create_release(lib, "lib", "3")
+    send(lib, "lib@3", colleague)
+    assert latest() == 0.69

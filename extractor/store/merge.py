@@ -11,6 +11,7 @@ from extractor.store.contents import fit_hashes, release_hash, set_hashes
 from extractor.store.device_facts import withdraw
 from extractor.store.edits import DEVICE_FACTS
 from extractor.store.fits import fits_by_id
+from extractor.store.frozen import label_of
 from extractor.store.merge_devices import merge_devices
 from extractor.store.merge_facts import merge_device_facts, merge_flavor_facts
 from extractor.store.merge_measurements import merge_measurements
@@ -26,7 +27,7 @@ _MOST_CONFLICTS = 5  # named in the refusal
 def merge_archive(db: sa.Connection, archive: Unpacked, prefer: Side | None) -> Imported:
     """Add what the store lacks, and take the corrections that it has not seen."""
     merge = Merge(db, archive, prefer)
-    _match_releases(merge)
+    newly_withdrawn = _match_releases(merge)
     merge.match(s.technology, "name")
     merge.add(s.technology, merge.rows(s.technology))
     merge_flavor_facts(merge, merge.match(s.flavor, "technology_id", "name"))
@@ -38,10 +39,12 @@ def merge_archive(db: sa.Connection, archive: Unpacked, prefer: Side | None) -> 
     merge_measurements(merge, devices)
     _add_fits(merge)
     _withdraw_obsolete(merge, set(devices.values()))
-    _choose_latest(merge, set(devices.values()))
+    held_back = _only_in_withdrawn(db)
     _add_sets(merge)
     merge.add(s.release, merge.rows(s.release))
     merge.add_parts(s.release, s.release_fit, s.release_set)
+    _choose_latest(merge, set(devices.values()), held_back)
+    _announce_withdrawals(merge, newly_withdrawn)
     if conflicts := list(dict.fromkeys(merge.conflicts)):
         more = len(conflicts) - _MOST_CONFLICTS
         named = "; ".join(conflicts[:_MOST_CONFLICTS]) + f"; and {more} more" * (more > 0)
@@ -52,7 +55,9 @@ def merge_archive(db: sa.Connection, archive: Unpacked, prefer: Side | None) -> 
     return merge.result
 
 
-def _match_releases(merge: Merge) -> None:
+def _match_releases(merge: Merge) -> set[int]:
+    """Returns the store's releases that the archive withdraws."""
+    withdrawn = set()
     for theirs, ours in merge.match(s.release, "name", "version").items():
         here = merge.db.execute(sa.select(s.release).where(_r.id == ours)).one()
         there = merge.theirs.execute(sa.select(s.release).where(_r.id == theirs)).one()
@@ -63,6 +68,41 @@ def _match_releases(merge: Merge) -> None:
             values = {"withdrawn": there.withdrawn, "withdrawal_reason": there.withdrawal_reason}
             merge.db.execute(s.release.update().where(_r.id == ours).values(values))
             merge.corrected(f"the release {label} was withdrawn: {there.withdrawal_reason}")
+            withdrawn.add(ours)
+    return withdrawn
+
+
+def _fits_of_releases(db: sa.Connection, which: sa.ColumnElement[bool]) -> set[int]:
+    """With those behind their technology sets."""
+    releases = sa.select(_r.id).where(which)
+    own, sets, behind = s.release_fit.c, s.release_set.c, s.set_fit.c
+    set_ids = sa.select(sets.technology_set_id).where(sets.release_id.in_(releases))
+    return {
+        *db.scalars(sa.select(own.fit_id).where(own.release_id.in_(releases))),
+        *db.scalars(sa.select(behind.fit_id).where(behind.technology_set_id.in_(set_ids))),
+    }
+
+
+def _only_in_withdrawn(db: sa.Connection) -> set[int]:
+    """The fits that a withdrawn release holds, and no other."""
+    fits = _fits_of_releases(db, _r.withdrawn.is_not(None))
+    return fits and fits - _fits_of_releases(db, _r.withdrawn.is_(None))
+
+
+def _announce_withdrawals(merge: Merge, newly_withdrawn: set[int]) -> None:
+    db, notes = merge.db, merge.result.notes
+    query = sa.select(s.release).where(_r.withdrawn.is_not(None))
+    rows = list(where_in(db, query, _r.id, merge.new["release"] | newly_withdrawn))
+    doubtful = _only_in_withdrawn(db) if rows else set()
+    for row in rows:
+        if row.id not in newly_withdrawn:
+            notes.append(f"the release {label_of(row)} was withdrawn: {row.withdrawal_reason}")
+        fits = doubtful & _fits_of_releases(db, _r.id == row.id)
+        if count := len(list(where_in(db, sa.select(_f.id).where(_f.latest), _f.id, fits))):
+            notes.append(
+                f"the store's latest fits include {count} that only the withdrawn {label_of(row)} "
+                "holds; fit again, or read from another release with --release"
+            )
 
 
 def _add_fits(merge: Merge) -> None:
@@ -94,19 +134,30 @@ def _withdraw_obsolete(merge: Merge, devices: set[int]) -> None:
         )
 
 
-def _choose_latest(merge: Merge, devices: set[int]) -> None:
-    """The store's latest fit stays so, unless it is stale or the sender's own earlier work."""
+def _choose_latest(merge: Merge, devices: set[int], held_back: set[int]) -> None:
+    """The store's latest fit stays so, unless it is stale or the sender's own earlier work.
+
+    A fit that only withdrawn releases hold displaces none. Those that were `held_back` for that
+    reason have their turn when another release brings them.
+    """
+    doubtful = _only_in_withdrawn(merge.db)
+    sent = {merge.ids["fit"][i] for i in merge.theirs.scalars(sa.select(_f.id).where(_f.latest))}
+    passed_over = sa.select(_f.id).where(~_f.latest, ~_f.withdrawn)
+    cleared = {i for (i,) in where_in(merge.db, passed_over, _f.id, (held_back - doubtful) & sent)}
+    change_in(merge.db, s.fit.update().values(latest=True), _f.id, cleared)
+    arriving = merge.new["fit"] | cleared
     query = sa.select(_f.id, _f.device_id, _f.temp, _f.model).where(_f.latest)
     latest = defaultdict(list)
     for number, *key in where_in(merge.db, query, _f.device_id, devices):
         latest[tuple(key)].append(number)
-    contests = [sorted(ids) for ids in latest.values() if len(ids) > 1]
+    contests = [sorted(ids, key=arriving.__contains__) for ids in latest.values() if len(ids) > 1]
     fits = {fit.id: fit for fit in fits_by_id(merge.db, (i for ids in contests for i in ids))}
     senders = merge.ancestry.earlier_fits | set(merge.ids["fit"].values())
     beaten = []
     for ours, theirs in ((fits[a], fits[b]) for a, b in contests):
         superseded = ours.stale or (ours.id in senders and ours.created < theirs.created)
-        beaten.append(ours.id if superseded and not theirs.stale else theirs.id)
+        sound = not theirs.stale and theirs.id not in doubtful
+        beaten.append(ours.id if superseded and sound else theirs.id)
     change_in(merge.db, s.fit.update().values(latest=False), _f.id, beaten)
 
 
