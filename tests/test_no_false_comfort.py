@@ -4,7 +4,8 @@ import pytest
 from pytest import approx
 
 import extractor
-from extractor import Facts, FitOptions, Selection
+from extractor import ExtractorError, Facts, FitOptions, Selection
+from extractor.store.connection import writing
 
 CLM = Selection(model="clm")
 
@@ -56,3 +57,13 @@ def test_a_withdrawn_release_displaces_no_fit(lib, colleague):
     extractor.create_release(lib, "lib", "3")
     send(lib, "lib@3", colleague)
     assert latest() == 0.69
+
+
+@pytest.mark.parametrize(
+    "column", ["parameter.value", "fit.details", "release.created", "measurement.points"]
+)
+def test_verify_names_a_value_of_the_wrong_type(lib, column):
+    with writing(lib) as db:
+        db.exec_driver_sql("UPDATE {} SET {} = '0,46'".format(*column.split(".")))
+    with pytest.raises(ExtractorError, match=f"altered: {column} "):
+        extractor.verify(lib, "lib")

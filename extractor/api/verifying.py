@@ -12,6 +12,7 @@ from extractor.api.library import get_release, trace
 from extractor.api.loading import fit_sweeps
 from extractor.api.technologies import draft_set
 from extractor.api.workers import Progress
+from extractor.domain.errors import ExtractorError
 from extractor.domain.results import Fit, Outcome
 from extractor.domain.technology import TechnologySet
 from extractor.fitting.engine import ENGINE_VERSION
@@ -22,6 +23,7 @@ from extractor.store.connection import Store, reading
 from extractor.store.contents import seal_holds
 from extractor.store.fits import measurements_of
 from extractor.store.frozen import find_release
+from extractor.store.malformed import first_malformed
 from extractor.store.provenance import damaged_measurements, makings, methods
 
 _WHOLE_RELEASE = Difference("", "", None, 0.0, "", "status")
@@ -35,7 +37,31 @@ def verify(
     Each difference has its `cause`. It is "altered" if the store no longer holds what was released,
     and "version" if another version made the fit, which therefore cannot be checked. It is "code"
     if the release is intact, and the installed code gives other numbers under the same version.
+    A stored value of the wrong type can stop the check, with an `ExtractorError` that names it.
     """
+    try:
+        found = _verify(store, release, jobs, progress)
+    except ExtractorError:
+        raise
+    except Exception:
+        _refuse_malformed(store, release)
+        raise
+    if not all(isinstance(d.old, float | int | None) and isinstance(d.name, str) for d in found):
+        _refuse_malformed(store, release)
+    return found
+
+
+def _refuse_malformed(store: Store, release: str) -> None:
+    with reading(store) as db:
+        fault = first_malformed(db)
+    if fault:
+        raise ExtractorError(
+            f"{release} cannot be verified, because the store was altered: {fault}. Restore the "
+            "store from a backup, or import the release's archive into a new store"
+        ) from None
+
+
+def _verify(store: Store, release: str, jobs: int, progress: Progress | None) -> list[Difference]:
     registry, frozen = load_plugins(), get_release(store, release)
     stored = {t.fit.id: t.fit for t in trace(store, release=frozen.label)}
     with reading(store) as db:
