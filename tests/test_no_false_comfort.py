@@ -1,6 +1,7 @@
 """`diff`, `import` and `verify` never pass over what a library's user must know."""
 
 import pytest
+from databases import RELEASED
 from pytest import approx
 
 import extractor
@@ -67,3 +68,13 @@ def test_verify_names_a_value_of_the_wrong_type(lib, column):
         db.exec_driver_sql("UPDATE {} SET {} = '0,46'".format(*column.split(".")))
     with pytest.raises(ExtractorError, match=f"altered: {column} "):
         extractor.verify(lib, "lib")
+
+
+def test_verify_cannot_tell_an_edit_from_another_version(sqlite, run):
+    extractor.import_archive(sqlite, RELEASED / "archive_1.zip")
+    with writing(sqlite) as db:
+        db.exec_driver_sql("UPDATE parameter SET value = 1.4 WHERE name = 'vt0'")
+    said = " ".join(run("library verify lib", status=1).stderr.split())
+    assert "cannot tell" in said and "(-50%)" in said and "no sign" not in said
+    with pytest.raises(ExtractorError, match="other contents"):
+        extractor.import_archive(sqlite, RELEASED / "archive_1.zip")

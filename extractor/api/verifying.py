@@ -1,5 +1,6 @@
 """Check that a release is as it was made, and that its numbers follow from its stored data."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -26,6 +27,7 @@ from extractor.store.frozen import find_release
 from extractor.store.malformed import first_malformed
 from extractor.store.provenance import damaged_measurements, makings, methods
 
+_NOTABLE = 0.01  # of a value: a larger move is shown even beside a still larger one
 _WHOLE_RELEASE = Difference("", "", None, 0.0, "", "status")
 
 
@@ -140,10 +142,14 @@ def _other_versions(fit: Fit, model: Model, engine: str | None) -> list[str]:
 def _by_other_version(
     moves: Sequence[Difference], versions: Sequence[str], names: Iterable[str]
 ) -> list[Difference]:
-    """Nothing if today's version gives the same. Else one line, with the value that moves most."""
-    values = [move for move in moves if move.name in names and move.relative]
-    largest = max(values, key=lambda move: abs(move.relative or 0.0), default=None)
-    shown = [largest] if largest else moves[:1]
+    """Nothing if today's version gives the same. Else the values that move most, largest first."""
+
+    def size(move: Difference) -> float:
+        return math.inf if move.relative is None else abs(move.relative)
+
+    values = [move for move in moves if move.name in names and move.old != move.new]
+    values.sort(key=size, reverse=True)
+    shown = [move for move in values if size(move) > _NOTABLE] or values[:1] or moves[:1]
     return [_unchecked(move, f"made by {' and '.join(versions)}") for move in shown]
 
 

@@ -19,10 +19,43 @@ _VERDICTS = {
     "release's archive into a new store.",
     "code": "Not reproduced: {} as released, but the installed code has changed with no new "
     "version. Install the extractor and plugins that made the release.",
-    "version": "Not checked: {} from another version, or from a model that is not installed. That "
-    "alone is no sign of alteration. Verify with the version that made the release, or fit and "
-    "release again.",
+    "version": "Not checked: {} from another version, or from a model that is not installed.",
 }
+_CANNOT_TELL = (
+    "This check cannot tell a change of version from an edit of the store. If you have an archive "
+    "from when the release was made, `library import` it here: it is refused if the two differ."
+)
+_FIT_AGAIN = (
+    "For numbers that can be checked, install any missing model, run `extractor fit`, and make a "
+    "new release."
+)
+_MOST_NAMED = 3  # differences in the verdict
+
+
+def _largest(found: Sequence["Difference"]) -> str:
+    from extractor.domain.units import format_quantity
+
+    moves = [
+        (abs(d.new - d.old) / max(abs(d.old), abs(d.new)), d, d.old, d.new)
+        for d in found
+        if d.old is not None and d.new is not None and d.old != d.new
+    ]
+    named = [
+        f"{d.name} of {d.device or 'the technology set'}{f' ({d.model})' * bool(d.model)} is "
+        f"stored as {format_quantity(old, d.unit)} and is now {format_quantity(new, d.unit)}"
+        + (f" ({100 * d.relative:+.3g}%)" if d.relative else "")
+        for _, d, old, new in sorted(moves, key=lambda move: -move[0])[:_MOST_NAMED]
+    ]
+    return f"Largest differences: {'; '.join(named)}." if named else ""
+
+
+def _explain_unchecked(found: Sequence["Difference"]) -> None:
+    if unchecked := [d for d in found if d.tech and d.cause == "version"]:
+        if largest := _largest(unchecked):
+            say(largest)
+        sealed = all(d.tech and d.cause != "altered" for d in found)
+        say("The stored numbers match the release's hash." if sealed else _CANNOT_TELL)
+        say(_FIT_AGAIN)
 
 
 def _tables(found: Sequence["Difference"]) -> Iterator["Table"]:
@@ -39,6 +72,8 @@ def _tables(found: Sequence["Difference"]) -> Iterator["Table"]:
         values = ("" if v is None else format_quantity(v, d.unit) for v in (d.old, d.new))
         move = f"{100 * d.relative:+.3g}%" if d.relative else d.change
         finding = "altered: " * (d.cause == "altered") + (d.note or move)
+        if d.note and d.relative:
+            finding = f"{move}, {finding}"
         groups[title].append(cells(d.device or "(technology set)", name, *values, finding))
     for title, rows in groups.items():
         yield Table(title, cells("device", "what", "stored", "now", "finding"), rows, 2, prose=1)
@@ -62,6 +97,7 @@ def verify(label: str, jobs: int | None, form: str) -> None:
         if which:
             verb = "is" if len(which) == 1 else "are"
             say(verdict.format(f"{counted(len(which), 'result')} {verb}"))
+    _explain_unchecked(found)
     for d in found:
         if not d.tech and d.significant:
             say(_VERDICTS["altered"].format(f"{d.note}, so {label} is"))
