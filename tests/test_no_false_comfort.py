@@ -3,6 +3,7 @@
 import pytest
 from databases import RELEASED
 from pytest import approx
+from support import TRANSFER, level1, sweep, write_csv
 
 import extractor
 from extractor import ExtractorError, Facts, FitOptions, Selection
@@ -78,3 +79,15 @@ def test_verify_cannot_tell_an_edit_from_another_version(sqlite, run):
     assert "cannot tell" in said and "(-50%)" in said and "no sign" not in said
     with pytest.raises(ExtractorError, match="other contents"):
         extractor.import_archive(sqlite, RELEASED / "archive_1.zip")
+
+
+def ingest_namesake(store, folder, **facts):
+    path = write_csv(folder / "other" / "m1.csv", sweep(level1, TRANSFER, vt0=0.5))
+    extractor.ingest(store, path, Facts(w="10u", l="1u", **facts))
+
+
+def test_import_says_that_a_preference_merges_namesakes(lib, colleague, tmp_path):
+    ingest_namesake(colleague, tmp_path, temp="85C")
+    with pytest.raises(ExtractorError, match="Either choice merges"):
+        send(lib, "lib@1", colleague)
+    assert "merged into one device" in send(lib, "lib@1", colleague, prefer="ours")

@@ -22,6 +22,10 @@ from extractor.store.unpacking import Unpacked
 
 _f, _r = s.fit.c, s.release.c
 _MOST_CONFLICTS = 5  # named in the refusal
+_MERGES = (
+    ". Either choice merges devices of one name that share no file into one device, so use it "
+    "only if they are the same transistor"
+)
 
 
 def merge_archive(db: sa.Connection, archive: Unpacked, prefer: Side | None) -> Imported:
@@ -51,6 +55,8 @@ def merge_archive(db: sa.Connection, archive: Unpacked, prefer: Side | None) -> 
         raise InputError(
             f"nothing was imported, because the store and the archive disagree: {named}. Import it "
             "with `--prefer theirs` to take the archive's, or `--prefer ours` to keep the store's"
+            + _MERGES
+            * merge.joins_strangers
         )
     return merge.result
 

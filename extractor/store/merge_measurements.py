@@ -106,12 +106,17 @@ class _Files:
         """Their points are never fitted together: at each temperature one side's are kept."""
         pairs = [(a, b) for a in ours for b in theirs if same_temperature(a.temp, b.temp)]
         if pairs or not origin_tags(self.device.tags):
+            self.merge.joins_strangers = True
             side = self.merge.settle(
                 f"{self.device.path} has other measurements here (if it is another device, first "
                 f"give yours a lot: `annotate --device {self.device.name} --set lot=NAME`)"
             )
             for own, other in pairs:
                 self._set(own if side == "theirs" else other, retired=True)
+        self.merge.result.notes.append(
+            f"the store's {self.device.path} and the archive's share no file, and are now merged "
+            "into one device; if they are two transistors, any trend with temperature mixes them"
+        )
 
     def _settle_rivals(self, ours: Any, theirs: Any) -> None:
         side = self._inferred(ours)

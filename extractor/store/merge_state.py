@@ -40,6 +40,7 @@ class Merge:
         self.new: dict[str, set[int]] = defaultdict(set)  # the store's ids of the added rows
         self.result = Imported()
         self.conflicts: list[str] = []
+        self.joins_strangers = False  # whether `prefer` makes one device of two that share no file
         self._prefer = prefer
 
     def corrected(self, note: str) -> None:
