@@ -91,3 +91,8 @@ def test_import_says_that_a_preference_merges_namesakes(lib, colleague, tmp_path
     with pytest.raises(ExtractorError, match="Either choice merges"):
         send(lib, "lib@1", colleague)
     assert "merged into one device" in send(lib, "lib@1", colleague, prefer="ours")
+
+
+def test_import_says_that_a_renamed_device_has_other_card_names(lib, colleague, tmp_path):
+    ingest_namesake(colleague, tmp_path, tags={"lot": "X"})
+    assert "Its cards take that name here" in send(lib, "lib@1", colleague)

@@ -40,7 +40,8 @@ def merge_devices(merge: Merge) -> dict[int, int]:
         taken.add((d.tech, d.flavor, name))
         merge.result.notes.append(
             f"the store has {d.path} of another lot, wafer or die, so the archive's is kept apart "
-            f"as {name}; --device {given} selects both"
+            f"as {name}; --device {given} selects both. Its cards take that name here, even from a "
+            "release, so a netlist from the sender needs `export --name`, or a store of its own"
         )
         return row | {"name": name, "given_name": given}
 
