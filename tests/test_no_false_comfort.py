@@ -1,5 +1,8 @@
 """`diff`, `import` and `verify` never pass over what a library's user must know."""
 
+import sqlite3
+from contextlib import closing
+
 import pytest
 from databases import RELEASED
 from pytest import approx
@@ -62,13 +65,20 @@ def test_a_withdrawn_release_displaces_no_fit(lib, colleague):
 
 
 @pytest.mark.parametrize(
-    "column", ["parameter.value", "fit.details", "release.created", "measurement.points"]
+    "column",
+    ["parameter.value", "fit.temp", "fit.details", "release.created", "measurement.points"],
 )
 def test_verify_names_a_value_of_the_wrong_type(lib, column):
     with writing(lib) as db:
         db.exec_driver_sql("UPDATE {} SET {} = '0,46'".format(*column.split(".")))
     with pytest.raises(ExtractorError, match=f"altered: {column} "):
         extractor.verify(lib, "lib")
+
+
+def test_verify_misses_no_member_behind_a_broken_link(lib):
+    with closing(sqlite3.connect(lib.name)) as db, db:
+        db.execute("UPDATE flavor SET technology_id = 'x'")
+    assert [d.cause for d in extractor.verify(lib, "lib")] == ["altered"]
 
 
 def test_verify_cannot_tell_an_edit_from_another_version(sqlite, run):

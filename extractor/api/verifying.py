@@ -9,7 +9,7 @@ from extractor.analysis.difference import Cause, Difference
 from extractor.analysis.reproduction import about, fit_differences, set_differences
 from extractor.analysis.technology import METHOD_VERSION
 from extractor.api.fitting import run_fits
-from extractor.api.library import get_release, trace
+from extractor.api.library import get_release, releases, trace
 from extractor.api.loading import fit_sweeps
 from extractor.api.technologies import draft_set
 from extractor.api.workers import Progress
@@ -48,9 +48,16 @@ def verify(
     except Exception:
         _refuse_malformed(store, release)
         raise
-    if not all(isinstance(d.old, float | int | None) and isinstance(d.name, str) for d in found):
+    if not all(map(_well_typed, found)):
         _refuse_malformed(store, release)
     return found
+
+
+def _well_typed(d: Difference) -> bool:
+    texts = (d.tech, d.flavor, d.device or "", d.model, d.name, d.unit)
+    return all(isinstance(text, str) for text in texts) and all(
+        isinstance(number, float | int | None) for number in (d.temp, d.l, d.old, d.new)
+    )
 
 
 def _refuse_malformed(store: Store, release: str) -> None:
@@ -77,6 +84,10 @@ def _verify(store: Store, release: str, jobs: int, progress: Progress | None) ->
         if (fault := next((damaged[i] for i in behind[number] if i in damaged), making.fault))
     }
     found = [_altered(about(stored[number]), fault) for number, fault in faults.items()]
+    # A broken link hides a member from every reader, and leaves the hash as it was.
+    (held,) = (r for r in releases(store) if (r.name, r.version) == (frozen.name, frozen.version))
+    if (held.fits, held.sets) != (len(frozen.fits), len(frozen.sets)):
+        found.append(_altered(_WHOLE_RELEASE, "some of its fits or sets cannot be found"))
     sound = [fit for fit in stored.values() if fit.id not in faults]
     again = _fit_again(store, sound, registry.models, jobs, progress)
     unexplained: Cause = "code" if intact else "altered"

@@ -39,6 +39,7 @@ def _largest(found: Sequence["Difference"]) -> str:
         (abs(d.new - d.old) / max(abs(d.old), abs(d.new)), d, d.old, d.new)
         for d in found
         if d.old is not None and d.new is not None and d.old != d.new
+        if not d.name.endswith((" spread", " stderr"))  # their large moves would hide the values'
     ]
     named = [
         f"{d.name} of {d.device or 'the technology set'}{f' ({d.model})' * bool(d.model)} is "
