@@ -58,9 +58,15 @@ class Author:
         return rewrite(path, path, as_version_2) if self.old_format else path
 
 
-@pytest.fixture(params=[False, True], ids=["today", "earlier"])
+# The archive's format does not depend on the database, so two pairs meet every one of both.
+EACH_DATABASE_AND_FORMAT = pytest.mark.parametrize(
+    ("location", "any_author"), [("sqlite", "earlier"), ("postgresql", "today")], indirect=True
+)
+
+
+@pytest.fixture
 def any_author(request, author):
-    author.old_format = request.param
+    author.old_format = request.param == "earlier"
     return author
 
 
@@ -81,6 +87,7 @@ def frozen(store, label):
 
 
 @pytest.mark.parametrize("kind", CORRECTIONS)
+@EACH_DATABASE_AND_FORMAT
 def test_a_correction_arrives_and_stays(store, any_author, kind):
     correct, note = CORRECTIONS[kind]
     first = any_author.publish()
@@ -106,6 +113,7 @@ def test_a_correction_arrives_and_stays(store, any_author, kind):
     ("there", "back"),
     [(replacing(w="20u"), replacing(w="10u")), (replacing(temp="85C"), replacing(temp="27C"))],
 )
+@EACH_DATABASE_AND_FORMAT
 def test_a_correction_can_be_undone(store, any_author, there, back):
     archives = []
     for step in (lambda _: None, there, back):
@@ -138,6 +146,7 @@ def test_corrections_need_no_common_release_and_travel_back(store, author):
         (replacing(vt0=0.5), replacing(vt0=0.6)),
     ],
 )
+@EACH_DATABASE_AND_FORMAT
 def test_a_conflict_is_the_users_to_settle(store, location, run, any_author, ours, theirs, prefer):
     extractor.import_archive(store, any_author.publish())
     ours(store)
