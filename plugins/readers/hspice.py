@@ -18,7 +18,11 @@ from extractor.plugin import (
     make_blocks,
 )
 
-_START = re.compile(rb"(?:^|\n) ?x *\r?\n\s*(?:volt|curr|time|freq|temp|\w+ +(?:volt|curr|param))")
+# It begins with the letter, and then looks back, since that makes a large file quick to search.
+_START = re.compile(
+    rb"x(?:(?<=\Ax)|(?<=\nx)|(?<=\n x)) *\r?\n"
+    rb"\s*(?:volt|curr|time|freq|temp|\w+ +(?:volt|curr|param))"
+)
 _STEP = re.compile(r"\s*\*\*\* (?:parameter|source)?\s*(?:\d+:)?(\w+)\s*=\s*(\S+)")
 _BANNER = re.compile(r"\s*\*{5}.{0,80}\b(temp)=\s*(-?[\d.]+)")
 _SUFFIXES = {"a": "e-18", "x": "e6", "g": "e9", "t": "e12"}  # those that only HSPICE writes
