@@ -76,7 +76,7 @@ class Extraction:
             if not (fit := self.fits[name]).usable:
                 raise ExtractorError(f"the {name} fit is {fit.status}: {fit.reason}")
         found = [self.fits[name] for name in dict.fromkeys(listed(model) or self.fits)]
-        subject = subject_of(self.device, self.temp, self._sweeps, found)
+        subject = subject_of(load_plugins(), self.device, self.temp, self._sweeps, found)
         figure = fit_figure(subject, checked_panels(panels), every_model=bool(model))
         return figure if path is None else save_figures([figure], Path(path), [""])
 

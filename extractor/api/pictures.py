@@ -29,7 +29,7 @@ from extractor.output.names import stable_name
 from extractor.output.report import render_report
 from extractor.output.style import save_figures
 from extractor.output.traces import Subject, best_of
-from extractor.registry import load_plugins
+from extractor.registry import Registry, load_plugins
 from extractor.store.connection import Store, reading
 from extractor.store.devices import Target, select_targets
 
@@ -47,9 +47,8 @@ def _targets(store: Store, selection: Selection) -> list[Target]:
 
 
 def subject_of(
-    device: Device, temp: float, sweeps: Sequence[Sweep], found: Iterable[Fit]
+    registry: Registry, device: Device, temp: float, sweeps: Sequence[Sweep], found: Iterable[Fit]
 ) -> Subject:
-    registry = load_plugins()
     order = {name: i for i, name in enumerate(registry.models)}
     own = sorted(found, key=lambda f: order.get(f.model, -1))
     drawable = [f for f in own if f.usable and f.model in order and f.model != DEVICE_VALUES]
@@ -62,13 +61,13 @@ def subject_of(
 def _subjects(
     store: Store, targets: Sequence[Target], found: Sequence[Fit], progress: Progress | None
 ) -> Iterator[Subject]:
+    registry = load_plugins()
     by_target: dict[tuple[str, float], list[Fit]] = defaultdict(list)
     for fit in found:
         by_target[fit.device.path, fit.temp].append(fit)
     for done, (target, sweeps) in enumerate(target_sweeps(store, targets), 1):
-        yield subject_of(
-            target.device, target.temp, sweeps, by_target[target.device.path, target.temp]
-        )
+        own = by_target[target.device.path, target.temp]
+        yield subject_of(registry, target.device, target.temp, sweeps, own)
         if progress:
             progress(done, len(targets))
 

@@ -36,14 +36,20 @@ def choose(blocks: list[Block], texts: Sequence[str], stepped: bool) -> list[tup
             absent.append((lost[0], groups[0].table or groups[0].columns))
         else:
             curves += _in_groups(groups, [pair for _, pair in found if pair], stepped)
+    if absent and not curves:
+        raise _no_such_column(*absent[0])
     everything = [c for groups in tables.values() for c in (*groups[0].table, *groups[0].columns)]
-    unknown = [(text, everything) for text in texts if not _find(text, everything)]
-    for text, listed in absent * (not curves) + unknown:
-        raise InputError(
-            f"--column asks for {parse_column(text).column!r}, "
-            f"but the columns are {listing(list(dict.fromkeys(listed)))}"
-        )
+    for text in texts:
+        if not _find(text, everything):
+            raise _no_such_column(text, everything)
     return curves
+
+
+def _no_such_column(text: str, columns: Sequence[Column]) -> InputError:
+    return InputError(
+        f"--column asks for {parse_column(text).column!r}, "
+        f"but the columns are {listing(list(dict.fromkeys(columns)))}"
+    )
 
 
 def _find(text: str, columns: list[Column]) -> tuple[ColumnChoice, Column] | None:

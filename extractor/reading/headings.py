@@ -157,6 +157,11 @@ def _current(terminal: str, sign: int) -> Role | None:
     return Role(name, sign) if name in CURRENTS else None
 
 
+def subject_of_role(role: str) -> str:
+    """The same for a terminal's voltage and for its voltage against the source: vg and vgs."""
+    return role[:2] if role in VOLTAGES else role
+
+
 def is_some_current(name: str) -> bool:
     """A current that does not name its terminal."""
     return re.fullmatch(r"i\d?|current", name.lower()) is not None

@@ -18,6 +18,7 @@ from extractor.reading.headings import (
     VOLTAGES,
     is_some_current,
     role_of,
+    subject_of_role,
     unit_scale,
 )
 from extractor.reading.records import Block, Column
@@ -73,7 +74,7 @@ def assign(block: Block, chosen: Chosen, facts: Facts) -> Assigned:
             result.skipped.append(column)
         else:
             _take(result, column, choice, facts)
-    given = {_terminal(role) for role in result.values}
+    given = {subject_of_role(role) for role in result.values}
     for column in (c for c in block.columns if all(c is not other for _, other in chosen)):
         role = role_of(column.name)
         if role and role.name == "id" and _counts_rows(column):
@@ -81,7 +82,7 @@ def assign(block: Block, chosen: Chosen, facts: Facts) -> Assigned:
         if column.position and origin_tags({column.name: "any"}):
             tag = TAG + column.name.lower()
             result.values[tag], result.sources[tag] = _texts(column), column
-        elif role is None or _terminal(role.name) in given or column.tied:
+        elif role is None or subject_of_role(role.name) in given or column.tied:
             result.unused.append(column)
         elif role.name not in result.values:
             if column.problem or not (np.isnan(column.values[0]) and np.isnan(column.values).all()):
@@ -115,10 +116,6 @@ def _is_textbook_pmos(result: Assigned) -> bool:
         return False
     signs = result.origin["vds"].sign, result.origin["id"].sign
     return signs == (-1, 1) and np.nansum(result.values["vds"]) < 0 < np.nansum(result.values["id"])
-
-
-def _terminal(role: str) -> str:
-    return role[:2] if role in VOLTAGES else role
 
 
 def _reference(column: Column, block: Block) -> str:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from extractor.reading.headings import (
     VALUE,
-    VOLTAGES,
     find_labels,
     label_value,
     role_of,
+    subject_of_role,
     without_markup,
 )
 from extractor.reading.limits import LONGEST_NAME
@@ -62,7 +62,7 @@ class Statement(NamedTuple):
     def subject(self) -> str:
         """The same for every name of one quantity."""
         role = role_of(self.name)
-        return self.name if role is None else role.name[:2] if role.name in VOLTAGES else role.name
+        return self.name if role is None else subject_of_role(role.name)
 
 
 def statements(rows: Sequence[Row]) -> list[Statement]:

@@ -15,7 +15,7 @@ from extractor.domain.units import format_temperature, same_temperature
 from extractor.reading.facts import Facts, overlay, stated, still_holding
 from extractor.reading.listing import Listed
 from extractor.store import schema
-from extractor.store.devices import DEVICES, devices_by_id
+from extractor.store.devices import DEVICES, called, devices_by_id
 from extractor.store.edits import FLAVOR_FACTS
 from extractor.store.rows import where_in
 
@@ -84,8 +84,7 @@ class Predecessors:
         if renamed := [e for e in same_bytes if _at_home(e, file)]:
             return renamed
         # A new version, then. Its device's name usually finds it through an index.
-        name = file.facts.device or file.default_device
-        device = (schema.device.c.name == name) | (schema.device.c.given_name == name)
+        device = called(file.facts.device or file.default_device)
         query = _LIVE.join(schema.device).where(device, _m.c.file_name == file.name)
         own = [e for e in _grouped(db, db.execute(query).all()) if _at_home(e, file)]
         return own or [e for e in self._named_otherwise(db, file.name) if _at_home(e, file)]

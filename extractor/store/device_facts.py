@@ -10,6 +10,7 @@ from extractor.domain.errors import InputError
 from extractor.domain.units import format_oxide, format_quantity
 from extractor.reading.files import Reading
 from extractor.store import schema
+from extractor.store.devices import called
 from extractor.store.edits import FLAVOR_FACTS, TAG, record_edits
 from extractor.store.rows import change_in, insert, insert_all, linked, where_in
 
@@ -129,7 +130,7 @@ def _left_behind(db: sa.Connection, row: Any, changed: Iterable[str]) -> list[st
     query = sa.select(_d.c.name).where(
         _d.c.flavor_id == db.scalar(flavor),
         _d.c.id != row.id,
-        (_d.c.name == name) | (_d.c.given_name == name),
+        called(name),
         *(_d.c[key] == getattr(row, key) for key in changed),
     )
     if not (names := sorted(db.scalars(query))):

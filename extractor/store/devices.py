@@ -44,6 +44,11 @@ class Target:
         return data_key(self.uids, self.temp, self.device)
 
 
+def called(name: Any) -> sa.ColumnElement[bool]:
+    """The condition that a device has this name, or came with it from another lot."""
+    return sa.or_(_d.c.name == name, _d.c.given_name == name)
+
+
 def order_key(device: Device) -> tuple[Any, ...]:
     """Sorted here, since the two databases collate differently."""
     size = device.l or 0.0, device.w or 0.0

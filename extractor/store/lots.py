@@ -15,13 +15,13 @@ from extractor.domain.errors import InputError
 from extractor.reading.files import Reading
 from extractor.store import schema
 from extractor.store.device_facts import REPLACE
-from extractor.store.devices import DEVICES, devices_by_id
+from extractor.store.devices import DEVICES, called, devices_by_id
 
 _d, _m, _tag, _p = schema.device, schema.measurement, schema.tag, sa.bindparam
 _NAMESAKES = DEVICES.where(
     schema.technology.c.name == _p("tech"),
     schema.flavor.c.name == _p("flavor"),
-    (_d.c.name == _p("name")) | (_d.c.given_name == _p("name")),
+    called(_p("name")),
 )
 _HAS_DATA = sa.exists().where(_m.c.device_id == _d.c.id, ~_m.c.retired)
 _FIRST = _NAMESAKES.limit(1)
