@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from extractor.cli import compare, export, fit, ingest, library, readings, stored
+from extractor.cli import card, compare, export, fit, ingest, library, readings, stored
 from extractor.cli.terminal import saying_warnings
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.output.text import printable
@@ -95,6 +95,7 @@ for _command in (
     compare.report,
     library.library,
     export.export,
+    card.card,
     stored.annotate,
     stored.remove,
     stored.restore_files,
