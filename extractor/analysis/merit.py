@@ -57,6 +57,16 @@ def figures_of_merit(
     return found, absent
 
 
+def on_current(data: Curves) -> float | None:
+    """The device's whole current where `ion` is read, if the data give it."""
+    reader = _Reader(data, None, None)
+    try:
+        reader.ion()
+        return reader.current_at(reader.vdd)
+    except _AbsentError:
+        return None
+
+
 def _amps(value: float) -> str:
     return format_quantity(value, "A", digits=3)
 

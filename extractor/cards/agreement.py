@@ -1,32 +1,110 @@
-"""Hold a SPICE model against one measured device."""
+"""Hold a SPICE model against measured devices."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 
+from extractor.analysis.merit import on_current
 from extractor.cards.ngspice import SimulationError
-from extractor.cards.simulation import SpiceModel, drain_currents
+from extractor.cards.simulation import SpiceModel, drain_currents, simulate
 from extractor.domain.card import Agreement
-from extractor.domain.device import Array, mirror
+from extractor.domain.device import Array, Sweep, mirror
 from extractor.fitting.curves import Curves
+from extractor.quantities.any_points import fit_unbiased
+from extractor.quantities.threshold import at_turn_on, resolved_turn_on, threshold
 
 ON_SHARE = 0.01  # of the device's largest current: the on state starts here
+WEAK_CURRENT = 2.0  # times β·Ut²: the specific current with n = 1, about what flows at threshold
+MIN_WEAK_POINTS = 3  # fewer are the foot of the turn-on, and say nothing of the slope under it
+_BIASES = ("vgs", "vds", "vbs")
+
+
+class Overlay(NamedTuple):
+    """A model laid over a device's points."""
+
+    data: Curves
+    agreement: Agreement
+    currents: Array | None = None  # the model's, as `data.id` has the measured ones
+    log: str = ""
 
 
 def model_currents(model: SpiceModel, data: Curves) -> Array:
     """At every stored point, in a meter's signs."""
-    biases = (data.stored(name) for name in ("vgs", "vds", "vbs"))
-    return drain_currents(model, data.device, data.temp, *biases)
+    return drain_currents(model, data.device, data.temp, *map(data.stored, _BIASES))
 
 
 def agreement(model: SpiceModel, data: Curves) -> Agreement:
+    return overlay(model, data).agreement
+
+
+def agreements(model: SpiceModel, datas: Sequence[Curves], workers: int = 1) -> list[Agreement]:
+    return [found.agreement for found in overlays([(model, data) for data in datas], workers)]
+
+
+def overlays(pairs: Sequence[tuple[SpiceModel, Curves]], workers: int) -> list[Overlay]:
+    """Each device has its own run of ngspice, so a size that is rejected spoils no other."""
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(lambda pair: overlay(*pair), pairs))
+
+
+def overlay(model: SpiceModel, data: Curves) -> Overlay:
+    device = data.device
+    if not device.sized:
+        return Overlay(data, Agreement(device, data.temp, rejected="its W and L are not known"))
+    biases = np.column_stack([data.stored(name)[data.kept] for name in _BIASES])
     try:
-        currents = model_currents(model, data)
+        metered, log = simulate(model, device, data.temp, biases)
     except SimulationError as error:
-        return Agreement(data.device, data.temp, rejected=str(error))
-    flow = mirror(data.device.sign, *(data.stored(name) for name in ("vgs", "vds", "vbs")))[3]
-    ratio = (flow * currents)[data.kept][data.clean] / data.id[data.clean]
-    on = data.id[data.clean] >= ON_SHARE * data.id.max()
+        return Overlay(data, Agreement(device, data.temp, rejected=str(error)))
+    currents = mirror(device.sign, *biases.T)[3] * metered
+    ratio = currents[data.clean] / data.id[data.clean]
     decades = np.log10(np.maximum(ratio, 1e-30))
-    return Agreement(data.device, data.temp, _rms(ratio[on] - 1), error_all=_rms(decades))
+    on, weak = data.id[data.clean] >= ON_SHARE * data.id.max(), _weak(data)[data.clean]
+    points = np.column_stack((biases, metered))
+    sweeps = [Sweep(*points[data.sweep == n].T) for n in np.unique(data.sweep)]
+    with np.errstate(all="ignore"):
+        modelled = Curves(device, data.temp, sweeps)
+        ion_measured = on_current(data)
+        ion_model = on_current(modelled) if ion_measured else None
+        # Noise widens the stretch that Vt is read from, which moves it by a few millivolts.
+        modelled.noise = data.noise
+        vt_measured, vt_model = _thresholds(data, modelled)
+    found = Agreement(
+        device,
+        data.temp,
+        error_on=_rms(ratio[on] - 1),
+        error_weak=_rms(decades[weak]) if weak.sum() >= MIN_WEAK_POINTS else None,
+        error_all=_rms(decades),
+        vt_measured=vt_measured,
+        vt_model=vt_model,
+        ion_measured=ion_measured,
+        ion_model=ion_model,
+    )
+    return Overlay(data, found, currents, log)
+
+
+def _weak(data: Curves) -> Array:
+    """A mask of weak inversion. It goes by current, which holds at any drain and body bias."""
+    if on := data.turn_on():
+        return data.id < WEAK_CURRENT * on.beta * data.ut**2
+    straight = data.weak_inversion()
+    return straight.points if straight else np.zeros(len(data.id), bool)
+
+
+def _thresholds(data: Curves, modelled: Curves) -> tuple[float | None, float | None]:
+    """Vt of each, with the device's sign. The model's is read on the same curve, or not at all."""
+    measured, model = threshold(data).value, None
+    if measured is None:
+        return None, None
+    if on := resolved_turn_on(data):
+        same = modelled.turn_on(vds=on.vds)
+        if same and same.saturated == on.saturated:
+            model = at_turn_on(modelled, same, "vt0").value
+    elif not isinstance(fit := fit_unbiased(modelled, {}), str):
+        model = fit.extracted("vt0", "").value
+    return data.device.sign * measured, None if model is None else data.device.sign * model
 
 
 def _rms(values: Array) -> float | None:

@@ -15,12 +15,18 @@ from extractor.domain.errors import ExtractorError
 
 PATIENCE = 60.0  # s: a foundry's whole library loads in half of this
 # The default gmin alone would carry a picoamp, which is more than many devices leak.
-TOLERANCES = ".options gmin=1e-18 reltol=1e-6 abstol=1e-18"
+GMIN = 1e-18
+TOLERANCES = f".options gmin={GMIN} reltol=1e-6 abstol=1e-18"
 _COMPLAINT = re.compile(r"error|fatal|could not|can't|unknown|too small|abort", re.I)
+_NO_CONVERGENCE = re.compile(r"stepping failed|too small|iteration limit|singular matrix", re.I)
 
 
 class SimulationError(ExtractorError):
     """ngspice gave no result. The message is its own reason."""
+
+
+class ConvergenceError(SimulationError):
+    """The netlist is sound, so looser tolerances may solve it."""
 
 
 class Solution(NamedTuple):
@@ -60,7 +66,7 @@ def solve(
         raw = folder / "out.raw"
         vectors = _vectors(raw.read_bytes()) if raw.exists() else {}
     if not vectors:
-        raise SimulationError(complaint(log))
+        raise (ConvergenceError if _NO_CONVERGENCE.search(log) else SimulationError)(complaint(log))
     return Solution(vectors, log)
 
 
