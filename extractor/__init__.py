@@ -12,6 +12,7 @@ _HOMES = {
     "analysis.difference": ("Difference",),
     "analysis.merit": ("Figure",),
     "analysis.operating_point": ("OperatingPoint",),
+    "api.cards": ("model_cards",),
     "api.catalog": (
         "DeviceSummary",
         "PluginSummary",
@@ -43,6 +44,7 @@ _HOMES = {
     "api.readings": ("Check", "Merit", "check", "merit", "op"),
     "api.technologies": ("technology_sets",),
     "api.verifying": ("verify",),
+    "domain.card": ("Agreement", "ModelCard"),
     "domain.device": ("Device",),
     "domain.errors": ("ExtractorError", "UsageError"),
     "domain.results": ("Estimate", "Fit", "FitOptions"),
@@ -62,7 +64,7 @@ __all__ = [
     "import_archive", "ingest", "merit", "op", "plot_fits", "plot_parameters", "plugins", "points",
     "predict", "releases", "remove", "report", "restore_files", "technology_sets", "trace",
     "verify", "Origin", "ReleaseSummary", "Extraction", "extract", "parameters",
-    "withdraw_release",
+    "withdraw_release", "Agreement", "ModelCard", "model_cards",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -70,6 +72,7 @@ if TYPE_CHECKING:
     from extractor.analysis.difference import Difference
     from extractor.analysis.merit import Figure
     from extractor.analysis.operating_point import OperatingPoint
+    from extractor.api.cards import model_cards
     from extractor.api.catalog import (
         DeviceSummary,
         PluginSummary,
@@ -101,6 +104,7 @@ if TYPE_CHECKING:
     from extractor.api.readings import Check, Merit, check, merit, op
     from extractor.api.technologies import technology_sets
     from extractor.api.verifying import verify
+    from extractor.domain.card import Agreement, ModelCard
     from extractor.domain.device import Device
     from extractor.domain.errors import ExtractorError, UsageError
     from extractor.domain.results import Estimate, Fit, FitOptions

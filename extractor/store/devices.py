@@ -23,8 +23,8 @@ DEVICES = sa.select(
     _d.c.id, _t.c.name.label("tech"), _f.c.name.label("flavor"), _d.c.name, _d.c.type,
     _d.c.w, _d.c.l, _d.c.m, _f.c.tox, _f.c.vdd, _d.c.given_name,
 ).select_from(_d.join(_f).join(_t))  # fmt: skip
-_PARTS = _m.c["uid", "id", "file_name", "count"]
-_MEASUREMENTS = sa.select(_m.c.device_id, _m.c.temp, *_PARTS).where(~_m.c.retired)
+TARGET_PARTS = _m.c["uid", "id", "file_name", "count"]
+_MEASUREMENTS = sa.select(_m.c.device_id, _m.c.temp, *TARGET_PARTS).where(~_m.c.retired)
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def targets_of(db: sa.Connection, devices: Mapping[int, Device]) -> list[Target]
     grouped: dict[tuple[int, float], list[Any]] = defaultdict(list)
     for row in where_in(db, _MEASUREMENTS, _m.c.device_id, devices):
         grouped[row[:2]].append(row[2:])
-    return _ordered(_target(i, devices[i], temp, rows) for (i, temp), rows in grouped.items())
+    return _ordered(make_target(i, devices[i], temp, rows) for (i, temp), rows in grouped.items())
 
 
 def _released_targets(db: sa.Connection, label: str, devices: Mapping[int, Device]) -> list[Target]:
@@ -99,16 +99,16 @@ def _released_targets(db: sa.Connection, label: str, devices: Mapping[int, Devic
     rows = released_rows(db, label, query.order_by(schema.fit.c.id), devices)
     fits = {(row.device_id, row.temp): row for row in rows}
     link, parts = schema.fit_measurement, defaultdict(list)
-    behind = sa.select(link.c.fit_id, *_PARTS).select_from(link.join(_m))
+    behind = sa.select(link.c.fit_id, *TARGET_PARTS).select_from(link.join(_m))
     for row in where_in(db, behind, link.c.fit_id, (fit.id for fit in fits.values())):
         parts[row.fit_id].append(row[1:])
     return _ordered(
-        _target(i, as_released(devices[i], fit), temp, parts[fit.id])
+        make_target(i, as_released(devices[i], fit), temp, parts[fit.id])
         for (i, temp), fit in fits.items()
     )
 
 
-def _target(device_id: int, device: Device, temp: float, parts: Sequence[Any]) -> Target:
+def make_target(device_id: int, device: Device, temp: float, parts: Sequence[Any]) -> Target:
     # By content, so that a fit does not depend on the order in which files came in.
     uids, ids, files, counts = zip(*sorted(parts), strict=True)
     return Target(device_id, device, temp, ids, uids, files, sum(counts))

@@ -148,6 +148,33 @@ set_fit = Table(
     _link("technology_set", primary_key=True), _link("fit", primary_key=True, index=True),
 )  # fmt: skip
 
+card = Table(
+    "card", metadata, _id(), _link("flavor", index=True),
+    *_required(Text, "uid", "type", "method_version", "simulator"),
+    *_required(Text, "inputs"),  # a hash of all that decides the result
+    *_required(Boolean, "latest", "tox_assumed"),
+    *_required(DateTime, "created"),
+    *_required(JSON, "params", "options", "details"),
+    UniqueConstraint("uid"),
+)  # fmt: skip
+
+# A card's figures for one device at one temperature.
+CARD_FIGURES = (
+    "error_on", "error_weak", "error_all", "vt_measured", "vt_model", "ion_measured", "ion_model",
+)  # fmt: skip
+card_device = Table(
+    "card_device", metadata,
+    _link("card", primary_key=True), Column("position", Integer, primary_key=True),
+    _link("device", index=True), *_required(Double, "temp"),
+    *_geometry(), *_optional("tox", "vdd"), *_required(JSON, "tags"),  # as they were
+    *_optional(*CARD_FIGURES), *_required(Text, "rejected"),
+)  # fmt: skip
+
+card_measurement = Table(
+    "card_measurement", metadata,
+    _link("card", primary_key=True), _link("measurement", primary_key=True, index=True),
+)  # fmt: skip
+
 release = Table(
     "release", metadata, _id(),
     *_required(Text, "uid", "name", "version", "note"),
@@ -169,6 +196,11 @@ release_set = Table(
     _link("release", primary_key=True),
     _link("technology_set", primary_key=True),
 )
+
+release_card = Table(
+    "release_card", metadata,
+    _link("release", primary_key=True), _link("card", primary_key=True, index=True),
+)  # fmt: skip
 
 # The highest id that a table had when rows were last deleted from it, so that none is used twice.
 last_id = Table(
