@@ -12,6 +12,8 @@ _HOMES = {
     "analysis.difference": ("Difference",),
     "analysis.merit": ("Figure",),
     "analysis.operating_point": ("OperatingPoint",),
+    "api.card_export": ("export_cards",),
+    "api.card_fitting": ("CardReport", "fit_cards"),
     "api.cards": ("model_cards",),
     "api.catalog": (
         "DeviceSummary",
@@ -65,6 +67,7 @@ __all__ = [
     "predict", "releases", "remove", "report", "restore_files", "technology_sets", "trace",
     "verify", "Origin", "ReleaseSummary", "Extraction", "extract", "parameters",
     "withdraw_release", "Agreement", "ModelCard", "model_cards",
+    "CardReport", "export_cards", "fit_cards",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -72,6 +75,8 @@ if TYPE_CHECKING:
     from extractor.analysis.difference import Difference
     from extractor.analysis.merit import Figure
     from extractor.analysis.operating_point import OperatingPoint
+    from extractor.api.card_export import export_cards
+    from extractor.api.card_fitting import CardReport, fit_cards
     from extractor.api.cards import model_cards
     from extractor.api.catalog import (
         DeviceSummary,

@@ -42,6 +42,11 @@ def describe(device: "Device", temp: float) -> str:
     return f"{device.path} ({', '.join(facts)})"
 
 
+def name_at(device: "Device", temp: float) -> str:
+    """A device within its flavor, at one temperature."""
+    return f"{device.name} at {format_temperature(temp)}"
+
+
 def value_text(value: float | None, unit: str, error: float | None = None) -> str:
     return "undetermined" if value is None else format_quantity(value, unit, error)
 
