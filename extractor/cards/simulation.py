@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from extractor.cards import ngspice
+from extractor.curves.grouping import JITTER
 from extractor.domain.device import Array, Device
 from extractor.domain.units import ZERO_CELSIUS
 
@@ -62,6 +63,8 @@ def drain_currents(
 
 def simulate(model: SpiceModel, device: Device, temp: float, biases: Array) -> Simulated:
     """At each row of Vgs, Vds and Vbs. M multiplies the result: a subcircuit's `mult` may not."""
+    if "b" not in model.terminals and np.abs(biases[:, 2]).max(initial=0.0) > JITTER:
+        raise ngspice.SimulationError(f"{model.name} has no body pin, and Vbs was not always 0")
     parts = [
         _settled(model, device, temp, biases[start : start + _POINTS_AT_ONCE])
         for start in range(0, len(biases), _POINTS_AT_ONCE)
