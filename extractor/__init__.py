@@ -12,6 +12,7 @@ _HOMES = {
     "analysis.difference": ("Difference",),
     "analysis.merit": ("Figure",),
     "analysis.operating_point": ("OperatingPoint",),
+    "api.card_checking": ("CardCheck", "check_card"),
     "api.card_export": ("export_cards",),
     "api.card_fitting": ("CardReport", "fit_cards"),
     "api.cards": ("model_cards",),
@@ -67,7 +68,7 @@ __all__ = [
     "predict", "releases", "remove", "report", "restore_files", "technology_sets", "trace",
     "verify", "Origin", "ReleaseSummary", "Extraction", "extract", "parameters",
     "withdraw_release", "Agreement", "ModelCard", "model_cards",
-    "CardReport", "export_cards", "fit_cards",
+    "CardReport", "export_cards", "fit_cards", "CardCheck", "check_card",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -75,6 +76,7 @@ if TYPE_CHECKING:
     from extractor.analysis.difference import Difference
     from extractor.analysis.merit import Figure
     from extractor.analysis.operating_point import OperatingPoint
+    from extractor.api.card_checking import CardCheck, check_card
     from extractor.api.card_export import export_cards
     from extractor.api.card_fitting import CardReport, fit_cards
     from extractor.api.cards import model_cards

@@ -14,7 +14,7 @@ from extractor.api.omissions import why_not_released
 from extractor.api.workers import Progress, run_tasks
 from extractor.domain.device import Direction
 from extractor.domain.display import Shown, View
-from extractor.domain.errors import UsageError
+from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.results import DEVICE_VALUES, Fit, FitOptions, Outcome
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection
 from extractor.fitting.engine import ENGINE_VERSION
@@ -276,3 +276,14 @@ def why_no_fit(store: Store, selection: Selection) -> str:
             if getattr(selection, name) and select_targets(db, replace(selection, **wider)):
                 return f"--{name} selects among stored devices, and none has that value"
     return NOTHING_SELECTED
+
+
+def selected_targets(store: Store, selection: Selection) -> list[Target]:
+    """The selected devices at each temperature, or an error that says why there are none."""
+    with reading(store) as db:
+        targets = select_targets(db, selection)
+    if not targets:
+        raise ExtractorError(
+            why_no_fit(store, selection) if selection.release else NOTHING_SELECTED
+        )
+    return targets

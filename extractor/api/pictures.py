@@ -12,7 +12,7 @@ from extractor.analysis.check import find_flags
 from extractor.analysis.comparison import compare_samples
 from extractor.analysis.peers import with_peer_flag
 from extractor.api.comparing import samples
-from extractor.api.fitting import fits, why_no_fit, with_equation
+from extractor.api.fitting import fits, selected_targets, why_no_fit, with_equation
 from extractor.api.library import describe_release
 from extractor.api.loading import in_release, model_of, target_sweeps
 from extractor.api.peers import unlike_peers
@@ -21,7 +21,7 @@ from extractor.api.workers import Progress
 from extractor.domain.device import Device, Sweep
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.results import DEVICE_VALUES, Fit
-from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection, listed
+from extractor.domain.selection import EVERYTHING, Selection, listed
 from extractor.fitting.curves import Curves
 from extractor.output import curve_plots, trend_plots
 from extractor.output.files import PathLike, replacing
@@ -30,20 +30,10 @@ from extractor.output.report import render_report
 from extractor.output.style import save_figures
 from extractor.output.traces import Subject, best_of
 from extractor.registry import Registry, load_plugins
-from extractor.store.connection import Store, reading
-from extractor.store.devices import Target, select_targets
+from extractor.store.connection import Store
+from extractor.store.devices import Target
 
 _MOST_PICTURES = 50  # past this, the report is the better tool
-
-
-def _targets(store: Store, selection: Selection) -> list[Target]:
-    with reading(store) as db:
-        targets = select_targets(db, selection)
-    if not targets:
-        raise ExtractorError(
-            why_no_fit(store, selection) if selection.release else NOTHING_SELECTED
-        )
-    return targets
 
 
 def subject_of(
@@ -119,7 +109,7 @@ def plot_fits(
         raise UsageError("the second argument is a path; write plot_fits(store, selection=...)")
     panels = checked_panels(panels)
     selection = in_release(store, selection, release)
-    targets = _targets(store, selection)
+    targets = selected_targets(store, selection)
     if path is None and len(targets) > 1:
         raise UsageError(
             f"a figure shows one device at one temperature, and {len(targets)} are selected; "
@@ -216,7 +206,7 @@ def report(
     selection = in_release(store, selection, release)
     if selection.release:
         title += f", {describe_release(store, selection.release)}"
-    targets, found = _targets(store, selection), fits(store, selection)
+    targets, found = selected_targets(store, selection), fits(store, selection)
     headline = samples(store, selection, found=found)
     ends = {}
     for extreme in ("min", "max"):

@@ -18,16 +18,13 @@ from extractor.quantities.threshold import at_turn_on, resolved_turn_on, thresho
 ON_SHARE = 0.01  # of the device's largest current: the on state starts here
 WEAK_CURRENT = 2.0  # times β·Ut²: the specific current with n = 1, about what flows at threshold
 MIN_WEAK_POINTS = 3  # fewer are the foot of the turn-on, and say nothing of the slope under it
+LEAST_CURRENT = 1e-13  # A: under this, rounding in a model's series resistors can be the current
 _BIASES = ("vgs", "vds", "vbs")
 
 
 class Overlay(NamedTuple):
-    """A model laid over a device's points."""
-
-    data: Curves
     agreement: Agreement
-    currents: Array | None = None  # the model's, as `data.id` has the measured ones
-    log: str = ""
+    log: str = ""  # of ngspice
 
 
 def model_currents(model: SpiceModel, data: Curves) -> Array:
@@ -52,16 +49,17 @@ def overlays(pairs: Sequence[tuple[SpiceModel, Curves]], workers: int) -> list[O
 def overlay(model: SpiceModel, data: Curves) -> Overlay:
     device = data.device
     if not device.sized:
-        return Overlay(data, Agreement(device, data.temp, rejected="its W and L are not known"))
+        return Overlay(Agreement(device, data.temp, rejected="its W and L are not known"))
     biases = np.column_stack([data.stored(name)[data.kept] for name in _BIASES])
     try:
         metered, log = simulate(model, device, data.temp, biases)
     except SimulationError as error:
-        return Overlay(data, Agreement(device, data.temp, rejected=str(error)))
+        return Overlay(Agreement(device, data.temp, rejected=str(error)))
     currents = mirror(device.sign, *biases.T)[3] * metered
-    ratio = currents[data.clean] / data.id[data.clean]
+    clean = data.clean & (data.id >= LEAST_CURRENT * device.m)
+    ratio = currents[clean] / data.id[clean]
     decades = np.log10(np.maximum(ratio, 1e-30))
-    on, weak = data.id[data.clean] >= ON_SHARE * data.id.max(), _weak(data)[data.clean]
+    on, weak = data.id[clean] >= ON_SHARE * data.id.max(), _weak(data)[clean]
     points = np.column_stack((biases, metered))
     sweeps = [Sweep(*points[data.sweep == n].T) for n in np.unique(data.sweep)]
     with np.errstate(all="ignore"):
@@ -82,7 +80,7 @@ def overlay(model: SpiceModel, data: Curves) -> Overlay:
         ion_measured=ion_measured,
         ion_model=ion_model,
     )
-    return Overlay(data, found, currents, log)
+    return Overlay(found, log)
 
 
 def _weak(data: Curves) -> Array:

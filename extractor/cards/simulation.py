@@ -1,5 +1,6 @@
 """A SPICE model's drain current at each of a device's measured points."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -29,6 +30,7 @@ class SpiceModel:
     settings: Sequence[str] = ()  # commands that ngspice needs before it reads `lines`
     terminals: Sequence[str] = "dgsb"  # what each pin is tied to, in order; "open" is nothing
     sizes: tuple[str, str] = ("w", "l")  # its names for W and L; "" for one that it does not take
+    counts: Sequence[str] = ()  # its own multipliers, whose defaults need not be 1
 
     def element(self, label: str, nodes: str, device: Device) -> str:
         """One of the device's M parallel transistors. `nodes` are drain, gate, source and body."""
@@ -37,6 +39,7 @@ class SpiceModel:
         pins = [node.get(role, f"open{label}_{i}") for i, role in enumerate(self.terminals)]
         given = zip(self.sizes, (device.w, device.l), strict=True)
         sizes = [f"{name}={size / self.scale:.9g}" for name, size in given if name]
+        sizes += [f"{name}=1" for name in self.counts]
         return " ".join([f"{'x' if self.subcircuit else 'm'}{label}", *pins, self.name, *sizes])
 
 
@@ -97,6 +100,8 @@ def _settled(model: SpiceModel, device: Device, temp: float, biases: Array) -> S
         except ngspice.ConvergenceError as error:
             reason = str(error)
             continue
+        except ngspice.SimulationError as error:
+            raise _outside_bins(model, str(error)) or error from None
         if len(solved["i(vmeter)"]) != steps:
             reason = f"ngspice found no solution at {_bias(biases[len(solved['v(g)']) // 2])}"
             continue
@@ -108,6 +113,16 @@ def _settled(model: SpiceModel, device: Device, temp: float, biases: Array) -> S
             return Simulated(second, log)
         reason = f"ngspice's current does not settle at {_bias(biases[sound.argmin()])}"
     raise ngspice.SimulationError(reason)
+
+
+def _outside_bins(model: SpiceModel, reason: str) -> ngspice.SimulationError | None:
+    """ngspice says only that it cannot find the model."""
+    missing = re.search(r"can't find model '(?:\S+:)?(\S+)'", reason)
+    name = re.escape(missing[1] if missing else model.name)
+    binned = any(re.match(rf"\.model {name}\.\d+ ", line) for line in model.lines)
+    if binned and (missing or "valid modelname" in reason):
+        return ngspice.SimulationError("none of the model's bins covers this W and L")
+    return None
 
 
 def _staircase(node: str, volts: Array) -> list[str]:

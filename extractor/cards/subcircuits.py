@@ -80,9 +80,7 @@ def terminals_of(block: Block, scope: Scope) -> list[str] | None:
         for pin in block.pins
     ]
     # Reversed, so that a pin which is both source and body is the source.
-    wired = [
-        dict(zip(t.pins[::-1], "bsgd", strict=True)) for t in transistors(block, scope)
-    ]
+    wired = [dict(zip(t.pins[::-1], "bsgd", strict=True)) for t in transistors(block, scope)]
     orders = {tuple(roles.get(pin, "") for pin in block.pins) for roles in wired}
     for roles in (named, *[list(order) for order in orders if len(orders) == 1]):
         if sorted(roles) in (sorted("dgsb"), sorted("dgs")):

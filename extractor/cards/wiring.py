@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from extractor.cards.library import Block, Library, Model
@@ -18,6 +19,7 @@ _HSPICE = ("set ngbehavior=hsa",)  # the dialect that foundries write, and plain
 _KEPT_OPTIONS = ("tnom", "wnflag", "defad", "defas")  # they belong to the model, not to the solver
 _LENGTHS = (1e-9, 1e-3)  # m: a subcircuit's default length outside these is in another unit
 _SAME_SIZE = 0.01  # a size that changes by more on its way to the transistor is worth a warning
+_MULTIPLIERS = ("m", "mult", "multi")
 _ROLES = ("d", "g", "s", "b", "open")
 
 
@@ -46,13 +48,15 @@ def wire(
     assert found
     if stated is not None and stated <= 0:
         raise ExtractorError(f"{library.where} sets .option scale to {stated:g}; make it positive")
-    lines, notes = _definitions(library, name), []
+    lines, notes, counts = _definitions(library, name), [], []
     if isinstance(found, Model):
         if terminals:
             raise UsageError(f"{name} is a .model, and --terminals is for a subcircuit; drop it")
         option, unit, roles = stated or 1.0, _unit(stated or 1.0), list("dgsb")
         sizes = Size("w", gain=1.0), Size("l", gain=1.0)
     else:
+        counts = [key for key in _MULTIPLIERS if key in found.params]
+        found = replace(found, params=found.params | dict.fromkeys(counts, "1"))
         roles = _terminals(found, library, terminals)
         sizes = size_of(found, library.scope, "w"), size_of(found, library.scope, "l")
         option, unit = _units(found, sizes, stated, scale)
@@ -64,7 +68,7 @@ def wire(
     options = {key: library.option(key) for key in _KEPT_OPTIONS} | {"scale": option}
     lines += [f".option {key}={x:.9g}" for key, x in options.items() if x is not None]
     names = sizes[0].name, sizes[1].name
-    model = SpiceModel(lines, name, isinstance(found, Block), unit, _HSPICE, roles, names)
+    model = SpiceModel(lines, name, isinstance(found, Block), unit, _HSPICE, roles, names, counts)
     return Wired(model, notes)
 
 

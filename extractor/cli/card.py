@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import extractor
+from extractor.cli.card_check import check
 from extractor.cli.options import formats, jobs_option, open_store, reads, selects, worker_count
 from extractor.cli.terminal import counted, emit, progress, say, write_data
 
@@ -96,3 +97,6 @@ def export(selection: "Selection", output: Path | None) -> None:
     for found in extractor.model_cards(store, selection):
         for note in (*found.notes, *[STALE] * found.stale):
             say(f"Note on {found.path}: {note}")
+
+
+card.add_command(check)
