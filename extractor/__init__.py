@@ -15,6 +15,7 @@ _HOMES = {
     "api.card_checking": ("CardCheck", "check_card"),
     "api.card_export": ("export_cards",),
     "api.card_fitting": ("CardReport", "fit_cards"),
+    "api.card_pictures": ("plot_card",),
     "api.cards": ("model_cards",),
     "api.catalog": (
         "DeviceSummary",
@@ -68,7 +69,7 @@ __all__ = [
     "predict", "releases", "remove", "report", "restore_files", "technology_sets", "trace",
     "verify", "Origin", "ReleaseSummary", "Extraction", "extract", "parameters",
     "withdraw_release", "Agreement", "ModelCard", "model_cards",
-    "CardReport", "export_cards", "fit_cards", "CardCheck", "check_card",
+    "CardReport", "export_cards", "fit_cards", "CardCheck", "check_card", "plot_card",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -79,6 +80,7 @@ if TYPE_CHECKING:
     from extractor.api.card_checking import CardCheck, check_card
     from extractor.api.card_export import export_cards
     from extractor.api.card_fitting import CardReport, fit_cards
+    from extractor.api.card_pictures import plot_card
     from extractor.api.cards import model_cards
     from extractor.api.catalog import (
         DeviceSummary,

@@ -48,6 +48,12 @@ def test_comparing():
     )
 
 
+def test_card_check():
+    require(shutil.which("ngspice"), "ngspice")
+    assert walk_through("card-check.md").stdout.count("rejected [1]") == 2
+    assert Path("card.png").stat().st_size > 5000 and ",ok," in Path("check.csv").read_text()
+
+
 def test_library():
     require(shutil.which("ngspice"), "ngspice")
     done = walk_through("library.md")

@@ -73,8 +73,8 @@ def check_card(
     """
     tolerances = parse_tolerances(tolerance)
     source = Source(library, section, name, terminals, scale)
-    selection, targets, models = _prepare(store, selection, release, source)
-    found = list(_checks(store, selection, targets, models, tolerances, jobs, progress))
+    selection, targets, models = prepare(store, selection, release, source)
+    found = list(checks(store, selection, targets, models, tolerances, jobs, progress))
     sound = [c for c in found if c.status in ("ok", "exceeds", "skipped")]
     for key in tolerances:
         if sound and not any(key in judge(c, tolerances) for c in sound):
@@ -82,7 +82,7 @@ def check_card(
     return found
 
 
-def _prepare(
+def prepare(
     store: Store, selection: Selection, release: str | None, source: Source
 ) -> tuple[Selection, list[Target], dict[Flavor, Chosen]]:
     if not isinstance(selection, Selection):
@@ -96,7 +96,7 @@ def _prepare(
     return selection, [t for t in targets if flavor_of(t.device) in models], models
 
 
-def _checks(
+def checks(
     store: Store,
     selection: Selection,
     targets: Sequence[Target],

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import overload
 
@@ -11,6 +12,8 @@ from matplotlib.figure import Figure
 from extractor.analysis.check import find_flags
 from extractor.analysis.comparison import compare_samples
 from extractor.analysis.peers import with_peer_flag
+from extractor.api.card_models import flavor_of, stored_model
+from extractor.api.cards import model_cards
 from extractor.api.comparing import samples
 from extractor.api.fitting import fits, selected_targets, why_no_fit, with_equation
 from extractor.api.library import describe_release
@@ -18,22 +21,25 @@ from extractor.api.loading import in_release, model_of, target_sweeps
 from extractor.api.peers import unlike_peers
 from extractor.api.technologies import current_sets
 from extractor.api.workers import Progress
+from extractor.cards.simulation import currents_at
+from extractor.domain.card import ModelCard
 from extractor.domain.device import Device, Sweep
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.selection import EVERYTHING, Selection, listed
 from extractor.fitting.curves import Curves
 from extractor.output import curve_plots, trend_plots
+from extractor.output.card_text import STALE
 from extractor.output.files import PathLike, replacing
 from extractor.output.names import stable_name
 from extractor.output.report import render_report
 from extractor.output.style import save_figures
-from extractor.output.traces import Subject, best_of
+from extractor.output.traces import CardView, Subject, best_of
 from extractor.registry import Registry, load_plugins
 from extractor.store.connection import Store
 from extractor.store.devices import Target
 
-_MOST_PICTURES = 50  # past this, the report is the better tool
+MOST_PICTURES = 50  # past this, the report is the better tool
 
 
 def subject_of(
@@ -115,9 +121,9 @@ def plot_fits(
             f"a figure shows one device at one temperature, and {len(targets)} are selected; "
             "narrow it with selection=Selection(device=..., temp=...), or give a path"
         )
-    if len(targets) > _MOST_PICTURES:
+    if len(targets) > MOST_PICTURES:
         raise UsageError(
-            f"{len(targets)} devices are selected, and the most is {_MOST_PICTURES}; "
+            f"{len(targets)} devices are selected, and the most is {MOST_PICTURES}; "
             "narrow the selection, plot a --param, or use `extractor report`"
         )
     found = with_equation(fits(store, selection), selection)
@@ -191,6 +197,32 @@ def plot_parameters(
     return figure if path is None else save_figures([figure], Path(path), [""])
 
 
+def _selected_cards(
+    store: Store, selection: Selection, targets: Sequence[Target]
+) -> list[ModelCard]:
+    """The cards of the selected devices, with the stored errors of those devices alone."""
+    chosen, flavors = (
+        {(t.device.path, t.temp) for t in targets},
+        {flavor_of(t.device) for t in targets},
+    )
+    return [
+        replace(card, devices=tuple(a for a in card.devices if (a.device.path, a.temp) in chosen))
+        for card in model_cards(store, selection)
+        if flavor_of(card) in flavors
+    ]
+
+
+def _with_card(subject: Subject, cards: Sequence[ModelCard]) -> Subject:
+    device, temp = subject.data.device, subject.data.temp
+    card = next((card for card in cards if flavor_of(card) == flavor_of(device)), None)
+    if card is None or not device.sized:
+        return subject
+    stored = next((a for a in card.devices if (a.device.path, a.temp) == (device.path, temp)), None)
+    label, model = stored_model(card)
+    currents = partial(currents_at, model, device, temp)
+    return replace(subject, card=CardView(label, stored, [STALE] * card.stale, currents))
+
+
 def report(
     store: Store,
     path: PathLike,
@@ -217,13 +249,15 @@ def report(
         replace(s, flags=with_peer_flag(s.flags, unlike.get((s.data.device.path, s.data.temp))))
         for s in _subjects(store, targets, found, progress)
     )
+    cards = _selected_cards(store, selection, targets)
     page = render_report(
         title,
-        subjects,
+        (_with_card(subject, cards) for subject in subjects),
         headline,
         ends,
         current_sets(store, selection, False),
         own_values=not selection.models,
+        cards=cards,
     )
     with replacing(path) as out:
         out.write(page.encode())

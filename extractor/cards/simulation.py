@@ -64,6 +64,10 @@ def drain_currents(
     return simulate(model, device, temp, np.column_stack((vgs, vds, vbs))).currents
 
 
+def currents_at(model: SpiceModel, device: Device, temp: float, biases: Array) -> Array:
+    return simulate(model, device, temp, biases).currents
+
+
 def simulate(model: SpiceModel, device: Device, temp: float, biases: Array) -> Simulated:
     """At each row of Vgs, Vds and Vbs. M multiplies the result: a subcircuit's `mult` may not."""
     if "b" not in model.terminals and np.abs(biases[:, 2]).max(initial=0.0) > JITTER:

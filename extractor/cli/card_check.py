@@ -47,7 +47,7 @@ def _tables(found: Sequence["CardCheck"], judged: bool) -> Iterator["Table"]:
     for title, members in groups.items():
         rows, reasons = [], dict[str, int]()
         for c in members:
-            verdict = c.status if judged else ""
+            verdict: str = c.status if judged else ""
             if c.reason:  # many rows may share it, and it may be a whole sentence
                 reason = (
                     f"beyond the tolerance for {c.reason}" if c.status == "exceeds" else c.reason
@@ -78,12 +78,18 @@ def _tables(found: Sequence["CardCheck"], judged: bool) -> Iterator["Table"]:
 )
 @click.option("--terminals", metavar="PINS", help="A subcircuit's pins in order, like d,g,s,b,b.")
 @click.option("--scale", metavar="UNIT", help="The unit of a subcircuit's W and L: 1u, or 1.")
+@click.option(
+    "--plot",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Draw Vt and Ion against size, and each device's curves, to .pdf, .png or .svg.",
+)
 @jobs_option
 @formats
 def check(
     selection: "Selection",
     tolerance: Sequence[str],
     terminals: str | None,
+    plot: Path | None,
     jobs: int | None,
     form: str,
     **given: Any,
@@ -107,6 +113,11 @@ def check(
         for c in found
     ]
     emit(form, rows, lambda: _tables(found, bool(limits)))
+    if plot and not all(c.rejected for c in found):
+        with progress("Drawing") as update:
+            paths = extractor.plot_card(store, plot, selection, progress=update, **given)
+        for path in paths:
+            say(f"Wrote {path}")
     counts = Counter[str](c.status for c in found)
     words = _COUNTS if limits else _COUNTS | {"ok": "checked, with no tolerance"}
     say("; ".join(f"{counts[key]} {text}" for key, text in words.items() if counts[key]) + ".")

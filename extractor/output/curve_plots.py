@@ -1,8 +1,9 @@
 """Measured points under fitted curves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,7 +21,7 @@ from extractor.quantities.tangent import local_lines
 from extractor.quantities.transconductance import smoothed
 
 PANELS = ("transfer", "sqrt", "log", "output", "gm", "gm-id", "residuals")
-_TITLES = {
+TITLES = {
     "transfer": "Transfer",
     "sqrt": "Transfer, square root",
     "log": "Transfer, log scale",
@@ -34,6 +35,20 @@ _MARKS = "+x1234"  # a model at points that no line may join
 _MOST_MARKS = 120  # on one curve: more would hide the line
 
 
+class Drawn(NamedTuple):
+    """A model, as a panel of curves needs it."""
+
+    current: Callable[[Trace, Array | None], Array]  # along a trace at x, or at its own points
+    used: Callable[[Trace], Array]  # a mask of the points to fill
+    vt: float | None = None
+    points: int = 300  # on each line, evenly spread
+
+
+def _drawn(subject: Subject, fit: Fit) -> Drawn:
+    vt = fit.params["vt0"].value if "vt0" in fit.params else None
+    return Drawn(partial(subject.modelled, fit), lambda trace: trace.used(fit), vt)
+
+
 def fit_figure(subject: Subject, panels: Sequence[str], every_model: bool) -> Figure:
     traces = subject.traces()
     best = subject.best_fit()
@@ -44,11 +59,12 @@ def fit_figure(subject: Subject, panels: Sequence[str], every_model: bool) -> Fi
     with styled(), np.errstate(all="ignore"):
         figure = StyledFigure(figsize=(max(4.1 * columns, 7), 3.2 * rows + 1), layout="constrained")
         for i, panel in enumerate(shown, 1):
-            axes = figure.add_subplot(rows, columns, i, title=_TITLES[panel])
+            axes = figure.add_subplot(rows, columns, i, title=TITLES[panel])
             if panel == "residuals":
                 _residuals(axes, subject, fits)
             else:
-                _curves(axes, panel, subject, fits, _drawn_in(panel, traces))
+                models = [_drawn(subject, fit) for fit in fits]
+                draw_curves(axes, panel, subject, models, drawn_in(panel, traces))
         d = subject.data.device
         size = " × ".join(format_quantity(v, "m") for v in (d.w, d.l) if v and d.w and d.l)
         facts = (
@@ -77,7 +93,7 @@ def fit_figure(subject: Subject, panels: Sequence[str], every_model: bool) -> Fi
     return figure
 
 
-def _drawn_in(panel: str, traces: Sequence[Trace]) -> list[Trace]:
+def drawn_in(panel: str, traces: Sequence[Trace]) -> list[Trace]:
     kind = "output" if panel == "output" else "transfer"
     return [t for t in traces if t.kind == kind and (t.has_gm or panel not in ("gm", "gm-id"))]
 
@@ -85,7 +101,7 @@ def _drawn_in(panel: str, traces: Sequence[Trace]) -> list[Trace]:
 def _suits(panel: str, traces: Sequence[Trace], fits: Sequence[Fit]) -> bool:
     if panel == "residuals":
         return bool(fits)
-    return needs_root(traces) if panel == "sqrt" else bool(_drawn_in(panel, traces))
+    return needs_root(traces) if panel == "sqrt" else bool(drawn_in(panel, traces))
 
 
 def _scaled(panel: str, current: Array) -> Array:
@@ -108,8 +124,8 @@ def _measured(panel: str, trace: Trace) -> tuple[Array, Array, Array]:
     return trace.y[inner][good], slope[good], inner[good]
 
 
-def _curves(
-    axes: Axes, panel: str, subject: Subject, fits: Sequence[Fit], traces: Sequence[Trace]
+def draw_curves(
+    axes: Axes, panel: str, subject: Subject, models: Sequence[Drawn], traces: Sequence[Trace]
 ) -> None:
     points = [_measured(panel, trace) for trace in traces]
     xs, ys = (np.concatenate([p[i] for p in points] or [np.empty(0)]) for i in (0, 1))
@@ -124,23 +140,23 @@ def _curves(
     for trace, (x, y, index) in zip(traces, points, strict=True):
         colour, shape = COLOURS[trace.colour], "^" if trace.other_leg else "o"
         look: dict[str, Any] = {"ms": 5 if trace.scattered else 3, "mew": 0.6, "alpha": 0.7}
-        used = trace.used(fits[0])[index] if fits else np.zeros(len(x), bool)
+        used = models[0].used(trace)[index] if models else np.zeros(len(x), bool)
         some = np.arange(len(x)) % (len(x) // _MOST_MARKS + 1) == 0
         for mask, face in ((used & some, colour), (~used & some, "none")):
             axes.plot(x[mask], factor * y[mask], shape, c=colour, mfc=face, **look)
         if trace.other_leg:
             continue
-        fine = np.linspace(trace.x[0], trace.x[-1], 300)
         axes.plot([], [], "o" if trace.scattered else "-", c=colour, label=trace.label)
-        if panel == "sqrt" and fits and len(lead := _down_to_threshold(trace, fits[0])):
-            current = _scaled(panel, subject.modelled(fits[0], trace, lead))
+        if panel == "sqrt" and models and len(lead := _down_to_threshold(trace, models[0].vt)):
+            current = _scaled(panel, models[0].current(trace, lead))
             axes.plot(lead, factor * current, c=colour, ls=":", lw=1.1)
-        for fit, dashes, mark in zip(fits, cycle(_DASHES), cycle(_MARKS), strict=False):
+        for model, dashes, mark in zip(models, cycle(_DASHES), cycle(_MARKS), strict=False):
             if trace.scattered:
-                at_points = factor * _scaled(panel, subject.modelled(fit, trace))
+                at_points = factor * _scaled(panel, model.current(trace, None))
                 axes.plot(x[some], at_points[some], mark, c=colour, ms=9, mew=0.9)
                 continue
-            current = _scaled(panel, subject.modelled(fit, trace, fine))
+            fine = np.linspace(trace.x[0], trace.x[-1], model.points)
+            current = _scaled(panel, model.current(trace, fine))
             gm = np.gradient(current, subject.data.device.sign * fine, edge_order=2)
             line = {"gm": (fine, gm), "gm-id": (current, gm / current)}.get(panel, (fine, current))
             axes.plot(line[0], factor * line[1], c=colour, ls=dashes, lw=1.1)
@@ -167,9 +183,8 @@ def _curves(
         axes.set_ylim(top=1.35 * factor * ys.max())
 
 
-def _down_to_threshold(trace: Trace, fit: Fit) -> Array:
+def _down_to_threshold(trace: Trace, vt: float | None) -> Array:
     """Gate voltages from Vt up to the first point, if the points do not reach it."""
-    vt = fit.params["vt0"].value if "vt0" in fit.params else None
     if vt is None or trace.bias[0] or trace.data.device.sign * (trace.x[0] - vt) <= 0:
         return np.empty(0)
     return np.linspace(vt, trace.x[0], 20)

@@ -11,10 +11,12 @@ from typing import Any
 
 import jinja2
 import numpy as np
+from matplotlib.figure import Figure
 
 from extractor.analysis.comparison import Compared, Sample, chuck_temperatures
 from extractor.analysis.derived import derived_values
 from extractor.analysis.lots import compare_origins
+from extractor.domain.card import ModelCard
 from extractor.domain.device import Array
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import DEVICE_VALUES, FAULTS, Fit
@@ -25,15 +27,18 @@ from extractor.domain.units import (
     format_temperature,
     same_temperature,
 )
-from extractor.output import tables
+from extractor.output import card_tables, tables
+from extractor.output.card_plots import size_figure
+from extractor.output.card_text import STALE
 from extractor.output.style import COLOURS, svg_bytes
 from extractor.output.tables import Cell, Table
-from extractor.output.traces import Subject, needs_root
+from extractor.output.traces import CardView, Subject, Trace, needs_root
 from extractor.output.trend_plots import parameter_figure
 from extractor.output.verdicts import (
     DISTRUST,
     OWN_VALUES,
     VERDICTS,
+    card_errors,
     errors,
     percent,
     source_name,
@@ -82,6 +87,8 @@ class _Devices:
                 used = np.concatenate([t.used(fit)[i] for t, i in pairs])
                 entry["used"] = base64.b64encode(np.packbits(used).tobytes()).decode()
             fits.append(entry)
+        if subject.card and pairs:
+            fits.append(self._card(subject, subject.card, pairs))
         best, d = subject.best_fit(), subject.data.device
         flags = [f"{flag}: {sentence}" for flag, sentence in subject.flags.items()]
         self.entries.append(
@@ -107,6 +114,28 @@ class _Devices:
                 "best": next((i for i, fit in enumerate(equations) if fit is best), 0),
             }
         )
+
+    def _card(
+        self, subject: Subject, card: CardView, pairs: Sequence[tuple[Trace, Array]]
+    ) -> dict[str, Any]:
+        found, notes = card.agreement, list(card.notes)
+        error = found.error_on if found else None
+        word = "not fitted to it" if found is None else "fitted"
+        entry: dict[str, Any] = {
+            "model": self._string(card.label),
+            "verdict": self._string(word if error is None else f"{percent(error)} in the on state"),
+            "failed": False,
+            "errors": card_errors(found) if found else "",
+            "params": [],
+        }
+        try:
+            biases = np.vstack([np.column_stack(t.biases())[i] for t, i in pairs])
+            entry["y"] = _packed(subject.data.device.sign * card.currents(biases))
+        except ExtractorError as problem:
+            notes.append(f"Its curves are not drawn: {problem}")
+        clean = np.concatenate([t.data.along(t.curve, t.data.clean)[i] > 0 for t, i in pairs])
+        entry["used"] = base64.b64encode(np.packbits(clean & bool(found)).tobytes()).decode()
+        return entry | {"notes": [self._string(note) for note in notes]}
 
     def _fit(self, fit: Fit) -> dict[str, Any]:
         reason = fit.reason if fit.reason not in fit.flags.values() else ""
@@ -184,11 +213,22 @@ def _trends(samples: Sequence[Sample]) -> list[tuple[str, str]]:
     pictures = []
     for caption, some, against in wanted:
         with suppress(ExtractorError):  # more lines than a picture can hold
-            image = svg_bytes(parameter_figure(some, against, include_faulty=False))
-            pictures.append(
-                (caption, f"data:image/svg+xml;base64,{base64.b64encode(image).decode()}")
-            )
+            figure = parameter_figure(some, against, include_faulty=False)
+            pictures.append((caption, _data_url(figure)))
     return pictures
+
+
+def _data_url(figure: Figure) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg_bytes(figure)).decode()}"
+
+
+def _card_section(card: ModelCard) -> tuple[Table, str]:
+    """Its stored errors and their picture, which need no simulator."""
+    title = f"{card.path} ({card.type.upper()}MOS), BSIM4 card {card.id}"
+    notes = [*[STALE] * card.stale, *card_tables.summary(card.devices), card_tables.KEY]
+    rows = [card_tables.error_cells(found) for found in card.devices]
+    figure = size_figure(card.devices, title)
+    return Table(title, card_tables.HEADINGS, rows, 1, notes), _data_url(figure) if figure else ""
 
 
 def _device_table(rows: list[tuple[Any, list[Cell]]], samples: Sequence[Sample]) -> Table:
@@ -235,6 +275,7 @@ def render_report(
     ends: Mapping[str, Sequence[Compared]],
     sets: Sequence[TechnologySet],
     own_values: bool,
+    cards: Sequence[ModelCard] = (),
 ) -> str:
     devices, rows, attention = _Devices(), [], []
     statuses: dict[str, Counter[str]] = {}
@@ -302,6 +343,7 @@ def render_report(
             for tag, found in compare_origins(samples)
         ],
         sets=[tables.set_table(s) for s in sets],
+        cards=[_card_section(card) for card in cards],
         trends=_trends(samples),
         devices=_device_table(rows, samples),
         data={

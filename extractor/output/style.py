@@ -66,13 +66,18 @@ def plain_log(axis: Any, low: float, high: float) -> None:
     axis.set_minor_formatter(mpl.ticker.NullFormatter())
 
 
-def save_figures(figures: Iterable[Figure], path: Path, names: Sequence[str]) -> list[Path]:
-    """`names` tell the files apart, if there are several and the format has no pages."""
+def picture_format(path: Path) -> str:
     kind = path.suffix.lower().lstrip(".")
     if kind not in ("png", "svg", "pdf"):
         raise UsageError(
             f"cannot tell the format of {path.name}; end its name in .png, .svg or .pdf"
         )
+    return kind
+
+
+def save_figures(figures: Iterable[Figure], path: Path, names: Sequence[str]) -> list[Path]:
+    """`names` tell the files apart, if there are several and the format has no pages."""
+    kind = picture_format(path)
     with styled():
         if kind == "pdf":
             with replacing(path) as out, PdfPages(out) as pages:

@@ -1,12 +1,13 @@
 """Choose the few curves of a device that are worth drawing, for plots and the report alike."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from extractor.curves.grouping import JITTER, Curve
+from extractor.domain.card import Agreement
 from extractor.domain.device import Array
 from extractor.domain.results import Fit
 from extractor.fitting.curves import Curves
@@ -148,6 +149,17 @@ def _return_of(trace: Trace, candidates: Sequence[Trace]) -> Trace | None:
 
 
 @dataclass(frozen=True)
+class CardView:
+    """A stored card, for one device."""
+
+    label: str
+    agreement: Agreement | None  # as stored, if the card was fitted to this device
+    notes: Sequence[str]
+    # In a meter's signs, at rows of Vgs, Vds and Vbs. It raises if they cannot be simulated.
+    currents: Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
 class Subject:
     """A device at one temperature, and its fits."""
 
@@ -155,6 +167,7 @@ class Subject:
     fits: Sequence[Fit]
     models: Mapping[str, Model]  # of the fits that can be drawn
     flags: Mapping[str, str]
+    card: CardView | None = None
 
     def drawable(self) -> list[Fit]:
         return [fit for fit in self.fits if fit.model in self.models]

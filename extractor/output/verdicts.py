@@ -1,5 +1,6 @@
 """A fit's status in people's words. `poor` is said of an equation, or of a faulty device."""
 
+from extractor.domain.card import Agreement
 from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.results import DISTRUST as DISTRUST
 
@@ -40,6 +41,17 @@ def errors(fit: Fit) -> str:
         f"RMS error {percent(fit.error_used)} on the {fit.points_used} points used, "
         f"{percent(fit.error_region)} on the {fit.points_region} in the model's region"
     )
+
+
+def card_errors(found: Agreement) -> str:
+    parts = (
+        (found.error_on, "{:.1%} in the on state"),
+        (found.error_weak, "{:.2f} decades in weak inversion"),
+        (found.error_vt, "{:+z.3f} V in Vt"),
+        (found.error_ion, "{:+z.1%} in Ion"),
+    )
+    known = ", ".join(form.format(x) for x, form in parts if x is not None)
+    return known and f"Errors: {known}"
 
 
 def state(fit: Fit) -> str:
