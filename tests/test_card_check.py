@@ -6,10 +6,11 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from spice_models import body, sweeps
 from stored_cards import add_card
-from support import write_csv
+from support import level1, sweep, write_csv
 
 import extractor
 from extractor import ExtractorError, Facts, Selection
@@ -51,6 +52,7 @@ def wrapped(header, *lines):
         (".option scale=1u\n.temp 125\n.option gmin=1e-6\n.tran 1n 1u\nr1 d 0 1\n" + TRUE, {}),
         (wrapped("d g s b w=1u l=1u mult=1", "m1 d g s b core w=w l=l"), {}),
         (wrapped("d g s b w=1u l=1u m=2", "m1 d g s b core w=w l=l m={m}"), {}),
+        (f".MACRO fet d g s b w=1u l=1u\nm1 d g s b core w=w l=l\n{TRUE}.EOM", {}),
         (wrapped("gate bulk drain source w=1u l=1u", "m1 drain gate source bulk core w=w l=l"), {}),
         (
             wrapped("1 2 3 4 wd=1u ld=1u", "r1 3 5 0.1", "m1 5 1 4 2 core w={wd} l={ld}"),
@@ -181,6 +183,26 @@ def test_each_flavor_gets_the_model_of_its_name(two):
 def test_what_is_not_known_is_not_guessed(two, text, options, message):
     with pytest.raises(ExtractorError, match=message):
         extractor.check_card(two, library=library(text), **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (".model a.1 nmos level=99 lmin=0 lmax=1 wmin=0 wmax=1", "are supported"),
+        (".model a nmos level=54 vth0={vt}", "Undefined parameter [vt]"),
+    ],
+)
+def test_a_model_that_ngspice_cannot_run_gives_the_cause(two, run, text, cause):
+    assert cause in run("card check", library(text), status=1).stdout
+
+
+def test_points_on_no_curve(sqlite):
+    vgs, vds = np.linspace(1, 3, 9), np.linspace(3, 0.4, 9)
+    path = write_csv(Path("d.csv"), sweep(level1, (vgs, vds, 0 * vgs), lam=0))
+    extractor.ingest(sqlite, [path], Facts(w="10u", l="1u"))
+    library(".model a nmos level=1 vto=0.75 kp=100u")
+    (found,) = extractor.check_card(sqlite, library="a.lib")
+    assert (found.vt_measured, found.vt_model) == pytest.approx((0.7, 0.75), abs=0.002)
 
 
 def test_a_shrink_applies_to_the_drawn_size(sqlite):

@@ -16,7 +16,6 @@ _KINDS = {"nmos": "n", "pmos": "p"}
 _MODEL = re.compile(r"\.model (\S+) +([a-z]\w*) *(.*)")
 _BIN = re.compile(r"\.\d+$")
 _CONDITIONS = (".if", ".elseif", ".else", ".endif")
-_OPTIONS = (".opt", ".option", ".options")
 _IGNORED_SCALES = ("scalm", "geoshrink")  # HSPICE applies these, and ngspice silently does not
 _SYNONYMS = {"vtho": "vth0", "tref": "tnom"}
 
@@ -95,19 +94,19 @@ class Library:
     def _add(self, block: Block, s: Statement) -> Block:
         """File a statement under its block, and return the block of the next."""
         keyword = s.keyword
-        if keyword in _OPTIONS:
+        if keyword == ".option":
             for name, text in assignments(s.text)[1].items():
                 # A flag with no value may follow.
                 own = text if text[:1] in "{'\"" else text.split()[0]
                 self._options.setdefault(name, []).append((own, s))
             return block
-        if keyword in (".subckt", ".macro"):
+        if keyword == ".subckt":
             words, params = assignments(s.text)
             if len(words) < 2:
                 raise s.error("the subcircuit has no name; write .subckt NAME PINS")
             pins = " ".join(words[2:]).replace("(", " ").replace(")", " ").split()
             block = Block(words[1], pins, block, params=params)
-        elif keyword in (".param", ".params", ".parameter", ".parameters"):
+        elif keyword == ".param":
             block.params |= assignments(s.text)[1]
         elif function := re.match(r"\.func (\w+) *(\([^)]*\))[ =]*(.*)", s.text):
             block.params[function[1] + function[2]] = function[3]
@@ -117,13 +116,13 @@ class Library:
             self.globals.update(s.text.split()[1:])
         elif not keyword.startswith("."):
             block.elements.append(s)
-        elif keyword not in (*_CONDITIONS, ".ends", ".eom"):
+        elif keyword not in (*_CONDITIONS, ".ends"):
             return block  # an analysis, a temperature or an output, which is not the model's
         inner = block
         while inner.outer:
             inner.statements.append(s)
             inner = inner.outer
-        if keyword not in (".ends", ".eom") or not block.outer:
+        if keyword != ".ends" or not block.outer:
             return block
         first = block.outer.subcircuits.setdefault(block.name, block)
         if [s.text for s in first.statements] != [s.text for s in block.statements]:
@@ -151,7 +150,7 @@ def _chosen_branches(statements: Sequence[Statement]) -> Iterator[Statement]:
     for s in statements:
         keyword = s.keyword
         if depth or keyword not in _CONDITIONS:
-            depth += (keyword in (".subckt", ".macro")) - (depth and keyword in (".ends", ".eom"))
+            depth += (keyword == ".subckt") - (depth and keyword == ".ends")
             if all(branch == "taken" for branch in branches):
                 if keyword == ".param" and not depth:
                     params |= assignments(s.text)[1]

@@ -17,7 +17,11 @@ PATIENCE = 60.0  # s: a foundry's whole library loads in half of this
 # The default gmin alone would carry a picoamp, which is more than many devices leak.
 GMIN = 1e-18
 TOLERANCES = f".options gmin={GMIN} reltol=1e-6 abstol=1e-18"
-_COMPLAINT = re.compile(r"error|fatal|could not|can't|unknown|too small|abort", re.I)
+_COMPLAINT = re.compile(
+    r"error|fatal|could not|can't|unknown|undefined|too (small|few|many)|abort|only mos", re.I
+)
+# These give no cause, or a line of a netlist that the user never sees.
+_EMPTY_COMPLAINT = re.compile(r"error on line|fatal error in ngspice|simulation interrupted", re.I)
 _NO_CONVERGENCE = re.compile(r"stepping failed|too small|iteration limit|singular matrix", re.I)
 
 
@@ -73,7 +77,8 @@ def solve(
 def complaint(log: str) -> str:
     """The first lines of a log that say what went wrong."""
     lines = dict.fromkeys(" ".join(s.split()) for s in log.splitlines() if _COMPLAINT.search(s))
-    return "; ".join(list(lines)[:2])[:300] or "ngspice gave no result, and no reason"
+    causes = [line for line in lines if not _EMPTY_COMPLAINT.search(line)] or list(lines)
+    return "; ".join(causes[:2])[:300] or "ngspice gave no result, and no reason"
 
 
 def _execute(arguments: Sequence[str], folder: Path | None, patience: float) -> str:

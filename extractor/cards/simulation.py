@@ -124,7 +124,7 @@ def _outside_bins(model: SpiceModel, reason: str) -> ngspice.SimulationError | N
     missing = re.search(r"can't find model '(?:\S+:)?(\S+)'", reason)
     name = re.escape(missing[1] if missing else model.name)
     binned = any(re.match(rf"\.model {name}\.\d+ ", line) for line in model.lines)
-    if binned and (missing or "valid modelname" in reason):
+    if binned and (missing or reason.startswith("could not find a valid modelname")):
         return ngspice.SimulationError("none of the model's bins covers this W and L")
     return None
 

@@ -15,6 +15,10 @@ _WORDS = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
 _ASSIGNMENT = re.compile(
     r"""'[^']*'|"[^"]*"|\{[^{}]*\}|(?<![\w.])([a-z_]\w*)(?:\(([\w\s,]*)\))?\s*=(?!=)"""
 )
+_KEYWORDS = {
+    ".macro": ".subckt", ".eom": ".ends", ".opt": ".option", ".options": ".option",
+    ".params": ".param", ".parameter": ".param", ".parameters": ".param",
+}  # fmt: skip
 _RANDOM = re.compile(r"\b(a?gauss|a?unif|limit)\s*\(")
 
 
@@ -58,7 +62,7 @@ def read_statements(path: Path, section: str | None) -> list[Statement]:
         if len(sections) > 1:
             raise ExtractorError(f"{path} has sections; choose a --section from {some(sections)}")
         found = list(reader.expand(path, sections[0], ()))
-    return [s._replace(text=_nominal(s.text.lower())) for s in found]
+    return [s._replace(text=_nominal(_respelt(s))) for s in found]
 
 
 class _Reader:
@@ -148,6 +152,10 @@ def _statements_of(path: Path) -> list[Statement]:
             pieces.append((number, [line.rstrip("\\")]))
     joined = ((number, " ".join(parts).strip()) for number, parts in pieces)
     return [Statement(text, path, number) for number, text in joined if text]
+
+
+def _respelt(s: Statement) -> str:
+    return _KEYWORDS.get(s.keyword, s.keyword) + s.text[len(s.keyword) :].lower()
 
 
 def _nominal(text: str) -> str:
