@@ -83,7 +83,7 @@ def test_a_malformed_row_is_named(sqlite, good, change, message):
 
 def mutate(rng, rows):
     """Replace, drop or repeat one thing, at any depth."""
-    holder = rows[rng.choice(sorted(rows))]
+    holder = rows[rng.choice(sorted(table for table in rows if rows[table]))]
     key = rng.randrange(len(holder))
     while isinstance(holder[key], dict | list) and holder[key] and rng.random() < 0.9:
         holder = holder[key]

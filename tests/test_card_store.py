@@ -7,8 +7,9 @@ from stored_cards import add_card, draft, measure, save, targets, two_devices
 
 import extractor
 from extractor import ExtractorError, Selection, model_cards
-from extractor.store.cards import card_targets, latest_inputs
+from extractor.store.cards import latest_inputs
 from extractor.store.connection import reading
+from extractor.store.devices import card_targets
 
 
 def test_a_card_comes_back_whole_and_the_newest_is_the_latest(store):

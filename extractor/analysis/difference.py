@@ -9,6 +9,7 @@ from extractor.domain.device import Device
 from extractor.domain.results import Fit
 from extractor.domain.technology import TechnologySet
 
+CARD_MODELS = {"n": "NMOS card", "p": "PMOS card"}
 _ROUNDING = 1e-9  # of a value: no tolerance is finer
 _FACT_UNITS = {"tox": "m", "w": "m", "l": "m", "m": "", "vdd": "V"}
 Cause = Literal["altered", "code", "version"]
@@ -19,6 +20,8 @@ class Difference:
     """One change. For a technology set `device` is None and `model` is empty.
 
     A "fact" is a device's type, size, oxide, supply or tag, and has no `model` either.
+    For a card `model` is "NMOS card" or "PMOS card". Its parameters have no `device`, and their
+    `temp` is the card's nominal one.
     """
 
     tech: str
@@ -38,6 +41,10 @@ class Difference:
     significant: bool = True  # beyond the tolerances
     old_device: str | None = None  # the device of another lot that `device` replaces
     cause: Cause | None = None  # from `verify` alone
+
+    @property
+    def of_card(self) -> bool:
+        return self.model in CARD_MODELS.values()
 
 
 class _Value(NamedTuple):
@@ -120,6 +127,14 @@ def _facts(base: Difference, old: Device, new: Device) -> Iterator[Difference]:
         if was != now:
             note = f"{was or 'absent'} to {now or 'absent'}"
             yield replace(base, name=f"tag {name}", note=note, significant=False)
+
+
+def number_change(
+    base: Difference, old: float | None, new: float | None, tolerance: float
+) -> Difference | None:
+    """For a number with no unit, status or standard error. None stands for an absent one."""
+    a, b = (None if x is None else _Value(x, None, "", "") for x in (old, new))
+    return _change(base, a, b, tolerance, 0.0) if a or b else None
 
 
 def _change(

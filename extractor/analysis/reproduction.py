@@ -1,4 +1,4 @@
-"""Hold a stored fit or technology set against the same one, worked out again.
+"""Hold a stored fit, technology set or card against the same one, worked out again.
 
 Every tolerance comes from a constant, the model or the new result, and none from the stored one.
 """
@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from extractor.analysis.card_difference import ERRORS
 from extractor.analysis.difference import Difference
+from extractor.domain.card import Agreement
 from extractor.domain.results import Estimate, Fit, Outcome
 from extractor.domain.technology import TechnologySet
 from extractor.fitting.model import Model, Parameter
@@ -18,6 +20,7 @@ _OF_STDERR = 0.05
 # Errors, and values that the data do not pin down, feel where the optimiser stopped.
 _LOOSE = 1e-3
 _NOTHING = 1e-9  # of a parameter's usual size, or of the current
+_SIMULATED = 1e-4  # as a fraction, in decades or in volts: ngspice solves a card at least this well
 
 
 def about(item: Fit | TechnologySet) -> Difference:
@@ -87,6 +90,20 @@ def fit_differences(old: Fit, new: Outcome, model: Model) -> Iterator[Difference
         spans = (x.ranges.get(name, (None, None)) for x in (old, new))
         for end, a, b in zip(("lowest", "highest"), *spans, strict=True):
             yield from _number(replace(base, unit="V"), f"{end} {name}", a, b, _NOTHING)
+
+
+def agreement_differences(base: Difference, old: Agreement, new: Agreement) -> Iterator[Difference]:
+    if bool(old.rejected) != bool(new.rejected):
+        yield replace(base, note=f"now rejected: {new.rejected}" if new.rejected else "now runs")
+        return
+    for names, unit, fraction, least in (
+        (ERRORS, "", _LOOSE, _SIMULATED),
+        (("vt_measured", "vt_model"), "V", 0.0, _SIMULATED),
+        (("ion_measured", "ion_model"), "A", _LOOSE, 0.0),
+    ):
+        for name in names:
+            a, b = getattr(old, name), getattr(new, name)
+            yield from _number(replace(base, unit=unit), name, a, b, _part(b, fraction) + least)
 
 
 def set_differences(old: TechnologySet, new: TechnologySet) -> Iterator[Difference]:

@@ -48,6 +48,7 @@ class Removal:
     sets: int
     devices: tuple[str, ...]  # as tech/flavor/name
     _ids: frozenset[int] = field(default=frozenset(), compare=False, repr=False)  # of measurements
+    cards: int = 0
 
 
 def devices(store: Store, selection: Selection = EVERYTHING) -> list[DeviceSummary]:
@@ -124,7 +125,7 @@ def remove(
     dry_run: bool = False,
     confirmed: Removal | None = None,
 ) -> Removal:
-    """Delete the selected devices' files, or only `files` (globs, or paths), with their fits.
+    """Delete the selected devices' files, or only `files` (globs, or paths), with their results.
 
     `confirmed` is the result of a dry run. If the removal would now differ, it is refused.
     """
@@ -138,14 +139,15 @@ def remove(
         doomed = removal.select_measurements(db, selection, wanted)
         if not doomed:
             raise ExtractorError(NOTHING_SELECTED)
-        fits, sets = removal.dependents(db, doomed)
+        results = removal.dependents(db, doomed)
+        fits, sets, cards = map(len, results)
         paths = tuple(sorted(set(doomed.values()), key=natural))
-        result = Removal(len(doomed), len(fits), len(sets), paths, frozenset(doomed))
+        result = Removal(len(doomed), fits, sets, paths, frozenset(doomed), cards)
         if confirmed and (confirmed, confirmed._ids) != (result, result._ids):
             raise ExtractorError(
                 "nothing was removed, because another command has changed the selected devices "
                 "since you were asked; run this one again"
             )
         if not dry_run:
-            removal.remove_measurements(db, doomed, fits, sets)
+            removal.remove_measurements(db, doomed, results)
     return result

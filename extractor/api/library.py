@@ -4,9 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from extractor.analysis.card_difference import card_differences
 from extractor.analysis.difference import Difference
 from extractor.analysis.lot_difference import differences_across_lots
 from extractor.analysis.technology import METHOD_VERSION
+from extractor.api.card_releases import choose_cards
 from extractor.api.fitting import fits, why_no_fit
 from extractor.api.loading import in_release
 from extractor.api.technologies import draft_sets
@@ -46,8 +48,9 @@ def create_release(
     include_poor: bool = False,
     include_faulty: bool = False,
 ) -> Release:
-    """Freeze the selected fits, and the technology sets of the selected devices.
+    """Freeze the selected fits, and the technology sets and cards of the selected devices.
 
+    A flavor's latest card goes in if all that it was fitted to is selected, and no model is.
     Every fit of a sound device goes in if it has values, so `include_poor` changes nothing.
     """
     selection.refuse_release("a new release")
@@ -61,21 +64,29 @@ def create_release(
         stored.refuse_taken(db, name, version)
         found = fits(store, selection)
         chosen = [fit for fit in found if not recipe.objection(fit)]
-        if not chosen:
-            raise ExtractorError(
+        cards, other_cards = choose_cards(store, selection)
+        if not chosen and not cards:
+            why = (
                 "no fit to release: the selected devices are faulty; `extractor check` says why, "
                 "and --include-faulty takes them"
                 if any(fit.usable for fit in found)
                 else why_no_fit(store, selection)
             )
+            raise ExtractorError("; it would leave out ".join([why, *other_cards[:1]]))
         if stale := [fit for fit in chosen if fit.stale]:
             raise ExtractorError(
                 f"the files or the supply of {stale[0].device.path} have changed since its fit; "
                 "run `extractor fit` first"
             )
+        if outdated := [card for card in cards if card.stale]:
+            raise ExtractorError(
+                f"the files, sizes or oxide of {outdated[0].path} have changed since its card was "
+                "fitted; run `extractor card fit` first, or release fits alone with --model"
+            )
         drafts = [d for d in draft_sets(store, selection, include_faulty) if d.fit_ids]
         set_ids = [save_set(db, draft, METHOD_VERSION) for draft in drafts]
-        stored.save_release(db, name, version, _storable(note), recipe, chosen, set_ids)
+        card_ids = [card.id for card in cards]
+        stored.save_release(db, name, version, _storable(note), recipe, chosen, set_ids, card_ids)
         return stored.load_release(db, f"{name}@{version}")
 
 
@@ -111,7 +122,7 @@ def releases(store: Store) -> list[ReleaseSummary]:
 
 
 def get_release(store: Store, release: str, selection: Selection = EVERYTHING) -> Release:
-    """The selected fits and sets of `NAME@VERSION`, or of the newest `NAME` not withdrawn."""
+    """The selected contents of `NAME@VERSION`, or of the newest `NAME` that is not withdrawn."""
     label = in_release(store, selection, release).release
     with reading(store) as db:
         return stored.load_release(db, str(label), selection)
@@ -134,12 +145,13 @@ def diff(
     A move is `significant` if it is more than `tolerance` of the old value and more than `sigmas`
     combined standard errors. A device is held against the one of another lot that it replaces.
     A changed type, size or oxide is always significant, and a changed supply or tag never is.
+    A card's parameters and errors have no standard errors, so only `tolerance` excuses their moves.
     """
     before = get_release(store, old)
     after = get_release(store, new) if new else _as_if_released(store, before)
     return differences_across_lots(
         (before.fits, before.sets), (after.fits, after.sets), tolerance, sigmas
-    )
+    ) + card_differences(before.cards, after.cards, tolerance)
 
 
 def _as_if_released(store: Store, before: Release) -> Release:
@@ -153,7 +165,8 @@ def _as_if_released(store: Store, before: Release) -> Release:
         if not recipe.objection(f) or (f.device.path, f.temp, f.model) in released
     ]
     sets = [d for d in draft_sets(store, recipe.selection, recipe.include_faulty) if d.fit_ids]
-    return replace(before, fits=tuple(latest), sets=tuple(sets))
+    cards = choose_cards(store, recipe.selection).taken
+    return replace(before, fits=tuple(latest), sets=tuple(sets), cards=tuple(cards))
 
 
 def trace(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from extractor.domain.results import DEVICE_VALUES, FAULTS, Fit
 from extractor.domain.selection import Selection
 from extractor.domain.technology import Recipe
+from extractor.store.cards import select_cards
 from extractor.store.connection import Store, reading
 from extractor.store.devices import select_targets
 from extractor.store.fits import select_fits
@@ -42,7 +43,8 @@ def _omissions(store: Store, selection: Selection) -> Iterator[_Omission]:
         covered = {(t.device.path, t.temp) for t in select_targets(db, recipe.selection)}
         # By name alone: a device whose size or tags have since changed is not left out.
         named = replace(selection, type=None, w=None, l=None, tags={}, model=())
-        released = select_fits(db, named)
+        released, cards = select_fits(db, named), select_cards(db, named)
+    in_cards = {(d.device.path, d.temp) for card in cards for d in card.devices}
     held: dict[tuple[str, float], set[str]] = defaultdict(set)
     for fit in released:
         held[fit.device.path, fit.temp].add(fit.model)
@@ -51,7 +53,7 @@ def _omissions(store: Store, selection: Selection) -> Iterator[_Omission]:
         if key not in covered and not held[key]:
             yield _Omission("unselected", key[0])
         elif not latest[key] and not held[key]:
-            yield _Omission("unfitted", key[0])
+            yield _Omission("unfitted", key[0], "per-device" * (key in in_cards))
         else:
             for model in today.models or latest[key]:
                 if model not in held[key]:

@@ -6,6 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from extractor.api.library import trace
+from extractor.api.loading import in_release
 from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError
 from extractor.domain.selection import EVERYTHING, Selection
@@ -22,18 +23,15 @@ def restore_files(
 
     If other contents have that name, in any case, the file's hash is added to it.
     """
-    wanted: list[tuple[Device, Origin]]
-    if release or selection.release:
-        wanted = [
-            (t.fit.device, origin)
-            for t in trace(store, selection, release=release)
-            for origin in t.files
-        ]
-    else:
+    selection = in_release(store, selection, release)
+    wanted: list[tuple[Device, Origin]] = []
+    if selection.release:
+        wanted = [(t.fit.device, origin) for t in trace(store, selection) for origin in t.files]
+    if not (selection.release and selection.models):  # a card's devices may have no fit to trace
         with reading(store) as db:
             targets = select_targets(db, selection)
             known = origins(db, (i for target in targets for i in target.measurement_ids))
-        wanted = [(target.device, known[i]) for target in targets for i in target.measurement_ids]
+        wanted += [(target.device, known[i]) for target in targets for i in target.measurement_ids]
     written = []
     folders: dict[tuple[str, str], dict[str, Path]] = {}
     for tech, flavor, name, sha256 in dict.fromkeys(

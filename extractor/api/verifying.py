@@ -8,6 +8,7 @@ from extractor.analysis.batch import Job, Task
 from extractor.analysis.difference import Cause, Difference
 from extractor.analysis.reproduction import about, fit_differences, set_differences
 from extractor.analysis.technology import METHOD_VERSION
+from extractor.api.card_verifying import verify_card
 from extractor.api.fitting import run_fits
 from extractor.api.library import get_release, releases, trace
 from extractor.api.loading import fit_sweeps
@@ -40,6 +41,9 @@ def verify(
     and "version" if another version made the fit, which therefore cannot be checked. It is "code"
     if the release is intact, and the installed code gives other numbers under the same version.
     A stored value of the wrong type can stop the check, with an `ExtractorError` that names it.
+
+    A card is not fitted again, but simulated, to confirm its errors. Without ngspice only its hash
+    is checked, and a difference that is not `significant` says so.
     """
     try:
         found = _verify(store, release, jobs, progress)
@@ -88,6 +92,8 @@ def _verify(store: Store, release: str, jobs: int, progress: Progress | None) ->
     (held,) = (r for r in releases(store) if (r.name, r.version) == (frozen.name, frozen.version))
     if (held.fits, held.sets) != (len(frozen.fits), len(frozen.sets)):
         found.append(_altered(_WHOLE_RELEASE, "some of its fits or sets cannot be found"))
+    if held.cards != len(frozen.cards):
+        found.append(_altered(_WHOLE_RELEASE, "some of its cards cannot be found"))
     sound = [fit for fit in stored.values() if fit.id not in faults]
     again = _fit_again(store, sound, registry.models, jobs, progress)
     unexplained: Cause = "code" if intact else "altered"
@@ -114,6 +120,8 @@ def _verify(store: Store, release: str, jobs: int, progress: Progress | None) ->
             found.append(_altered(about(old), "its facts or fits are not those it was made from"))
         elif faults.keys().isdisjoint(old.fit_ids):
             found += _set_again(store, old, basis, method[old.id], unexplained)
+    for card in frozen.cards:
+        found += verify_card(store, card, jobs, progress)
     return found + list(_of_seal(intact, found))
 
 

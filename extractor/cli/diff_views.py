@@ -22,6 +22,10 @@ _VERBS = {
 def _noun(d: Difference) -> str:
     if d.change == "fact":
         return "tag" if d.name.startswith("tag ") else f"{d.name} value"
+    if d.of_card and d.name:
+        return "card error" if d.device or d.name.startswith("median ") else "card parameter"
+    if d.of_card:
+        return "card device" if d.device else "card"
     if d.name:
         return "value"
     return "device" if d.change == "replaced" else "fit" if d.device else "technology set"
@@ -47,7 +51,7 @@ def summary_table(title: str, found: Sequence[Difference]) -> Table:
     """The devices' own values that moved, or if none did, the models' largest moves."""
     groups: dict[tuple[str, str], list[tuple[float, str]]] = defaultdict(list)
     for d in found:
-        if d.significant and d.model and d.relative is not None:
+        if d.significant and d.model and not d.of_card and d.relative is not None:
             groups[d.model, d.name].append((d.relative, f"{d.tech}/{d.flavor}/{d.device}"))
     largest = {key: max(moves, key=lambda move: abs(move[0])) for key, moves in groups.items()}
     own = [key for key in groups if key[0] == DEVICE_VALUES]

@@ -19,13 +19,14 @@ from extractor.cli.options import (
     open_store,
     selects,
 )
+from extractor.cli.release_cards import emit_cards
 from extractor.cli.terminal import counted, emit, say
 from extractor.cli.verify import verify
 from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
 
 if TYPE_CHECKING:
-    from extractor import Difference, Selection
+    from extractor import Difference, Release, Selection
 
 _DIFFERENT = 1
 _release = click.argument("label", metavar="NAME[@VERSION]")
@@ -39,6 +40,11 @@ def library() -> None:
     """
 
 
+def _members(found: "Release") -> str:
+    cards = f", {counted(len(found.cards), 'card')}" * bool(found.cards)
+    return f"{counted(len(found.fits), 'fit')}, {counted(len(found.sets), 'technology set')}{cards}"
+
+
 @library.command()
 @click.argument("label", metavar="NAME@VERSION")
 @selects
@@ -46,7 +52,8 @@ def library() -> None:
 @click.option("--include-poor", is_flag=True, help="No effect: poor fits always go in.")
 @faulty_option
 def release(label: str, selection: "Selection", **more: Any) -> None:
-    """Freeze the selected fits and their technology sets."""
+    """Freeze the selected fits, their technology sets and their flavors' cards."""
+    from extractor.api.card_releases import choose_cards
     from extractor.api.omissions import left_out
     from extractor.output.verdicts import verdict
 
@@ -55,14 +62,12 @@ def release(label: str, selection: "Selection", **more: Any) -> None:
         raise UsageError(f"give the release a version, like {name}@1.0")
     store = open_store()
     made = extractor.create_release(store, name, version, selection, **more)
-    say(
-        f"Released {made.label}: {counted(len(made.fits), 'fit')}, "
-        f"{counted(len(made.sets), 'technology set')}."
-    )
+    say(f"Released {made.label}: {_members(made)}.")
     misses = sum(verdict(fit) == "misses" for fit in made.fits)
     if misses:
         say(f"Note: {counted(misses, 'poor fit')} went in; each card gives its error.")
-    for phrase in left_out(store, replace(selection, release=made.label)):
+    omitted = left_out(store, replace(selection, release=made.label))
+    for phrase in omitted + choose_cards(store, selection).left_out:
         say(f"Left out {phrase}.")
 
 
@@ -89,12 +94,14 @@ def list_releases(form: str) -> None:
     from extractor.output.tables import Cell, Table
 
     found = extractor.releases(open_store())
+    kinds = ["fits", "sets"] + ["cards"] * any(r.cards for r in found)
     rows = []
     for r in found:
         end = r.withdrawn and f"Withdrawn on {r.withdrawn:%Y-%m-%d}: {r.withdrawal_reason}"
         note = Cell(end, under=r.note) if end else r.note
-        rows.append(cells(f"{r.name}@{r.version}", f"{r.created:%Y-%m-%d}", r.fits, r.sets, note))
-    table = Table("", cells("release", "date", "fits", "sets", "note"), rows, prose=1)
+        counts = (getattr(r, kind) for kind in kinds)
+        rows.append(cells(f"{r.name}@{r.version}", f"{r.created:%Y-%m-%d}", *counts, note))
+    table = Table("", cells("release", "date", *kinds, "note"), rows, prose=1)
     empty = "No release yet. `extractor library release NAME@VERSION` makes one."
     emit(form, [vars(r) for r in found], lambda: [table], empty, first=("name", "version"))
 
@@ -103,14 +110,21 @@ def list_releases(form: str) -> None:
 @_release
 @selects
 @click.option("--sets", is_flag=True, help="Its technology sets, not its fits.")
+@click.option("--cards", is_flag=True, help="Its BSIM4 cards, not its fits.")
 @detail_option
 @formats
-def show(label: str, selection: "Selection", sets: bool, detail: bool, form: str) -> None:
+def show(
+    label: str, selection: "Selection", sets: bool, cards: bool, detail: bool, form: str
+) -> None:
     """Show what a release holds."""
+    if sets and cards:
+        raise UsageError("give --sets or --cards, not both")
     store = open_store()
     found = extractor.get_release(store, label, selection)
-    say(f"{found.label}, {found.created:%Y-%m-%d}: {counted(len(found.fits), 'fit')}, "
-        f"{counted(len(found.sets), 'technology set')}. {found.note}")  # fmt: skip
+    say(f"{found.label}, {found.created:%Y-%m-%d}: {_members(found)}. {found.note}")
+    if cards or (found.cards and not (found.fits or sets) and form == "table"):
+        emit_cards(found.cards, form)
+        return
     empty = no_fit(store, replace(selection, release=found.label), found.fits)
     if sets:
         other = f"`extractor technology --release {found.label}` works one out from its fits."
@@ -251,6 +265,7 @@ def _moved(rows: Counter[str]) -> str:
         "file": "file",
         "fit": "fit",
         "technology_set": "technology set",
+        **({"card": "card"} if rows["card"] else {}),
         "release": "release",
     }
     return ", ".join(counted(rows[table], noun) for table, noun in nouns.items())

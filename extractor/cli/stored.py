@@ -179,6 +179,10 @@ def annotate(selection: "Selection", tags: Sequence[str], **facts: str | None) -
         say(f"Note: {note}")
     if facts["vdd"] and any(fit.stale for fit in extractor.fits(store, selection)):
         say("Note: the flavor's fits are stale until `extractor fit` redoes them at this supply.")
+    if (facts["tox"] or facts["cox"]) and any(
+        card.stale for card in extractor.model_cards(store, selection)
+    ):
+        say("Note: the flavor's card is stale until `extractor card fit` redoes it for this oxide.")
 
 
 @click.command()
@@ -186,7 +190,7 @@ def annotate(selection: "Selection", tags: Sequence[str], **facts: str | None) -
 @click.argument("files", nargs=-1, metavar="[FILE]...")
 @click.option("--yes", "-y", is_flag=True, help="Do not ask.")
 def remove(selection: "Selection", files: Sequence[str], yes: bool) -> None:
-    """Delete devices or files for good, with their fits.
+    """Delete devices or files for good, with their fits and the cards fitted to them.
 
     FILE is a stored file's name, a glob, or the path of the file that was ingested.
     To correct a file and keep its history, ingest it again with --replace.
@@ -198,12 +202,16 @@ def remove(selection: "Selection", files: Sequence[str], yes: bool) -> None:
         f"and {counted(doomed.sets, 'technology set')} of {', '.join(doomed.devices[:3])}"
         + (f" and {len(doomed.devices) - 3} more devices" if doomed.devices[3:] else "")
     )
+    if doomed.cards:
+        what += f", and {counted(doomed.cards, 'card')} fitted to them"
     if not yes:
         click.confirm(
             f"Delete {printable(what)}? (--yes skips this question)", abort=True, err=True
         )
     extractor.remove(store, selection, files=files, confirmed=doomed)
     say(f"Removed {what}.")
+    if doomed.cards:
+        say("Note: `extractor card fit` fits a card to any devices that remain.")
 
 
 @click.command("restore-files")

@@ -26,7 +26,7 @@ _CANNOT_TELL = (
     "from when the release was made, `library import` it here: it is refused if the two differ."
 )
 _FIT_AGAIN = (
-    "For numbers that can be checked, install any missing model, run `extractor fit`, and make a "
+    "For numbers that can be checked, install any missing model, run `extractor {}`, and make a "
     "new release."
 )
 _MOST_NAMED = 3  # differences in the verdict
@@ -51,33 +51,36 @@ def _largest(found: Sequence["Difference"]) -> str:
 
 
 def _explain_unchecked(found: Sequence["Difference"]) -> None:
-    if unchecked := [d for d in found if d.tech and d.cause == "version"]:
+    if unchecked := [d for d in found if d.tech and d.significant and d.cause == "version"]:
         if largest := _largest(unchecked):
             say(largest)
         sealed = all(d.tech and d.cause != "altered" for d in found)
         say("The stored numbers match the release's hash." if sealed else _CANNOT_TELL)
-        say(_FIT_AGAIN)
+        commands = dict.fromkeys("card fit" if d.of_card else "fit" for d in unchecked)
+        say(_FIT_AGAIN.format("` and `extractor ".join(commands)))
 
 
 def _tables(found: Sequence["Difference"]) -> Iterator["Table"]:
-    from extractor.cli.views import cells
-    from extractor.domain.units import format_quantity, format_temperature
+    from extractor.cli.views import cells, difference_title, subject
+    from extractor.domain.units import format_quantity
     from extractor.output.tables import Table
 
     groups = defaultdict(list)
     for d in found:
-        title = f"{d.tech}/{d.flavor}, {format_temperature(d.temp)}" + f": {d.model}" * bool(
-            d.model
-        )
         name = d.name + (f" at {format_quantity(d.l, 'm')}" if d.l else "")
         values = ("" if v is None else format_quantity(v, d.unit) for v in (d.old, d.new))
         move = f"{100 * d.relative:+.3g}%" if d.relative else d.change
         finding = "altered: " * (d.cause == "altered") + (d.note or move)
         if d.note and d.relative:
             finding = f"{move}, {finding}"
-        groups[title].append(cells(d.device or "(technology set)", name, *values, finding))
+        groups[difference_title(d)].append(cells(subject(d), name, *values, finding))
     for title, rows in groups.items():
         yield Table(title, cells("device", "what", "stored", "now", "finding"), rows, 2, prose=1)
+
+
+def _result(d: "Difference") -> tuple[object, ...]:
+    """A card is one result, on however many devices."""
+    return (d.tech, d.flavor, d.model, *(() if d.of_card else (d.device, d.temp)))
 
 
 @click.command()
@@ -87,14 +90,16 @@ def _tables(found: Sequence["Difference"]) -> Iterator["Table"]:
 def verify(label: str, jobs: int | None, form: str) -> None:
     """Check a release against its hash, and fit it again from its stored data.
 
-    Exits 1 if anything was altered, or could not be reproduced.
+    Cards are simulated again, not fitted. Exits 1 if anything was altered, or could not be
+    reproduced.
     """
     with progress("Fitting again") as update:
         found = extractor.verify(open_store(), label, jobs=worker_count(jobs), progress=update)
-    members = [d for d in found if d.tech]
+    members = [d for d in found if d.tech and d.significant]
+    unsimulated = [d for d in found if d.of_card and not d.significant]
     emit(form, [vars(d) for d in found], lambda: _tables(members))
     for cause, verdict in _VERDICTS.items():
-        which = {(d.tech, d.flavor, d.device, d.temp, d.model) for d in members if d.cause == cause}
+        which = {_result(d) for d in members if d.cause == cause}
         if which:
             verb = "is" if len(which) == 1 else "are"
             say(verdict.format(f"{counted(len(which), 'result')} {verb}"))
@@ -102,9 +107,15 @@ def verify(label: str, jobs: int | None, form: str) -> None:
     for d in found:
         if not d.tech and d.significant:
             say(_VERDICTS["altered"].format(f"{d.note}, so {label} is"))
+    if unsimulated:
+        say(
+            f"Not simulated: {counted(len(unsimulated), 'card')}, of which only the hash was "
+            f"checked, because {unsimulated[0].note}."
+        )
     if not any(d.significant for d in found):
-        say("Every fitted number was reproduced." if found else "Every number was reproduced.")
+        which_numbers = "other " if unsimulated else "fitted " if found else ""
+        say(f"Every {which_numbers}number was reproduced.")
     for d in found:
-        if not d.significant:
+        if not d.tech and not d.significant:
             say(f"Note on {label}: {d.note}.")
     click.get_current_context().exit(int(any(d.significant for d in found)))

@@ -107,6 +107,15 @@ def op_tables(points: Sequence["OperatingPoint"]) -> Iterator[Table]:
         yield Table(title, cells("", *(p.model for p in group)), rows)
 
 
+def subject(d: "Difference") -> str:
+    return d.device or ("(card)" if d.of_card else "(technology set)")
+
+
+def difference_title(d: "Difference") -> str:
+    temp = "" if d.of_card and not d.device else f", {format_temperature(d.temp)}"
+    return f"{d.tech}/{d.flavor}{temp}" + f": {d.model}" * bool(d.model)
+
+
 def difference_tables(found: Sequence["Difference"]) -> Iterator[Table]:
     groups: dict[str, list[list[Cell]]] = defaultdict(list)
     for d in found:
@@ -118,14 +127,10 @@ def difference_tables(found: Sequence["Difference"]) -> Iterator[Table]:
         name = d.name + (f" at {format_quantity(d.l, 'm')}" if d.l else "")
         in_words = not d.name or (d.change == "fact" and d.note)
         values = [Cell("") if in_words else quantity(v, d.unit) for v in (d.old, d.new)]
-        what = Cell(d.device or "(technology set)")
+        what = Cell(subject(d))
         if d.old_device and d.change != "replaced":
             what = Cell(f"{d.old_device} → {d.device}")
-        title = f"{d.tech}/{d.flavor}, {format_temperature(d.temp)}" + (
-            f": {d.model}" if d.model else ""
-        )
-        if d.change == "fact":
-            title = f"{d.tech}/{d.flavor}: facts"
+        title = f"{d.tech}/{d.flavor}: facts" if d.change == "fact" else difference_title(d)
         groups[title].append(cells(what, name, *values, move))
     for title, rows in groups.items():
         yield Table(title, cells("device", "parameter", "old", "new", "change"), rows, 2)

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any, Literal
 
+from extractor.domain.card import ModelCard
 from extractor.domain.display import Shown, View, value_text
 from extractor.domain.results import Fit
 from extractor.domain.selection import Selection
@@ -100,6 +101,7 @@ class Release(Shown):
     sets: tuple[TechnologySet, ...]
     withdrawn: datetime | None = None
     withdrawal_reason: str | None = None
+    cards: tuple[ModelCard, ...] = ()
 
     @property
     def label(self) -> str:
@@ -107,5 +109,6 @@ class Release(Shown):
 
     def _view(self) -> View:
         rows = [("fits", str(len(self.fits)), ""), ("sets", str(len(self.sets)), "")]
+        rows += [("cards", str(len(self.cards)), "")] * bool(self.cards)
         notes = [f"withdrawn: {self.withdrawal_reason}" * bool(self.withdrawn), self.note]
         return View(f"{self.label} of {self.created:%Y-%m-%d}", rows, notes)

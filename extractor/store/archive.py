@@ -29,6 +29,8 @@ def _reach(db: sa.Connection, release_id: int) -> dict[str, set[int]]:
     ids["fit"] = via(s.release_fit, "fit_id", "release_id", {release_id})
     ids["fit"] |= via(s.set_fit, "fit_id", "technology_set_id", ids["technology_set"])
     ids["measurement"] = via(s.fit_measurement, "measurement_id", "fit_id", ids["fit"])
+    ids["card"] = via(s.release_card, "card_id", "release_id", {release_id})
+    ids["measurement"] |= via(s.card_measurement, "measurement_id", "card_id", ids["card"])
     ids["measurement"] |= _replaced(db, ids["measurement"])
     ids["file"] = via(s.measurement, "file_id", "id", ids["measurement"])
     ids["device"] = via(s.measurement, "device_id", "id", ids["measurement"])
@@ -43,7 +45,11 @@ def _replaced(db: sa.Connection, current: set[int]) -> set[int]:
     m, link = s.measurement.c, s.fit_measurement.c
     in_sets = s.set_fit.c.technology_set_id.in_(sa.select(s.release_set.c.technology_set_id))
     fits = sa.union(sa.select(s.release_fit.c.fit_id), sa.select(s.set_fit.c.fit_id).where(in_sets))
-    released = sa.select(link.measurement_id).where(link.fit_id.in_(fits))
+    in_cards = s.card_measurement.c.card_id.in_(sa.select(s.release_card.c.card_id))
+    released = sa.union(
+        sa.select(link.measurement_id).where(link.fit_id.in_(fits)),
+        sa.select(s.card_measurement.c.measurement_id).where(in_cards),
+    )
     query = sa.select(m.id).where(m.retired, m.id.in_(released))
     return {
         number

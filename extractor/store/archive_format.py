@@ -18,13 +18,14 @@ from extractor.store import archive_shapes as shapes
 from extractor.store import schema as s
 
 FORMAT = "extractor-archive"
-VERSION = 3
+VERSION = 4
 RECORDS_EDITS = 3  # the first version that says what was corrected
 # Parents first. A table with no `id` belongs to its first link.
 TABLES = (
     s.technology, s.flavor, s.device, s.tag, s.file, s.measurement,
     s.fit, s.fit_measurement, s.parameter, s.technology_set, s.set_value, s.set_fit,
-    s.release, s.release_fit, s.release_set,
+    s.card, s.card_device, s.card_measurement,
+    s.release, s.release_fit, s.release_set, s.release_card,
 )  # fmt: skip
 MANIFEST = "manifest.json"
 _LONGEST_LINE = 16 * 2**20
@@ -42,6 +43,8 @@ _ADDED_IN = {
     ("release", "withdrawn"): 3,
     ("release", "withdrawal_reason"): 3,
 }
+# The same for each later table, which an older archive lacks.
+_TABLE_ADDED_IN = {"card": 4, "card_device": 4, "card_measurement": 4, "release_card": 4}
 
 
 _TYPES: dict[type, shapes.Shape] = {
@@ -103,6 +106,8 @@ def read_rows(
     archive: zipfile.ZipFile, table: sa.Table, manifest: dict[str, Any]
 ) -> Iterator[dict[str, Any]]:
     """Rows with every value checked, since SQLite would store anything."""
+    if _TABLE_ADDED_IN.get(table.name, 1) > manifest["version"]:
+        return
     later = (
         c.name for c in table.c if _ADDED_IN.get((table.name, c.name), 1) > manifest["version"]
     )

@@ -18,6 +18,8 @@ _LARGEST_INTEGER = 2**30  # leaves room to number more rows, in PostgreSQL's 32 
 _LENGTHS = (1e-13, 1e3)  # m: wider than any that ingest takes, or that a cox stands for
 _LONGEST_NAME = 2600  # bytes: what PostgreSQL can index
 _LARGEST_NUMBER = 1e100  # its square is still a number
+_PARAMETER_NAME = re.compile("[A-Za-z][A-Za-z0-9_]{0,39}")
+_BSIM4_LEVELS = (14, 54)
 
 
 def text(value: Any) -> bool:
@@ -40,6 +42,23 @@ def boolean(value: Any) -> bool:
 def _string(value: Any) -> bool:
     """Inside JSON, which escapes what a text column cannot hold."""
     return isinstance(value, str)
+
+
+def _line(value: Any) -> bool:
+    """Nothing that could end a netlist's comment, or steer a terminal."""
+    return text(value) and not re.search("[\x00-\x1f\x7f-\x9f\u2028\u2029]", value)
+
+
+def card_parameter(name: str, value: Any) -> bool:
+    """Whether `name=value` on a `.model` line sets a parameter, and does nothing else."""
+    if not (_PARAMETER_NAME.fullmatch(name) and number(value)):
+        return False
+    word = name.lower()
+    return word not in ("nmos", "pmos") and (word != "level" or value in _BSIM4_LEVELS)
+
+
+def _card_parameters(value: Any) -> bool:
+    return isinstance(value, dict) and all(card_parameter(*pair) for pair in value.items())
 
 
 def _one_of(*choices: str) -> Shape:
@@ -141,11 +160,14 @@ SHAPES: dict[str, Shape] = {
     **dict.fromkeys(("w", "l", "tox"), _length),
     **dict.fromkeys(("id", "m", "measurement.count"), lambda value: value > 0),
     **dict.fromkeys(("stderr", "spread", "error_used", "error_region"), lambda value: value >= 0),
+    **dict.fromkeys(("error_on", "error_weak", "error_all"), lambda value: value >= 0),
+    **dict.fromkeys(("card.method_version", "card.simulator", "card.inputs", "rejected"), _line),
     "type": _one_of("n", "p"),
     "temp": _accepted(parse_temperature),
     "vdd": lambda value: value > 0 and _accepted(parse_supply)(value),
     "uid": _hex(32),
     "technology_set.uid": _hex(32, 64),
+    "card.uid": _hex(64),
     "release.uid": _hex(32, 64),
     "release.name": _label,
     "release.version": _label,
@@ -171,6 +193,14 @@ SHAPES: dict[str, Shape] = {
     ),
     "parameter.status": _one_of(*get_args(ParameterStatus)),
     "technology_set.notes": _list(text),
+    "card.params": lambda value: value and _card_parameters(value),
+    "card.options": _record({"selection": _line, "start": _line, "start_params": _card_parameters}),
+    "card.details": _record({
+        "fitted": _list(_line), "held": _map(_line, _line), "left_out": _map(_line, _line),
+        "ranges": _record(dict.fromkeys(("w", "l", "temp", "vgs", "vds", "vbs"), _span)),
+        "notes": _list(_line),
+    }),
+    "card_device.tags": _map(_name, _name),
     "release.selection": _record(
         {"selection": _selection, "include_poor": boolean, "include_faulty": boolean}
     ),

@@ -1,8 +1,6 @@
 """Store BSIM4 cards, and read them back."""
 
 import math
-import secrets
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC
@@ -11,20 +9,28 @@ from typing import Any
 import sqlalchemy as sa
 
 from extractor.domain.card import Agreement, ModelCard
+from extractor.domain.display import printable
 from extractor.domain.errors import ExtractorError
 from extractor.domain.order import natural
 from extractor.domain.selection import Selection
 from extractor.store import schema as s
-from extractor.store.devices import TARGET_PARTS, Target, devices_by_id, make_target
+from extractor.store.archive_shapes import card_parameter
+from extractor.store.contents import card_hash
+from extractor.store.devices import Target, card_devices
 from extractor.store.edits import DEVICE_FACTS
-from extractor.store.frozen import as_released, find_release
+from extractor.store.frozen import cards_of_release
 from extractor.store.rows import insert, insert_all, linked, now, where_in
 
 _c, _d, _m, _link = s.card.c, s.card_device.c, s.measurement.c, s.card_measurement.c
-_CARDS = sa.select(
+CARDS = sa.select(
     s.card, s.technology.c.name.label("tech"), s.flavor.c.name.label("flavor")
 ).select_from(s.card.join(s.flavor).join(s.technology))
 _FROZEN = (*DEVICE_FACTS, "tox", "vdd")
+# Once all of a flavor's files have moved, or its type is corrected, no fit can replace its card.
+_HAS_DEVICES = sa.exists().where(
+    s.device.c.flavor_id == _c.flavor_id, s.device.c.type == _c.type,
+    _m.device_id == s.device.c.id, ~_m.retired,
+)  # fmt: skip
 
 
 def save_card(db: sa.Connection, card: ModelCard, targets: Sequence[Target], inputs: str) -> int:
@@ -35,24 +41,31 @@ def save_card(db: sa.Connection, card: ModelCard, targets: Sequence[Target], inp
             f"the card of {card.path} was not stored, because some of its measurements were "
             "removed while it was fitted; run `extractor card fit` again"
         )
+    params, start_params = _numbers(card.params), _numbers(card.start_params)
+    for name, value in (*params.items(), *start_params.items()):
+        if not card_parameter(name, value):
+            raise ExtractorError(
+                f"the card of {card.path} was not stored, because BSIM4 takes no {name!r} of "
+                f"{value!r}; correct the card that the fit starts from"
+            )
     flavor_id = db.scalar(
         sa.select(s.device.c.flavor_id).where(s.device.c.id == targets[0].device_id)
     )
     earlier = s.card.update().where(_c.flavor_id == flavor_id, _c.type == card.type)
     db.execute(earlier.values(latest=False))
     options = {
-        "selection": card.selection, "start": card.start,
-        "start_params": _numbers(card.start_params),
+        "selection": printable(card.selection), "start": printable(card.start),
+        "start_params": start_params,
     }  # fmt: skip
     details = {
-        "fitted": card.fitted, "held": dict(card.held), "left_out": dict(card.left_out),
+        "fitted": card.fitted, "held": _lines(card.held), "left_out": _lines(card.left_out),
         "ranges": {name: [float(a), float(b)] for name, (a, b) in card.ranges.items()},
-        "notes": card.notes,
+        "notes": [printable(note) for note in card.notes],
     }  # fmt: skip
     number = insert(
-        db, s.card, flavor_id=flavor_id, uid=secrets.token_hex(16), type=card.type,
+        db, s.card, flavor_id=flavor_id, uid="", type=card.type,
         method_version=card.method_version, simulator=card.simulator, inputs=inputs, latest=True,
-        tox_assumed=bool(card.tox_assumed), created=now(), params=_numbers(card.params),
+        tox_assumed=bool(card.tox_assumed), created=now(), params=params,
         options=options, details=details,
     )  # fmt: skip
     devices = [
@@ -62,7 +75,13 @@ def save_card(db: sa.Connection, card: ModelCard, targets: Sequence[Target], inp
     insert_all(db, s.card_device, devices)
     links = [{"card_id": number, "measurement_id": i} for i in sorted(measurements)]
     insert_all(db, s.card_measurement, links)
+    db.execute(s.card.update().where(_c.id == number).values(uid=card_hash(db, number)))
     return number
+
+
+def _lines(texts: Mapping[str, str]) -> dict[str, str]:
+    """An archive takes a card's text only on one line, since it goes into a netlist's comments."""
+    return {printable(key): printable(text) for key, text in texts.items()}
 
 
 def _numbers(params: Mapping[str, float]) -> dict[str, float]:
@@ -79,16 +98,15 @@ def _device_row(target: Target, figures: Agreement) -> dict[str, Any]:
         "tags": dict(target.device.tags),
         # SQLite would turn a NaN into null, and PostgreSQL would not.
         **{k: None if x is None or not math.isfinite(x) else float(x) for k, x in values.items()},
-        "rejected": figures.rejected,
+        "rejected": printable(figures.rejected),
     }
 
 
 def select_cards(db: sa.Connection, selection: Selection, history: bool = False) -> list[ModelCard]:
     """By technology, flavor and type. A release has no history, and none of its cards is stale."""
-    query = _CARDS if history else _CARDS.where(_c.latest)
+    query = CARDS if history else CARDS.where(_c.latest, _HAS_DEVICES)
     if selection.release:
-        held = s.release_card.c.release_id == find_release(db, selection.release).id
-        query = _CARDS.join(s.release_card).where(held)
+        query = CARDS.where(_c.id.in_(cards_of_release(db, selection.release)))
     rows = [r for r in db.execute(query) if selection.has_flavor(r.tech, r.flavor, r.type)]
     rows.sort(key=lambda r: (natural(r.tech), natural(r.flavor), r.type, r.created, r.id))
     stale = set() if selection.release else stale_cards(db, [row.id for row in rows])
@@ -99,7 +117,7 @@ def _card(db: sa.Connection, row: Any) -> ModelCard:
     details, options = row.details, row.options
     devices = tuple(
         Agreement(device, own.temp, **{k: getattr(own, k) for k in (*s.CARD_FIGURES, "rejected")})
-        for device, own in _devices(db, row.id)
+        for device, own in card_devices(db, row.id)
     )
     return ModelCard(
         id=row.id, tech=row.tech, flavor=row.flavor, type=row.type, params=row.params,
@@ -110,14 +128,6 @@ def _card(db: sa.Connection, row: Any) -> ModelCard:
         start_params=options["start_params"], method_version=row.method_version,
         simulator=row.simulator, created=row.created.replace(tzinfo=UTC),
     )  # fmt: skip
-
-
-def _devices(db: sa.Connection, card_id: int) -> list[tuple[Any, Any]]:
-    """Each device as it was, with its row of `card_device`."""
-    query = sa.select(s.card_device).where(_d.card_id == card_id).order_by(_d.position)
-    rows = db.execute(query).all()
-    devices = devices_by_id(db, (row.device_id for row in rows))
-    return [(as_released(devices[row.device_id], row), row) for row in rows]
 
 
 def stale_cards(db: sa.Connection, ids: Collection[int]) -> set[int]:
@@ -140,15 +150,3 @@ def stale_cards(db: sa.Connection, ids: Collection[int]) -> set[int]:
 def latest_inputs(db: sa.Connection, card_id: int) -> str:
     """The hash that it was saved with."""
     return str(db.scalars(sa.select(_c.inputs).where(_c.id == card_id)).one())
-
-
-def card_targets(db: sa.Connection, card_id: int) -> list[Target]:
-    """Its devices as they were, in its own order, each with the measurements that it used."""
-    query = sa.select(_m.device_id, _m.temp, *TARGET_PARTS).join(s.card_measurement)
-    parts = defaultdict(list)
-    for row in db.execute(query.where(_link.card_id == card_id)):
-        parts[row[:2]].append(row[2:])
-    return [
-        make_target(row.device_id, device, row.temp, parts[row.device_id, row.temp])
-        for device, row in _devices(db, card_id)
-    ]

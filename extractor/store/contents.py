@@ -1,4 +1,4 @@
-"""Hash what a measurement, a fit, a set or a release holds, the same in any store.
+"""Hash what a measurement, a fit, a set, a card or a release holds, the same in any store.
 
 Ids, and marks that change (`latest`, `retired`, `withdrawn`), stay out. A release keeps its hash
 for good, so the columns are named here: a later column or table may count only where it is filled.
@@ -26,6 +26,14 @@ _FIT = (
 _PARAMETER = ("position", "name", "unit", "status", "note", "value", "stderr", "assumed")
 _SET = ("uid", "type", "temp", "include_faulty", "notes")
 _SET_VALUE = ("position", "name", "unit", "note", "l", "value", "spread", "count")
+_CARD = (
+    "type", "method_version", "simulator", "inputs", "tox_assumed", "created",
+    "params", "options", "details",
+)  # fmt: skip
+_CARD_DEVICE = (
+    "position", "type", "w", "l", "m", "tox", "vdd", "tags", "error_on", "error_weak", "error_all",
+    "vt_measured", "vt_model", "ion_measured", "ion_model", "rejected",
+)  # fmt: skip
 _RELEASE = ("name", "version", "note", "selection")
 
 
@@ -80,12 +88,37 @@ def set_hashes(db: sa.Connection, ids: Collection[int]) -> dict[int, str]:
     }
 
 
+def card_hash(db: sa.Connection, number: int) -> str:
+    """It covers the card's flavor, and which measurements are behind each of its devices."""
+    names = sa.select(s.technology.c.name, s.flavor.c.name).select_from(
+        s.card.join(s.flavor).join(s.technology)
+    )
+    place = [list(row) for row in db.execute(names.where(s.card.c.id == number))]
+    query = sa.select(*s.measurement.c["id", "device_id", "temp"]).join(s.card_measurement)
+    links = db.execute(query.where(s.card_measurement.c.card_id == number)).all()
+    data, behind = measurement_hashes(db, (row.id for row in links)), defaultdict(list)
+    for row in links:
+        behind[row.device_id, row.temp].append(data[row.id])
+    rows = _rows(db, s.card_device.c.card_id, ("device_id", "temp", *_CARD_DEVICE), [number])
+    devices = [[temp, rest, sorted(behind[i, temp])] for i, temp, *rest in rows[number]]
+    own = _rows(db, s.card.c.id, _CARD, [number])[number]
+    return _hash([place, own, devices, sorted(data.values())])
+
+
+def altered_cards(db: sa.Connection, ids: Iterable[int]) -> set[int]:
+    """Those that no longer give their uid, which is the hash that they were stored with."""
+    rows = list(where_in(db, sa.select(s.card.c.id, s.card.c.uid), s.card.c.id, ids))
+    return {number for number, uid in rows if uid != card_hash(db, number)}
+
+
 def release_hash(db: sa.Connection, number: int) -> str:
     frozen = _rows(db, s.release_fit.c.release_id, ("fit_id", "tox", "tags"), [number])[number]
     sets = _rows(db, s.release_set.c.release_id, ("technology_set_id",), [number])[number]
     fits = fit_hashes(db, [i for i, *_ in frozen])
     members = [_hash([fits[i], *facts]) for i, *facts in frozen]
     members += set_hashes(db, [i for (i,) in sets]).values()
+    cards = _rows(db, s.release_card.c.release_id, ("card_id",), [number])[number]
+    members += [card_hash(db, i) for (i,) in cards]
     return _hash([_rows(db, s.release.c.id, _RELEASE, [number])[number], sorted(members)])
 
 

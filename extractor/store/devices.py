@@ -13,7 +13,7 @@ from extractor.domain.device import Device, Sweep
 from extractor.domain.order import natural
 from extractor.domain.selection import Selection, listed
 from extractor.store import schema
-from extractor.store.frozen import as_released, released_rows
+from extractor.store.frozen import as_released, cards_of_release, released_rows
 from extractor.store.provenance import data_key
 from extractor.store.rows import where_in
 
@@ -23,8 +23,8 @@ DEVICES = sa.select(
     _d.c.id, _t.c.name.label("tech"), _f.c.name.label("flavor"), _d.c.name, _d.c.type,
     _d.c.w, _d.c.l, _d.c.m, _f.c.tox, _f.c.vdd, _d.c.given_name,
 ).select_from(_d.join(_f).join(_t))  # fmt: skip
-TARGET_PARTS = _m.c["uid", "id", "file_name", "count"]
-_MEASUREMENTS = sa.select(_m.c.device_id, _m.c.temp, *TARGET_PARTS).where(~_m.c.retired)
+_PARTS = _m.c["uid", "id", "file_name", "count"]
+_MEASUREMENTS = sa.select(_m.c.device_id, _m.c.temp, *_PARTS).where(~_m.c.retired)
 
 
 @dataclass(frozen=True)
@@ -90,25 +90,53 @@ def targets_of(db: sa.Connection, devices: Mapping[int, Device]) -> list[Target]
     grouped: dict[tuple[int, float], list[Any]] = defaultdict(list)
     for row in where_in(db, _MEASUREMENTS, _m.c.device_id, devices):
         grouped[row[:2]].append(row[2:])
-    return _ordered(make_target(i, devices[i], temp, rows) for (i, temp), rows in grouped.items())
+    return _ordered(_target(i, devices[i], temp, rows) for (i, temp), rows in grouped.items())
 
 
 def _released_targets(db: sa.Connection, label: str, devices: Mapping[int, Device]) -> list[Target]:
-    """A release takes no stale fit, so each fit of a target has all of its measurements."""
+    """A release takes nothing stale, so a target's fits and card have all its measurements."""
     query = sa.select(*schema.fit.c["id", "device_id", "temp", "type", "w", "l", "m", "vdd"])
     rows = released_rows(db, label, query.order_by(schema.fit.c.id), devices)
     fits = {(row.device_id, row.temp): row for row in rows}
     link, parts = schema.fit_measurement, defaultdict(list)
-    behind = sa.select(link.c.fit_id, *TARGET_PARTS).select_from(link.join(_m))
+    behind = sa.select(link.c.fit_id, *_PARTS).select_from(link.join(_m))
     for row in where_in(db, behind, link.c.fit_id, (fit.id for fit in fits.values())):
         parts[row.fit_id].append(row[1:])
-    return _ordered(
-        make_target(i, as_released(devices[i], fit), temp, parts[fit.id])
+    fitted = [
+        _target(i, as_released(devices[i], fit), temp, parts[fit.id])
         for (i, temp), fit in fits.items()
-    )
+    ]
+    only_in_cards = [
+        target
+        for card_id in cards_of_release(db, label)
+        for target in card_targets(db, card_id)
+        if target.device_id in devices and (target.device_id, target.temp) not in fits
+    ]
+    return _ordered(fitted + only_in_cards)
 
 
-def make_target(device_id: int, device: Device, temp: float, parts: Sequence[Any]) -> Target:
+def card_devices(db: sa.Connection, card_id: int) -> list[tuple[Device, Any]]:
+    """A card's devices as they were, in its own order, each with its row of `card_device`."""
+    d = schema.card_device
+    rows = db.execute(sa.select(d).where(d.c.card_id == card_id).order_by(d.c.position)).all()
+    devices = devices_by_id(db, (row.device_id for row in rows))
+    return [(as_released(devices[r.device_id], r), r) for r in rows if r.device_id in devices]
+
+
+def card_targets(db: sa.Connection, card_id: int) -> list[Target]:
+    """The same devices, each with the measurements that the card used."""
+    link, parts = schema.card_measurement, defaultdict(list)
+    query = sa.select(_m.c.device_id, _m.c.temp, *_PARTS).join(link)
+    for row in db.execute(query.where(link.c.card_id == card_id)):
+        parts[row[:2]].append(row[2:])
+    return [
+        _target(row.device_id, device, row.temp, parts[row.device_id, row.temp])
+        for device, row in card_devices(db, card_id)
+        if (row.device_id, row.temp) in parts  # else a hand edit, which `verify` reports
+    ]
+
+
+def _target(device_id: int, device: Device, temp: float, parts: Sequence[Any]) -> Target:
     # By content, so that a fit does not depend on the order in which files came in.
     uids, ids, files, counts = zip(*sorted(parts), strict=True)
     return Target(device_id, device, temp, ids, uids, files, sum(counts))

@@ -55,6 +55,12 @@ def released_rows(
     return list(where_in(db, query, s.fit.c.device_id, device_ids))
 
 
+def cards_of_release(db: sa.Connection, label: str) -> list[int]:
+    link = s.release_card.c
+    query = sa.select(link.card_id).where(link.release_id == find_release(db, label).id)
+    return sorted(db.scalars(query))
+
+
 def as_fitted(device: Device, row: Any) -> Device:
     return replace(device, type=row.type, w=row.w, l=row.l, m=row.m, vdd=row.vdd)
 

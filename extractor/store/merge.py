@@ -12,6 +12,7 @@ from extractor.store.device_facts import withdraw
 from extractor.store.edits import DEVICE_FACTS
 from extractor.store.fits import fits_by_id
 from extractor.store.frozen import label_of
+from extractor.store.merge_cards import add_cards, choose_latest_cards, current_cards
 from extractor.store.merge_devices import merge_devices
 from extractor.store.merge_facts import merge_device_facts, merge_flavor_facts
 from extractor.store.merge_measurements import merge_measurements
@@ -31,6 +32,7 @@ _MERGES = (
 def merge_archive(db: sa.Connection, archive: Unpacked, prefer: Side | None) -> Imported:
     """Add what the store lacks, and take the corrections that it has not seen."""
     merge = Merge(db, archive, prefer)
+    current = current_cards(db)
     newly_withdrawn = _match_releases(merge)
     merge.match(s.technology, "name")
     merge.add(s.technology, merge.rows(s.technology))
@@ -45,9 +47,11 @@ def merge_archive(db: sa.Connection, archive: Unpacked, prefer: Side | None) -> 
     _withdraw_obsolete(merge, set(devices.values()))
     held_back = _only_in_withdrawn(db)
     _add_sets(merge)
+    add_cards(merge)
     merge.add(s.release, merge.rows(s.release))
-    merge.add_parts(s.release, s.release_fit, s.release_set)
+    merge.add_parts(s.release, s.release_fit, s.release_set, s.release_card)
     _choose_latest(merge, set(devices.values()), held_back)
+    choose_latest_cards(merge, current)
     _announce_withdrawals(merge, newly_withdrawn)
     if conflicts := list(dict.fromkeys(merge.conflicts)):
         more = len(conflicts) - _MOST_CONFLICTS

@@ -11,6 +11,7 @@ from extractor.domain.results import Fit
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.technology import Recipe, Release, TechnologySet
 from extractor.store import schema as s
+from extractor.store.cards import select_cards
 from extractor.store.contents import seal
 from extractor.store.fits import select_fits
 from extractor.store.frozen import find_release, label_of, release_row
@@ -28,6 +29,7 @@ class ReleaseSummary:
     sets: int
     withdrawn: datetime | None = None
     withdrawal_reason: str | None = None
+    cards: int = 0
 
 
 def refuse_taken(db: sa.Connection, name: str, version: str) -> None:
@@ -41,7 +43,7 @@ def refuse_taken(db: sa.Connection, name: str, version: str) -> None:
 
 def save_release(
     db: sa.Connection, name: str, version: str, note: str, recipe: Recipe,
-    fits: Sequence[Fit], set_ids: Sequence[int],
+    fits: Sequence[Fit], set_ids: Sequence[int], card_ids: Sequence[int],
 ) -> None:  # fmt: skip
     number = insert(
         db,
@@ -59,21 +61,23 @@ def save_release(
     ]
     insert_all(db, s.release_fit, rows)
     insert_all(db, s.release_set, [{"release_id": number, "technology_set_id": i} for i in set_ids])
+    insert_all(db, s.release_card, [{"release_id": number, "card_id": i} for i in card_ids])
     seal(db, number)
 
 
 def list_releases(db: sa.Connection) -> list[ReleaseSummary]:
     r = s.release.c
+    members = {"fits": s.release_fit, "sets": s.release_set, "cards": s.release_card}
     counts = (
         sa.select(sa.func.count()).where(table.c.release_id == r.id).label(name)
-        for name, table in (("fits", s.release_fit), ("sets", s.release_set))
+        for name, table in members.items()
     )
     columns = r["name", "version", "note", "created", "withdrawn", "withdrawal_reason"]
     rows = db.execute(sa.select(*columns, *counts).order_by(r.created, r.id))
     return [
         ReleaseSummary(
             row.name, row.version, row.note, row.created.replace(tzinfo=UTC), row.fits, row.sets,
-            _utc(row.withdrawn), row.withdrawal_reason,
+            _utc(row.withdrawn), row.withdrawal_reason, row.cards,
         )
         for row in rows
     ]  # fmt: skip
@@ -108,9 +112,10 @@ def released_sets(db: sa.Connection, label: str, selection: Selection) -> list[T
 
 def load_release(db: sa.Connection, label: str, selection: Selection = EVERYTHING) -> Release:
     row = find_release(db, label)
-    fits = select_fits(db, replace(selection, release=label_of(row)))
+    frozen = replace(selection, release=label_of(row))
+    fits = select_fits(db, frozen)
     return Release(
         row.name, row.version, row.note, row.created.replace(tzinfo=UTC), tuple(fits),
         tuple(released_sets(db, label_of(row), selection)),
-        _utc(row.withdrawn), row.withdrawal_reason,
+        _utc(row.withdrawn), row.withdrawal_reason, tuple(select_cards(db, frozen)),
     )  # fmt: skip

@@ -1,6 +1,7 @@
 """Delete measurements, and all that was worked out from them."""
 
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
@@ -9,6 +10,12 @@ from extractor.domain.selection import Selection, matches
 from extractor.store import schema as s
 from extractor.store.devices import named_devices
 from extractor.store.rows import change_in, linked, reserve_ids, where_in
+
+
+class Dependents(NamedTuple):
+    fits: set[int]
+    sets: set[int]
+    cards: set[int]
 
 
 def select_measurements(
@@ -33,12 +40,14 @@ def select_measurements(
     return dict(selection.choose(found))
 
 
-def dependents(db: sa.Connection, ids: Collection[int]) -> tuple[set[int], set[int]]:
-    """The fits and technology sets that rest on these measurements. Refuses if a release does."""
+def dependents(db: sa.Connection, ids: Collection[int]) -> Dependents:
+    """The results that rest on these measurements. Refuses if a release does."""
     fits = linked(db, s.fit_measurement.c.fit_id, s.fit_measurement.c.measurement_id, ids)
     sets = linked(db, s.set_fit.c.technology_set_id, s.set_fit.c.fit_id, fits)
+    cards = linked(db, s.card_measurement.c.card_id, s.card_measurement.c.measurement_id, ids)
     releases = linked(db, s.release_fit.c.release_id, s.release_fit.c.fit_id, fits)
     releases |= linked(db, s.release_set.c.release_id, s.release_set.c.technology_set_id, sets)
+    releases |= linked(db, s.release_card.c.release_id, s.release_card.c.card_id, cards)
     if releases:
         rows = where_in(db, sa.select(s.release), s.release.c.id, releases)
         names = ", ".join(sorted(f"{row.name}@{row.version}" for row in rows))
@@ -46,16 +55,18 @@ def dependents(db: sa.Connection, ids: Collection[int]) -> tuple[set[int], set[i
             f"nothing was removed, because the release {names} rests on these files; "
             "to correct them, ingest them again with --replace"
         )
-    return fits, sets
+    return Dependents(fits, sets, cards)
 
 
-def remove_measurements(
-    db: sa.Connection, ids: Collection[int], fits: set[int], sets: set[int]
-) -> None:
-    """`fits` and `sets` are their `dependents`."""
+def remove_measurements(db: sa.Connection, ids: Collection[int], results: Dependents) -> None:
+    fits, sets, cards = results
     reserve_ids(db)
     devices = linked(db, s.fit.c.device_id, s.fit.c.id, fits)
+    flavors = linked(db, s.card.c.flavor_id, s.card.c.id, cards)
     for column, doomed in (
+        (s.card_measurement.c.card_id, cards),
+        (s.card_device.c.card_id, cards),
+        (s.card.c.id, cards),
         (s.set_fit.c.technology_set_id, sets),
         (s.set_value.c.technology_set_id, sets),
         (s.technology_set.c.id, sets),
@@ -66,6 +77,7 @@ def remove_measurements(
     ):
         change_in(db, column.table.delete(), column, doomed)
     _revive(db, devices)
+    _revive_cards(db, flavors)
     for column, *users in (
         (s.file.c.id, s.measurement.c.file_id),
         (s.tag.c.device_id, s.measurement.c.device_id),
@@ -84,3 +96,10 @@ def _revive(db: sa.Connection, device_ids: Collection[int]) -> None:
     query = sa.select(f.latest, f.id, f.device_id, f.temp, f.model).where(~f.withdrawn)
     newest = {row[2:]: row.id for row in sorted(where_in(db, query, f.device_id, device_ids))}
     change_in(db, s.fit.update().values(latest=True), f.id, newest.values())
+
+
+def _revive_cards(db: sa.Connection, flavor_ids: Collection[int]) -> None:
+    c = s.card.c
+    query = sa.select(c.latest, c.created, c.id, c.flavor_id, c.type)
+    newest = {row[3:]: row.id for row in sorted(where_in(db, query, c.flavor_id, flavor_ids))}
+    change_in(db, s.card.update().values(latest=True), c.id, newest.values())

@@ -16,13 +16,14 @@ from extractor.domain.errors import InputError
 from extractor.store import archive_format as form
 from extractor.store import schema as s
 from extractor.store.archive_format import DamagedError
-from extractor.store.contents import seal_holds
+from extractor.store.contents import altered_cards, seal_holds
 from extractor.store.provenance import damaged_measurements, makings, methods
 from extractor.store.rows import insert_stream
 
 # The names of a model's parameters in one version, or None if that is not installed.
 Declared = Callable[[str, str], set[str] | None]
 _f, _p, _m, _link = s.fit.c, s.parameter.c, s.measurement.c, s.fit_measurement.c
+_c, _cd, _cm = s.card.c, s.card_device.c, s.card_measurement.c
 _USABLE = _f.status.in_(("ok", "poor"))
 _POINTS = (
     sa.select(sa.func.sum(_m["count"]))
@@ -30,8 +31,10 @@ _POINTS = (
     .where(_link.fit_id == _f.id)
     .scalar_subquery()
 )
+_CARD_DATA = sa.select(_cm.card_id, _m.device_id, _m.temp).join(s.measurement)
+_CARD_DEVICES = sa.select(_cd.card_id, _cd.device_id, _cd.temp)
 # Rows that are each well formed, and that no store would hold together.
-_CONTRADICTIONS: dict[str, sa.Select[int]] = {
+_CONTRADICTIONS: dict[str, sa.Executable] = {
     "a fit rests on no measurement": sa.select(_f.id).where(_POINTS.is_(None)),
     "a fit lacks its parameters, errors or ranges": sa.select(_f.id).where(
         _USABLE,
@@ -57,8 +60,31 @@ _CONTRADICTIONS: dict[str, sa.Select[int]] = {
     "a device has no measurement": sa.select(s.device.c.id).where(
         ~sa.exists().where(_m.device_id == s.device.c.id)
     ),
-    "a release has no fit": sa.select(s.release.c.id).where(
-        ~sa.exists().where(s.release_fit.c.release_id == s.release.c.id)
+    "a card has no device": sa.select(_c.id).where(~sa.exists().where(_cd.card_id == _c.id)),
+    "a card has a device twice": _CARD_DEVICES.group_by(
+        _cd.card_id, _cd.device_id, _cd.temp
+    ).having(sa.func.count() > 1),
+    "a card has a device with no measurement": _CARD_DEVICES.except_(_CARD_DATA),
+    "a card has a measurement of none of its devices": _CARD_DATA.except_(_CARD_DEVICES),
+    "a card has a device of another flavor or type, or of no size": sa.select(_c.id)
+    .select_from(s.card.join(s.card_device).join(s.device))
+    .where(
+        (s.device.c.flavor_id != _c.flavor_id)
+        | (_cd.type != _c.type)
+        | _cd.w.is_(None)
+        | _cd.l.is_(None)
+    ),
+    "a flavor has two latest cards": sa.select(_c.flavor_id)
+    .where(_c.latest)
+    .group_by(_c.flavor_id, _c.type)
+    .having(sa.func.count() > 1),
+    "a release has two cards of one flavor": sa.select(_c.flavor_id)
+    .join(s.release_card)
+    .group_by(s.release_card.c.release_id, _c.flavor_id, _c.type)
+    .having(sa.func.count() > 1),
+    "a release has no fit and no card": sa.select(s.release.c.id).where(
+        ~sa.exists().where(s.release_fit.c.release_id == s.release.c.id),
+        ~sa.exists().where(s.release_card.c.release_id == s.release.c.id),
     ),
 }
 
@@ -123,6 +149,11 @@ def _faults(db: sa.Connection, declared: Declared) -> Iterator[str]:
     yield from _wrong_parameters(db, declared)
     if None in methods(db, db.scalars(sa.select(s.technology_set.c.id))).values():
         yield "a technology set does not rest on the fits that it was made from"
+    for card in db.execute(sa.select(_c.id, _c.params, _c.details)).all():
+        if not card.params.keys() >= set(card.details["fitted"]):
+            yield f"card {card.id} lacks a parameter that it fitted"
+        if altered_cards(db, [card.id]):
+            yield f"card {card.id} does not match the hash of its contents"
     for release in db.execute(sa.select(s.release)).all():
         if seal_holds(db, release) is False:
             yield f"{release.name}@{release.version} does not match the hash of its contents"
