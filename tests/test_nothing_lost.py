@@ -9,8 +9,8 @@ import time
 from pathlib import Path
 
 import pytest
-from conftest import start_postgres
 from plugged import BROKEN_MODEL, call, install
+from postgres import Postgres
 from support import COMMAND, EXAMPLES
 
 import extractor
@@ -131,9 +131,11 @@ def test_four_writers_create_and_fill_one_store(location, examples):
 
 
 def test_a_server_that_goes_away():
-    server = start_postgres()
-    with extractor.Store(server.get_uri().replace(":@", ":hunter2@"), create=True) as store:
-        server.cleanup()
+    with (
+        Postgres() as server,
+        extractor.Store(server.url().replace(":@", ":hunter2@"), create=True) as store,
+    ):
+        server.stop()
         with pytest.raises(extractor.ExtractorError, match="check the server") as error:
             extractor.devices(store)
     assert "hunter2" not in str(error.value) and "\n" not in str(error.value)
