@@ -244,6 +244,11 @@ def test_the_stored_card(two, run):
     assert "extractor card fit" in run("card check", status=1).stderr
     add_card(two, toxe=4e-9, vth0=0.45, rdsw=200, lint=1e-8)
     assert all(r["error_on"] < EXACT for r in run("card check --tolerance 1% --format json"))
+    extractor.fit(two, Selection(model="square-law"))
+    run("library release r@1")
+    add_card(two, toxe=4e-9, vth0=0.6)
+    run("card check --tolerance 1% --release r")
+    run("card check --tolerance 1%", status=1)
     assert "--section is for a library" in run("card check --section tt", status=2).stderr
 
 
