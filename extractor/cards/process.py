@@ -84,6 +84,7 @@ def nominal_temperature(devices: Sequence[Curves]) -> float:
     return usual if usual >= COLDEST_TNOM else ROOM
 
 
+@np.errstate(all="ignore")  # data with no noise have infinite weights
 def read_process(devices: Sequence[Curves], tox: float, tnom: float) -> Process | None:
     """None if no device gives both a threshold and a gain."""
     turned_on = [data for data in devices if None not in (threshold(data).value, gain(data).value)]
