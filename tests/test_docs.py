@@ -68,6 +68,12 @@ def test_library():
     )
 
 
+def test_from_the_examples_to_a_ring_oscillator():
+    require(shutil.which("ngspice"), "ngspice")
+    period = re.search(r"period += +(\S+)", walk_through("cards.md").stdout)[1]
+    assert 10e-12 < float(period) / 10 < 100e-12  # the delay of a 180 nm inverter
+
+
 def test_the_scripting_page_opens_with_five_lines_from_a_frame_to_a_plot(capsys):
     shutil.copytree(EXAMPLES, "examples")
     page = (DOCS / "scripting.md").read_text("utf-8")
