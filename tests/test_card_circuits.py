@@ -1,6 +1,7 @@
 """Cards fitted to a whole process predict unseen devices, and work in circuits."""
 
 import re
+import shutil
 import subprocess
 from itertools import product
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from process import CARDS, MEASURED, UNSEEN, errors, measure
-from support import ngspice
+from support import ngspice, require
 
 import extractor
 
@@ -20,6 +21,7 @@ TRUE_CARDS = "\n".join(card.replace("truth", f"{kind}ch") for kind, card in CARD
 @pytest.fixture(scope="module")
 def fitted():
     """The NMOS include a dead device, one with the wrong W, and a lone one that is 40% high."""
+    require(shutil.which("ngspice"), "ngspice")
     with extractor.Store(":memory:", create=True) as store:
         for kind, size in product("np", MEASURED):
             measure(store, kind, *size)

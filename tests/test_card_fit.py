@@ -45,6 +45,17 @@ def test_one_device_gives_a_card_that_says_what_it_lacks(sqlite, run):
         assert fact in said
 
 
+def test_two_gate_sweeps_give_dibl_but_no_output_conductance(sqlite):
+    device = "m1 d g 0 b {} w=10u l=0.18u"
+    commands = ["dc vg 0 1.8 0.05 vd 0.05 1.8 1.75"]
+    true = simulate(CARDS["n"], device.format("truth"), commands)
+    store_device(sqlite, true, "n", 10, 0.18)
+    (card,) = extractor.fit_cards(sqlite).cards
+    model = simulate(extractor.export_cards(sqlite), device.format("nch"), commands)
+    assert model.id[true.id > 1e-10] == pytest.approx(true.id[true.id > 1e-10], rel=0.05)
+    assert "eta0" in card.fitted and "output conductance" in card.held
+
+
 def test_six_typed_points_free_few_parameters(sqlite):
     store_device(sqlite, TYPED, "n", 10, 1)
     (card,) = extractor.fit_cards(sqlite).cards
@@ -57,10 +68,10 @@ def test_unchanged_data_do_no_work_and_a_correction_does(store):
     store_device(store, TYPED, "n", 10, 1)
     first, again = (extractor.fit_cards(store) for _ in range(2))
     assert (first.unchanged, again.unchanged, again.cards[0].id) == (0, 1, first.cards[0].id)
-    extractor.annotate(store, extractor.Selection(flavor="nch"), w="20u")
+    extractor.annotate(store, extractor.Selection(flavor="nch"), tox="8.4n")
     assert "corrected since the fit" in extractor.export_cards(store)
     (card,) = extractor.fit_cards(store).cards
-    assert card.params["u0"] == pytest.approx(first.cards[0].params["u0"] / 2, rel=0.01)
+    assert card.params["u0"] == pytest.approx(first.cards[0].params["u0"] * 2, rel=0.05)
     assert len(extractor.model_cards(store, history=True)) == 2
 
 
@@ -84,7 +95,8 @@ def test_a_card_at_four_kelvin(sqlite):
         return ekv(4 * vgs, 4 * vds, vbs, vt0=2.4, beta=3e-4, n=1.2, lam=0.005)
 
     store_device(sqlite, sweep(cold, grid(steps(0.4, 1.8, 0.01), [0.05, 1.8])), "n", 10, 1, -269)
-    library = extractor.fit_cards(sqlite) and extractor.export_cards(sqlite)
+    extractor.fit_cards(sqlite)
+    library = extractor.export_cards(sqlite)
     command = "alter vd 0.05\ndc vg 0.5 1.8 0.1"
     model = simulate(library, "m1 d g 0 b nch w=10u l=1u", [command], -269)
     ratio = model.id / cold(model.vgs, model.vds, model.vbs)

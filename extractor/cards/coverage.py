@@ -20,6 +20,7 @@ class Need(Enum):
     BODY = "body effect", "a second body bias"
     TRIODE = "the triode region", "points at a low Vds"
     SATURATION = "saturation", "points in saturation"
+    DIBL = "DIBL", "a second drain voltage near threshold"
     OUTPUT = "output conductance", "two drain voltages in saturation"
     LENGTHS = "length dependence", "a second length"
     THIRD_LENGTH = "Vt roll-off", "a third length"
@@ -54,11 +55,13 @@ def _biases(data: Curves) -> set[Need]:
     drive = data.vgs - (np.inf if vt is None else vt)
     on = data.clean & (drive > 0)
     saturated = data.vds[on & (data.vds >= drive) & (data.vds >= MIN_BIAS_SPAN)]
+    near_threshold = data.vds[data.clean & (drive < data.vds)]
     found = {
         Need.WEAK: data.weak_inversion() is not None,
         Need.BODY: np.ptp(data.vbs[data.clean]) >= MIN_BIAS_SPAN,
         Need.TRIODE: (on & (data.vds < drive / 2)).any(),
         Need.SATURATION: len(saturated) > 0,
+        Need.DIBL: len(near_threshold) > 0 and np.ptp(near_threshold) >= MIN_BIAS_SPAN,
         Need.OUTPUT: len(saturated) > 0 and np.ptp(saturated) >= MIN_BIAS_SPAN,
     }
     return {need for need, met in found.items() if met}

@@ -4,9 +4,12 @@ import math
 from dataclasses import dataclass
 
 from extractor.cards.coverage import Need
-from extractor.cards.process import EPS_OX, EPS_SI, PHI, Process
+from extractor.cards.process import EPS_OX, EPS_SI, PHI, ROOM, Process
 
-WEAK, BODY, TRIODE, SATURATION, OUTPUT, LENGTHS, THIRD_LENGTH, WIDTHS, THIRD_WIDTH, TEMPS = Need
+WEAK, BODY, TRIODE, SATURATION = Need.WEAK, Need.BODY, Need.TRIODE, Need.SATURATION
+DIBL, OUTPUT, TEMPS = Need.DIBL, Need.OUTPUT, Need.TEMPS
+LENGTHS, THIRD_LENGTH = Need.LENGTHS, Need.THIRD_LENGTH
+WIDTHS, THIRD_WIDTH = Need.WIDTHS, Need.THIRD_WIDTH
 # K: a card must still run here, even if it was measured over a smaller range.
 DESIGN_TEMPS = (218.15, 423.15)
 
@@ -73,6 +76,7 @@ def _roll_off(name: str, p: Process, needs: tuple[Need, ...]) -> Parameter:
 def _saturation(p: Process) -> list[Parameter]:
     body, vds = _per_body_volt(p), max(p.vds, 1.0)
     avalanche = vds / math.sqrt(EPS_SI / EPS_OX * p.tox * p.junction_depth)
+    early = 0.003 * min(p.coldest / ROOM, 1.0)  # in weak inversion its effect goes as 1/T
     dibl = 0.2 * min(2e-7 / p.l, 1.0)
     return [
         Parameter("a0", 1, 0, 4, (SATURATION, TRIODE), True),
@@ -80,15 +84,15 @@ def _saturation(p: Process) -> list[Parameter]:
         Parameter("ags", 0.2 / vds, 0, 4 / vds, (SATURATION, TRIODE), True),
         Parameter("keta", 0, -0.3 * body, 0.3 * body, (SATURATION, BODY), True, 0.0),
         Parameter("pclm", 1, 0.01, 20, (OUTPUT,), True),
-        Parameter("eta0", dibl, 0, 5, (OUTPUT,), True, 0.0),
-        Parameter("pdiblc2", 0.003, 0, 0.3, (OUTPUT,), True),
-        Parameter("delta", 0.01, 0.001, 0.08 * vds, (OUTPUT, TRIODE), True),
+        Parameter("eta0", dibl, 0, 5, (DIBL,), True, 0.0),
+        Parameter("pdiblc2", early, 0, 0.3, (OUTPUT,), True, early),
+        Parameter("delta", 0.01, 0, 0.08 * vds, (SATURATION, TRIODE), True),
         Parameter("pvag", 0.3, 0, 20, (OUTPUT,)),
-        Parameter("etab", 0, -1.5 * body, 1.5 * body, (OUTPUT, BODY), True, 0.0),
+        Parameter("etab", 0, -1.5 * body, 1.5 * body, (DIBL, BODY), True, 0.0),
         Parameter("pscbe2", 0.3 * p.l / vds, 0, 100 * p.l / vds, (OUTPUT,)),
         Parameter("pscbe1", 5 * avalanche, avalanche, 20 * avalanche, (OUTPUT,)),
-        Parameter("cdscd", 0.02 * p.cox / vds, 0, 5 * p.cox / vds, (WEAK, OUTPUT)),
-        _roll_off("dsub", p, (OUTPUT, LENGTHS)),
+        Parameter("cdscd", 0.02 * p.cox / vds, 0, 5 * p.cox / vds, (WEAK, DIBL)),
+        _roll_off("dsub", p, (DIBL, LENGTHS)),
         Parameter("pdiblc1", 0.05, 0, 3, (OUTPUT, LENGTHS), neutral=0.0),
         _roll_off("drout", p, (OUTPUT, THIRD_LENGTH)),
     ]
