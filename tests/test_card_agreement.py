@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from spice_models import VDD, body, device, sweeps
 
-from extractor.cards.agreement import agreement, agreements, model_currents
-from extractor.cards.simulation import SpiceModel
+from extractor.cards.agreement import agreement, agreements
+from extractor.cards.simulation import SpiceModel, currents_at
 from extractor.domain.device import Sweep
 from extractor.fitting.curves import Curves
 
@@ -60,7 +60,8 @@ def test_points_in_any_order_get_their_own_currents():
     data = device()
     order = np.random.default_rng(0).permutation(np.tile(np.arange(len(data.kept)), 9))
     mixed = Sweep(*(data.stored(name)[order] for name in ("vgs", "vds", "vbs", "id")))
-    currents = model_currents(model(body()), Curves(data.device, data.temp, [mixed]))
+    biases = np.column_stack((mixed.vgs, mixed.vds, mixed.vbs))
+    currents = currents_at(model(body()), data.device, data.temp, biases)
     assert len(order) > 2000 and currents == pytest.approx(mixed.id, rel=1e-4, abs=1e-14)
 
 

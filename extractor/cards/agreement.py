@@ -8,7 +8,7 @@ import numpy as np
 
 from extractor.analysis.merit import on_current
 from extractor.cards.ngspice import SimulationError
-from extractor.cards.simulation import SpiceModel, drain_currents, simulate
+from extractor.cards.simulation import SpiceModel, simulate
 from extractor.domain.card import Agreement
 from extractor.domain.device import Array, Sweep, mirror
 from extractor.fitting.curves import Curves
@@ -25,11 +25,6 @@ _BIASES = ("vgs", "vds", "vbs")
 class Overlay(NamedTuple):
     agreement: Agreement
     log: str = ""  # of ngspice
-
-
-def model_currents(model: SpiceModel, data: Curves) -> Array:
-    """At every stored point, in a meter's signs."""
-    return drain_currents(model, data.device, data.temp, *map(data.stored, _BIASES))
 
 
 def agreement(model: SpiceModel, data: Curves) -> Agreement:

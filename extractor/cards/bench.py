@@ -13,6 +13,11 @@ from extractor.domain.device import Array, Device
 Card = Mapping[str, float]
 
 PATIENCE = 20.0  # s: a run takes well under one, so this one has hung
+# A transistor between ideal sources is solved exactly. These must only let one with inner nodes
+# converge in spite of rounding.
+RELTOL, ABSTOL = 1e-6, 1e-12
+# Gate and body resistors carry no DC current to speak of, and their nodes would add that rounding.
+_NO_INNER_NODES = {"rgatemod": 0, "rbodymod": 0}
 _TRANSISTORS_AT_ONCE = 300  # fewer waste time on starting ngspice, and more slow its solver
 _CARDS_AT_ONCE = 16  # so that a fit to one device still has a run for each core
 
@@ -31,8 +36,8 @@ class Biases:
 class Bench:
     """Each device has one set of sources, which a DC sweep steps through its points.
 
-    That is over ten times as quick as a transistor for each point. A fitted card's errors are
-    still measured the slow way, in which no point can depend on the one before.
+    All the trial cards share those sources. A fitted card's errors are measured afterwards by
+    `simulation`, which is slower because it checks each point.
     """
 
     def __init__(self, devices: Sequence[Biases], pool: Executor) -> None:
@@ -68,9 +73,9 @@ class Bench:
     def _simulate(self, temp: float, cards: Sequence[Card], rows: Array) -> None:
         own = self._by_temp[temp]
         first, steps = own[0][0].device, max(len(s.vgs) for s, _ in own)
-        netlist = [*conditions(temp), *self._sources[temp]]
+        netlist = [*conditions(temp, RELTOL, ABSTOL), *self._sources[temp]]
         for c, card in enumerate(cards):
-            model = bsim4(f"card{c}", first.type, card)
+            model = bsim4(f"card{c}", first.type, {**card, **_NO_INNER_NODES})
             netlist += model.lines
             for n, (s, _) in enumerate(own):
                 label = f"{n}_{c}"

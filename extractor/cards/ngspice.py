@@ -16,7 +16,6 @@ from extractor.domain.errors import ExtractorError
 PATIENCE = 60.0  # s: a foundry's whole library loads in half of this
 # The default gmin alone would carry a picoamp, which is more than many devices leak.
 GMIN = 1e-18
-TOLERANCES = f".options gmin={GMIN} reltol=1e-6 abstol=1e-18"
 _COMPLAINT = re.compile(
     r"error|fatal|could not|can't|unknown|undefined|too (small|few|many)|abort|only mos", re.I
 )

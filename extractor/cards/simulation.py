@@ -53,15 +53,9 @@ def bsim4(name: str, kind: str, params: Mapping[str, float]) -> SpiceModel:
     return SpiceModel([f".model {name} {kind}mos level=54 {values}"], name)
 
 
-def conditions(temp: float) -> list[str]:
-    return [f".temp {temp - ZERO_CELSIUS:.6g}", ngspice.TOLERANCES]
-
-
-def drain_currents(
-    model: SpiceModel, device: Device, temp: float, vgs: Array, vds: Array, vbs: Array
-) -> Array:
-    """In a meter's signs."""
-    return simulate(model, device, temp, np.column_stack((vgs, vds, vbs))).currents
+def conditions(temp: float, reltol: float, abstol: float) -> list[str]:
+    options = f".options gmin={ngspice.GMIN} reltol={reltol} abstol={abstol}"
+    return [f".temp {temp - ZERO_CELSIUS:.6g}", options]
 
 
 def currents_at(model: SpiceModel, device: Device, temp: float, biases: Array) -> Array:
@@ -87,7 +81,6 @@ def _settled(model: SpiceModel, device: Device, temp: float, biases: Array) -> S
     """
     circuit = [
         *model.lines,
-        f".temp {temp - ZERO_CELSIUS:.6g}",
         "vstep step 0 0",
         *(line for i, node in enumerate("gdb") for line in _staircase(node, biases[:, i])),
         "vmeter d drain 0",
@@ -96,11 +89,9 @@ def _settled(model: SpiceModel, device: Device, temp: float, biases: Array) -> S
     ]
     steps, reason = 2 * len(biases), ""
     for reltol, abstol in _TOLERANCES:
-        options = f".options gmin={ngspice.GMIN} reltol={reltol} abstol={abstol}"
+        netlist = [*circuit, *conditions(temp, reltol, abstol)]
         try:
-            solved, log = ngspice.solve(
-                [*circuit, options], f"dc vstep 0 {steps - 1} 1", model.settings
-            )
+            solved, log = ngspice.solve(netlist, f"dc vstep 0 {steps - 1} 1", model.settings)
         except ngspice.ConvergenceError as error:
             reason = str(error)
             continue

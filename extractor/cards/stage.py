@@ -15,7 +15,7 @@ from extractor.cards.sample import Sample
 from extractor.cards.variables import Variables
 from extractor.domain.device import Array
 
-STEP = 1e-5  # of a parameter's range, for its derivative: far above ngspice's rounding
+STEP = 1e-4  # of a parameter's range, for its derivative: far above ngspice's rounding
 MIN_EFFECT = 0.02  # a variable must move the residuals by this, in a way that no earlier one does
 # How firmly a variable is drawn to its start, for each unit of misfit. Size terms are drawn harder,
 # so that they follow a trend and not the scatter between devices.
