@@ -35,6 +35,8 @@ def test_a_release_of_cards_alone_keeps_them_and_their_data(store, location, run
     assert run(f"{db} library show lib --cards --format json")[0]["params"] == PARAMS
     assert "3.0%" in run(f"{db} library show lib").stdout
     assert "vth0=0.7 " in " ".join(run(f"{db} card export --release lib").stdout.split()) + " "
+    extractor.withdraw_release(store, "lib@1", "wrong wafer")
+    assert "(withdrawn: wrong wafer)" in extractor.export_cards(store, Selection(release="lib@1"))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Write stored BSIM4 cards as one SPICE library."""
 
 from extractor.api.cards import model_cards
+from extractor.api.library import describe_release
 from extractor.api.loading import in_release
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.selection import EVERYTHING, Selection
@@ -25,4 +26,4 @@ def export_cards(store: Store, selection: Selection = EVERYTHING) -> str:
         raise ExtractorError("no stored card matches; `extractor card fit` makes one")
     if len(techs := list(dict.fromkeys(card.tech for card in cards))) > 1:
         raise UsageError(f"a library is of one technology; select one of {', '.join(techs)}")
-    return library(cards, selection.release)
+    return library(cards, selection.release and describe_release(store, selection.release))

@@ -20,7 +20,7 @@ def card() -> None:
     """Fit, export and check one BSIM4 card for each flavor."""
 
 
-def _show(cards: Sequence["ModelCard"], form: str, detail: bool, empty: str = "") -> None:
+def show_cards(cards: Sequence["ModelCard"], form: str, detail: bool, empty: str = "") -> None:
     from extractor.output.card_text import card_record, card_row, card_tables
 
     emit(
@@ -54,7 +54,7 @@ def fit(selection: "Selection", jobs: int | None, form: str, **how: Any) -> None
         report = extractor.fit_cards(
             store, selection, jobs=worker_count(jobs), progress=update, **how
         )
-    _show(report.cards, form, detail=True)
+    show_cards(report.cards, form, detail=True)
     for path, why in report.failures.items():
         say(f"Error: no card for {path}: {why}.")
     if report.cards:
@@ -71,7 +71,7 @@ def fit(selection: "Selection", jobs: int | None, form: str, **how: Any) -> None
 def list_(selection: "Selection", history: bool, detail: bool, form: str) -> None:
     """List the stored cards, with their ranges and errors. JSON has their parameters."""
     cards = extractor.model_cards(open_store(), selection, history=history)
-    _show(cards, form, detail, "No stored card matches; `extractor card fit` makes one.")
+    show_cards(cards, form, detail, "No stored card matches; `extractor card fit` makes one.")
 
 
 @card.command("export")

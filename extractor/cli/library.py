@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import extractor
+from extractor.cli.card import show_cards
 from extractor.cli.compare import emit_sets
 from extractor.cli.fit import show_fits
 from extractor.cli.options import (
@@ -19,7 +20,6 @@ from extractor.cli.options import (
     open_store,
     selects,
 )
-from extractor.cli.release_cards import emit_cards
 from extractor.cli.terminal import counted, emit, say
 from extractor.cli.verify import verify
 from extractor.domain.errors import UsageError
@@ -123,7 +123,7 @@ def show(
     found = extractor.get_release(store, label, selection)
     say(f"{found.label}, {found.created:%Y-%m-%d}: {_members(found)}. {found.note}")
     if cards or (found.cards and not (found.fits or sets) and form == "table"):
-        emit_cards(found.cards, form)
+        show_cards(found.cards, form, detail, "It holds no such card.")
         return
     empty = no_fit(store, replace(selection, release=found.label), found.fits)
     if sets:

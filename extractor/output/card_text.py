@@ -23,9 +23,9 @@ def model_names(cards: Sequence[ModelCard]) -> list[str]:
     return identifiers(c.flavor + f"_{c.type}" * (count[c.flavor] > 1) for c in cards)
 
 
-def library(cards: Sequence[ModelCard], release: str | None = None) -> str:
+def library(cards: Sequence[ModelCard], origin: str | None = None) -> str:
     """Only comments and `.model` lines with plain numbers, which every SPICE reads."""
-    source = f", release {release}" if release else ""
+    source = f", {origin}" if origin else ""
     lines = _comments(f"BSIM4 cards of {cards[0].tech}{source}, fitted by extractor.")
     for card, name in zip(cards, model_names(cards), strict=True):
         lines += ["", *_comments(f"{name}: the {card.type.upper()}MOS of {card.path}.")]
