@@ -13,6 +13,7 @@ from extractor.analysis.comparison import (
 )
 from extractor.analysis.derived import DERIVED, derived_values, source_of
 from extractor.analysis.merit import AT_SUPPLY, FIGURES
+from extractor.api.catalog import devices
 from extractor.api.fitting import fits, own_values_due
 from extractor.api.loading import in_release
 from extractor.api.readings import Merit, merit
@@ -24,6 +25,8 @@ from extractor.registry import Registry, load_plugins
 from extractor.store.connection import Store, reading
 from extractor.store.devices import Target
 from extractor.store.fits import fits_by_id
+
+_FEW_DEVICES = 12  # of one technology, which are then compared one by one
 
 
 def headlines(registry: Registry) -> list[str]:
@@ -173,6 +176,15 @@ def _numbered_fits(store: Store, ids: Sequence[int], release: str | None) -> lis
             f"there is no fit {min(absent)}{where}; `extractor show --history{flag}` lists them"
         )
     return found
+
+
+def usual_grouping(store: Store, selection: Selection) -> str:
+    """What to compare by, if the user has not said."""
+    techs = {s.device.path: s.device.tech for s in devices(store, selection)}
+    if len(techs) == 1 and (selection.models or not own_values_due(store, selection)[1]):
+        return "model"
+    few = len(techs) <= _FEW_DEVICES and len(set(techs.values())) == 1
+    return "device" if few or selection.device else "flavor"
 
 
 def compare(

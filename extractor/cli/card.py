@@ -9,7 +9,8 @@ import click
 import extractor
 from extractor.cli.card_check import check
 from extractor.cli.options import formats, jobs_option, open_store, reads, selects, worker_count
-from extractor.cli.terminal import counted, emit, progress, say, write_data
+from extractor.cli.terminal import emit, progress, say, write_data
+from extractor.output.text import counted
 
 if TYPE_CHECKING:
     from extractor import ModelCard, Selection

@@ -23,7 +23,6 @@ from extractor.output.text import printable
 if TYPE_CHECKING:
     from extractor import Selection, TechnologySet
 
-_FEW_DEVICES = 12  # of one technology, which are then compared one by one
 param_option = click.option(
     "--param",
     "params",
@@ -61,20 +60,14 @@ def compare(
     The values are the devices' own, unless --model is given. Types, models, lengths and
     temperatures are kept apart. `--l min` compares each at its shortest.
     """
-    from extractor.api.fitting import own_values_due
+    from extractor.api.comparing import usual_grouping
     from extractor.output.tables import comparison_tables
 
     store, asked_by_model = open_store(), by == "model"
     if more["fit_ids"]:
         by = "fit"
     elif by is None:
-        found = {s.device.path: s.device.tech for s in extractor.devices(store, selection)}
-        few = bool(selection.device) or (
-            len(found) <= _FEW_DEVICES and len(set(found.values())) == 1
-        )
-        by = "device" if few else "flavor"
-        if len(found) == 1 and (selection.models or not own_values_due(store, selection)[1]):
-            by = "model"
+        by = usual_grouping(store, selection)
     rows = extractor.compare(store, selection, by=by, params=names(params), **more)
     emit(
         form,

@@ -27,7 +27,6 @@ from extractor.cli.options import (
 from extractor.cli.stored import emit_points
 from extractor.cli.terminal import (
     NO_DEVICES,
-    counted,
     emit,
     print_lines,
     print_tables,
@@ -37,6 +36,7 @@ from extractor.cli.terminal import (
 )
 from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
+from extractor.output.text import counted
 
 if TYPE_CHECKING:
     from extractor import Fit, Selection, Store
@@ -153,7 +153,7 @@ def show_fits(
     found: Sequence["Fit"], form: str, empty: str, history: bool = False, detail: bool = False
 ) -> None:
     """Every one of the fits."""
-    from extractor.cli.fit_views import DETAILED, fit_details, fit_overview
+    from extractor.output.fit_tables import DETAILED, fit_details, fit_overview
     from extractor.output.records import fit_row, flat_fit_row
 
     detail = detail or len(found) <= DETAILED
@@ -175,8 +175,8 @@ def show_latest(
     """For people, the devices' own values, unless more or a model was asked for."""
     from extractor.analysis.peers import with_peer_flag
     from extractor.api.peers import unlike_peers
-    from extractor.cli.fit_views import fit_overview
     from extractor.domain.results import DEVICE_VALUES
+    from extractor.output.fit_tables import fit_overview
     from extractor.output.screen import device_screen
 
     own = [fit for fit in found if fit.model == DEVICE_VALUES]

@@ -24,7 +24,8 @@ from extractor.cli.options import (
     stacked,
     worker_count,
 )
-from extractor.cli.terminal import counted, emit, print_tables, progress, say, say_waiting
+from extractor.cli.terminal import emit, print_tables, progress, say, say_waiting
+from extractor.output.text import counted
 
 if TYPE_CHECKING:
     from extractor import FileResult, Store
@@ -141,28 +142,6 @@ def _ingest(
     return results, not counts["refused"] and any(result.measurements for result in results)
 
 
-def _rows(results: Sequence["FileResult"]) -> list[dict[str, Any]]:
-    from extractor.output.records import geometry_row
-
-    return [
-        geometry_row(m.device, m.temp)
-        | {
-            "m": m.device.m,
-            "tags": m.device.tags,
-            "file": str(r.path),
-            "record": m.record,
-            "reader": m.reader,
-            "status": r.status,
-            "points": m.points,
-            "columns": m.columns,
-            "ranges": m.ranges,
-            "notes": r.notes,
-        }
-        for r in results
-        for m in r.measurements
-    ]
-
-
 @click.command()
 @_reads
 @click.option(
@@ -179,9 +158,10 @@ def ingest(what: dict[str, Any], dry_run: bool, jobs: int | None, form: str) -> 
     store = None if dry_run and not what["replace"] else open_store(create=not dry_run)
     results, whole = _ingest(store, what | {"dry_run": dry_run}, jobs)
     if dry_run or form != "table":
-        from extractor.cli.views import reading_tables
+        from extractor.output.listings import reading_tables
+        from extractor.output.records import measurement_rows
 
-        emit(form, _rows(results), lambda: reading_tables(results))
+        emit(form, measurement_rows(results), lambda: reading_tables(results))
     click.get_current_context().exit(0 if whole else 1)
 
 

@@ -1,7 +1,6 @@
 """`library`."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,13 +19,14 @@ from extractor.cli.options import (
     open_store,
     selects,
 )
-from extractor.cli.terminal import counted, emit, say
+from extractor.cli.terminal import emit, say
 from extractor.cli.verify import verify
 from extractor.domain.errors import UsageError
-from extractor.domain.units import parse_quantity
+from extractor.domain.units import parse_tolerance
+from extractor.output.text import counted
 
 if TYPE_CHECKING:
-    from extractor import Difference, Release, Selection
+    from extractor import Selection
 
 _DIFFERENT = 1
 _release = click.argument("label", metavar="NAME[@VERSION]")
@@ -40,11 +40,6 @@ def library() -> None:
     """
 
 
-def _members(found: "Release") -> str:
-    cards = f", {counted(len(found.cards), 'card')}" * bool(found.cards)
-    return f"{counted(len(found.fits), 'fit')}, {counted(len(found.sets), 'technology set')}{cards}"
-
-
 @library.command()
 @click.argument("label", metavar="NAME@VERSION")
 @selects
@@ -55,6 +50,7 @@ def release(label: str, selection: "Selection", **more: Any) -> None:
     """Freeze the selected fits, their technology sets and their flavors' cards."""
     from extractor.api.card_releases import choose_cards
     from extractor.api.omissions import left_out
+    from extractor.output.listings import release_contents
     from extractor.output.verdicts import verdict
 
     name, at, version = label.partition("@")
@@ -62,7 +58,7 @@ def release(label: str, selection: "Selection", **more: Any) -> None:
         raise UsageError(f"give the release a version, like {name}@1.0")
     store = open_store()
     made = extractor.create_release(store, name, version, selection, **more)
-    say(f"Released {made.label}: {_members(made)}.")
+    say(f"Released {made.label}: {release_contents(made)}.")
     misses = sum(verdict(fit) == "misses" for fit in made.fits)
     if misses:
         say(f"Note: {counted(misses, 'poor fit')} went in; each card gives its error.")
@@ -90,7 +86,7 @@ def withdraw(label: str, reason: str) -> None:
 @formats
 def list_releases(form: str) -> None:
     """List the releases."""
-    from extractor.cli.views import cells
+    from extractor.output.listings import cells
     from extractor.output.tables import Cell, Table
 
     found = extractor.releases(open_store())
@@ -117,11 +113,13 @@ def show(
     label: str, selection: "Selection", sets: bool, cards: bool, detail: bool, form: str
 ) -> None:
     """Show what a release holds."""
+    from extractor.output.listings import release_contents
+
     if sets and cards:
         raise UsageError("give --sets or --cards, not both")
     store = open_store()
     found = extractor.get_release(store, label, selection)
-    say(f"{found.label}, {found.created:%Y-%m-%d}: {_members(found)}. {found.note}")
+    say(f"{found.label}, {found.created:%Y-%m-%d}: {release_contents(found)}. {found.note}")
     if cards or (found.cards and not (found.fits or sets) and form == "table"):
         show_cards(found.cards, form, detail, "It holds no such card.")
         return
@@ -131,21 +129,6 @@ def show(
         emit_sets(found.sets, form, empty or f"It froze no such set. {other}")
     else:
         show_fits(found.fits, form, empty, detail=detail)
-
-
-def _emit_differences(found: Sequence["Difference"], form: str, same: str) -> None:
-    from extractor.cli.views import difference_tables
-
-    significant = [d for d in found if d.significant]
-    emit(form, [vars(d) for d in found], lambda: difference_tables(significant))
-    counts = Counter(d.change if d.significant else "moved within tolerance" for d in found)
-    say(
-        ", ".join(f"{n} {what.replace('status', 'changed status')}" for what, n in counts.items())
-        + "."
-        if found
-        else same
-    )
-    click.get_current_context().exit(_DIFFERENT if significant else 0)
 
 
 @library.command()
@@ -169,14 +152,9 @@ def diff(old: str, new: str | None, tolerance: str, sigmas: float, form: str) ->
     if a device's type, size or oxide changed. A changed supply or tag is only listed.
     """
     from extractor.api.loading import full_label
-    from extractor.cli.diff_views import headline, listed, summary_table
-    from extractor.cli.views import difference_tables
+    from extractor.output.diff_tables import difference_tables, headline, listed, summary_table
 
-    fraction = parse_quantity(tolerance.removesuffix("%")) / (100 if tolerance.endswith("%") else 1)
-    if fraction < 0 or (fraction >= 1 and not tolerance.endswith("%")):
-        raise UsageError(
-            f"--tolerance is a fraction under 1, or a percentage like {tolerance.lstrip('-')}%"
-        )
+    fraction = parse_tolerance(tolerance)
     store = open_store()
     old = full_label(store, old)
     new = new and full_label(store, new)
@@ -203,8 +181,8 @@ library.add_command(verify)
 @formats
 def trace(label: str | None, selection: "Selection", form: str) -> None:
     """Give the files, options and plugin version behind each fit of a release, or the latest."""
-    from extractor.cli.views import cells
     from extractor.domain.display import describe
+    from extractor.output.listings import cells
     from extractor.output.records import device_row
     from extractor.output.tables import Table
 

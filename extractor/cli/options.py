@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import extractor
-from extractor.cli.terminal import NO_DEVICES, counted, say, say_waiting
+from extractor.cli.terminal import NO_DEVICES, say, say_waiting
 from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
+from extractor.output.text import counted
 
 if TYPE_CHECKING:
     from extractor import Selection, Store

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from extractor.analysis.derived import derived_values
-from extractor.cli.fit_views import remarks
 from extractor.cli.terminal import emit
-from extractor.cli.views import cells, named
 from extractor.domain.display import value_text
 from extractor.domain.errors import UsageError
 from extractor.domain.results import DEVICE_VALUES, Fit
+from extractor.output.fit_tables import remarks
+from extractor.output.listings import cells, named
 from extractor.output.records import fit_row, flat_fit_row
 from extractor.output.tables import NOTHING, Table, explained, quantity, temperature
 from extractor.output.verdicts import source_name, verdict

@@ -16,7 +16,8 @@ from extractor.cli.options import (
     reads,
     vdd_option,
 )
-from extractor.cli.terminal import counted, emit, progress, say
+from extractor.cli.terminal import emit, progress, say
+from extractor.output.text import counted
 
 if TYPE_CHECKING:
     from extractor import Selection
@@ -28,8 +29,8 @@ if TYPE_CHECKING:
 @formats
 def check(selection: "Selection", strict: bool, form: str) -> None:
     """Flag broken devices and bad measurements."""
-    from extractor.cli.views import by_flavor, cells
-    from extractor.output.records import device_row
+    from extractor.output.listings import by_flavor, cells
+    from extractor.output.records import check_row
     from extractor.output.tables import Table, temperature
 
     store = open_store()
@@ -53,9 +54,7 @@ def check(selection: "Selection", strict: bool, form: str) -> None:
     summary = Table(
         f"{counted(len(found), 'device')} checked: {len(flagged) or 'none'} flagged.", [], []
     )
-    rows = [
-        device_row(c.device, c.temp) | {"flags": list(c.flags), "messages": c.flags} for c in found
-    ]
+    rows = [check_row(c) for c in found]
     emit(form, rows, lambda: [*tables, summary], no_device(store, selection, found))
     click.get_current_context().exit(1 if strict and (flagged or not found) else 0)
 
@@ -72,7 +71,7 @@ def merit(
     selection: "Selection", vdd: float | None, icc: float | None, detail: bool, form: str
 ) -> None:
     """Read figures of merit off the curves, with no model."""
-    from extractor.cli.views import merit_tables
+    from extractor.output.listings import merit_tables
     from extractor.output.records import geometry_row
 
     store = open_store()
@@ -107,7 +106,7 @@ def merit(
 @formats
 def op(selection: "Selection", current: float | None, form: str, **bias: Any) -> None:
     """Give a stored fit's operating point."""
-    from extractor.cli.views import op_tables
+    from extractor.output.listings import op_tables
     from extractor.output.records import geometry_row
 
     store = open_store()

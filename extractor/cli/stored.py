@@ -17,8 +17,8 @@ from extractor.cli.options import (
     reads,
     selects,
 )
-from extractor.cli.terminal import counted, data_stream, emit, print_tables, say
-from extractor.output.text import printable, spreadsheet_cell
+from extractor.cli.terminal import data_stream, emit, print_tables, say
+from extractor.output.text import counted, printable, spreadsheet_cell
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,9 +34,9 @@ _MOST_ROWS = 2000  # of points in a table for people
 @formats
 def devices(selection: "Selection", form: str) -> None:
     """List the stored devices."""
-    from extractor.cli.views import by_flavor, cells
     from extractor.domain.units import format_oxide
-    from extractor.output.records import flavor_row, geometry_row
+    from extractor.output.listings import by_flavor, cells
+    from extractor.output.records import summary_row
     from extractor.output.tables import Cell, Table, quantity, temperature
 
     store = open_store()
@@ -68,18 +68,7 @@ def devices(selection: "Selection", form: str) -> None:
                 2,
             )
 
-    rows = [
-        geometry_row(s.device, s.temp)
-        | {
-            "m": s.device.m,
-            "tox": s.device.tox,
-            "tags": s.device.tags,
-            "files": s.files,
-            "points": s.points,
-        }
-        | flavor_row(s.device)
-        for s in found
-    ]
+    rows = [summary_row(s) for s in found]
     empty = "No device matches. `extractor ingest` adds them."
     emit(form, rows, tables, no_fit(store, selection, found) if selection.release else empty)
 
@@ -106,8 +95,8 @@ def emit_points(frame: "pd.DataFrame", form: str, empty: str) -> None:
 
 
 def _point_tables(frame: "pd.DataFrame") -> Iterator["Table"]:
-    from extractor.cli.views import cells
     from extractor.domain.units import format_temperature
+    from extractor.output.listings import cells
     from extractor.output.tables import Table, quantity
 
     keys = [name for name in ("tech", "flavor", "device", "temp", "model") if name in frame]
@@ -147,7 +136,7 @@ def points(selection: "Selection", form: str) -> None:
 @formats
 def plugins(form: str) -> None:
     """List the installed plugins, and any that is broken."""
-    from extractor.cli.views import cells
+    from extractor.output.listings import cells
     from extractor.output.tables import Table
 
     found = extractor.plugins()

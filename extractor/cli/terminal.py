@@ -76,10 +76,6 @@ def print_lines(lines: Iterable[tuple[str, str]]) -> None:
         click.secho(printable(text).rstrip(), **look)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 @contextmanager
 def progress(what: str) -> Iterator[Callable[[int, int], None] | None]:
     """A bar, on a terminal only."""

@@ -8,7 +8,8 @@ import click
 
 import extractor
 from extractor.cli.options import formats, jobs_option, open_store, worker_count
-from extractor.cli.terminal import counted, emit, progress, say
+from extractor.cli.terminal import emit, progress, say
+from extractor.output.text import counted
 
 if TYPE_CHECKING:
     from extractor import Difference
@@ -61,8 +62,9 @@ def _explain_unchecked(found: Sequence["Difference"]) -> None:
 
 
 def _tables(found: Sequence["Difference"]) -> Iterator["Table"]:
-    from extractor.cli.views import cells, difference_title, subject
     from extractor.domain.units import format_quantity
+    from extractor.output.diff_tables import difference_title, subject
+    from extractor.output.listings import cells
     from extractor.output.tables import Table
 
     groups = defaultdict(list)

@@ -164,3 +164,12 @@ def format_quantity(value: float, unit: str, error: float | None = None, digits:
     shown, factor = display_unit(unit, value)
     spread = "" if error is None else f" ± {float(f'{error * factor:.2g}'):g}"
     return f"{float(f'{value * factor + 0.0:.{digits}g}'):g}{spread} {shown}".rstrip()
+
+
+def parse_tolerance(tolerance: str) -> float:
+    fraction = parse_quantity(tolerance.removesuffix("%")) / (100 if tolerance.endswith("%") else 1)
+    if fraction < 0 or (fraction >= 1 and not tolerance.endswith("%")):
+        raise UsageError(
+            f"--tolerance is a fraction under 1, or a percentage like {tolerance.lstrip('-')}%"
+        )
+    return fraction

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from extractor.analysis.derived import derived_values
 from extractor.domain.device import Device
@@ -15,6 +15,9 @@ from extractor.domain.results import Fit
 from extractor.domain.technology import TechnologySet
 from extractor.domain.units import oxide_capacitance
 from extractor.output.text import spreadsheet_cell
+
+if TYPE_CHECKING:
+    from extractor import Check, DeviceSummary, FileResult
 
 Row = dict[str, Any]
 KEYS = ("tech", "flavor", "device", "temp")
@@ -30,6 +33,36 @@ def geometry_row(device: Device, temp: float) -> Row:
 
 def flavor_row(device: Device) -> Row:
     return {"cox": oxide_capacitance(device.tox), "vdd": device.vdd}
+
+
+def summary_row(s: "DeviceSummary") -> Row:
+    d = s.device
+    facts = {"m": d.m, "tox": d.tox, "tags": d.tags, "files": s.files, "points": s.points}
+    return geometry_row(d, s.temp) | facts | flavor_row(d)
+
+
+def check_row(c: "Check") -> Row:
+    return device_row(c.device, c.temp) | {"flags": list(c.flags), "messages": c.flags}
+
+
+def measurement_rows(results: Sequence["FileResult"]) -> list[Row]:
+    return [
+        geometry_row(m.device, m.temp)
+        | {
+            "m": m.device.m,
+            "tags": m.device.tags,
+            "file": str(r.path),
+            "record": m.record,
+            "reader": m.reader,
+            "status": r.status,
+            "points": m.points,
+            "columns": m.columns,
+            "ranges": m.ranges,
+            "notes": r.notes,
+        }
+        for r in results
+        for m in r.measurements
+    ]
 
 
 def fit_row(fit: Fit, only: Sequence[str] = ()) -> Row:

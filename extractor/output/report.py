@@ -9,7 +9,6 @@ from datetime import UTC, datetime
 from importlib.resources import files
 from typing import Any
 
-import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -32,6 +31,7 @@ from extractor.output.card_plots import size_figure
 from extractor.output.card_text import STALE
 from extractor.output.style import COLOURS, svg_bytes
 from extractor.output.tables import Cell, Table
+from extractor.output.templates import environment
 from extractor.output.traces import CardView, Subject, Trace, needs_root
 from extractor.output.trend_plots import parameter_figure
 from extractor.output.verdicts import (
@@ -315,42 +315,45 @@ def render_report(
     script, style = (
         assets.joinpath(name).read_text("utf-8") for name in ("report.js", "report.css")
     )
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     room = min((s.temp for s in samples), key=lambda t: abs(t - ROOM_TEMPERATURE), default=0.0)
-    return environment.from_string(assets.joinpath("report.html").read_text("utf-8")).render(
-        title=title,
-        date=f"{datetime.now(UTC):%Y-%m-%d}",
-        script=script,
-        style=style,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        technologies=len({tech for tech, _ in flavors}),
-        flavors=len(flavors),
-        faulty=faulty,
-        statuses=dict(sorted(statuses.items(), key=lambda pair: pair[0] != OWN_VALUES)),
-        verdicts=[v for v in VERDICTS if any(counts[v] for counts in statuses.values())],
-        attention=sorted(attention),
-        sides={
-            end: tables.comparison_tables(
-                [r for r in found if r.temp and same_temperature(r.temp, room)], "flavor"
-            )
-            for end, found in ends.items()
-        },
-        lots=[
-            (f"{found[0].tech}/{found[0].flavor} by {tag}", tables.comparison_tables(found, tag))
-            for tag, found in compare_origins(samples)
-        ],
-        sets=[tables.set_table(s) for s in sets],
-        cards=[_card_section(card) for card in cards],
-        trends=_trends(samples),
-        devices=_device_table(rows, samples),
-        data={
-            "strings": list(devices.strings),
-            "devices": devices.entries,
-            "colours": COLOURS,
-            "steps": _STEPS_PER_DECADE,
-            "smallest": _SMALLEST_DECADE,
-        },
+    return (
+        environment()
+        .get_template("report.html")
+        .render(
+            title=title,
+            date=f"{datetime.now(UTC):%Y-%m-%d}",
+            script=script,
+            style=style,
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+            technologies=len({tech for tech, _ in flavors}),
+            flavors=len(flavors),
+            faulty=faulty,
+            statuses=dict(sorted(statuses.items(), key=lambda pair: pair[0] != OWN_VALUES)),
+            verdicts=[v for v in VERDICTS if any(counts[v] for counts in statuses.values())],
+            attention=sorted(attention),
+            sides={
+                end: tables.comparison_tables(
+                    [r for r in found if r.temp and same_temperature(r.temp, room)], "flavor"
+                )
+                for end, found in ends.items()
+            },
+            lots=[
+                (
+                    f"{found[0].tech}/{found[0].flavor} by {tag}",
+                    tables.comparison_tables(found, tag),
+                )
+                for tag, found in compare_origins(samples)
+            ],
+            sets=[tables.set_table(s) for s in sets],
+            cards=[_card_section(card) for card in cards],
+            trends=_trends(samples),
+            devices=_device_table(rows, samples),
+            data={
+                "strings": list(devices.strings),
+                "devices": devices.entries,
+                "colours": COLOURS,
+                "steps": _STEPS_PER_DECADE,
+                "smallest": _SMALLEST_DECADE,
+            },
+        )
     )

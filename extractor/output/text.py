@@ -63,3 +63,7 @@ def file_name(text: str) -> str:
     short = text.encode(errors="replace")[-_LONGEST_FILE_NAME:].decode(errors="ignore")
     safe = re.sub(r'[/\\:*?"<>|]|^\.|[. ]$', "_", _CONTROL.sub("_", short))
     return f"_{safe}" if not safe or _WINDOWS_DEVICE.match(safe) else safe
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

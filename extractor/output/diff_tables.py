@@ -1,14 +1,15 @@
-"""The summary that `library diff` opens with."""
+"""The differences between two releases, as a summary and as tables."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from statistics import median
 
 from extractor.analysis.difference import Difference
-from extractor.cli.terminal import counted
-from extractor.cli.views import cells
 from extractor.domain.results import DEVICE_VALUES
-from extractor.output.tables import Table
+from extractor.domain.units import format_quantity, format_temperature
+from extractor.output.listings import cells
+from extractor.output.tables import Cell, Table, figure, quantity
+from extractor.output.text import counted
 from extractor.output.verdicts import source_name
 
 _MOST_ROWS = 7  # of parameters, which is all of a device's own values
@@ -71,3 +72,32 @@ def summary_table(title: str, found: Sequence[Difference]) -> Table:
     notes = [f"and {counted(more, 'more parameter')}, in the tables below"] * (more > 0)
     headings = cells("parameter", "of", "moved", "median", "largest", "largest on")
     return Table(title, headings, rows, 2, notes, prose=1)
+
+
+def subject(d: Difference) -> str:
+    return d.device or ("(card)" if d.of_card else "(technology set)")
+
+
+def difference_title(d: Difference) -> str:
+    temp = "" if d.of_card and not d.device else f", {format_temperature(d.temp)}"
+    return f"{d.tech}/{d.flavor}{temp}" + f": {d.model}" * bool(d.model)
+
+
+def difference_tables(found: Sequence[Difference]) -> Iterator[Table]:
+    groups: dict[str, list[list[Cell]]] = defaultdict(list)
+    for d in found:
+        move = d.note if d.change in ("status", "replaced") else d.change
+        if d.change == "fact":
+            move = d.note or "changed"
+        if d.change in ("moved", "fact") and d.relative is not None:
+            move = f"{100 * d.relative:+.3g}%" + (f" ({figure(d.sigmas, 2)}σ)" if d.sigmas else "")
+        name = d.name + (f" at {format_quantity(d.l, 'm')}" if d.l else "")
+        in_words = not d.name or (d.change == "fact" and d.note)
+        values = [Cell("") if in_words else quantity(v, d.unit) for v in (d.old, d.new)]
+        what = Cell(subject(d))
+        if d.old_device and d.change != "replaced":
+            what = Cell(f"{d.old_device} → {d.device}")
+        title = f"{d.tech}/{d.flavor}: facts" if d.change == "fact" else difference_title(d)
+        groups[title].append(cells(what, name, *values, move))
+    for title, rows in groups.items():
+        yield Table(title, cells("device", "parameter", "old", "new", "change"), rows, 2)

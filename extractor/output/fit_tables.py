@@ -1,4 +1,4 @@
-"""The terminal's tables of fits."""
+"""Tables of fits."""
 
 import re
 from collections import Counter
@@ -7,9 +7,9 @@ from itertools import groupby
 
 from extractor.analysis.derived import derived_values
 from extractor.analysis.places import caution, read_at
-from extractor.cli.views import by_flavor, cells, named
 from extractor.domain.display import describe, value_text
 from extractor.domain.results import DEVICE_VALUES, Estimate, Fit
+from extractor.output.listings import by_flavor, cells, named
 from extractor.output.tables import (
     BIAS_HEADING,
     NOTHING,

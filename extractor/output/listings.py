@@ -1,4 +1,4 @@
-"""The terminal's tables."""
+"""Tables of devices, files, figures of merit and operating points."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from extractor.domain.device import Device
 from extractor.domain.display import describe
-from extractor.domain.units import format_quantity, format_temperature
-from extractor.output.tables import NOTHING, Cell, Table, figure, quantity, temperature
+from extractor.domain.units import format_quantity
+from extractor.output.tables import NOTHING, Cell, Table, quantity, temperature
+from extractor.output.text import counted
 
 if TYPE_CHECKING:
-    from extractor import Difference, FileResult, Merit, OperatingPoint
+    from extractor import FileResult, Merit, OperatingPoint, Release
 
 T = TypeVar("T")
 
@@ -54,6 +55,11 @@ def reading_tables(results: Sequence["FileResult"]) -> Iterator[Table]:
                 *result.notes,
             ]
             yield Table(title, cells("quantity", "range", "from"), rows, 2, notes, prose=1)
+
+
+def release_contents(found: "Release") -> str:
+    cards = f", {counted(len(found.cards), 'card')}" * bool(found.cards)
+    return f"{counted(len(found.fits), 'fit')}, {counted(len(found.sets), 'technology set')}{cards}"
 
 
 def merit_tables(merits: Sequence["Merit"], detail: bool) -> Iterator[Table]:
@@ -105,32 +111,3 @@ def op_tables(points: Sequence["OperatingPoint"]) -> Iterator[Table]:
             for name, unit in UNITS.items()
         ]
         yield Table(title, cells("", *(p.model for p in group)), rows)
-
-
-def subject(d: "Difference") -> str:
-    return d.device or ("(card)" if d.of_card else "(technology set)")
-
-
-def difference_title(d: "Difference") -> str:
-    temp = "" if d.of_card and not d.device else f", {format_temperature(d.temp)}"
-    return f"{d.tech}/{d.flavor}{temp}" + f": {d.model}" * bool(d.model)
-
-
-def difference_tables(found: Sequence["Difference"]) -> Iterator[Table]:
-    groups: dict[str, list[list[Cell]]] = defaultdict(list)
-    for d in found:
-        move = d.note if d.change in ("status", "replaced") else d.change
-        if d.change == "fact":
-            move = d.note or "changed"
-        if d.change in ("moved", "fact") and d.relative is not None:
-            move = f"{100 * d.relative:+.3g}%" + (f" ({figure(d.sigmas, 2)}σ)" if d.sigmas else "")
-        name = d.name + (f" at {format_quantity(d.l, 'm')}" if d.l else "")
-        in_words = not d.name or (d.change == "fact" and d.note)
-        values = [Cell("") if in_words else quantity(v, d.unit) for v in (d.old, d.new)]
-        what = Cell(subject(d))
-        if d.old_device and d.change != "replaced":
-            what = Cell(f"{d.old_device} → {d.device}")
-        title = f"{d.tech}/{d.flavor}: facts" if d.change == "fact" else difference_title(d)
-        groups[title].append(cells(what, name, *values, move))
-    for title, rows in groups.items():
-        yield Table(title, cells("device", "parameter", "old", "new", "change"), rows, 2)
