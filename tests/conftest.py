@@ -5,6 +5,7 @@ import uuid
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+
 import pytest
 import sqlalchemy as sa
 from click.testing import CliRunner
@@ -14,7 +15,8 @@ from postgres import Postgres
 from support import EXAMPLES, OUTPUT, TRANSFER, level1, sweep, write_csv
 
 import extractor
-from extractor.cli import cli
+from extractor import Facts, Selection
+from extractor.cli import cli as commands
 from extractor.store.connection import parse_location
 
 settings.register_profile(
@@ -106,8 +108,31 @@ def run():
 
     def invoke(line, *more, status=0):
         arguments = [*line.split(), *map(str, more)]
-        result = CliRunner().invoke(cli, arguments, catch_exceptions=False)
+        result = CliRunner().invoke(commands, arguments, catch_exceptions=False)
         assert result.exit_code == status, result.output
         return json.loads(result.stdout) if "--format json" in line else result
 
     return invoke
+
+
+@pytest.fixture
+def lib(sqlite, files):
+    """The store `sqlite`, with a clm fit of m1 released as lib@1."""
+    extractor.ingest(sqlite, files, Facts(w="10u", l="1u", tox="4n", tags={"by": "ann"}))
+    extractor.fit(sqlite, Selection(model="clm"))
+    extractor.create_release(sqlite, "lib", "1")
+    return sqlite
+
+
+@pytest.fixture
+def first_release(store, files):
+    """The release lib@1 of a clm fit of m1, on each database in turn."""
+    extractor.ingest(store, files, Facts(w="10u", l="1u", tox="4n", tags={"lot": "A"}))
+    extractor.fit(store, Selection(model="clm"))
+    return extractor.create_release(store, "lib", "1", note="first")
+
+
+@pytest.fixture
+def cli(location, run):
+    """`run`, on the database of `store`."""
+    return lambda line, *more, **options: run(f"--db {location} {line}", *more, **options)

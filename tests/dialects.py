@@ -3,8 +3,8 @@
 from itertools import product
 
 import numpy as np
+from saved_tables import CURVES, PAIRS, POINTS, text, workbook
 from simulators import ltspice_raw, plt, qucs
-from test_tables import CURVES, PAIRS, POINTS, text, workbook
 
 
 def mdm(outputs="id I D GROUND SMU1 B", user=None):
@@ -118,3 +118,10 @@ FILES = {
         {"columns": ["vd=X"], "step": "vgs=1,2,3"},
     ),
 }
+
+RAW = (
+    b"Title: t\nPlotname: DC transfer characteristic\nFlags: real\nNo. Variables: 4\nNo. "
+    b"Points: 27\nVariables:\n"
+    b"\t0\tv(g)\tvoltage\n\t1\tv(d)\tvoltage\n\t2\tv(b)\tvoltage\n\t3\tid\tcurrent\nBinary:\n"
+    + POINTS.tobytes()
+)

@@ -1,7 +1,7 @@
 """Files as LTspice, Sentaurus and Qucs write them. By default all hold one Level 1 family."""
 
 import numpy as np
-from test_tables import CURVES, POINTS
+from saved_tables import CURVES, POINTS
 
 VG, VD, _, ID = POINTS.T
 NODES = {"v1": VD, "V(g)": VG, "V(d)": VD, "Id(M1)": ID, "Is(M1)": -ID, "I(V1)": -ID}

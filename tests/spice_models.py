@@ -2,10 +2,14 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
-from support import simulate
+import numpy as np
+from pytest import approx
+from support import ngspice, simulate, write_csv
 
-from extractor import Device
+import extractor
+from extractor import Device, Facts
 from extractor.fitting.curves import Curves
 
 VDD = 1.8
@@ -34,3 +38,29 @@ def sweeps(kind="n", w=10e-6, l=1e-6, celsius=27, m=1, model=None):
 def device(kind="n", w=10e-6, l=1e-6, celsius=27, m=1, model=None, change=lambda current: current):
     measured = [replace(s, id=change(s.id)) for s in sweeps(kind, w, l, celsius, m, model)]
     return Curves(Device("t", f"{kind}mos", "d", kind, w, l, m), celsius + 273.15, measured)
+
+
+def measure(store, name, kind="n", w=10e-6, l=1e-6, m=1, celsius=27, gain=1, **facts):
+    points = [replace(s, id=gain * s.id) for s in sweeps(kind, w, l, celsius, m)]
+    path = write_csv(Path(f"{name}_{celsius}.csv"), *points)
+    given = {"w": w, "l": l, "m": m, "temp": f"{celsius}C", "flavor": f"{kind}ch"} | facts
+    extractor.ingest(store, [path], Facts(tech="t", device=name, type=kind, **given))
+
+
+def library(text, name="a.lib"):
+    Path(name).parent.mkdir(exist_ok=True)
+    Path(name).write_text(text, "utf-8")
+    return name
+
+
+def check_circuits(cards, vdd):
+    """An inverter and a current mirror, with default options."""
+    netlist = f"{cards}\nvdd vdd 0 {vdd}\nvin in 0 0\nxn out in 0 0 n\nxp out in vdd vdd p"
+    out = ngspice(netlist, [f"dc vin 0 {vdd} {vdd / 100}"], "v(out)")[:, 0]
+    assert (out[0], out[-1]) == approx((vdd, 0), abs=0.01 * vdd)
+    assert (np.diff(out) < 1e-3).all()
+    netlist = f"{cards}\niref 0 ref 10u\nx1 ref ref 0 0 n\nx2 out ref 0 0 n mult=2\nvout out 0 0"
+    reference, vout, amps = ngspice(
+        netlist, [f"dc vout 0 {vdd} {vdd / 100}"], "v(ref) v(out) i(vout)"
+    ).T
+    assert np.interp(reference[0], vout, -amps) == approx(20e-6, rel=0.02)

@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from extractor import Device, FitOptions
@@ -138,3 +139,19 @@ def simulate(card, instance, commands, celsius=27):
     )
     vg, vd, vb, current = ngspice(netlist, commands, "v(g) v(d) v(b) i(vd)").T
     return Sweep(vg.round(9), vd.round(9), vb.round(9), -current)
+
+
+POINT = ["vgs", "vds", "vbs", "id"]
+
+
+def frame(biases=OUTPUT, **values):
+    return pd.DataFrame({name: getattr(sweep(level1, biases, **values), name) for name in POINT})
+
+
+FULL = [sweep(level1, TRANSFER), sweep(level1, OUTPUT)]
+
+
+def assert_undetermined(outcome, name, hint):
+    estimate = outcome.params[name]
+    assert (estimate.status, estimate.value, estimate.stderr) == ("undetermined", None, None)
+    assert hint in estimate.note

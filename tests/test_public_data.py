@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 from pytest import approx
+from spice_models import check_circuits
 from support import public_data
-from test_export import check_circuits
 
 import extractor
 from extractor import Facts, Selection

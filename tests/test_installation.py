@@ -1,0 +1,46 @@
+"""The package works when installed from a wheel, and starts quickly."""
+
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+from plugged import call, pip
+from support import ROOT
+
+
+def test_the_wheel_carries_everything_and_runs_the_demo_elsewhere():
+    source = shutil.copytree(
+        ROOT, "source", ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
+    )
+    pip("wheel", Path(source).absolute())
+    (wheel,) = Path().glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        assert all(
+            name.startswith(("extractor", "mosfet_extractor")) for name in archive.namelist()
+        )
+    pip("install", "--target", "site", wheel)
+    shutil.rmtree(source)
+    environment = os.environ | {"PYTHONPATH": str(Path("site").absolute())}
+    where = (
+        "import extractor_examples as a, extractor_plugins as b, extractor_migrations "
+        "as c, extractor as d; print(a, b, c, d)"
+    )
+    assert (
+        subprocess.check_output([sys.executable, "-c", where], env=environment, text=True).count(
+            "/site/"
+        )
+        == 4
+    )
+    assert "node90" in call("demo", env=environment).stdout
+    assert Path("extractor-demo/report.html").exists()
+
+
+def test_help_imports_nothing_heavy():
+    script = (
+        "import sys, extractor.cli; "
+        "print({'numpy', 'sqlalchemy', 'rich', 'pandas'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
