@@ -7,8 +7,11 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
 from plugged import call, pip
 from support import ROOT
+
+import extractor
 
 
 def test_the_wheel_carries_everything_and_runs_the_demo_elsewhere():
@@ -21,6 +24,7 @@ def test_the_wheel_carries_everything_and_runs_the_demo_elsewhere():
         assert all(
             name.startswith(("extractor", "mosfet_extractor")) for name in archive.namelist()
         )
+        assert {"extractor/__init__.pyi", "extractor/py.typed"} <= set(archive.namelist())
     pip("install", "--target", "site", wheel)
     shutil.rmtree(source)
     environment = os.environ | {"PYTHONPATH": str(Path("site").absolute())}
@@ -44,3 +48,9 @@ def test_help_imports_nothing_heavy():
         "print({'numpy', 'sqlalchemy', 'rich', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_the_public_names_are_listed_and_no_other_is_invented():
+    assert {"Store", "extract", "fit"} <= set(extractor.__all__) <= set(dir(extractor))
+    with pytest.raises(AttributeError, match="extrct"):
+        _ = extractor.extrct
