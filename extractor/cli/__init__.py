@@ -14,6 +14,31 @@ from extractor.domain.errors import ExtractorError, UsageError
 from extractor.output.text import printable
 
 _INTERRUPTED = 130  # as a shell reports Ctrl-C
+# The headings of `--help`, with their commands in the order of the work.
+_BY_JOB: dict[str, list[click.Command]] = {
+    "Characterize a device": [
+        ingest.demo,
+        ingest.run,
+        ingest.ingest,
+        readings.check,
+        fit.fit,
+        fit.show,
+        fit.predict,
+        readings.merit,
+        readings.op,
+    ],
+    "Compare technologies": [compare.compare, compare.technology, compare.plot, compare.report],
+    "Keep a library": [
+        stored.devices,
+        stored.points,
+        stored.annotate,
+        stored.remove,
+        stored.restore_files,
+        library.library,
+    ],
+    "Make a card": [export.export, card.card],
+    "Serve a team": [],
+}
 
 
 def _hidden(message: str) -> str:
@@ -25,6 +50,19 @@ def _hidden(message: str) -> str:
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)  # in the order of the work
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        grouped = [command for commands in _BY_JOB.values() for command in commands]
+        others = [command for command in self.commands.values() if command not in grouped]
+        width = max(map(len, self.commands))
+        formatter.write_paragraph()
+        formatter.write_heading("Commands")
+        for job, commands in (_BY_JOB | {"Other": others}).items():
+            # A summary that is too long for one line wraps, where Click would cut it short.
+            rows = [(f"{c.name:{width}}", c.get_short_help_str(sys.maxsize)) for c in commands]
+            if rows:
+                with formatter.section(job):
+                    formatter.write_dl(rows)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -77,31 +115,10 @@ def cli(ctx: click.Context, db: str | None) -> None:
     ctx.obj = db or "extractor.db"
 
 
-for _command in (
-    ingest.demo,
-    ingest.run,
-    ingest.ingest,
-    stored.devices,
-    stored.points,
-    readings.check,
-    fit.fit,
-    fit.show,
-    fit.predict,
-    readings.merit,
-    readings.op,
-    compare.compare,
-    compare.technology,
-    compare.plot,
-    compare.report,
-    library.library,
-    export.export,
-    card.card,
-    stored.annotate,
-    stored.remove,
-    stored.restore_files,
-    stored.plugins,
-):
-    cli.add_command(_command)
+for _commands in _BY_JOB.values():
+    for _command in _commands:
+        cli.add_command(_command)
+cli.add_command(stored.plugins)
 
 
 def main() -> None:
