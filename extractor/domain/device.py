@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Direction: TypeAlias = Literal["first", "second"]  # which leg of a sweep out and back
 
-_ORIGINS = ("lot", "batch", "wafer", "chip", "die")
-_ORIGIN = re.compile(rf"({'|'.join(_ORIGINS)})[-_ ]?(?:id|no|nr|number|name|x|y|row|col|column)?")
+ORIGINS = ("lot", "batch", "wafer", "chip", "die")  # the widest first
+_ORIGIN = re.compile(rf"({'|'.join(ORIGINS)})[-_ ]?(?:id|no|nr|number|name|x|y|row|col|column)?")
 
 
 def origin_tags(tags: Mapping[str, str]) -> dict[str, str]:
     """The tags that say which piece of silicon a device is on, the widest first."""
     found = [(match, name) for name in tags if (match := _ORIGIN.fullmatch(name.lower()))]
-    order = sorted((_ORIGINS.index(match[1]), name) for match, name in found)
+    order = sorted((ORIGINS.index(match[1]), name) for match, name in found)
     return {name: tags[name] for _, name in order if tags[name]}
 
 

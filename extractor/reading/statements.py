@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from extractor.domain.device import ORIGINS
 from extractor.reading.headings import (
     VALUE,
     find_labels,
@@ -19,9 +20,9 @@ from extractor.reading.rows import Row
 _NAMED = re.compile(
     r"(?<!/)\b(tech|flavor|device|type)[\s,;]{0,3}[:=,;\t]\s*([^\s,;=]+)", re.IGNORECASE
 )
+_ORIGIN_NAME = rf"({'|'.join(ORIGINS)})(?:[ _]?(?:id|no\.?|number))?"
 _ORIGIN = re.compile(
-    r"\b(lot|batch|wafer|chip|die)(?:[ _]?(?:id|no\.?|number))?\s*[:=][\s,;]*([^\s,;=]+)"
-    r"|^(lot|batch|wafer|chip|die)(?:[ _]?(?:id|no\.?|number))?,([^,]+)$",
+    rf"\b{_ORIGIN_NAME}\s*[:=][\s,;]*([^\s,;=]+)|^{_ORIGIN_NAME},([^,]+)$",
     re.IGNORECASE,
 )
 _TERMINAL = r"(?:back[ -]?)?(?:gate|drain|body|bulk|substrate)(?:[ -](?:to[ -])?source)?"
