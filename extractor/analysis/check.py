@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from extractor.curves.grouping import JITTER
-from extractor.curves.noise import zigzags
+from extractor.curves.noise import CLEAR_OF_NOISE, CONDUCTING_SIGMAS, zigzags
 from extractor.curves.order import Loop
 from extractor.domain.arrays import count, largest, median, smallest, where
 from extractor.domain.device import Array
@@ -16,15 +16,51 @@ from extractor.quantities.transconductance import steepest_clean
 from extractor.quantities.transfer import at_fixed_drain
 from extractor.quantities.turn_on import turn_on_of
 
-_OPEN = 1e-7  # S: a path that conducts less is leakage, not a short
-_NO_CHANNEL = 1e-9  # A: a volt of gate swing gets more than this from any working transistor
-_NEVER_OFF = 0.02  # of the on current: a floor this high moves the extrapolated threshold
-_UNSTABLE = 0.06  # scatter that one conducting point in ten exceeds; a sound set-up is under 1%
-# gm falls as the square of the channel's share of the resistance: this is a share of a quarter.
-_COLLAPSED_GM = 1 / 16
-_GATE_SHARE = 0.05  # of the drain current in the on state
-_DISAGREE = 0.08  # of the current: a sound device repeats to 1 or 2%
-_LOOP = 0.02  # of the current, between the sweeps out and back
+_MIN_POINTS = 3  # the fewest that can outvote one glitch
+_MIN_ON_SHARE = 0.1  # of the largest current: the top decade counts as the on state
+
+# How far the gate controls the current
+_MIN_GATE_SWING = 0.5  # V: over less, even a sound device's current may hardly change
+_OFF_END_OF_SWING = 0.1  # the lowest tenth of the gate's range is the nearest to off
+_ON_HALF_OF_SWING = 0.5  # the upper half has points enough for a steady median
+
+# dead
+_MIN_SHORT_CONDUCTANCE = 1e-7  # S: a path that conducts less is leakage, not a short
+_MIN_CONTROL_OF_WEAK_CURRENT = 0.2  # so weak a channel is exponential in Vgs, and changes far more
+_SWING_THAT_TURNS_ON = 1  # V: ten decades or more of a silicon device's weak inversion
+_MIN_CHANNEL_CURRENT = 1e-9  # A: any working transistor gives more over that swing
+_MIN_SHARE_FROM_GATE = 0.9  # of the drain current: the two are then one current, within error
+_MAX_SHARE_AT_ZERO_VDS = 0.7  # of the largest current: with more, Vds is not what drives it
+
+# never-off
+_MAX_OFF_SHARE = 0.02  # of the on current: a floor this high moves the extrapolated threshold
+_MIN_GATE_CONTROL = 0.1  # of the current: drift alone can change a short by a few percent
+_MIN_SHARE_AT_HALF_VDS = 0.8  # of the final current: a resistor gives 0.5, a saturated channel 1
+
+# unstable
+_MAX_SCATTER = 0.06  # of the current: a sound set-up is under 1%
+_SCATTER_QUANTILE = 0.9  # one point in ten must jump, so that a lone spike raises no flag
+_MIN_POINTS_FOR_SCATTER = 20  # with fewer, that quantile is a single point
+_MIN_LEVEL_FOR_SCATTER = 0.003  # of the largest current: lower, an exponential passes for scatter
+
+# series-resistance
+_MIN_FINAL_GM = 1 / 16  # of its peak: gm falls so far when the channel is 1/4 of the resistance
+_LAST_OF_OVERDRIVE = 0.2  # the last fifth of the sweep is near its end, yet averages the noise
+_GM_MARGIN_SIGMAS = 2  # added to the final gm, so that noise alone raises no flag
+
+# gate-leakage
+_MAX_GATE_SHARE = 0.05  # of the drain current in the on state: more shows in k'
+
+# hysteresis
+_MAX_HYSTERESIS = 0.02  # of the current: a sound device repeats to 1 or 2%
+_MIN_HYSTERESIS_SIGMAS = 6  # standard errors: over 4 for the difference of two noisy sweeps
+_MIN_LEVEL_FOR_HYSTERESIS = 0.02  # of the sweep's top: lower, a millivolt of Vt is several percent
+_HYSTERESIS_FLOOR_SIGMAS = 30  # of the noise floor, which is then about 3% of each reading
+
+# files-disagree
+_MAX_FILE_MISMATCH = 0.08  # of the current: several times what a sound device repeats to
+_MISMATCH_MARGIN_SIGMAS = 3  # of the relative noise, so that noise alone raises no flag
+_MIN_LEVEL_FOR_MISMATCH = 0.01  # of the largest current: lower, a harmless drift of Vt looks large
 
 
 def find_flags(data: Curves) -> dict[str, str]:
@@ -47,12 +83,12 @@ def _gate_control(data: Curves) -> float | None:
     vgs, current = data.vgs[same], data.id[same]
     start = smallest(vgs)
     swing = largest(vgs) - start
-    if swing < 0.5 or data.vds[top] <= JITTER:
+    if swing < _MIN_GATE_SWING or data.vds[top] <= JITTER:
         return None
     if data.ambipolar:
         return float(1 - current.min() / current.max())
-    low = median(current[vgs <= start + 0.1 * swing])
-    high = median(current[vgs >= start + 0.5 * swing])
+    low = median(current[vgs <= start + _OFF_END_OF_SWING * swing])
+    high = median(current[vgs >= start + _ON_HALF_OF_SWING * swing])
     return (high - low) / high if high > 0 else 0.0
 
 
@@ -63,7 +99,8 @@ def _gate_current(data: Curves, least: float) -> Array | None:
     parts = []
     for sweep in data.sweeps:
         ig = np.zeros(len(sweep)) if sweep.ig is None else np.nan_to_num(sweep.ig)
-        parts.append(np.where(np.abs(ig) > 10 * median(np.abs(np.diff(ig))), np.abs(ig), 0.0))
+        real = np.abs(ig) > CLEAR_OF_NOISE * median(np.abs(np.diff(ig)))
+        parts.append(np.where(real, np.abs(ig), 0.0))
     gate: Array = np.concatenate(parts)[data.kept]
     return gate
 
@@ -73,14 +110,14 @@ def _dead(data: Curves) -> str:
         return ""
     top = int(data.id.argmax())
     most = data.id.item(top)
-    control = _gate_control(data) if most < _OPEN * largest(data.vds) else None
-    gate = _gate_current(data, 0.9 * most)
+    control = _gate_control(data) if most < _MIN_SHORT_CONDUCTANCE * largest(data.vds) else None
+    gate = _gate_current(data, _MIN_SHARE_FROM_GATE * most)
     if not (
-        most <= 10 * data.noise.floor
-        or (control is not None and control < 0.2)
-        or (most < _NO_CHANNEL and data.gate_swing >= 1)
-        or (gate is not None and gate[top] > 0.9 * most and not data.turn_on())
-        or largest(np.abs(data.id[data.vds < 1e-6])) > 0.7 * most
+        most <= CLEAR_OF_NOISE * data.noise.floor
+        or (control is not None and control < _MIN_CONTROL_OF_WEAK_CURRENT)
+        or (most < _MIN_CHANNEL_CURRENT and data.gate_swing >= _SWING_THAT_TURNS_ON)
+        or (gate is not None and gate[top] > _MIN_SHARE_FROM_GATE * most and not data.turn_on())
+        or largest(np.abs(data.id[data.at_zero_vds])) > _MAX_SHARE_AT_ZERO_VDS * most
     ):
         return ""
     return (
@@ -93,13 +130,13 @@ def _never_off(data: Curves) -> str:
     if data.ambipolar:
         return ""
     control = _gate_control(data)
-    if control is not None and control < 0.1 and not _top_of_a_turn_on(data):
+    if control is not None and control < _MIN_GATE_CONTROL and not _saturates(data):
         share = 1 - max(control, 0.0)
     else:
         # The lowest Vds, because a short channel that punches through is still a transistor.
         lowest = [c for c in data.transfer_at()[:1] if smallest(c.y) > 0]
         share = data.leakage[lowest[0].points[0]] / largest(lowest[0].y) if lowest else 0.0
-    if share < _NEVER_OFF:
+    if share < _MAX_OFF_SHARE:
         return ""
     return (
         f"{share:.0%} of the on current flows with the gate off: "
@@ -107,23 +144,25 @@ def _never_off(data: Curves) -> str:
     )
 
 
-def _top_of_a_turn_on(data: Curves) -> bool:
-    """An output family whose steps are all far above threshold still saturates."""
+def _saturates(data: Curves) -> bool:
+    """Whether the top output curve saturates, as a channel does and a short does not."""
     if not data.output:
         return False
     c = max(data.output, key=lambda curve: curve.y[-1])
-    return bool(np.interp(c.x[-1] / 2, c.x, c.y) > 0.8 * c.y[-1])
+    return bool(np.interp(c.x[-1] / 2, c.x, c.y) > _MIN_SHARE_AT_HALF_VDS * c.y[-1])
 
 
 def _unstable(data: Curves) -> str:
     y, size = data.scatter.currents, data.scatter.size
     level = np.add.reduce(np.abs(y)) / 5
-    on = level > max(0.003 * largest(data.id), 100 * data.noise.floor)
-    if count(on) < 20 or not count(on & (size >= _UNSTABLE * level)):
+    on = level > max(
+        _MIN_LEVEL_FOR_SCATTER * largest(data.id), CONDUCTING_SIGMAS * data.noise.floor
+    )
+    if count(on) < _MIN_POINTS_FOR_SCATTER or not count(on & (size >= _MAX_SCATTER * level)):
         return ""
     ordered = np.sort((size * zigzags(y))[on] / level[on])
-    share = ordered[int(0.9 * len(ordered))]
-    if share < _UNSTABLE:
+    share = ordered[int(_SCATTER_QUANTILE * len(ordered))]
+    if share < _MAX_SCATTER:
         return ""
     return (
         f"the on current jumps by {share:.0%} between neighbouring points: "
@@ -141,10 +180,13 @@ def _series_resistance(data: Curves) -> str:
     if on.saturated:
         peak = line.slope if (line := steepest_clean(data, curve, log=False)) else 0.0
     x, y = curve.x, curve.y
-    last = min(int(x.searchsorted(x[-1] - 0.2 * (x[-1] - on.vt))), len(x) - 3)
+    start = x[-1] - _LAST_OF_OVERDRIVE * (x[-1] - on.vt)
+    last = min(int(x.searchsorted(start)), len(x) - _MIN_POINTS)
     u = x[last:] - x[last:].mean()
-    gm_at_most = u @ y[last:] / (u @ u) + 2 * data.noise.at(y[-1]) / np.linalg.norm(u)
-    if gm_at_most > _COLLAPSED_GM * peak:
+    gm_at_most = u @ y[last:] / (u @ u) + _GM_MARGIN_SIGMAS * data.noise.at(y[-1]) / np.linalg.norm(
+        u
+    )
+    if gm_at_most > _MIN_FINAL_GM * peak:
         return ""
     ohms = format_quantity(on.vds / y.max(), "ohm", digits=2)
     return (
@@ -174,11 +216,14 @@ def _compliance(data: Curves) -> str:
 
 
 def _gate_leakage(data: Curves) -> str:
-    least = 0.1 * largest(data.id)
-    gate = _gate_current(data, _GATE_SHARE * least)
+    least = _MIN_ON_SHARE * largest(data.id)
+    gate = _gate_current(data, _MAX_GATE_SHARE * least)
     if gate is None:
         return ""
-    if count((data.vds > JITTER) & (gate > _GATE_SHARE * np.maximum(data.id, least))) < 3:
+    if (
+        count((data.vds > JITTER) & (gate > _MAX_GATE_SHARE * np.maximum(data.id, least)))
+        < _MIN_POINTS
+    ):
         return ""
     return (
         f"the gate draws up to {_amps(gate.max())}, enough to distort the drain current: "
@@ -187,8 +232,8 @@ def _gate_leakage(data: Curves) -> str:
 
 
 def _hysteresis(data: Curves) -> str:
-    widest = max((_gap(data, loop) for loop in data.loops), default=0.0)
-    if widest < _LOOP:
+    widest = max((_hysteresis_gap(data, loop) for loop in data.loops), default=0.0)
+    if widest < _MAX_HYSTERESIS:
         return ""
     return (
         f"the sweeps out and back differ by {widest:.0%}, and only the {data.direction} is fitted "
@@ -196,23 +241,24 @@ def _hysteresis(data: Curves) -> str:
     )
 
 
-def _gap(data: Curves, loop: Loop) -> float:
+def _hysteresis_gap(data: Curves, loop: Loop) -> float:
     """The typical gap between the two legs of a sweep, as a fraction of the current."""
     x, y = data.stored("vgs" if loop.gate else "vds"), np.abs(data.stored("id"))
     out, back = (leg[x[leg].argsort()] for leg in (loop.first, loop.second))
     top = y[loop.points].max()
-    on = out[(y[out] > max(0.02 * top, 30 * data.noise.floor)) & (x[out] >= x[back[0]])]
+    least = max(_MIN_LEVEL_FOR_HYSTERESIS * top, _HYSTERESIS_FLOOR_SIGMAS * data.noise.floor)
+    on = out[(y[out] > least) & (x[out] >= x[back[0]])]
     on = on[x[on] <= x[back[-1]]]
-    if len(on) < 3 or top < 0.1 * largest(data.id):
+    if len(on) < _MIN_POINTS or top < _MIN_ON_SHARE * largest(data.id):
         return 0.0
     gap = abs(float(np.mean(np.interp(x[on], x[back], y[back]) / y[on] - 1)))
-    return gap if gap > 6 * data.noise.relative / np.sqrt(len(on)) else 0.0
+    return gap if gap > _MIN_HYSTERESIS_SIGMAS * data.noise.relative / np.sqrt(len(on)) else 0.0
 
 
 def _files_disagree(data: Curves) -> str:
     if len(data.sweeps) < 2:
         return ""
-    on = where(data.clean & (data.id > 0.01 * largest(data.id)))
+    on = where(data.clean & (data.id > _MIN_LEVEL_FOR_MISMATCH * largest(data.id)))
     span = len(data.id)
     bias = (data.body_level[on] * span + data.drain_level[on]) * span + data.gate_level[on]
     order = bias.argsort(kind="stable")
@@ -220,7 +266,10 @@ def _files_disagree(data: Curves) -> str:
     again = where((bias[1:] == bias[:-1]) & (data.sweep[on[1:]] != data.sweep[on[:-1]]))
     one, other = data.id[on[again]], data.id[on[again + 1]]
     gap = median(np.abs(one - other) / np.maximum(one, other))
-    if len(again) < 3 or gap < _DISAGREE + 3 * data.noise.relative:
+    if (
+        len(again) < _MIN_POINTS
+        or gap < _MAX_FILE_MISMATCH + _MISMATCH_MARGIN_SIGMAS * data.noise.relative
+    ):
         return ""
     return (
         f"two of its measurements differ by {gap:.0%} at the same biases, and a fit mixes them: "

@@ -20,6 +20,7 @@ SINGLE = ("device", "model", "fit")  # groupings in which each row is one fit
 GROUPINGS = (*SINGLE, "flavor", "tech")  # any other is a tag
 POOLS = ("l", "temp")
 UNSIZED = "includes W/L, which is unknown"
+_MAX_NAMES = 12  # that a message offers as choices: a line or two of them
 
 
 @dataclass(frozen=True)
@@ -229,7 +230,9 @@ def against_baseline(
             )
     if not bases:
         known = list(dict.fromkeys(row.group for row in rows))
-        raise ExtractorError(f"no row is named {baseline!r}; choose from {', '.join(known[:12])}")
+        raise ExtractorError(
+            f"no row is named {baseline!r}; choose from {', '.join(known[:_MAX_NAMES])}"
+        )
     result = []
     for row in rows:
         base = bases.get(kind(row))

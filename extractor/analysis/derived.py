@@ -6,11 +6,12 @@ from typing import NamedTuple
 from extractor.domain.results import Fit
 from extractor.domain.units import EPSILON_0, K_OVER_Q, oxide_capacitance
 
-_SILICON = 11.7 * EPSILON_0
-_CHARGE = 1.602176634e-19  # C
+_SILICON_PERMITTIVITY = 11.7 * EPSILON_0
+_ELEMENTARY_CHARGE = 1.602176634e-19  # C
+MIN_LAMBDA = 1e-6  # 1/V: a smaller λ is a flat curve's rounding error, and has no Early voltage
+_MIN_LAMBDA_SIGMAS = 3  # nearer to zero, the error of 1/λ has no useful bound
 
-
-# Each one's unit, and the parameter whose place of reading it shares.
+# Each derived value's unit, and the parameter that it follows from.
 DERIVED = {
     "swing": ("V/dec", "n"),
     "early_voltage": ("V", "lambda"),
@@ -47,7 +48,7 @@ def _values(fit: Fit) -> dict[str, float]:
     if n := known("n", ""):
         found["swing"] = n * K_OVER_Q * fit.temp * math.log(10)
     if (slope := known("lambda", "1/V")) and slope > max(
-        3 * (fit.params["lambda"].stderr or 0), 1e-6
+        _MIN_LAMBDA_SIGMAS * (fit.params["lambda"].stderr or 0), MIN_LAMBDA
     ):
         found["early_voltage"] = 1 / slope
         if device.l:
@@ -63,5 +64,5 @@ def _values(fit: Fit) -> dict[str, float]:
             if ec := known("ec", "V/m"):
                 found["vsat"] = kp / cox * ec / 2
     if gamma := known("gamma", "V^0.5"):
-        found["doping"] = (gamma * cox) ** 2 / (2 * _CHARGE * _SILICON)
+        found["doping"] = (gamma * cox) ** 2 / (2 * _ELEMENTARY_CHARGE * _SILICON_PERMITTIVITY)
     return found

@@ -28,10 +28,10 @@ def _successors(old: Sequence[Fit], new: Sequence[Fit]) -> dict[str, Device]:
     depth = max((len(origin_tags(d.tags)) for d in (*before.values(), *after.values())), default=0)
     found: dict[str, Device] = {}
     for skipped in range(1, depth + 1):
-        heirs, taken = _by_place(after.values(), skipped), {d.path for d in found.values()}
+        candidates, taken = _by_place(after.values(), skipped), {d.path for d in found.values()}
         for place, group in _by_place(before.values(), skipped).items():
-            if len(group) == len(heirs[place]) == 1:
-                gone, come = group[0], heirs[place][0]
+            if len(group) == len(candidates[place]) == 1:
+                gone, come = group[0], candidates[place][0]
                 if gone.path not in after and come.path not in before and come.path not in taken:
                     found.setdefault(gone.path, come)
     return found
@@ -44,12 +44,12 @@ def differences_across_lots(
     successors = _successors(old[0], new[0])
     renamed, replaced = [], {}
     for fit in old[0]:
-        if heir := successors.get(fit.device.path):
-            replaced[heir.tech, heir.flavor, heir.name] = Difference(
-                heir.tech, heir.flavor, heir.name, fit.temp, "", "replaced",
+        if successor := successors.get(fit.device.path):
+            replaced[successor.tech, successor.flavor, successor.name] = Difference(
+                successor.tech, successor.flavor, successor.name, fit.temp, "", "replaced",
                 note=f"in place of {fit.device.name}", old_device=fit.device.name,
             )  # fmt: skip
-            fit = replace(fit, device=replace(fit.device, name=heir.name))
+            fit = replace(fit, device=replace(fit.device, name=successor.name))
         renamed.append(fit)
     found = list(replaced.values())
     for d in differences((renamed, old[1]), new, tolerance, sigmas):

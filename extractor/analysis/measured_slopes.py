@@ -16,6 +16,7 @@ MAX_REACH = 0.35  # of the swept range, either side: a longer line is not the sl
 TARGET_NOISE = 0.03  # of the slope: the window widens until noise is well under the tolerance
 MAX_MISMATCH = 0.2  # of the measured slope: 1.6 dB of gain, more than a designer's usual margin
 MIN_SIGMAS = 3.0  # noise alone seldom moves a slope by so many standard errors
+_MIN_POINTS = 3  # one each side of the bias, so that the curve's bend cancels
 _SWEPT = {"gm": ("vgs", "vds"), "gds": ("vds", "vgs")}  # the swept voltage, and the held one
 
 
@@ -64,9 +65,8 @@ def _nearby(data: Curves, usable: Array, name: str, at: Bias) -> Iterator[Array]
     distance = np.zeros(len(usable))
     for voltage in (held, "vbs"):
         volts = getattr(data, voltage)
-        span = max(
-            np.ptp(volts), JITTER / MAX_DISTANCE
-        )  # one that never varied is near only itself
+        # A voltage that never varied is near only to itself.
+        span = max(np.ptp(volts), JITTER / MAX_DISTANCE)
         distance = np.hypot(distance, (volts - getattr(at, voltage)) / span)
     index = np.flatnonzero(usable & (distance <= MAX_DISTANCE))
     index = index[distance[index].argsort(kind="stable")]
@@ -84,7 +84,7 @@ def _line(data: Curves, run: Array, volts: Array, centre: float) -> Line | None:
         return None
     near = distance <= MAX_REACH * span
     run, line = run[near][distance[near].argsort(kind="stable")], None
-    for count in range(min(3, len(run)), len(run) + 1):
+    for count in range(min(_MIN_POINTS, len(run)), len(run) + 1):
         points = run[:count]
         x = volts[points] - volts[points].mean()
         if np.ptp(x) > JITTER:

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from extractor.curves.grouping import JITTER, Curve
+from extractor.curves.noise import CLEAR_OF_NOISE
 from extractor.domain.arrays import median
 from extractor.domain.device import Array
 from extractor.domain.units import format_quantity
@@ -16,12 +17,22 @@ from extractor.quantities.slope_factor import swing
 from extractor.quantities.threshold import threshold
 from extractor.quantities.turn_on import TurnOn, linear_turn_on, turn_on_of
 
-_CONSTANT_CURRENT = 1e-7  # A per square: the level that most foundries use
-_DIBL_DEPTH = 30  # DIBL is read this far under the threshold current, where curves are parallel
-_WIDEST_GAP = 0.3  # of the supply: curves further apart than this are not interpolated between
-MAX_SAG = 0.05  # of Vds: in saturation, so much moves the current by well under 1%
 AT_SUPPLY = ("ion", "ioff", "gm_max", "ron")  # these say little without their bias
-_SMALLEST = 1e-16  # A: the bound on a current that a simulator wrote as exactly zero
+_CONSTANT_CURRENT = 1e-7  # A per square: the level that most foundries use
+_MIN_SUPPLY_SHARE = 0.3  # of the top Vgs: a lower Vds is a linear-region bias, and not the supply
+_MAX_CURVE_GAP = 0.3  # of the supply: between curves further apart, a straight line is a guess
+_MAX_INTERPOLATED_RATIO = 3  # between two curves' currents: a steeper rise is not straight
+_MAX_VDS_SAG = 0.05  # of Vds: in saturation, so much moves the current by well under 1%
+_MAX_TRIODE_SHARE = 0.3  # of an output curve's top: up to here Vds/Id is within 10% of Ron
+_BOUND_SIGMAS = 3  # noise seldom passes so many, so an upper bound holds
+# DIBL is read this many times under the threshold current, at the first depth that the data reach.
+_DIBL_DEPTHS = (30, 10, 3)  # the deeper, the more nearly parallel the curves are
+_MAX_USUAL_N = 2  # few devices have a larger slope factor, so the error of Vgs is not understated
+_MIN_VT_SHIFT = 1e-4  # V: interpolation between points can be out by so much
+_MIN_IOFF_SIGMAS = 4  # of the noise floor: one reading so large is not chance
+_MIN_IOFF_OVER_ZERO_BIAS = 2  # times the reading at Vds = 0: the larger part is then the device's
+_OFFSET_ACCURACY = 0.1  # of a subtracted offset: about so much of it may remain
+_MIN_IOFF = 1e-16  # A: the bound on a current that a simulator wrote as exactly zero
 
 
 @dataclass(frozen=True)
@@ -31,13 +42,11 @@ class Figure:
     value: float
     unit: str
     method: str
-    bound: Literal["upper", "lower"] | None = (
-        None  # set if the true value is only known to lie beyond
-    )
+    bound: Literal["upper", "lower"] | None = None  # set if `value` is only a bound
 
 
 class _AbsentError(Exception):
-    pass
+    """The data do not give this figure. The message says what would."""
 
 
 def figures_of_merit(
@@ -71,18 +80,20 @@ def _amps(value: float) -> str:
     return format_quantity(value, "A", digits=3)
 
 
-def _idle_current(data: Curves) -> float:
+def _current_at_zero_bias(data: Curves) -> float:
     """What the meter reads with the gate lowest and no drain voltage."""
-    idle = np.flatnonzero((data.vds < 1e-6) & data.unbiased)
+    idle = np.flatnonzero(data.at_zero_vds & data.unbiased)
     return abs(median(data.id[idle[data.vgs[idle] <= data.vgs[idle].min(initial=np.inf)]]))
 
 
 class _Reader:
+    """Reads one device's figures. Each name in `FIGURES` is a method."""
+
     def __init__(self, data: Curves, vdd: float | None, icc: float | None) -> None:
         self.data, self.icc = data, icc
         self.curves, vdd = data.transfer_at(), vdd or data.device.vdd
         highest = max((self.vds(c) for c in self.curves), default=0.0)
-        drain = highest if highest > 0.3 * data.vgs.max() else data.vds.max()
+        drain = highest if highest > _MIN_SUPPLY_SHARE * data.vgs.max() else data.vds.max()
         self.vdd = abs(vdd) if vdd else float(min(drain, data.vgs.max()))
         self.vdd_given = bool(vdd)
 
@@ -95,7 +106,7 @@ class _Reader:
     def steady(self, curve: Curve, vgs: float) -> bool:
         """Whether Vds is still the curve's own at this gate voltage."""
         vds = np.interp(vgs, curve.x, self.data.along(curve, self.data.vds))
-        return bool(abs(vds - self.vds(curve)) <= MAX_SAG * self.vds(curve) + JITTER)
+        return bool(abs(vds - self.vds(curve)) <= _MAX_VDS_SAG * self.vds(curve) + JITTER)
 
     def linear(self) -> tuple[Curve, TurnOn]:
         if found := linear_turn_on(self.data):
@@ -185,7 +196,7 @@ class _Reader:
     def dibl(self) -> Figure:
         (low, on), high = self.linear(), self.saturated()
         top = float(np.interp(on.vt, low.x, low.y))
-        for level in (top / _DIBL_DEPTH, top / 10, top / 3):
+        for level in (top / depth for depth in _DIBL_DEPTHS):
             first, second = (transfer.gate_voltage_at(self.data, c, level) for c in (low, high))
             if first is not None and second is not None:
                 break
@@ -199,9 +210,8 @@ class _Reader:
             f"to {self.vds(high):.3g} V"
         )
         # A relative error in current moves Vgs by about n·Ut times as much.
-        doubt = (
-            3 * 2 * self.data.bias.ut * float(self.data.noise.at(np.array(level))) / level + 1e-4
-        )
+        sigma = float(self.data.noise.at(np.array(level)))
+        doubt = _BOUND_SIGMAS * _MAX_USUAL_N * self.data.bias.ut * sigma / level + _MIN_VT_SHIFT
         if first - second < doubt:
             return Figure(2 * doubt / span, "V/V", f"upper bound: no {method}", "upper")
         return Figure((first - second) / span, "V/V", method)
@@ -209,7 +219,7 @@ class _Reader:
     def current_at(self, vgs: float) -> float:
         """The current at this Vgs and Vds = Vdd, from a curve through it or between two near it."""
         data = self.data
-        if self.vdd <= 0 or not self.vdd_given and self.vdd < 0.3 * data.vgs.max():
+        if self.vdd <= 0 or not self.vdd_given and self.vdd < _MIN_SUPPLY_SHARE * data.vgs.max():
             raise _AbsentError("needs a sweep that reaches the supply; set it with --vdd")
         outputs = [c for c in data.output if data.unbiased[c.points[0]]]
         steady = [c for c in self.curves if self.steady(c, vgs)]
@@ -225,7 +235,11 @@ class _Reader:
             return float(np.median(exact))
         for found in samples:
             for (a, low), (b, high) in zip(found, found[1:], strict=False):
-                if a < 0 < b and b - a <= _WIDEST_GAP * self.vdd and 0 < high < 3 * low:
+                if (
+                    a < 0 < b
+                    and b - a <= _MAX_CURVE_GAP * self.vdd
+                    and 0 < high < _MAX_INTERPOLATED_RATIO * low
+                ):
                     return low + (high - low) * -a / (b - a)
         raise _AbsentError(
             f"no curve passes through |Vgs| = {vgs:.3g} V, |Vds| = {self.vdd:.3g} V; set --vdd"
@@ -241,18 +255,22 @@ class _Reader:
 
     def ion(self) -> Figure:
         current = self.current_at(self.vdd)
-        if current < 10 * self.data.noise.floor:
+        if current < CLEAR_OF_NOISE * self.data.noise.floor:
             raise _AbsentError("it is lost in the noise")
         return self.per_width(current, f"|Vgs| = |Vds| = {self.vdd:.3g} V")
 
     def ioff(self) -> Figure:
         current, floor = self.current_at(0.0), self.data.noise.floor
+        offset_error = _OFFSET_ACCURACY * abs(self.data.offset)
         method = f"Vgs = 0, |Vds| = {self.vdd:.3g} V"
         if current > max(
-            4 * floor, 2 * _idle_current(self.data), 0.1 * abs(self.data.offset), _SMALLEST
+            _MIN_IOFF_SIGMAS * floor,
+            _MIN_IOFF_OVER_ZERO_BIAS * _current_at_zero_bias(self.data),
+            offset_error,
+            _MIN_IOFF,
         ):
             return self.per_width(current, method)
-        most = max(abs(current) + 3 * floor, 0.1 * abs(self.data.offset), _SMALLEST)
+        most = max(abs(current) + _BOUND_SIGMAS * floor, offset_error, _MIN_IOFF)
         return self.per_width(most, f"upper bound, under the noise floor: {method}", "upper")
 
     def gm_max(self) -> Figure:
@@ -285,7 +303,11 @@ class _Reader:
         usable: Array = data.clean & data.unbiased
         if found := linear_turn_on(data):
             curve = found[0]
-            vgs = self.vdd if self.vdd_given or self.vdd > 0.3 * curve.x[-1] else curve.x[-1]
+            vgs = (
+                self.vdd
+                if self.vdd_given or self.vdd > _MIN_SUPPLY_SHARE * curve.x[-1]
+                else curve.x[-1]
+            )
             if vgs <= curve.x[-1] + JITTER and vgs > found[1].vt + found[1].vds:
                 ohms = self.vds(curve) / transfer.current_at(curve, vgs)
                 return Figure(ohms, "ohm", f"Vds/Id at |Vgs| = {vgs:.3g} V, {self.at(curve)}")
@@ -293,7 +315,7 @@ class _Reader:
         here = np.flatnonzero(usable & (np.abs(data.vgs - vgs) <= JITTER))
         if len(here) > 2:
             first = here[data.vds[here].argmin()]
-            if data.id[first] < 0.3 * data.id[here].max():
+            if data.id[first] < _MAX_TRIODE_SHARE * data.id[here].max():
                 method = f"Vds/Id at |Vgs| = {vgs:.3g} V, at |Vds| = {data.vds[first]:.3g} V"
                 return Figure(data.vds[first] / data.id[first], "ohm", method)
         raise _AbsentError("needs a point deep in triode, with the gate at the supply")

@@ -14,9 +14,13 @@ from extractor.fitting.curves import Curves
 from extractor.fitting.engine import nmos_view, predicted
 from extractor.fitting.model import Model
 
-_STEP = 1e-6  # V, for central differences: small against Ut, large against rounding
+_DERIVATIVE_STEP = 1e-6  # V, for central differences: small against Ut, large against rounding
 MAX_EXTRAPOLATION = 3.0  # half a decade: as far down as a fitted slope can be trusted
 MAX_GATE = 1000.0  # V either side of zero: the search for a gate voltage covers any real device
+_MIN_GATE = 0.01  # V: the current is smooth over so little, so one step can span zero
+_GATE_TRIALS = 60  # each side of zero: steps of about 20% bracket the first crossing
+_GATE_TOLERANCE = 1e-13  # V: near a float's precision, so that `op` gives back the asked current
+_TINY_VDS = 1e-9  # V: far under any real bias, and far over the rounding of a volt
 MIN_OHMIC = 0.9  # of Id/Vds, as a tiny Vds doubles: a resistor keeps it, a current source halves it
 NARROW_WIDTH = 1e-6  # m: under it the channel's edges move Vt and the current per width
 MAX_WIDTH_RATIO = 2.0  # a smaller change of W leaves the share of the edges much the same
@@ -62,13 +66,15 @@ def _gate_for(model: Model, fit: Fit, current: float, vds: float, vbs: float) ->
     def excess(drive: float) -> float:
         return abs(float(predicted(model, fit, fit.device.sign * drive, vds, vbs))) - abs(current)
 
-    side = np.geomspace(0.01, MAX_GATE, 60)
+    side = np.geomspace(_MIN_GATE, MAX_GATE, _GATE_TRIALS)
     grid = np.concatenate((-side[::-1], side))
     above = [excess(drive) >= 0 for drive in grid]
     if above[0] or not any(above):
         return None
     first = above.index(True)
-    return fit.device.sign * float(brentq(excess, grid[first - 1], grid[first], xtol=1e-13))
+    return fit.device.sign * float(
+        brentq(excess, grid[first - 1], grid[first], xtol=_GATE_TOLERANCE)
+    )
 
 
 def operating_point(
@@ -106,12 +112,14 @@ def operating_point(
             point, warnings=(*warnings, "no gate voltage gives that current at this Vds")
         )
 
-    steps = np.array([vgs, vds, vbs]) + _STEP * np.vstack((np.zeros(3), np.eye(3), -np.eye(3)))
+    steps = np.array([vgs, vds, vbs]) + _DERIVATIVE_STEP * np.vstack(
+        (np.zeros(3), np.eye(3), -np.eye(3))
+    )
     amps = np.broadcast_to(predicted(model, fit, *steps.T), 7)
     if not np.isfinite(amps).all():
         return replace(point, warnings=(*warnings, "the model gives no finite current here"))
-    gm, gds, gmb = ((amps[1:4] - amps[4:]) / (2 * _STEP) + 0.0).tolist()
-    drain, near_zero = float(amps[0]) + 0.0, (fit.device.sign * 1e-9, fit.device.sign * 2e-9)
+    gm, gds, gmb = ((amps[1:4] - amps[4:]) / (2 * _DERIVATIVE_STEP) + 0.0).tolist()
+    drain, near_zero = float(amps[0]) + 0.0, [fit.device.sign * k * _TINY_VDS for k in (1, 2)]
     g_on, g_next = (abs(float(predicted(model, fit, vgs, v, vbs)) / v) for v in near_zero)
 
     bias, values = nmos_view(model, fit, *map(np.array, (vgs, vds, vbs)))
@@ -120,7 +128,7 @@ def operating_point(
     if vt is not None and bias.vgs <= vt:
         region = "subthreshold" if g_on else "cutoff"
     elif vdsat is not None:
-        region = "saturation" if bias.vds >= vdsat - 1e-9 else "triode"
+        region = "saturation" if bias.vds >= vdsat - _TINY_VDS else "triode"
     if not (inside := bool(np.all(model.region(bias, values)))):
         warnings.append(f"outside what the model describes, which is {model.region_name}")
     elif (
@@ -132,12 +140,12 @@ def operating_point(
     unknown = [
         p.name for p in model.parameters if p.shapes_gds and fit.params[p.name].value is None
     ]
-    flat = region == "saturation" and (not swept["vds"] or bool(unknown))
-    if flat:
+    gds_unknown = region == "saturation" and (not swept["vds"] or bool(unknown))
+    if gds_unknown:
         warnings.append("the data do not determine the output conductance")
     if data is not None:
         scale = fit.device.squares / squares
-        for name in ("gm",) if flat else ("gm", "gds"):
+        for name in ("gm",) if gds_unknown else ("gm", "gds"):
             if sentence := slope_warning(name, model, values, data, bias, scale):
                 warnings.append(sentence)
     return replace(
@@ -145,14 +153,14 @@ def operating_point(
         region=region,
         id=drain,
         gm=gm,
-        gds=None if flat else gds,
+        gds=None if gds_unknown else gds,
         vdsat=None if vdsat is None else fit.device.sign * float(vdsat) + 0.0,
         gmb=gmb if swept["vbs"] and (gmb or not gm) else None,
-        ro=1 / gds if gds > 0 and not flat else None,
+        ro=1 / gds if gds > 0 and not gds_unknown else None,
         ron=1 / g_on if g_next > MIN_OHMIC * g_on > 0 else None,  # an equation may have no triode
         in_region=inside,
         gm_id=abs(gm / drain) if drain else None,
-        gain=abs(gm) / gds if gds > 0 and not flat else None,
+        gain=abs(gm) / gds if gds > 0 and not gds_unknown else None,
         warnings=tuple(warnings),
     )
 

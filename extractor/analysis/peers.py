@@ -11,9 +11,9 @@ MAX_RATIO = 1.8  # narrow-width effects and process spread together stay under t
 SAME_GROUP = 1.35  # devices within this factor of one another agree
 MIN_ON_CURRENT = 1e-6  # A for each square: any nearer threshold, a shift of Vt alone doubles it
 MIN_SHARE_OF_TOP = 0.25  # of a device's largest current: the same, on a wide channel
-_VOLTS = 0.01  # biases this close are the same
+_BIAS_STEP = 0.01  # V: coarser than a source's error, and finer than the usual sweep step
 
-Bias = tuple[float, float]  # Vgs and Vds, in steps of `_VOLTS`
+Bias = tuple[float, float]  # Vgs and Vds, in steps of `_BIAS_STEP`
 
 
 def with_peer_flag(flags: Mapping[str, str], sentence: str | None) -> dict[str, str]:
@@ -26,8 +26,8 @@ def per_square(device: Device, sweeps: Sequence[Sweep]) -> dict[Bias, float]:
     found: dict[Bias, float] = {}
     for s in sweeps:
         vgs, vds, vbs, flow = mirror(device.sign, s.vgs, s.vds, s.vbs)
-        on = (np.abs(vbs) < _VOLTS / 2) & (vds > _VOLTS) & (flow * s.id > 0)
-        gates, drains = (np.rint(v[on] / _VOLTS).tolist() for v in (vgs, vds))
+        on = (np.abs(vbs) < _BIAS_STEP / 2) & (vds > _BIAS_STEP) & (flow * s.id > 0)
+        gates, drains = (np.rint(v[on] / _BIAS_STEP).tolist() for v in (vgs, vds))
         currents = (flow * s.id / device.squares)[on].tolist()
         found |= {(g, d): i for g, d, i in zip(gates, drains, currents, strict=True)}
     return found
@@ -57,7 +57,7 @@ class Peers:
         ratio = float(np.exp(distances[np.abs(distances).argmax()]))
         if 1 / MAX_RATIO <= ratio <= MAX_RATIO:
             return ""
-        vgs, vds = (f"{device.sign * steps * _VOLTS:.3g} V" for steps in bias)
+        vgs, vds = (f"{device.sign * steps * _BIAS_STEP:.3g} V" for steps in bias)
         tied = np.abs(distances).min() <= np.log(MAX_RATIO)
         who = "its flavor's other devices of this length"
         if tied:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from extractor.domain.device import Device
 from extractor.domain.results import AT_SUPPLY, DEVICE_VALUES, Fit
 
-_FOLLOW_BIAS = ("lambda", "ec")  # the others hardly move with the voltages at their place
-_SAME_BIAS = 0.10  # voltages this close move lambda by less than devices of one size differ
-_MOST_NAMED = 3  # for each place; the rest are counted
+_BIAS_DEPENDENT = ("lambda", "ec")  # the others hardly move with the voltages at their place
+_BIAS_TOLERANCE = 0.10  # voltages this close move lambda by less than devices of one size differ
+_MAX_NAMES = 3  # for each place; the rest are counted
 
 
 class ReadAt(NamedTuple):
@@ -40,7 +40,7 @@ def _voltages(biases: Iterable[Mapping[str, float]]) -> dict[str, list[float]]:
 
 
 def _agree(voltages: Mapping[str, Sequence[float]]) -> bool:
-    return all(max(volts) <= (1 + _SAME_BIAS) * min(volts) for volts in voltages.values())
+    return all(max(volts) <= (1 + _BIAS_TOLERANCE) * min(volts) for volts in voltages.values())
 
 
 def shared_bias(biases: Iterable[Mapping[str, float]]) -> dict[str, float]:
@@ -61,8 +61,8 @@ def caution(name: str, readings: Iterable[ReadAt]) -> str:
         labels[r.place][r.label] = None
     voltages = _voltages(r.bias for r in placed)
     if len(labels) > 1:
-        why = "; ".join(f"{place}: {_some(list(own))}" for place, own in labels.items())
-    elif name in _FOLLOW_BIAS and AT_SUPPLY not in labels and not _agree(voltages):
+        why = "; ".join(f"{place}: {_first_few(list(own))}" for place, own in labels.items())
+    elif name in _BIAS_DEPENDENT and AT_SUPPLY not in labels and not _agree(voltages):
         why = ", ".join(
             f"{key.title()} from {min(volts):.3g} to {max(volts):.3g} V"
             for key, volts in voltages.items()
@@ -71,13 +71,13 @@ def caution(name: str, readings: Iterable[ReadAt]) -> str:
     else:
         return ""
     advice = ""
-    if name in _FOLLOW_BIAS and any(r.device.vdd is None for r in placed):
+    if name in _BIAS_DEPENDENT and any(r.device.vdd is None for r in placed):
         advice = "; state each flavor's supply with `annotate --vdd`, and fit again"
-    elif name in _FOLLOW_BIAS and any(r.place != AT_SUPPLY for r in placed):
+    elif name in _BIAS_DEPENDENT and any(r.place != AT_SUPPLY for r in placed):
         advice = "; the data of some do not give it at the bias that --vdd sets"
     return f"not read at comparable places ({why}){advice}"
 
 
-def _some(labels: Sequence[str]) -> str:
-    more = len(labels) - _MOST_NAMED
-    return ", ".join(labels[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+def _first_few(labels: Sequence[str]) -> str:
+    more = len(labels) - _MAX_NAMES
+    return ", ".join(labels[:_MAX_NAMES]) + f" and {more} more" * (more > 0)

@@ -15,12 +15,12 @@ from extractor.domain.technology import TechnologySet
 from extractor.fitting.model import Model, Parameter
 
 # Another processor or SciPy rounds differently, which moves a value by far less than either.
-_OF_VALUE = 1e-6
-_OF_STDERR = 0.05
-# Errors, and values that the data do not pin down, feel where the optimiser stopped.
-_LOOSE = 1e-3
-_NOTHING = 1e-9  # of a parameter's usual size, or of the current
-_SIMULATED = 1e-4  # as a fraction, in decades or in volts: ngspice solves a card at least this well
+_SHARE_OF_VALUE = 1e-6
+_SHARE_OF_STDERR = 0.05
+# Errors, and values that the data do not pin down, depend on where the optimiser stopped.
+_OPTIMISER_TOLERANCE = 1e-3
+_ROUNDING = 1e-9  # of a parameter's usual size, or of the current: a smaller number is zero
+_NGSPICE_TOLERANCE = 1e-4  # as a fraction, in decades or in volts: it solves at least this well
 
 
 def about(item: Fit | TechnologySet) -> Difference:
@@ -47,7 +47,7 @@ def _label(base: Difference, name: str, old: Any, new: Any) -> Iterator[Differen
         yield replace(base, name=name, note=f"{old or 'none'} to {new or 'none'}")
 
 
-def _part(value: float | None, fraction: float) -> float:
+def _share(value: float | None, fraction: float) -> float:
     return abs(value or 0.0) * fraction
 
 
@@ -56,18 +56,18 @@ def _estimate(
 ) -> Iterator[Difference]:
     base = replace(base, unit=new.unit)
     usual = min(p.spread, abs(p.start) or p.spread) if p.scale == "linear" else 0.0
-    rounding = _part(new.value, _OF_VALUE) + _NOTHING * usual
+    rounding = _share(new.value, _SHARE_OF_VALUE) + _ROUNDING * usual
     yield from _label(base, name, old.status, new.status)
     yield from _label(base, f"{name} unit", old.unit, new.unit)
     for suffix, a, b, tolerance in (
-        ("", old.value, new.value, _part(new.stderr, _OF_STDERR)),
-        (" stderr", old.stderr, new.stderr, _part(new.stderr, _OF_STDERR)),
-        (" assumed", old.assumed, new.assumed, _part(new.assumed, _LOOSE)),
+        ("", old.value, new.value, _share(new.stderr, _SHARE_OF_STDERR)),
+        (" stderr", old.stderr, new.stderr, _share(new.stderr, _SHARE_OF_STDERR)),
+        (" assumed", old.assumed, new.assumed, _share(new.assumed, _OPTIMISER_TOLERANCE)),
     ):
         yield from _number(base, name + suffix, a, b, max(tolerance, rounding))
     for key in {**old.bias, **new.bias}:
         a, b = old.bias.get(key), new.bias.get(key)
-        yield from _number(replace(base, unit="V"), f"{name} at {key}", a, b, _LOOSE)
+        yield from _number(replace(base, unit="V"), f"{name} at {key}", a, b, _OPTIMISER_TOLERANCE)
 
 
 def fit_differences(old: Fit, new: Outcome, model: Model) -> Iterator[Difference]:
@@ -81,7 +81,7 @@ def fit_differences(old: Fit, new: Outcome, model: Model) -> Iterator[Difference
             yield replace(base, name=name, change="added" if name in new.params else "removed")
     for name in ("error_used", "error_region", "points_used", "points_region"):
         a, b = getattr(old, name), getattr(new, name)
-        tolerance = _part(b, _LOOSE) + _NOTHING if name.startswith("error") else 0.0
+        tolerance = _share(b, _OPTIMISER_TOLERANCE) + _ROUNDING if name.startswith("error") else 0.0
         yield from _number(base, name, a, b, tolerance)
     if old.used != new.used and old.points_used == new.points_used:
         yield replace(base, name="used", note="other points")
@@ -89,7 +89,7 @@ def fit_differences(old: Fit, new: Outcome, model: Model) -> Iterator[Difference
     for name in {**old.ranges, **new.ranges}:
         spans = (x.ranges.get(name, (None, None)) for x in (old, new))
         for end, a, b in zip(("lowest", "highest"), *spans, strict=True):
-            yield from _number(replace(base, unit="V"), f"{end} {name}", a, b, _NOTHING)
+            yield from _number(replace(base, unit="V"), f"{end} {name}", a, b, _ROUNDING)
 
 
 def agreement_differences(base: Difference, old: Agreement, new: Agreement) -> Iterator[Difference]:
@@ -97,13 +97,13 @@ def agreement_differences(base: Difference, old: Agreement, new: Agreement) -> I
         yield replace(base, note=f"now rejected: {new.rejected}" if new.rejected else "now runs")
         return
     for names, unit, fraction, least in (
-        (ERRORS, "", _LOOSE, _SIMULATED),
-        (("vt_measured", "vt_model"), "V", 0.0, _SIMULATED),
-        (("ion_measured", "ion_model"), "A", _LOOSE, 0.0),
+        (ERRORS, "", _OPTIMISER_TOLERANCE, _NGSPICE_TOLERANCE),
+        (("vt_measured", "vt_model"), "V", 0.0, _NGSPICE_TOLERANCE),
+        (("ion_measured", "ion_model"), "A", _OPTIMISER_TOLERANCE, 0.0),
     ):
         for name in names:
             a, b = getattr(old, name), getattr(new, name)
-            yield from _number(replace(base, unit=unit), name, a, b, _part(b, fraction) + least)
+            yield from _number(replace(base, unit=unit), name, a, b, _share(b, fraction) + least)
 
 
 def set_differences(old: TechnologySet, new: TechnologySet) -> Iterator[Difference]:
@@ -117,6 +117,6 @@ def set_differences(old: TechnologySet, new: TechnologySet) -> Iterator[Differen
         yield from _number(base, f"{name} count", a.count, b.count, 0.0)
         yield from _label(base, f"{name} unit", a.unit, b.unit)
         base = replace(base, unit=b.unit)
-        tolerance = _part(b.value, _OF_VALUE) + _part(b.spread, _LOOSE)
+        tolerance = _share(b.value, _SHARE_OF_VALUE) + _share(b.spread, _OPTIMISER_TOLERANCE)
         yield from _number(base, name, a.value, b.value, tolerance)
         yield from _number(base, f"{name} spread", a.spread, b.spread, tolerance)

@@ -8,8 +8,10 @@ import numpy as np
 
 from extractor.domain.device import Array
 
-_MAD_TO_SIGMA = 1.4826
-_OUTLIER = 5.0  # robust standard deviations
+_MAD_TO_SIGMA = 1.4826  # for a normal distribution
+_OUTLIER_SIGMAS = 5.0  # generous, since a few devices give only a rough standard deviation
+_MIN_SCATTER = 0.01  # of `scale`: devices match no better, so a closer line is luck
+_MAX_TRIAL_POINTS = 30  # a line is tried through each pair, and 435 pairs are plenty
 
 
 def centre_and_spread(values: Sequence[float] | Array) -> tuple[float, float | None]:
@@ -21,7 +23,7 @@ def centre_and_spread(values: Sequence[float] | Array) -> tuple[float, float | N
 
 def inliers(values: Array, least_spread: float) -> Array:
     centre, spread = centre_and_spread(values)
-    mask: Array = np.abs(values - centre) <= _OUTLIER * max(spread or 0.0, least_spread)
+    mask: Array = np.abs(values - centre) <= _OUTLIER_SIGMAS * max(spread or 0.0, least_spread)
     return mask
 
 
@@ -48,11 +50,11 @@ def robust_line(x: Array, y: Array, scale: Array) -> Line:
         return away
 
     keep, most = np.ones(len(x), bool), len(x) // 2 + 1
-    ends = np.unique(np.linspace(0, len(x) - 1, 30).astype(int))
+    ends = np.unique(np.linspace(0, len(x) - 1, _MAX_TRIAL_POINTS).astype(int))
     trials = [misses(i, j) for i, j in combinations(ends, 2) if x[i] != x[j]]
     if len(x) > 3 and trials:
         best = min(trials, key=lambda away: np.sort(away)[most])
-        keep = best <= _OUTLIER * max(np.sort(best)[most], 0.01)
+        keep = best <= _OUTLIER_SIGMAS * max(np.sort(best)[most], _MIN_SCATTER)
     design = np.column_stack((x / x.max(), np.ones(len(x))))[keep] / scale[keep, None]
     gain = np.linalg.pinv(design)
     target = (y / scale)[keep]

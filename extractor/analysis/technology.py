@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from extractor.analysis.derived import MIN_LAMBDA
 from extractor.analysis.geometry import geometry_values
 from extractor.analysis.places import caution, format_bias, read_at, shared_bias
 from extractor.analysis.statistics import centre_and_spread, inliers, weighted_median
@@ -25,10 +26,12 @@ UNITS = {
     "lambda": "1/V",
     "ec": "V/m",
 }
-_LONG = 1e-6  # m: short-channel effects are small from here up
-_NOT_LONG = 0.5e-6  # m: under this nothing stands in for a long channel
-_SIZE_RATIO = 5  # devices within this factor of the longest, and then the widest, are pooled
-_LEAST_SPAN = 20.0  # K between temperatures, for a coefficient
+_LONG_CHANNEL = 1e-6  # m: short-channel effects are small from here up
+_MIN_LONG_CHANNEL = 0.5e-6  # m: under this nothing stands in for a long channel
+_MAX_SIZE_RATIO = 5  # devices this near the longest, and then the widest, behave alike
+_LESS_ROUNDING = 1 - 1e-9  # so that a size exactly on a limit is inside it
+_MIN_EC_SPREAD = 0.05  # in ln Ec: it is read no better, so closer values are never outliers
+_MIN_TEMPERATURE_SPAN = 20.0  # K: over less, a kelvin's error is more than 5% of a coefficient
 
 
 def _fitted(fits: Sequence[Fit], name: str) -> list[tuple[Fit, float]]:
@@ -69,13 +72,17 @@ def _long_and_wide(fits: Sequence[Fit]) -> list[Fit]:
     lengths = [fit.device.l for fit in fits if fit.device.l]
     if not lengths:
         return list(fits)
-    shortest = max(max(lengths) / _SIZE_RATIO, min(max(lengths), _LONG), _NOT_LONG)
-    return [fit for fit in fits if (fit.device.l or 0.0) >= shortest * (1 - 1e-9)]
+    shortest = max(
+        max(lengths) / _MAX_SIZE_RATIO, min(max(lengths), _LONG_CHANNEL), _MIN_LONG_CHANNEL
+    )
+    return [fit for fit in fits if (fit.device.l or 0.0) >= shortest * _LESS_ROUNDING]
 
 
 def _widest(pairs: Sequence[tuple[Fit, float]]) -> list[tuple[Fit, float]]:
-    narrowest = max(fit.device.w or 0.0 for fit, _ in pairs) / _SIZE_RATIO
-    return [(fit, value) for fit, value in pairs if (fit.device.w or 0.0) >= narrowest * (1 - 1e-9)]
+    narrowest = max(fit.device.w or 0.0 for fit, _ in pairs) / _MAX_SIZE_RATIO
+    return [
+        (fit, value) for fit, value in pairs if (fit.device.w or 0.0) >= narrowest * _LESS_ROUNDING
+    ]
 
 
 def _long_channel(name: str, fits: Sequence[Fit]) -> SetValue:
@@ -84,7 +91,7 @@ def _long_channel(name: str, fits: Sequence[Fit]) -> SetValue:
     long = _long_and_wide(fits)
     if fits and not long:
         why = (
-            f"needs a channel of {format_quantity(_NOT_LONG, 'm')} or more; "
+            f"needs a channel of {format_quantity(_MIN_LONG_CHANNEL, 'm')} or more; "
             f"these have {_sizes(fits, 'l')}"
         )
         return SetValue(name, UNITS[name], None, None, 0, why)
@@ -113,7 +120,7 @@ def _by_length(fits: Sequence[Fit]) -> list[SetValue]:
     slopes = [
         replace(_summary("lambda", "1/V", _widest(pairs)), l=l) for l, pairs in groups.items()
     ]
-    early = [1 / (v.value * v.l) for v in slopes if v.l and v.value and v.value > 1e-6]
+    early = [1 / (v.value * v.l) for v in slopes if v.l and v.value and v.value > MIN_LAMBDA]
     vm = SetValue("vm", "V/m", None, None, 0, "needs a lambda above zero, and L")
     if early:
         note = "Early voltage per length, 1/(lambda·L): median over the lengths"
@@ -127,7 +134,7 @@ def _critical_field(fits: Sequence[Fit]) -> SetValue:
     pairs = _fitted(fits, "ec")
     if not pairs:
         return _undetermined("ec", "V/m", fits)
-    sound = inliers(np.log([value for _, value in pairs]), least_spread=0.05)
+    sound = inliers(np.log([value for _, value in pairs]), least_spread=_MIN_EC_SPREAD)
     pairs = [pair for pair, keep in zip(pairs, sound, strict=True) if keep]
     # Least absolute deviation of 1/(Ec·L) against 1/L is this weighted median.
     weights = np.array([1 / (fit.device.l or 1.0) for fit, _ in pairs])
@@ -148,13 +155,18 @@ def _coefficient(
         series[fit.device.name].append((fit, value))
     pairs = []
     for points in series.values():
-        if np.ptp([fit.temp for fit, _ in points]) >= _LEAST_SPAN:
+        if np.ptp([fit.temp for fit, _ in points]) >= _MIN_TEMPERATURE_SPAN:
             x, y = np.array([line(fit.temp, value) for fit, value in points]).T
             i, j = np.triu_indices(len(x), 1)
             pairs.append((points[0][0], float(np.median((y[j] - y[i]) / (x[j] - x[i])))))
     if not pairs:
         return SetValue(
-            name, unit, None, None, 0, f"needs one device at temperatures {_LEAST_SPAN:.0f} K apart"
+            name,
+            unit,
+            None,
+            None,
+            0,
+            f"needs one device at temperatures {_MIN_TEMPERATURE_SPAN:.0f} K apart",
         )
     long = _long_and_wide([fit for fit, _ in pairs])
     pairs = [pair for pair in pairs if any(pair[0] is fit for fit in long)] or pairs

@@ -3,127 +3,170 @@
 import numpy as np
 
 from extractor.curves.grouping import Curve, Family
-from extractor.curves.noise import Noise, Scatter
+from extractor.curves.noise import CONDUCTING_SIGMAS, Noise, Scatter
 from extractor.domain.arrays import count, largest, median, where
 from extractor.domain.device import Array
 
-_AT_LIMIT = 1e-3  # a source holds its current limit to about this fraction
-_OVERSHOOT = 0.01  # a curve heading this far past its plateau was cut off, not saturating
-_HEADING_SIGMAS = 3  # of the extrapolation's own noise, which alone must not pass for an overshoot
-_LEAST_OVERSHOOT_SIGMAS = 60  # of one point's noise: averaging removes no drift or misfit
-_OFFSET = 1e-4  # of the largest current: it then hides all but four decades
-_RISE_SIGMAS = 4  # of the noise floor: a smaller rise between two points may not show
-_SPIKE_SIGMAS = 8  # never reached by chance
-_SPIKE_SIZE = 0.03  # of the current: smaller ones cannot move a parameter
+_NOISE_SPAN_SIGMAS = 6  # readings of one steady current lie within ±3 sigma
+
+# Clipping at the source's current limit
+_LIMIT_ACCURACY = 1e-3  # a source holds its current limit to about this fraction
+_MIN_LIMIT_SHARE = 0.8  # of the top current: if noise spans more, a flat top cannot be seen
+_MAX_SIMULATOR_NOISE = 1e-5  # of the current: a meter scatters more than this
+_MIN_FLAT_SHARE = 0.01  # of the top current: a lower curve may be flat because it is off
+_PARABOLA_POINTS = 3  # the fewest that show a curve's bend
+_PARTS_FOR_PARABOLA = 12  # a parabola follows a curve over about a twelfth of its length
+_MAX_EXTRAPOLATION = 2  # times the span that the parabola was fitted to: further on it is a guess
+_MIN_OVERSHOOT = 0.01  # of the top current: a curve heading so far past it was not saturating
+_MIN_EXTRAPOLATION_SIGMAS = 3  # the parabola's own noise must not pass for an overshoot
+_MIN_OVERSHOOT_SIGMAS = 60  # of one point's noise: averaging removes no drift or misfit
+
+# Spikes
+_MIN_SPIKE_SIGMAS = 8  # never reached by chance
+_MIN_SPIKE_SIZE = 0.03  # of the current: smaller spikes cannot move a parameter
+_MIN_SPIKE_LEVEL = 1e-4  # of the largest current: lower down, leakage is often jagged by itself
+_MAX_NEIGHBOUR_MISS = 0.4  # of the jump: neighbours that stray by half as much are jagged too
+
+# Leakage
+_MIN_LEAKAGE_SIGMAS = 5  # of the noise floor: even the extreme of a long sweep's noise is smaller
+_MIN_NEGATIVE_SIGMAS = 3  # of the noise floor: a median so far below zero is not chance
+_MIN_OFF_POINTS = 3  # the fewest whose median survives one glitch
+_MIN_RISE_SIGMAS = 4  # of the noise floor: a smaller rise between two points may not show
+_SLOPE_SAMPLES = 40  # along a curve: finer steps would show noise and not the slope
+_MAX_LEAKAGE_SLOPE = 0.5  # of the steepest log slope: at half, leakage equals the channel's current
+
+# The meter's offset
+_MAX_ZERO_VDS = 1e-6  # V: over the rounding of a swept voltage, and under any step that is meant
+_TRIM_ONE_IN = 10  # the highest and lowest tenth of the readings may be glitches
+_MIN_VDS_RATIO = 3  # over such a change of Vds, true leakage grows well beyond `_SAME_LEVEL`
+_SAME_LEVEL = (0.8, 1.2)  # the ratios between which two noisy off-state currents count as equal
+_MAX_OFF_LEVEL = 1.5  # times the off-state current: above it the channel has begun to conduct
+_MIN_OFFSET_SIGMAS = 2  # of the noise floor: subtracting a smaller offset gains nothing
+_MIN_OFFSET_SHARE = 1e-4  # of the largest current: the offset then hides all but four decades
 
 
 def current_limit(transfer: list[Curve], output: list[Curve], noise: Noise) -> float | None:
     """The current above which one measurement's points are clipped, if they are."""
     top = max([c.y.item(-1) for c in transfer + output], default=0.0)
     sigma = top * noise.relative + noise.floor
-    limit = top * (1 - _AT_LIMIT) - 6 * sigma
-    if limit < 0.8 * top or top <= 0:
+    limit = top * (1 - _LIMIT_ACCURACY) - _NOISE_SPAN_SIGMAS * sigma
+    if limit < _MIN_LIMIT_SHARE * top or top <= 0:
         return None
     # Ideal curves with no slope in saturation end flat at any current.
-    ideal = noise.relative < 1e-5 and any(
-        0.01 * top < c.y[-1] < limit and c.y[-1] == c.y[-2] == c.y[-3] for c in output
+    ideal = noise.relative < _MAX_SIMULATOR_NOISE and any(
+        _MIN_FLAT_SHARE * top < c.y[-1] < limit and c.y[-1] == c.y[-2] == c.y[-3] for c in output
     )
     for curve in transfer if ideal else transfer + output:
         flat = curve.y.item(-1) >= limit <= curve.y.item(-2)
-        if flat and _cut_off(curve, limit, top, sigma, any(curve is c for c in output)):
+        if flat and _is_clipped(curve, limit, top, sigma, any(curve is c for c in output)):
             return limit
     return None
 
 
-def _cut_off(curve: Curve, limit: float, top: float, sigma: float, is_output: bool) -> bool:
+def _is_clipped(curve: Curve, limit: float, top: float, sigma: float, is_output: bool) -> bool:
+    """Whether a curve that ends flat at `top` was heading well past it."""
     below = where(curve.y < limit)
     if not len(below):
         return False
     edge = below.item(-1) + 1
-    reach = min(max(len(curve.y) - edge, 3), max(len(curve.y) // 12, 3), edge)
+    longest = max(len(curve.y) // _PARTS_FOR_PARABOLA, _PARABOLA_POINTS)
+    reach = min(max(len(curve.y) - edge, _PARABOLA_POINTS), longest, edge)
     if reach < 2 or largest(curve.y[edge:]) > 2 * top - limit:
         return False
     # A parabola through the points before the edge, carried on past it.
     x = curve.x[edge - reach : edge + reach] - curve.x[edge]
-    powers = (x / x[0])[:, None] ** np.arange(min(reach, 3))
+    powers = (x / x[0])[:, None] ** np.arange(min(reach, _PARABOLA_POINTS))
     before = powers[:reach].T
-    ahead = powers[reach:][x[reach:] <= -2 * x[0]]  # no further: it is a guess
+    ahead = powers[reach:][x[reach:] <= -_MAX_EXTRAPOLATION * x[0]]
     gains = ahead.dot(np.linalg.solve(before.dot(before.T), before))
     y = curve.y[edge - reach : edge]
-    heading = gains.dot(y)
-    if is_output:  # a channel's only flattens, so it stays under its own chord
+    expected = gains.dot(y)
+    if is_output:  # a channel's output curve only flattens, so it stays under its own chord
         chord = (y[-1] - y[0]) / (x[reach - 1] - x[0])
-        heading = np.minimum(heading, y[0] + chord * (x[reach : reach + len(ahead)] - x[0]))
+        expected = np.minimum(expected, y[0] + chord * (x[reach : reach + len(ahead)] - x[0]))
     # The parabola magnifies its points' noise, the more so where the steps widen.
-    sigmas = np.maximum(_HEADING_SIGMAS * np.linalg.norm(gains, axis=1), _LEAST_OVERSHOOT_SIGMAS)
-    return bool((heading - top > _OVERSHOOT * top + sigmas * sigma).any())
+    sigmas = np.maximum(
+        _MIN_EXTRAPOLATION_SIGMAS * np.linalg.norm(gains, axis=1), _MIN_OVERSHOOT_SIGMAS
+    )
+    return bool((expected - top > _MIN_OVERSHOOT * top + sigmas * sigma).any())
 
 
 def spikes(curves: Family, scatter: Scatter, noise: Noise) -> Array:
     """Indices of lone points that jump out of a conducting curve and straight back."""
     y = scatter.currents
     rise, fall = y[2] - y[1], y[2] - y[3]
-    conducting = y[1] + y[3] > 2 * (100 * noise.floor + 1e-4 * largest(curves.y))
+    least = CONDUCTING_SIGMAS * noise.floor + _MIN_SPIKE_LEVEL * largest(curves.y)
+    conducting = y[1] + y[3] > 2 * least
     turning = where(
-        conducting & (rise * fall > 0) & (abs(rise + fall) > _SPIKE_SIZE * (y[1] + y[3]))
+        conducting & (rise * fall > 0) & (abs(rise + fall) > _MIN_SPIKE_SIZE * (y[1] + y[3]))
     )
     if not len(turning):
         return turning
     y, rise, fall = y[:, turning], rise[turning], fall[turning]
     level = (y[1] + y[3]) / 2
     spike = (
-        (np.minimum(abs(rise), abs(fall)) > _SPIKE_SIGMAS * noise.at(level))
+        (np.minimum(abs(rise), abs(fall)) > _MIN_SPIKE_SIGMAS * noise.at(level))
         # The other four lie on a smooth line, which tells a spike from its neighbour.
         & (abs((y[0] + y[4]) / 2 - level) + abs(y[4] - y[0] - 2 * (y[3] - y[1])) / 2
-           < 0.4 * abs(y[2] - level))
+           < _MAX_NEIGHBOUR_MISS * abs(y[2] - level))
     )  # fmt: skip
     return curves.points[np.isin(curves.slot, scatter.centre[turning[spike]])]
 
 
-def plateau(curve: Curve, noise_floor: float) -> float:
-    """The level at which a transfer curve stops falling, or 0 if it never does."""
+def leakage_current(curve: Curve, noise_floor: float) -> float:
+    """The current at which a transfer curve stops falling, or 0 if it never does."""
     y, lowest = curve.y, int(curve.y.argmin())
     least: float = y.item(lowest)
-    if least <= 5 * noise_floor:
+    if least <= _MIN_LEAKAGE_SIGMAS * noise_floor:
         # Noise hides any leakage, unless the off state sits further from zero than noise would.
-        off = y[: max(lowest + 1, 3)]
-        if least < -3 * noise_floor and largest(off) < 0 and -median(off) > 3 * noise_floor:
+        off = y[: max(lowest + 1, _MIN_OFF_POINTS)]
+        clear = _MIN_NEGATIVE_SIGMAS * noise_floor
+        if least < -clear and largest(off) < 0 and -median(off) > clear:
             return -median(off)
-        return abs(least) if not -5 * noise_floor < least < 0 else 0.0
-    # Noise can put the lowest point a little way up a slow rise, which is no plateau.
+        return abs(least) if not -_MIN_LEAKAGE_SIGMAS * noise_floor < least < 0 else 0.0
+    # Noise can put the lowest point a little way up a slow rise, which is not leakage.
     quarter = max(len(y) // 4, 1)
     rise = largest(np.log(y[quarter:] / y[:-quarter])) / quarter
-    hidden = _RISE_SIGMAS * noise_floor
+    hidden = _MIN_RISE_SIGMAS * noise_floor
     rising = rise > 0 and y.item(-1) - least > 2 * hidden
-    blur = min(int(hidden / least / rise), quarter) if rising else 0
-    if lowest > blur:
+    uncertain_steps = min(int(hidden / least / rise), quarter) if rising else 0
+    if lowest > uncertain_steps:
         return least
-    stride = max(len(y) // 40, blur, 1)
+    stride = max(len(y) // _SLOPE_SAMPLES, uncertain_steps, 1)
     x, log = curve.x[::stride], np.log(y[::stride])
     slopes = (log[1:] - log[:-1]) / (x[1:] - x[:-1])
     # Toward weak inversion a channel only gets steeper, so a flatter end is another path.
-    return least if len(slopes) < 2 or slopes[0] < 0.5 * largest(slopes) else 0.0
+    return least if len(slopes) < 2 or slopes[0] < _MAX_LEAKAGE_SLOPE * largest(slopes) else 0.0
+
+
+def at_zero_vds(vds: Array) -> Array:
+    """A mask of the points that can carry no channel current, and so show only the set-up."""
+    return vds < _MAX_ZERO_VDS
 
 
 def meter_offset(
     vds: Array, current: Array, unbiased: Array, transfer: list[Curve], noise: Noise
 ) -> float:
     """A steady reading where no current flows, if it is large enough to matter."""
-    readings = []
-    idle = (vds < 1e-6) & unbiased
+    readings, noise_span = [], _NOISE_SPAN_SIGMAS * noise.floor
+    idle = at_zero_vds(vds) & unbiased
     if count(idle) >= 2:
         # It must not follow the gate: an open channel turns a microvolt of Vds into a current.
         ordered = np.sort(current[idle])
-        low, high = ordered[len(ordered) // 10], ordered[-1 - len(ordered) // 10]
-        if low * high > 0 and high - low < min(abs(low), abs(high)) + 6 * noise.floor:
+        trimmed = len(ordered) // _TRIM_ONE_IN
+        low, high = ordered[trimmed], ordered[-1 - trimmed]
+        if low * high > 0 and high - low < min(abs(low), abs(high)) + noise_span:
             readings.append(median(ordered))
     if transfer := [c for c in transfer if unbiased[c.points[0]]]:
         first, last = transfer[0], transfer[-1]
-        low, high = plateau(first, noise.floor), plateau(last, noise.floor)
+        low, high = leakage_current(first, noise.floor), leakage_current(last, noise.floor)
         # No leakage flows against Vds, or stays the same as Vds grows.
-        if largest(first.y[:3]) < 0:
+        if largest(first.y[:_MIN_OFF_POINTS]) < 0:
             readings.append(-low)
-        elif vds[last.points[0]] > 3 * vds[first.points[0]] and 0.8 * low < high < 1.2 * low:
-            readings.append(median(first.y[first.y < 1.5 * low + 6 * noise.floor]))
+        elif vds[last.points[0]] > _MIN_VDS_RATIO * vds[first.points[0]] and (
+            _SAME_LEVEL[0] * low < high < _SAME_LEVEL[1] * low
+        ):
+            readings.append(median(first.y[first.y < _MAX_OFF_LEVEL * low + noise_span]))
     offset = float(max(readings, key=abs, default=0.0))
-    return offset if abs(offset) > max(2 * noise.floor, _OFFSET * largest(current)) else 0.0
+    least = max(_MIN_OFFSET_SIGMAS * noise.floor, _MIN_OFFSET_SHARE * largest(current))
+    return offset if abs(offset) > least else 0.0

@@ -15,14 +15,13 @@ from extractor.curves.grouping import (
     bias_levels,
     family,
 )
-from extractor.curves.noise import measure_noise, scatter
+from extractor.curves.noise import CLEAR_OF_NOISE, measure_noise, scatter
 from extractor.curves.order import MIN_LEG_STEPS, find_loops, load_lines
 from extractor.domain.arrays import count, largest, median, smallest, where
 from extractor.domain.device import Array, Device, Direction, Sweep, mirror
 from extractor.domain.units import K_OVER_Q
 
 T = TypeVar("T")
-_CLEAR_OF_NOISE = 10  # times the noise floor
 _CLEAR_OF_LEAKAGE = 20  # leakage is a bias, not scatter, so it needs more room
 _USEFUL = 0.02  # a point whose noise floor is more than this fraction of it is weighted down
 MIN_AMBIPOLAR_RISE = 1.5  # times the dip: a path beside the channel stays flat
@@ -95,6 +94,7 @@ class Points:
     def _arrange(self, *columns: Array) -> None:
         self.vgs, self.vds, self.vbs, self.id, self.sweep, self._load_line = columns
         self.unbiased = np.abs(self.vbs) <= JITTER
+        self.at_zero_vds = artifacts.at_zero_vds(self.vds)
         self.gate_level, self.drain_level = bias_levels(self.vgs)[0], bias_levels(self.vds)[0]
         self.body_level, self._bodies = bias_levels(self.vbs)
         self.family = self._family(FEWEST_TRANSFER_STEPS)
@@ -166,7 +166,7 @@ class Points:
     @cached_property
     def leakage(self) -> Array:
         """Under each point, the current that the gate does not control."""
-        own = [artifacts.plateau(curve, self.noise.floor) for curve in self.transfer]
+        own = [artifacts.leakage_current(curve, self.noise.floor) for curve in self.transfer]
         most = max(own, default=0.0)
         leakage = np.full(len(self.id), most)
         for curve, level in zip(self.transfer, own, strict=True):
@@ -179,11 +179,11 @@ class Points:
         """Each point's current must pass this to be the channel's."""
         unwanted = self.leakage
         if not self.transfer:
-            unwanted = np.full(len(self.id), abs(median(self.id[self.vds < 1e-6])))
+            unwanted = np.full(len(self.id), abs(median(self.id[self.at_zero_vds])))
         # A badly leaking device still shows its channel in the top half of its range.
         leakage = np.minimum(_CLEAR_OF_LEAKAGE * unwanted, unwanted + 0.05 * largest(self.id))
         floor: Array = np.maximum(
-            leakage, max(_CLEAR_OF_NOISE * self.noise.floor, abs(self.offset), _RESOLUTION)
+            leakage, max(CLEAR_OF_NOISE * self.noise.floor, abs(self.offset), _RESOLUTION)
         )
         return floor
 
@@ -206,7 +206,7 @@ class Points:
                 return False  # each branch needs two points of its own, since one may be a glitch
             dip, ends = curve.y.min(), min(median(curve.y[:3]), median(curve.y[-3:]))
             branch = max(MIN_AMBIPOLAR_RISE * dip, MIN_AMBIPOLAR_SHARE * curve.y.max())
-            return bool(ends > branch + _CLEAR_OF_NOISE * self.noise.at(np.array(ends)))
+            return bool(ends > branch + CLEAR_OF_NOISE * self.noise.at(np.array(ends)))
         return False
 
     @cached_property
