@@ -130,7 +130,7 @@ def _verdict(
     if faults := [flag for flag in flags if flag in _NOT_THE_MODELS_FAULT]:
         return "faulty", ", ".join(faults)
     if not found.device.sized:
-        return "skipped", "its W and L are not known; give them with `extractor annotate`"
+        return "skipped", "its W and L are not known; ingest it again with --w, --l and --replace"
     if found.rejected:
         return "rejected", found.rejected
     within = judge(found, tolerances)

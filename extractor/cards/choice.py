@@ -24,7 +24,7 @@ class Candidate(NamedTuple):
 def why_unfit(data: Curves) -> str:
     """Why this device must not shape a card, or nothing."""
     if not data.device.sized:
-        return "its W and L are not known; `extractor annotate` stores them"
+        return "its W and L are not known; ingest it again with --w, --l and --replace"
     if faults := [flag for flag in find_flags(data) if flag in FAULTS]:
         return f"faulty ({', '.join(faults)})"
     return "" if data.clean.any() else "no current stands clear of noise and leakage"

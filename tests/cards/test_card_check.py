@@ -133,6 +133,7 @@ def test_faulty_and_unsized_devices_do_not_decide(two, run):
     rows = run("card check --tolerance 1% --format json", library(TRUE))
     verdicts = {r["device"]: r["status"] for r in rows}
     assert verdicts == {"long": "ok", "short": "ok", "open": "faulty", "x": "skipped"}
+    assert "--w, --l and --replace" in next(r["reason"] for r in rows if r["device"] == "x")
     assert "dead" in run("card check a.lib --device open", status=1).stdout
 
 

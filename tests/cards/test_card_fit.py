@@ -109,6 +109,9 @@ def test_a_flavor_with_no_card_says_why_and_stops_no_other(sqlite, run, files):
     said = run("card fit", status=1).stderr
     assert "no card for demo/bare" in said and "W and L are not known" in said
     assert [row["flavor"] for row in run("card list --format json")] == ["nch"]
+    assert "ingest it again with --w, --l and --replace" in " ".join(said.split())
+    run("ingest --w 10u --l 1u --replace", *files)
+    assert [row["w"] for row in run("devices --flavor bare --format json")] == [pytest.approx(1e-5)]
 
 
 def test_a_library_is_of_one_technology_and_names_stay_text(sqlite, run):
