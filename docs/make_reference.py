@@ -1,19 +1,41 @@
-"""Write commands.md from `--help`, and python.md from the public names."""
+"""Write the reference pages from `--help`, and from the docstrings of the public names."""
 
+import ast
 import dataclasses
 import inspect
 import operator
 import re
 import textwrap
+from functools import cached_property
 from pathlib import Path
 
 import click
 
 import extractor
+from extractor import plugin
 from extractor.cli import cli
 
 SELECTORS = ("tech", "flavor", "device", "type", "w", "l", "temp", "tag", "model")
 METHODS = ("Extraction.plot",)
+# The title of each section of the plugin reference, by the first name in it.
+PLUGIN_SECTIONS = {
+    "Model": "Models",
+    "Stage": "The steps of a fit",
+    "Extracted": "Values read from the curves",
+    "Reader": "Readers",
+    "Exporter": "Exporters",
+    "ExtractorError": "Errors",
+    "hookimpl": "Other names",
+}
+# These are neither classes nor functions, so they cannot have docstrings.
+PLUGIN_VALUES = {
+    "hookimpl": "The decorator that marks a function as a [hook](plugins.md#hooks).",
+    "Array": "The type of a NumPy array, for annotations.",
+    "Values": "The type of `p`, which maps each parameter's name to its value. A value is a float, "
+    "an array that broadcasts against the biases, or a symbol during export.",
+    "Step": "The type of what `stages` yields: a `Stage`, `Adopt`, `Hold` or `Withhold`.",
+    "DEVICE_VALUES": "The name of the built-in model that holds the values read from the curves.",
+}
 
 
 def section(context, hidden=()):
@@ -67,10 +89,10 @@ def commands():
     )
 
 
-def signature(function):
+def signature(function, follow_wrapped=True):
     parameters = [
         p.replace(annotation=p.empty)
-        for p in inspect.signature(function).parameters.values()
+        for p in inspect.signature(function, follow_wrapped=follow_wrapped).parameters.values()
         if p.name != "self"
     ]
     text = str(inspect.Signature(parameters))
@@ -105,7 +127,65 @@ def python():
     return "\n\n".join(parts) + "\n"
 
 
-PAGES = {"commands.md": commands, "python.md": python}
+def fields(owner):
+    """The name, type, default and comment of each attribute that a class body annotates."""
+    source = inspect.getsource(owner)
+    lines = source.splitlines()
+    for node in ast.parse(source).body[0].body:
+        if isinstance(node, ast.AnnAssign):
+            above = re.search(r"(\n *#.*)*$", "\n".join(lines[: node.lineno - 1]))[0]
+            beside = lines[node.end_lineno - 1].encode()[node.end_col_offset :].decode()
+            comment = " ".join(re.findall(r"# (.*)", f"{above}\n{beside}"))
+            kind = re.sub(r"^ClassVar\[(.*)]$|^'(.*)'$", r"\1\2", ast.unparse(node.annotation))
+            default = ast.unparse(node.value) if node.value else ""
+            default = "empty" if default.startswith("field(") else default and f"`{default}`"
+            yield node.target.id, kind, default, comment
+
+
+def field_table(owner):
+    rows = [("Field", "Type", "Default", "Meaning"), ("---",) * 4]
+    for name, kind, default, comment in fields(owner):
+        meaning = re.sub(r"^[a-z]+\b", lambda word: word[0].capitalize(), comment).rstrip(".")
+        rows.append((f"`{name}`", f"`{kind}`".replace("|", "\\|"), default, meaning))
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows) if rows[2:] else ""
+
+
+def members(owner):
+    """The methods and properties that have docstrings. The others are not for plugins."""
+    for name, member in vars(owner).items():
+        is_property = isinstance(member, property | cached_property)
+        if name[0] != "_" and (is_property or inspect.isfunction(member)) and member.__doc__:
+            head = name if is_property else name + signature(member)
+            required = " (required)" * getattr(member, "__isabstractmethod__", False)
+            about = textwrap.indent(inspect.cleandoc(member.__doc__), "  ").lstrip()
+            yield f"- `{head}`{required}: {about}"
+
+
+def plugin_entry(name):
+    item = getattr(plugin, name)
+    if name in PLUGIN_VALUES:
+        return [textwrap.fill(PLUGIN_VALUES[name], 100)]
+    about = inspect.cleandoc(item.__doc__)
+    if inspect.isfunction(item):
+        return [f"`{name}{signature(item, follow_wrapped=False)}`", about]
+    listed = "\n".join(members(item))
+    return [about, field_table(item), listed and f"Methods and properties:\n\n{listed}"]
+
+
+def plugin_reference():
+    parts = [
+        "# Plugin reference",
+        "This page is generated from the code, and describes every name in `extractor.plugin`.\n"
+        "[Plugins](plugins.md) explains how to use them.",
+    ]
+    for name in plugin.__all__:
+        if name in PLUGIN_SECTIONS:
+            parts.append(f"## {PLUGIN_SECTIONS[name]}")
+        parts += [f"### {name}", *plugin_entry(name)]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+PAGES = {"commands.md": commands, "python.md": python, "plugin-reference.md": plugin_reference}
 
 if __name__ == "__main__":
     for page, write in PAGES.items():

@@ -42,13 +42,16 @@ from extractor.reading.text_table import read_text
 
 hookimpl = pluggy.HookimplMarker("extractor")
 
+# In the order of docs/plugin-reference.md.
 __all__ = [
-    "DEVICE_VALUES", "Adopt", "Extracted", "body_factor", "channel_length_modulation",
-    "critical_field", "gain", "mean_channel_length_modulation", "slope_factor",
-    "surface_potential", "threshold", "why_no_critical_field",
-    "Array", "Bias", "Curves", "Device", "ExtractorError", "Found", "Hold", "InputError", "Model",
-    "Parameter", "Stage", "Step", "TurnOn", "Values", "Withhold", "hookimpl",
-    "Block", "Column", "NotIVError", "Reader", "Record", "Row", "Source", "has_current",
-    "check_table_size", "make_blocks", "read_rows", "read_text", "split_rows",
-    "Card", "Exporter", "TechnologySet", "as_csv", "as_json", "equation",
+    "Model", "Parameter", "Bias", "Curves", "Device", "TurnOn", "Found",
+    "Stage", "Adopt", "Hold", "Withhold",
+    "Extracted", "threshold", "gain", "channel_length_modulation",
+    "mean_channel_length_modulation", "body_factor", "surface_potential", "slope_factor",
+    "critical_field", "why_no_critical_field",
+    "Reader", "Source", "Record", "Block", "Column", "Row", "split_rows", "read_rows", "read_text",
+    "make_blocks", "has_current", "check_table_size",
+    "Exporter", "Card", "TechnologySet", "equation", "as_csv", "as_json",
+    "ExtractorError", "InputError", "NotIVError",
+    "hookimpl", "Array", "Values", "Step", "DEVICE_VALUES",
 ]  # fmt: skip

@@ -1,7 +1,8 @@
 """Find the installed plugins. One that is broken is named, and the others work."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, TypeVar
@@ -17,6 +18,8 @@ GROUP = "extractor"
 _OWN_PACKAGE = "extractor_plugins"
 _hookspec = pluggy.HookspecMarker(GROUP)
 T = TypeVar("T")
+_KINDS: dict[str, type] = {"model": Model, "reader": Reader, "exporter": Exporter}
+_Items = dict[tuple[str, str], Any]  # models, readers and exporters, by kind and name
 
 
 class Hooks:
@@ -56,53 +59,94 @@ class Registry:
         return known[name]
 
 
+@dataclass(frozen=True, eq=False)
+class _Plugin:
+    entry: EntryPoint
+    hooks: object  # the module or object that holds them
+    wraps: bool  # it runs around the other plugins' hooks
+    reorders: bool  # it asks to be called before or after them
+
+
 def load_plugins() -> Registry:
-    registry, manager = Registry(), pluggy.PluginManager(GROUP)
-    manager.add_hookspecs(Hooks)
+    """Add the plugins one at a time, so that whatever goes wrong is the newest one's doing."""
+    registry, plugins = Registry(), []
     # Ours first, so that a stranger's cannot take a built-in name.
     for entry in sorted(
         entry_points(group=GROUP), key=lambda e: (e.module.split(".")[0] != _OWN_PACKAGE, e.name)
     ):
-        try:
-            _load(entry, manager, registry)
-        except (Exception, SystemExit) as error:
-            registry.broken[entry.name] = f"{type(error).__name__}: {error}"
-        # One at a time, so that whatever goes wrong is this plugin's doing.
-        for plugin in manager.get_plugins():
-            manager.unregister(plugin)
+        with _blaming(entry, registry):
+            plugins.append(_load(entry))
+    working: set[_Plugin] = set()
+    items: _Items = {}
+    # Wrappers last, because they may rely on what any other plugin gives.
+    for plugin in sorted(plugins, key=lambda p: (p.wraps, p.reorders)):
+        with _blaming(plugin.entry, registry):
+            if plugin.wraps or plugin.reorders:
+                now = _call([p for p in plugins if p in working or p is plugin], {})
+            else:  # it only adds to the end, so the others' hooks need not run again
+                now = _call([plugin], items)
+            for key, item in now.items():
+                # By the class's name, since a hook may define the class anew on each call.
+                if repr(type(item)) != repr(type(items.get(key))):
+                    registry.entries[key] = plugin.entry
+            working.add(plugin)
+            items = now
+    models, registry.readers, registry.exporters = (
+        {name: item for (own, name), item in items.items() if own == kind} for kind in _KINDS
+    )
     # Simplest first, which is the order in which a textbook brings them in.
-    registry.models = dict(sorted(registry.models.items(), key=lambda m: len(m[1].parameters)))
+    registry.models = dict(sorted(models.items(), key=lambda m: len(m[1].parameters)))
     return registry
 
 
-def _load(entry: EntryPoint, manager: pluggy.PluginManager, registry: Registry) -> None:
-    manager.register(entry.load(), entry.name)
+@contextmanager
+def _blaming(entry: EntryPoint, registry: Registry) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        registry.broken[entry.name] = f"{type(error).__name__}: {error}"
+
+
+def _new_manager() -> pluggy.PluginManager:
+    manager = pluggy.PluginManager(GROUP)
+    manager.add_hookspecs(Hooks)
+    return manager
+
+
+def _load(entry: EntryPoint) -> _Plugin:
+    """Import a plugin, and have pluggy check the names and arguments of its hooks."""
+    hooks, manager = entry.load(), _new_manager()
+    manager.register(hooks, entry.name)
     manager.check_pending()
-    kinds: list[tuple[str, type, dict[str, Any]]] = [
-        ("model", Model, registry.models),
-        ("reader", Reader, registry.readers),
-        ("exporter", Exporter, registry.exporters),
-    ]
-    found = []
-    for kind, base, known in kinds:
-        for result in getattr(manager.hook, f"extractor_{kind}s")():
-            for item in result:
-                if not isinstance(item, base):
-                    raise TypeError(f"extractor_{kind}s must return instances of {base.__name__}")
-                _validate(item, known)
-                found.append((kind, known, item))
-    if not found:
+    marks = [m for hook in manager.get_hookcallers(hooks) or () for m in hook.get_hookimpls()]
+    if not marks:
         raise TypeError("it adds nothing; is its hook marked with @hookimpl?")
-    for kind, known, added in found:
-        name = added.name  # type: ignore[attr-defined]
-        known[name] = added
-        registry.entries[kind, name] = entry
+    wraps = any(m.wrapper or m.hookwrapper for m in marks)
+    return _Plugin(entry, hooks, wraps, reorders=any(m.tryfirst or m.trylast for m in marks))
 
 
-def _validate(item: Any, known: dict[str, Any]) -> None:
+def _call(plugins: Sequence[_Plugin], earlier: _Items) -> _Items:
+    """The `earlier` items, and then what these plugins' hooks give when called together."""
+    manager, items = _new_manager(), dict(earlier)
+    for plugin in reversed(plugins):  # pluggy calls the last that was registered first
+        manager.register(plugin.hooks, f"{plugin.entry.name} = {plugin.entry.value}")
+    for kind, base in _KINDS.items():
+        hook = f"extractor_{kind}s"
+        results = getattr(manager.hook, hook)()
+        if results is None:
+            raise TypeError(f"a wrapper of {hook} must return the list of results")
+        for result in results:
+            for item in result if isinstance(result, Iterable) else [None]:
+                if not isinstance(item, base):
+                    raise TypeError(f"{hook} must return a list of instances of {base.__name__}")
+                items[_checked_key(kind, item, items)] = item
+    return items
+
+
+def _checked_key(kind: str, item: Any, known: _Items) -> tuple[str, str]:
     if not re.fullmatch(r"[A-Za-z0-9][\w.-]*", item.name):
         raise ValueError(f"the name {item.name!r} must be letters, digits and hyphens")
-    if item.name in known:
+    if (kind, item.name) in known:
         raise ValueError(f"the name {item.name!r} is taken by another plugin")
     names = [p.name for p in getattr(item, "parameters", ())]
     if isinstance(item, Model) and (
@@ -110,3 +154,4 @@ def _validate(item: Any, known: dict[str, Any]) -> None:
         or not all(re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) for name in names)
     ):
         raise ValueError("its parameters need distinct names, of letters, digits and underscores")
+    return kind, item.name

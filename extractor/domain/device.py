@@ -24,7 +24,7 @@ def origin_tags(tags: Mapping[str, str]) -> dict[str, str]:
 
 @dataclass(frozen=True, slots=True)
 class Device:
-    """Sizes are in metres, and None where they are not known."""
+    """One transistor. Sizes are in metres, and None where they are not known."""
 
     tech: str
     flavor: str
@@ -32,8 +32,8 @@ class Device:
     type: str  # "n" or "p"
     w: float | None = None
     l: float | None = None
-    m: int = 1
-    tox: float | None = None
+    m: int = 1  # the number of devices in parallel
+    tox: float | None = None  # the equivalent oxide thickness
     tags: Mapping[str, str] = field(default_factory=dict)
     vdd: float | None = None  # the magnitude of the flavor's supply, in volts
     # The name that it came with, if a device of another lot, wafer or die already had that name.

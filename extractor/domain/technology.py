@@ -39,6 +39,8 @@ class SetValue(Shown):
 
 @dataclass(frozen=True, repr=False)
 class TechnologySet(Shown):
+    """One flavor's parameters at one temperature, summarised over its devices."""
+
     id: int
     tech: str
     flavor: str

@@ -19,63 +19,72 @@ Values: TypeAlias = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Bias:
-    """Where to evaluate an equation: always an NMOS with Vds ≥ 0."""
+    """The biases and size at which to evaluate an equation. It is always an NMOS with Vds ≥ 0."""
 
-    vgs: Any
-    vds: Any
-    vbs: Any
-    ut: float  # kT/q
-    squares: Any  # M·W/L
-    length: float
+    vgs: Any  # gate-source voltage, in volts
+    vds: Any  # drain-source voltage, in volts
+    vbs: Any  # body-source voltage, in volts
+    ut: float  # the thermal voltage kT/q, in volts
+    squares: Any  # M·W/L, or M alone if W or L is unknown
+    length: float  # L in metres, or 1 µm if it is unknown
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A model's parameter, in SI and in NMOS signs.
+    """One parameter of a model. Its values are in SI units, with the signs of an NMOS."""
 
-    `start` is also what is assumed when the data cannot determine it, and `spread` how far from
-    `start` a real device's value may then lie, measured on `scale`. A twentieth of `spread`
-    counts as a precise result.
-    """
-
-    name: str
-    unit: str
-    meaning: str
-    start: float
+    name: str  # a letter, and then letters, digits and underscores
+    unit: str  # such as "V" or "A/V^2"; empty for a pure number
+    meaning: str  # a few words that say what it is
+    start: float  # where a fit starts, and what is assumed if the data cannot determine it
+    # How far from `start` a real device's value may lie, measured on `scale`. The engine uses it
+    # to judge how much an undetermined parameter could bias the others, and whether an error is
+    # small. On a linear scale, a twentieth of it counts as precise.
     spread: float = 1.0
-    bounds: tuple[float, float] = (-math.inf, math.inf)
-    scale: Literal["linear", "log", "reciprocal"] = "linear"  # what the optimiser varies
-    mirrored: bool = False  # negative for a PMOS
-    essential: bool = False  # without it there is no fit
-    shapes_gds: bool = False  # while it is undetermined, so is the saturated output conductance
-    needs: str = "a wider or cleaner sweep"  # what would determine it
-    # `start` means "no such effect". If it is undetermined, the others say that they assume so.
+    bounds: tuple[float, float] = (-math.inf, math.inf)  # the lowest and highest value allowed
+    # Whether the optimiser varies the value itself, its logarithm or its reciprocal.
+    scale: Literal["linear", "log", "reciprocal"] = "linear"
+    mirrored: bool = False  # its sign is reversed for a PMOS, as a threshold voltage's is
+    essential: bool = False  # if no step gives it a value, the whole fit is skipped
+    shapes_gds: bool = False  # while it is undetermined, `op` gives no gds in saturation
+    needs: str = "a wider or cleaner sweep"  # what to tell the user to measure, if it is not found
+    # `start` means that the effect is absent, as λ = 0 does. If it is undetermined, parameters
+    # that depend on it are still reported, with a note on what they assume.
     assumable: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """One least-squares fit. The parameters that it does not name stay as they are."""
+    """One least-squares fit. Parameters that it does not name keep the values that they have."""
 
-    free: tuple[str, ...]  # most important first: of two that trade off exactly, the later is held
-    points: Array  # a mask over the data
+    # The parameters to fit, the most important first. If the points cannot tell two of them
+    # apart, the later one is not varied.
+    free: tuple[str, ...]
+    points: Array  # a mask of the points to fit, such as `data.clean & data.unbiased`
+    # Starting values. A free parameter that is not listed starts from its value so far.
     start: Mapping[str, float] = field(default_factory=dict)
+    # Whether to minimise the relative error of the current, or the error of its logarithm.
     residual: Literal["relative", "log"] = "relative"
-    levels: Array | None = None  # a label for each point; each label's overall level is free
-    spare: tuple[str, ...] = ()  # free here too, but what is found for them is thrown away
-    exact: bool = False  # believe it only if the equation follows the points within their noise
-    soft: float | None = None  # residuals beyond this count linearly, not quadratically
-    weights: Array | None = None  # of each point's residual
-    # For a parameter, the residual that it costs to move it by its spread from where it starts.
+    # An integer label for each point, such as `data.gate_level`. The model's current is scaled to
+    # match each group of points with one label, so only the shape within a group is fitted.
+    levels: Array | None = None
+    # Nuisance parameters. They vary in this stage too, but the values found for them are not kept.
+    spare: tuple[str, ...] = ()
+    exact: bool = False  # keep the result only if the equation fits the points within their noise
+    # Residuals larger than this count linearly and not quadratically, so outliers pull less.
+    soft: float | None = None
+    weights: Array | None = None  # a factor on each point's residual
+    # Pulls each named parameter toward its starting value. The number is the residual that is
+    # added when the parameter has moved by one `spread`.
     restraint: Mapping[str, float] = field(default_factory=dict)
-    # A simpler model, with some of these parameters, whose equation serves as well here.
-    # Models that get such a stage from `data.once` share the work of solving it.
+    # A simpler model whose equation this stage fits instead. Its parameters must be among this
+    # model's. If several models get such a stage from `data.once`, it is solved only once.
     model: "Model | None" = None
-    note: str = ""  # shown beside what this stage finds
-    # Fit the slopes of the transfer curves (gm) and output curves (gds) among `points` too. With
-    # a weight of 0.1, a slope that is 10% out costs as much as its currents being 1% out.
+    note: str = ""  # shown to the user beside each value that this stage finds
+    # Also fit the slope gm of the transfer curves among `points`. With a weight of 0.1, a 10%
+    # error in a slope costs as much as a 1% error in its currents.
     gm_weight: float = 0.0
-    gds_weight: float = 0.0
+    gds_weight: float = 0.0  # the same for the slope gds of the output curves
 
 
 @dataclass(frozen=True)
@@ -110,28 +119,31 @@ class Found(Protocol):
     """The parameters so far. It is brought up to date after each step."""
 
     @property
-    def values(self) -> Mapping[str, float]: ...
+    def values(self) -> Mapping[str, float]:
+        """Each parameter's value so far, which is its `start` until a step changes it."""
 
     def known(self, name: str) -> bool:
-        """Whether it is held, or a stage has given it a value."""
+        """Whether the parameter is held, or a step has given it a value."""
 
     def stderr(self, name: str) -> float:
-        """Infinite unless a stage has determined it."""
+        """The parameter's standard error. It is infinite until a step has determined it."""
 
 
 class Model(ABC):
     """A model plugin. Write `current` with NumPy operations, so that it can be exported too."""
 
-    name: ClassVar[str]
+    name: ClassVar[str]  # what users give to `--model`
     version: ClassVar[str] = "1"  # change it when results change: stored fits are then redone
-    parameters: tuple[Parameter, ...]
-    options: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # name -> choices, the default first
+    parameters: tuple[Parameter, ...]  # in the order in which they are shown
+    # The choices for each `--option NAME=CHOICE`, with the default first.
+    options: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     # The parameters that comparisons and technology sets take from this model by default.
     headline: ClassVar[tuple[str, ...]] = ()
-    region_name: ClassVar[str] = "its region"
-    poor_above: ClassVar[float] = 0.10  # the error that hand calculation can bear
-    better: ClassVar[str] = ""  # what to try where this model is poor
-    choices: Mapping[str, str] = {}
+    region_name: ClassVar[str] = "its region"  # what messages call `region`, such as "saturation"
+    # A fit whose RMS error over `region` is larger is `poor`. Hand calculation can bear 10%.
+    poor_above: ClassVar[float] = 0.10
+    better: ClassVar[str] = ""  # the model to suggest when a fit of this one is poor
+    choices: Mapping[str, str] = {}  # the options that the user chose; read them with `option`
 
     @abstractmethod
     def current(self, b: Bias, p: Values) -> Any:
@@ -165,6 +177,7 @@ class Model(ABC):
         return self.choices.get(name, self.options[name][0])
 
     def with_choices(self, choices: Mapping[str, str]) -> Self:
+        """This model with other `choices`. The engine calls it before a fit."""
         if choices == self.choices:
             return self
         chosen = copy.copy(self)

@@ -24,8 +24,9 @@ class Card:
 class Exporter(ABC):
     """An exporter plugin: one output format."""
 
-    name: ClassVar[str]
-    simulated: ClassVar[bool] = True  # it is run, so each card needs its model and a usable fit
+    name: ClassVar[str]  # what users give to `export --as`
+    # The output is for a simulator, so each card must have its model and a usable fit.
+    simulated: ClassVar[bool] = True
 
     @abstractmethod
     def write(self, cards: Sequence[Card], sets: Sequence[TechnologySet]) -> str:
@@ -33,10 +34,12 @@ class Exporter(ABC):
 
 
 def as_json(cards: Sequence[Card], sets: Sequence[TechnologySet]) -> str:
+    """The text that `export --as json` writes."""
     rows = [records.fit_row(c.fit) | {"card": c.name, "comments": c.comments} for c in cards]
     return records.to_json(rows + [records.set_row(s) for s in sets])
 
 
 def as_csv(cards: Sequence[Card], sets: Sequence[TechnologySet]) -> str:
+    """The text that `export --as csv` writes."""
     rows = [records.flat_fit_row(c.fit) | {"card": c.name} for c in cards]
     return records.to_csv(rows + [row for s in sets for row in records.flat_set_rows(s)])

@@ -18,26 +18,26 @@ class Extracted:
     value: float | None
     note: str  # how it was read, and what was assumed
     place: str = ""  # where, in a few words that are the same for every device read there
-    bias: Mapping[str, float] = field(default_factory=dict)
-    # A mask of the points that gave it, and its change for one standard deviation of each.
-    points: Array = field(default_factory=lambda: np.zeros(0, bool))
+    bias: Mapping[str, float] = field(default_factory=dict)  # the voltages at that place
+    points: Array = field(default_factory=lambda: np.zeros(0, bool))  # a mask of the points used
+    # For each point, how far an error of one standard deviation there would move the value.
     noise: Array = field(default_factory=lambda: np.zeros(0))
     doubt: float = 0.0  # the standard error that its assumptions add
-    checked: bool = True  # whether any point was spare
+    checked: bool = True  # whether there were more points than unknowns
     misfit: float = 0.0  # RMS, as a fraction of the current at those points
 
     @property
     def stderr(self) -> float | None:
-        """None if there is no value, or no spare point to judge it by."""
+        """The standard error. None if there is no value, or no more points than unknowns."""
         return self.error if self.value is not None and self.checked else None
 
     @property
     def error(self) -> float:
-        """The standard error; with no spare point, what a usual meter's noise would make it."""
+        """As `stderr`, but a usual meter's noise is assumed where the points cannot show it."""
         return float(np.hypot(np.linalg.norm(self.noise), self.doubt))
 
     def converted(self, value: float, slope: float) -> "Extracted":
-        """A function of this quantity: its value, and its slope here."""
+        """The result for a function f of this quantity, given the `value` and `slope` of f."""
         return replace(self, value=value, noise=slope * self.noise, doubt=abs(slope) * self.doubt)
 
 

@@ -42,11 +42,11 @@ MIN_WINDOW_DRIVE = 0.05  # V: a point nearer the tangent's root is in moderate i
 class TurnOn:
     """A threshold and a gain β by extrapolation, and a mask of the points that gave them."""
 
-    vt: float
-    beta: float
-    vds: float
+    vt: float  # the threshold voltage
+    beta: float  # k'·M·W/L, in A/V²
+    vds: float  # the drain voltage of the curve that gave them
     saturated: bool  # read from √Id, not from Id
-    points: Array
+    points: Array  # a mask over the data
     distant: bool = False  # extrapolated so far that any mobility loss would spoil it
 
 

@@ -20,11 +20,13 @@ class NotIVError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One column of numbers, under the name that the file gives it."""
+
     name: str
     values: Array  # NaN where a cell is empty or marked as bad
     unit: str = ""
     position: int | None = None  # in the file, from 1
-    setting: bool = False  # a bias or a step that the file states: it must be given a meaning
+    setting: bool = False  # the file set this value, so the core must not ignore the column
     limit: float | None = None  # a current's compliance
     texts: Sequence[str] | None = None  # the cells, if some are not numbers
     problem: InputError | None = None  # raised if the column is used as numbers
@@ -47,6 +49,7 @@ class Block:
     notes: Sequence[str] = ()
 
     def add_constant(self, name: str, value: float, unit: str = "", setting: bool = False) -> None:
+        """Add a column that has one value throughout, such as a bias from the header."""
         self.columns.append(Column(name, np.full(len(self.lines), value), unit, setting=setting))
 
 
@@ -54,24 +57,25 @@ class Block:
 class Record:
     """One run of the instrument."""
 
-    blocks: list[Block]
-    name: str = ""  # tells it from the file's other records
-    device: str = ""  # tells its device from the file's others
-    facts: dict[str, str] = field(default_factory=dict)  # type, w, l, m, temp, as a user types them
+    blocks: list[Block]  # its tables of points
+    name: str = ""  # distinguishes it from the file's other records
+    device: str = ""  # distinguishes its device, if the file holds several
+    # Any of `type`, `w`, `l`, `m` and `temp`, written as a user would type them.
+    facts: dict[str, str] = field(default_factory=dict)
     metadata: dict[str, str] = field(default_factory=dict)  # kept with the measurement
-    notes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # remarks to show to the user
 
 
 class Reader(ABC):
     """A reader plugin: one file dialect."""
 
-    name: ClassVar[str]
+    name: ClassVar[str]  # what users give to `--reader`
     fallback: ClassVar[bool] = False  # asked only after every other reader has declined
 
     @abstractmethod
     def recognizes(self, source: "Source") -> bool:
-        """Judge by content, and quickly: `source.head` is the start of the text."""
+        """Whether the file is in this format. For speed, look only at `source.head`."""
 
     @abstractmethod
     def read(self, source: "Source") -> Iterable[Record]:
-        """Raise `InputError`, with the line, for anything that cannot be read."""
+        """The file's runs. Raise `InputError`, with the line, for what cannot be read."""

@@ -17,7 +17,9 @@ _SAMPLE = 60  # lines, spread over the file
 
 
 class Row(NamedTuple):
-    line: int
+    """One line of a file, or one row of a sheet, as cells of text."""
+
+    line: int  # its number in the file, from 1
     cells: list[str]
     spaced: str | None = None  # the line itself, if spaces are all that separate its cells
 
@@ -69,7 +71,10 @@ def find_separator(lines: Sequence[str]) -> str:
 
 
 def split_rows(lines: Sequence[str], separator: str | None = None, first: int = 1) -> list[Row]:
-    """`first` is the number of the first line."""
+    """Split lines into cells. `first` is the number of the first line.
+
+    If `separator` is not given, it is found from the lines that hold numbers.
+    """
     separator = separator or find_separator(lines)
     return [
         Row(line, split(text, separator, line), text if separator == " " else None)

@@ -33,6 +33,8 @@ def decode(data: bytes) -> str:
 
 @dataclass
 class Source:
+    """The contents of one file, as a reader is given them."""
+
     data: bytes
     decimal: str | None = None  # the decimal mark, if the user has named it
 
@@ -43,6 +45,7 @@ class Source:
 
     @cached_property
     def lines(self) -> list[str]:
+        """The decoded text, line by line. Raises `InputError` for a binary file."""
         # Too many are refused before they are split, which would take far more memory.
         ends = max(self.data.count(b"\n"), self.data.count(b"\r") if b"\r" in self.data else 0)
         within(ends - MOST_POINTS // 10, MOST_POINTS, "lines of data")
@@ -54,6 +57,7 @@ class Source:
 
     @property
     def is_workbook(self) -> bool:
+        """Whether the file is a spreadsheet workbook."""
         return is_workbook(self.data)
 
     @cached_property

@@ -26,6 +26,7 @@ _LINE_END = re.compile(rb"\r{0,2}\n|\r")
 
 
 def read_text(source: Source) -> Record | None:
+    """The table in a text file, or None if there is none."""
     _check_last_line(source)
     return _read_plain(source) or read_rows(split_rows(source.lines), source.decimal)
 
