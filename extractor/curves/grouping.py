@@ -4,13 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from extractor.domain.arrays import changes, count, largest, where
+from extractor.domain.arrays import count, largest, where
 from extractor.domain.device import Array
 
 # A bias that is read back wanders by about this much between points, in volts.
 JITTER = 2e-3
 FEWEST_TRANSFER_STEPS = 8  # fewer gate voltages are the steps of an output family
 FEWEST_OUTPUT_STEPS = 5  # fewer drain voltages are the steps of a transfer family
+
+
+def changes(labels: Array) -> Array:
+    """A mask of the first of each run of equal labels."""
+    new = np.ones(len(labels), bool)
+    new[1:] = labels[1:] != labels[:-1]
+    return new
 
 
 def bias_levels(volts: Array) -> tuple[Array, Array]:

@@ -31,11 +31,3 @@ def count(mask: Array) -> int:
 def where(mask: Array) -> Array:
     """The indices at which a mask is set."""
     return mask.nonzero()[0]
-
-
-def changes(labels: Array) -> Array:
-    """A mask of the first of each run of equal labels."""
-    new = np.empty(len(labels), bool)
-    new[:1] = True
-    np.not_equal(labels[1:], labels[:-1], out=new[1:])
-    return new

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from extractor.domain.arrays import changes, where
+from extractor.curves.grouping import changes
 from extractor.domain.device import Array
 from extractor.fitting.curves import Curves
+from extractor.fitting.derivatives import Trace
 from extractor.fitting.model import Bias, Model, Parameter, Stage
 from extractor.fitting.slopes import Spans, spans
+from extractor.fitting.solver import Linear
 
 _STEP = 1e-7  # of a parameter's spread, for finite differences
-ROUGH_POINTS = 250  # ten for each parameter of a large model: enough to get close
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
+MIN_TRACED_PARAMETERS = 6  # for fewer, finite differences are quicker than tracing the equation
+_SAME_CURRENT = 1e-9  # of the current: a trace that is further off is not the plugin's equation
 _TINY = 1e-300
 _LARGEST_EXPONENT = 690.0  # of a double
 
@@ -42,16 +44,16 @@ def from_scale(parameter: Parameter, x: float) -> float:
     return math.exp(min(x, _LARGEST_EXPONENT)) if parameter.scale == "log" else 1 / max(x, _TINY)
 
 
-class Linear(NamedTuple):
-    residuals: Array
-    slopes: Array  # a row for each varied parameter
+def per_spread(parameter: Parameter, value: float) -> float:
+    """How far a value moves, for one spread on the parameter's scale."""
+    slope = {"linear": 1.0, "log": value, "reciprocal": -value * value}[parameter.scale]
+    return parameter.spread * slope
 
 
 class Problem:
     """A point `x` lists the `varied` parameters on their scales. The others keep their `values`.
 
-    There is a residual for each point of `index`, and then one for each span's slope. A
-    `share` of the points can stand for them all.
+    There is a residual for each point of `index`, and then one for each span's slope.
     """
 
     def __init__(
@@ -61,132 +63,127 @@ class Problem:
         stage: Stage,
         values: Mapping[str, float],
         varied: Sequence[Parameter],
-        share: float = 1.0,
     ) -> None:
         self.model, self.stage, self.varied = model, stage, varied
-        self._data, self._scale = data, share**-0.5
         self._values, self._names = values, [p.name for p in varied]
-        index = where(stage.points & data.conducting)
-        if share < 1:
-            # Evenly spread, but with no period that could fall in step with the sweep's.
-            index = index[np.arange(len(index)) * _GOLDEN_RATIO % 1 < share]
+        index = np.flatnonzero(stage.points & data.conducting)
         self.level_count = 0
         self.level_leverage: Any = 0.0  # the share of each point that its free level absorbs
         if stage.levels is not None and len(index):
-            labels = stage.levels[index]
-            order = labels.argsort(kind="stable")
-            index, self._starts = index[order], where(changes(labels[order]))
+            index = index[stage.levels[index].argsort(kind="stable")]
+            self._starts = np.flatnonzero(changes(stage.levels[index]))
             self.level_count = len(self._starts)
-            edges = [*self._starts.tolist(), len(index)]
-            self._sizes = np.array([b - a for a, b in zip(edges, edges[1:], strict=False)])
+            self._sizes = np.diff(self._starts, append=len(index))
             self.level_leverage = (1 / self._sizes).repeat(self._sizes)
         self.index, b = index, data.bias
         self._bias = Bias(b.vgs[index], b.vds[index], b.vbs[index], b.ut, b.squares, b.length)
-        self._gain = data.weight[index]
-        if stage.weights is not None:
-            self._gain *= stage.weights[index]
+        self._measured, self._weight = data.id[index], data.weight[index]
+        weights = np.ones(len(index)) if stage.weights is None else stage.weights[index]
+        self._gain = self._weight * weights
         self.noise = data.sigma[index] * self._gain
-        self._target = data.id[index]
         if stage.residual == "log":
             self._gain *= np.abs(data.typical[index])
-        else:
-            self._target *= self._gain
         self._spans: Spans | None = None
         if stage.gm_weight or stage.gds_weight:
-            self._add_spans(data)
-        # For each parameter, a column with no step, and then a step in each parameter in turn.
-        self._trials = np.empty((len(varied), len(varied) + 1, 1))
-        self._at: list[float] = [math.nan] * len(varied)
-        self._linear: Linear | None = None
+            self._spans = spans(data, index, weights, stage.gm_weight, stage.gds_weight)
+        if found := self._spans:
+            error = np.sqrt(found.ratio.power(2) @ data.sigma[index] ** 2)
+            self.noise = np.concatenate((self.noise, error * found.weight * np.sqrt(found.size)))
+            if self.level_count:
+                self.level_leverage = np.pad(self.level_leverage, (0, len(error)))
+        self._trace = self._traced() if len(varied) >= MIN_TRACED_PARAMETERS else None
+        self._last: tuple[list[float], Linear] | None = None
 
-    def _add_spans(self, data: Curves) -> None:
-        stage, index = self.stage, self.index
-        weights = np.ones(len(index)) if stage.weights is None else stage.weights[index]
-        self._spans = found = spans(data, index, weights, stage.gm_weight, stage.gds_weight)
-        error = np.linalg.norm(found.ratio * data.sigma[index], axis=1)
-        self.noise = np.concatenate((self.noise, error * found.weight * np.sqrt(found.size)))
-        if self.level_count:
-            self._weight = data.weight[index]
-            self._measured = data.id[index] * self._weight
-            self.level_leverage = np.pad(self.level_leverage, (0, len(error)))
+    def _current(self, varied: Mapping[str, Any]) -> Any:
+        return self.model.current(self._bias, {**self._values, **varied})
 
-    def thinned(self) -> "Problem":
-        """Nearly the same problem on fewer points, for the early steps of a long search."""
-        if len(self.index) <= ROUGH_POINTS or self.level_count:
-            return self
-        share = ROUGH_POINTS / len(self.index)
-        return Problem(self.model, self._data, self.stage, self._values, self.varied, share)
+    def _traced(self) -> Trace | None:
+        """None if the equation cannot be traced, or if its trace gives other currents."""
+        try:
+            trace = Trace(self._current, self._names)
+            replayed, _ = trace([self._values[name] for name in self._names])
+            return trace if np.allclose(replayed, self._current({}), _SAME_CURRENT, 0) else None
+        except Exception:
+            return None  # finite differences will do, and will report an equation that is broken
 
     def by_point(self, by_residual: Array) -> Array:
         """Sensitivities to each residual's noise, as those to each point's. Spans share points."""
         if self._spans is None:
             return by_residual
         ratio, count = self._spans.ratio, len(self.index)
-        shares = ratio / np.linalg.norm(ratio, axis=1, keepdims=True)
-        result: Array = by_residual[:, :count] + by_residual[:, count:] @ shares
+        by_span = by_residual[:, count:] / np.sqrt(ratio.power(2) @ np.ones(count))
+        result: Array = by_residual[:, :count] + by_span @ ratio
         return result
 
-    def residuals(self, x: Sequence[float]) -> Array:
-        """Their squares sum to the stage's loss."""
-        return self._residuals([from_scale(p, v) for p, v in zip(self.varied, x, strict=True)])
+    def linearise(self, x: Array) -> Linear:
+        """The residuals, whose squares sum to the stage's loss, and their slopes."""
+        at = x.tolist()
+        if self._last is None or self._last[0] != at:
+            self._last = at, self._residuals(*self._currents(at))
+        return self._last[1]
 
-    def linearise(self, x: list[float]) -> Linear:
-        """Every perturbation in one broadcast call, which costs little more than one of them."""
-        if self._linear is None or x != self._at:
-            for i, p in enumerate(self.varied):
-                if x[i] != self._at[i]:
-                    self._trials[i] = from_scale(p, x[i])
-                    self._trials[i, i + 1, 0] = from_scale(p, x[i] + _STEP)
-            rows = self._residuals(self._trials.copy())
-            if rows.ndim == 1:
-                rows = np.tile(rows, (len(x) + 1, 1))
-            slopes = rows[1:] - rows[0]
-            slopes *= 1 / _STEP
-            self._at, self._linear = x.copy(), Linear(rows[0], slopes)
-        return self._linear
+    def _currents(self, x: list[float]) -> tuple[Array, Array]:
+        """The modelled currents, and a row for their slopes along each entry of `x`."""
+        values = [from_scale(p, v) for p, v in zip(self.varied, x, strict=True)]
+        if self._trace:
+            currents, slopes = self._trace(values)
+            slopes *= np.array(list(map(per_spread, self.varied, values)))[:, None]
+            if np.isfinite(slopes).all():  # the root or the power of zero has no derivative
+                return currents, slopes
+        # Finite differences, in one call: a row with no step, and then one for each parameter.
+        trials = np.array(values)[:, None, None].repeat(len(x) + 1, axis=1)
+        for i, p in enumerate(self.varied):
+            trials[i, i + 1] = from_scale(p, x[i] + _STEP)
+        rows = self._current(dict(zip(self._names, trials, strict=True)))
+        rows = np.broadcast_to(rows, (len(x) + 1, len(self.index)))
+        return rows[0], (rows[1:] - rows[0]) / _STEP
 
-    def _residuals(self, varied: Any) -> Array:
-        values = dict(self._values)
-        for i, name in enumerate(self._names):
-            values[name] = varied[i]
-        modelled = self.model.current(self._bias, values)
-        plain: Array
-        if self.stage.residual == "log":
-            plain = np.log(np.maximum(modelled, _TINY) / self._target)
-            plain *= self._gain
-            if self.level_count:
-                plain -= self._matched(self._gain, plain)
-        else:
-            plain = modelled * self._gain
-            if self.level_count:
-                plain = self._matched(plain, self._target)
-            plain -= self._target
+    def _residuals(self, currents: Array, slopes: Array) -> Linear:
+        of_points = self._point_residuals(currents, slopes)
         if self._spans is None:
-            return self._as_loss(plain)
+            return of_points
+        of_spans = self._span_residuals(self._spans, currents, slopes)
+        return Linear(*map(np.hstack, zip(of_points, of_spans, strict=True)))
+
+    def _point_residuals(self, currents: Array, slopes: Array) -> Linear:
+        gain = self._gain
+        if self.stage.residual != "log":
+            if self.level_count:
+                currents, slopes = self._levelled(currents, slopes, gain)
+            return self._as_loss(gain * (currents - self._measured), slopes, gain)
+        floored = np.maximum(currents, _TINY)
+        log, by_current = np.log(floored / self._measured), (currents > _TINY) / floored
+        if not self.level_count:
+            return self._as_loss(gain * log, slopes, gain * by_current)
+        rows = np.vstack((log, slopes * by_current))
+        rows -= self._by_level(gain**2 * rows) / (self._by_level(gain**2) + _TINY)
+        return self._as_loss(gain * rows[0], rows[1:], gain)
+
+    def _span_residuals(self, found: Spans, currents: Array, slopes: Array) -> Linear:
         if self.level_count:
-            modelled = self._matched(modelled * self._weight, self._measured) / self._weight
-        ratio = modelled @ self._spans.ratio.T
+            currents, slopes = self._levelled(currents, slopes, self._weight)
+        ratio = found.ratio @ currents
         # Near a match this is ln(ratio), but a slope beyond the equation's reach costs at most 2.
-        miss = 2 * (ratio - 1) / (np.abs(ratio) + 1) * self._spans.weight
-        miss = self._as_loss(miss) * np.sqrt(self._spans.size)
-        return np.concatenate((self._as_loss(plain), miss), axis=-1)
+        miss = 2 * (ratio - 1) / (np.abs(ratio) + 1) * found.weight
+        by_ratio = 4 * (ratio > 0) / (np.abs(ratio) + 1) ** 2 * found.weight
+        return self._as_loss(miss, (found.ratio @ slopes.T).T, by_ratio, np.sqrt(found.size))
 
-    def _as_loss(self, plain: Array) -> Array:
-        if self.stage.soft is not None:
-            plain *= np.sqrt(2 / (1 + np.sqrt(1 + (plain / self.stage.soft) ** 2)))
-        if self._scale != 1:
-            plain *= self._scale
-        return plain
+    def _as_loss(self, plain: Array, slopes: Array, chain: Array, scale: Any = 1.0) -> Linear:
+        """Soften the residuals `plain`, whose slopes are `slopes`·`chain`, and then scale them."""
+        if self.stage.soft is None:
+            return Linear(plain * scale, slopes * (chain * scale))
+        root = np.sqrt(1 + (plain / self.stage.soft) ** 2)
+        shrink = np.sqrt(2 / (1 + root))
+        return Linear(plain * shrink * scale, slopes * (chain * scale / (root * shrink)))
 
-    def _matched(self, shape: Array, values: Array) -> Array:
-        """The multiple of `shape` that is nearest to `values`, level by level."""
-        along = np.add.reduceat(shape * values, self._starts, -1)
-        along /= np.add.reduceat(shape * shape, self._starts, -1) + _TINY
-        result: Array = shape * along.repeat(self._sizes, -1)
-        return result
+    def _levelled(self, currents: Array, slopes: Array, weight: Array) -> tuple[Array, Array]:
+        """The currents times the factor that brings each level nearest to the measured ones."""
+        shape, target, moves = currents * weight, self._measured * weight, slopes * weight
+        size = self._by_level(shape * shape) + _TINY
+        factor = self._by_level(shape * target) / size
+        factor_slopes = self._by_level(moves * (target - 2 * factor * shape)) / size
+        return factor * currents, factor * slopes + factor_slopes * currents
 
-
-def is_finite(linear: Linear) -> bool:
-    """A residual that is not finite spoils its slopes too."""
-    flat = linear.slopes.ravel()
-    return math.isfinite(flat.dot(flat)) or bool(np.isfinite(flat).all())
+    def _by_level(self, values: Array) -> Array:
+        """For each point, the sum over the points that share its level."""
+        return np.add.reduceat(values, self._starts, -1).repeat(self._sizes, -1)

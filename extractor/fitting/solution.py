@@ -2,27 +2,20 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from extractor.domain.device import Array
 from extractor.fitting.curves import Curves
 from extractor.fitting.model import Model, Parameter, Stage
-from extractor.fitting.problem import (
-    BadEquationError,
-    Linear,
-    Problem,
-    from_scale,
-    is_finite,
-    to_scale,
-)
-from extractor.fitting.solver import Search
+from extractor.fitting.problem import BadEquationError, Problem, from_scale, to_scale
+from extractor.fitting.solver import Linear, minimise
 from extractor.quantities.least_squares import BEST_MODEL, residual_noise
 
 _ROUNDING = 1e-13  # of a sum of squares
 ZERO_SIGMAS = 3.0  # a pull past zero of fewer standard errors than this is noise
-_identity = cache(np.eye)
+SETTLED_STEP = 0.01  # of a standard error: a search ends when its next step would be shorter
+SOFT_TOLERANCE = 1e-3  # of the cost, for a soft loss: such a fit ends on misfit, never on zero
 
 
 @dataclass(eq=False)
@@ -73,7 +66,7 @@ def _solve(
     if room < 1:
         return None
     free = [order.index(name) for name in names]
-    before = [to_scale(p, values[p.name]) for p in varied]
+    before = np.array([to_scale(p, values[p.name]) for p in varied])
     x = before.copy()
     for i in free:
         p = varied[i]
@@ -82,15 +75,13 @@ def _solve(
     free = _identifiable(_checked(problem, x).slopes, problem.noise, free)[:room]
     if not free:
         return None
-    x = [x[i] if i in free else before[i] for i in range(len(x))]
-    search = Search(problem, x, free)
-    pinned = search.run()
-    found = {order[i]: from_scale(varied[i], search.x[i]) for i in free}
+    before[free] = x[free]
+    x, pinned = _search(problem, before, free)
+    found = {order[i]: from_scale(varied[i], float(x[i])) for i in free}
 
-    residuals, slopes = _checked(problem, search.x)
-    own = slopes.take(free, 0)
-    gain = _pseudo_inverse(own)
-    leverage = own[0] * gain[0] if len(free) == 1 else np.add.reduce(own * gain)
+    residuals, slopes = _checked(problem, x)
+    gain = _pseudo_inverse(slopes[free])
+    leverage = (slopes[free] * gain).sum(axis=0)
     left = np.maximum(1 - problem.level_leverage - leverage, 0.0)
     sigma, exact = residual_noise(residuals, problem.noise, left)
     if stage.exact and not exact:
@@ -115,8 +106,28 @@ def _solve(
     )
 
 
-def _checked(problem: Problem, x: list[float]) -> Linear:
-    if not is_finite(linear := problem.linearise(x)):
+def _search(problem: Problem, start: Array, free: list[int]) -> tuple[Array, set[int]]:
+    """The best values of the entries `free` of `start`, and those that ended on a bound."""
+    stage, parameters = problem.stage, [problem.varied[i] for i in free]
+    bounds = np.sort([[to_scale(p, end) for end in p.bounds] for p in parameters]).T
+    restraints = np.diag([stage.restraint.get(p.name, 0.0) for p in parameters])
+    x, origin = start.copy(), start[free]
+
+    def linearise(moved: Array) -> Linear:
+        x[free] = moved
+        residuals, slopes = problem.linearise(x)
+        pulls = restraints @ (moved - origin)
+        return Linear(np.concatenate((residuals, pulls)), np.hstack((slopes[free], restraints)))
+
+    tolerance = SOFT_TOLERANCE if stage.soft else SETTLED_STEP**2 / len(problem.noise)
+    best = minimise(linearise, origin, tolerance, bounds)
+    x[free] = best
+    return x, {free[i] for i in np.flatnonzero((best == bounds).any(axis=0))}
+
+
+def _checked(problem: Problem, x: Array) -> Linear:
+    linear = problem.linearise(x)
+    if not all(np.isfinite(part).all() for part in linear):
         raise BadEquationError
     return linear
 
@@ -131,8 +142,6 @@ def _identifiable(slopes: Array, noise: Array, wanted: list[int]) -> list[int]:
     It is a Cholesky factorisation that passes over the rows with too small a pivot.
     """
     visible = max(noise.dot(noise) / len(noise), BEST_MODEL**2)
-    if len(wanted) == 1:
-        return wanted if slopes[wanted[0]].dot(slopes[wanted[0]]) > visible else []
     products = slopes.dot(slopes.T).tolist()
     kept: dict[int, list[float]] = {}
     for i in wanted:
@@ -148,17 +157,8 @@ def _identifiable(slopes: Array, noise: Array, wanted: list[int]) -> list[int]:
 
 def _pseudo_inverse(slopes: Array) -> Array:
     """With a trace of damping, so that a flat direction gives a huge error and not none."""
-    if not len(slopes):
-        return slopes
-    if len(slopes) == 1 and (size := slopes[0].dot(slopes[0])) > 0:
-        return slopes / size  # type: ignore[no-any-return]
-    normal = slopes.dot(slopes.T)
-    sizes = normal.diagonal().tolist()
-    for i, size in enumerate(sizes):
-        normal[i, i] += _ROUNDING * size + 1e-30
-    from scipy.linalg.lapack import dgesv  # a third of the cost of NumPy's `inv`
-
-    gain: Array = dgesv(normal, _identity(len(sizes)))[2].dot(slopes)
-    if 0 in sizes:
-        gain[np.equal(sizes, 0)] = 1e12
+    normal = slopes @ slopes.T
+    sizes = normal.diagonal()
+    gain: Array = np.linalg.inv(normal + np.diag(_ROUNDING * sizes + 1e-30)) @ slopes
+    gain[sizes == 0] = 1e12
     return gain

@@ -1,154 +1,85 @@
-"""Search for a stage's least squares, within the parameters' bounds, with SciPy."""
+"""Least squares within bounds, by the Levenberg-Marquardt method.
 
-from itertools import count
+SciPy's `least_squares` spends longer on each step than these small problems take to evaluate,
+and its quicker `leastsq` knows no bounds. docs/speed.md has the measurement.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from extractor.domain.device import Array
-from extractor.fitting.problem import Linear, Problem, is_finite, to_scale
 
-SETTLED_STEP = 0.01  # of a standard error: a search ends when its next step would be shorter
-MIN_STEP = 1e-7  # of a spread: this ends it on exact data, where the errors are zero
-SOFT_TOLERANCE = 1e-3  # of the cost, for a soft loss: such a fit ends on misfit, never on zero
-MAX_STEPS = 200  # ten times the usual number: a search that needs more is not converging
-MAX_UNBOUNDED = 6  # parameters: up to here, hardly more than one bound is ever met
-NEAR_BOUND = 0.01  # of a spread: a bounded search creeps toward a bound and never lands on it
+# The damping is this multiple of the cost, so it vanishes on exact data, and it keeps the first
+# step under 1/(2·√damping). The parameters must therefore be of order 1.
+_FIRST_DAMPING = 0.1
+# A step goes at most this share of the way to a bound. A parameter that an early step threw onto
+# zero would leave those that modify it with no slope, and the search in a false minimum.
+_APPROACH = 0.7
+_NEAR_BOUND = 0.01  # from here one step may land on the bound
+_MIN_STEP = 1e-10  # this ends a search on exact data, where the cost falls to rounding
+_MAX_STEPS = 200  # ten times the usual number: a search that needs more is not converging
+_ROUNDING = 1e-14  # of a sum of squares: this much damping keeps the equations solvable
 
 
-class Search:
-    """Moves the entries `free` of `x`, which lists the problem's varied parameters."""
+class Linear(NamedTuple):
+    """The residuals at one set of parameters, and their slopes there."""
 
-    def __init__(self, problem: Problem, x: list[float], free: list[int]) -> None:
-        self._problem, self._free, self._origin = problem, free, x
-        self.x = x.copy()
-        self._bounds = {}
-        for i in free:
-            p = problem.varied[i]
-            self._bounds[i] = sorted((to_scale(p, p.bounds[0]), to_scale(p, p.bounds[1])))
+    residuals: Array
+    slopes: Array  # a row for each parameter
 
-    def run(self) -> set[int]:
-        """Find the best `x`, and return the entries that ended on a bound.
 
-        MINPACK is several times quicker than SciPy's bounded methods but knows no bounds. So a
-        parameter that crosses one is pinned there, and let go if the cost then pulls it back.
-        With many parameters that would take many rounds, so a bounded search goes first.
-        """
-        pinned: set[int] = set()
-        released: set[int] = set()
-        if len(self._free) > MAX_UNBOUNDED:
-            whole, self._problem = self._problem, self._problem.thinned()
-            self._bounded()
-            self._problem = whole
-            pinned = self._on_bounds()
-        for _ in range(3 * len(self._free) + 1):
-            if loose := [i for i in self._free if i not in pinned]:
-                self._minpack(loose)
-            crossed = self._on_bounds()
-            if crossed - pinned:
-                pinned = crossed
-                continue
-            inward = {i for i in pinned - released if self._pulled_inward(i)}
-            if not inward:
-                break
-            pinned, released = pinned - inward, released | inward
-        return pinned
+def minimise(
+    linearise: Callable[[Array], Linear], start: Array, tolerance: float, bounds: Array
+) -> Array:
+    """The parameters with the least cost, which is the sum of the squared residuals.
 
-    def _on_bounds(self) -> set[int]:
-        return {i for i in self._free if self.x[i] in self._bounds[i]}
+    The search ends when another step would gain less than `tolerance` of the cost. `bounds` has
+    a row of lowest values and a row of highest ones. `linearise` is never called outside them, and
+    a parameter that ends on a bound equals it exactly.
+    """
+    x, here = start, linearise(start)
+    damping, growth = _FIRST_DAMPING, 2.0
+    for _ in range(_MAX_STEPS):
+        cost = here.residuals @ here.residuals
+        normal, gradient = here.slopes @ here.slopes.T, here.slopes @ here.residuals
+        if not (cost > 0 and np.isfinite(cost + normal.trace())):
+            break
+        damped = normal + np.diag(damping * cost + _ROUNDING * normal.diagonal())
+        room = bounds - x
+        reach = np.where(np.abs(room) < _NEAR_BOUND, bounds, x + _APPROACH * room)
+        trial = _bounded_step(damped, gradient, x, *reach)
+        step = trial - x
+        expected = -step @ (2 * gradient + normal @ step)
+        # A step that lands on a bound is taken however small, since it changes the report.
+        settled = expected <= tolerance * cost and not (trial == bounds)[room != 0].any()
+        if settled or not (expected > 0 and np.abs(step).max() > _MIN_STEP):
+            break
+        there = linearise(trial)
+        achieved = (cost - there.residuals @ there.residuals) / expected
+        # Nielsen's rule: damp less if the step gained what was expected of it, and else more.
+        if achieved > 0:
+            x, here = trial, there
+            damping, growth = damping * max(1 / 3, 1 - (2 * achieved - 1) ** 3), 2.0
+        else:
+            damping, growth = damping * growth, 2 * growth
+    return x
 
-    def _pulled_inward(self, i: int) -> bool:
-        residuals, slopes = self._linear(self.x, [i])
-        slope = float(slopes[0].dot(residuals))
-        return slope < 0 if self.x[i] == self._bounds[i][0] else slope > 0
 
-    def _moved(self, entries: list[int], offsets: Array) -> list[float]:
-        """Each search moves offsets from 1, which makes its first step about one spread long."""
-        x = self.x.copy()
-        for i, offset in zip(entries, offsets.tolist(), strict=True):
-            low, high = self._bounds[i]
-            # Past a bound the equation is evaluated on it, so it sees no unphysical value.
-            x[i] = min(max(x[i] + (offset - 1), low), high)
-        return x
-
-    def _restraints(self, entries: list[int]) -> Array:
-        given, varied = self._problem.stage.restraint, self._problem.varied
-        return np.array([given.get(varied[i].name, 0.0) for i in entries])
-
-    def _restrained(self, residuals: Array, x: list[float], entries: list[int]) -> Array:
-        """A new array, since MINPACK writes over what it is given."""
-        if not self._problem.stage.restraint:
-            return residuals.copy()
-        pull = self._restraints(entries) * [x[i] - self._origin[i] for i in entries]
-        return np.concatenate((residuals, pull))
-
-    def _linear(self, x: list[float], entries: list[int]) -> Linear:
-        residuals, slopes = self._problem.linearise(x)
-        slopes = slopes.take(entries, 0)
-        if self._problem.stage.restraint:
-            slopes = np.hstack((slopes, np.diag(self._restraints(entries))))
-        return Linear(self._restrained(residuals, x, entries), slopes)
-
-    def _bounded(self) -> None:
-        from scipy.optimize import least_squares  # a third of a second that other commands save
-
-        free = self._free
-
-        def residuals(offsets: Array) -> Array:
-            x = self._moved(free, offsets)
-            return self._restrained(self._problem.residuals(x), x, free)
-
-        found = least_squares(
-            residuals,
-            np.ones(len(free)),
-            lambda offsets: self._linear(self._moved(free, offsets), free).slopes.T,
-            bounds=np.array([[end - self.x[i] + 1 for end in self._bounds[i]] for i in free]).T,
-            ftol=SOFT_TOLERANCE,
-            max_nfev=MAX_STEPS,
-        )
-        self.x = self._moved(free, found.x)
-        for i in free:
-            near = (end for end in self._bounds[i] if abs(self.x[i] - end) < NEAR_BOUND)
-            self.x[i] = next(near, self.x[i])
-
-    def _minpack(self, entries: list[int]) -> None:
-        """The routine behind `least_squares(method="lm")`, without that wrapper's overhead."""
-        last = self._linear(self.x, entries)
-        tolerance = SETTLED_STEP**2 / len(last.residuals)
-        tolerance = SOFT_TOLERANCE if self._problem.stage.soft else tolerance
-        if len(entries) == 1:
-            slope, cost = last.slopes[0], last.residuals.dot(last.residuals)
-            if slope.dot(last.residuals) ** 2 <= tolerance * cost * slope.dot(slope):
-                return  # MINPACK's own test: the plugin's start was the answer
-        from scipy.optimize import leastsq
-
-        ones = np.array([1.0] * len(entries))
-        at, steps = ones.tobytes(), count()
-
-        def evaluate(offsets: Array) -> Linear:
-            nonlocal at, last
-            if offsets.tobytes() != at:
-                x = self._moved(entries, offsets)
-                at, last = offsets.tobytes(), self._linear(x, entries)
-                for row, i in enumerate(entries):
-                    if x[i] in self._bounds[i] and x[i] != self.x[i] + (offsets[row] - 1):
-                        last.slopes[row] = 0.0
-            return last
-
-        def slopes(offsets: Array) -> Array:
-            linear = evaluate(offsets)
-            if next(steps) < MAX_STEPS and is_finite(linear):
-                return linear.slopes.copy()
-            return np.zeros_like(linear.slopes)  # ends it; the errors will show if that matters
-
-        found = leastsq(
-            lambda offsets: evaluate(offsets).residuals.copy(),
-            ones,
-            Dfun=slopes,
-            col_deriv=True,
-            ftol=tolerance,
-            xtol=MIN_STEP,
-            gtol=tolerance**0.5,
-            diag=ones.copy(),
-            maxfev=MAX_STEPS**2,
-        )
-        self.x = self._moved(entries, found[0])
+def _bounded_step(normal: Array, gradient: Array, x: Array, low: Array, high: Array) -> Array:
+    """Go toward the minimum of the quadratic. Hold each parameter that meets a bound, and go on."""
+    free = np.where(gradient > 0, x > low, x < high)
+    while free.any():
+        step = np.zeros(len(x))
+        step[free] = np.linalg.solve(normal[free][:, free], -gradient[free])
+        goal: Array = x + step
+        if not (blocked := (goal < low) | (goal > high)).any():
+            return goal
+        end = goal.clip(low, high)
+        shares = np.divide(end - x, step, np.full(len(x), np.inf), where=blocked)
+        first = shares.argmin()
+        step *= shares[first]
+        x, gradient = (x + step).clip(low, high), gradient + normal @ step
+        x[first], free[first] = end[first], False
+    return x

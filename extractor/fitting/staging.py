@@ -10,7 +10,7 @@ from extractor.domain.device import Array
 from extractor.domain.results import Estimate
 from extractor.fitting.curves import Curves
 from extractor.fitting.model import Hold, Model, Parameter, Stage, Step, Withhold
-from extractor.fitting.problem import to_scale
+from extractor.fitting.problem import per_spread, to_scale
 from extractor.fitting.solution import Solution, no_effect, solve_stage
 from extractor.quantities.extracted import Extracted
 
@@ -89,7 +89,7 @@ class Staging:
         noise = self._no_noise()
         noise[: len(self.used)] = found.noise
         noise[len(self.used) + list(self._parameters).index(p.name)] = found.doubt
-        noise /= self._per_spread(p)
+        noise /= per_spread(p, self.values[p.name])
         error = math.sqrt(noise.dot(noise))
         self._states[p.name] = _State(
             "fitted", {}, found.note, noise, error, checked=found.checked, adopted=found
@@ -194,12 +194,7 @@ class Staging:
     def stderr(self, name: str) -> float:
         p, state = self._parameters[name], self._states[name]
         unknown = state.kind != "fitted" or self._doubt(name)
-        return math.inf if unknown else abs(state.error * self._per_spread(p))
-
-    def _per_spread(self, p: Parameter) -> float:
-        """How far the value moves, for one spread on the parameter's scale."""
-        value = self.values[p.name]
-        return p.spread * {"linear": 1.0, "log": value, "reciprocal": -value * value}[p.scale]
+        return math.inf if unknown else abs(state.error * per_spread(p, self.values[p.name]))
 
     def _estimate(self, p: Parameter, value: float) -> Estimate:
         state = self._states[p.name]
@@ -212,7 +207,7 @@ class Staging:
             f"assumes {' and '.join(absent)}" * bool(absent),
             "no spare point, so no standard error" * (not state.checked),
         )
-        error = abs(state.error * self._per_spread(p)) if state.checked else None
+        error = abs(state.error * per_spread(p, self.values[p.name])) if state.checked else None
         found = state.adopted or Extracted(None, "")
         note = "; ".join(filter(None, remarks))
         return Estimate(value, error, p.unit, "fitted", note, None, found.place, found.bias)

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from extractor.curves.grouping import changes
 from extractor.curves.points import Points
-from extractor.domain.arrays import changes
 from extractor.domain.device import Array
 from extractor.quantities.current_fit import (
     USUAL_PHI,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -24,22 +25,26 @@ def least_squares(residuals: Callable[[Array], Array], start: Array) -> tuple[Ar
     """
     from scipy.optimize import leastsq  # a third of a second that other commands save
 
-    steps = _STEP * np.vstack((np.zeros(len(start)), np.eye(len(start))))
+    steps = _STEP * np.eye(len(start) + 1, len(start), -1)
 
-    def linear(x: Array) -> tuple[Array, Array]:
-        rows = np.nan_to_num(residuals(x + steps), nan=1e30, posinf=1e30, neginf=-1e30)
+    @cache  # `leastsq` asks about each place up to four times
+    def linear(*offsets: float) -> tuple[Array, Array]:
+        rows = residuals(start + offsets - 1 + steps)
+        if not np.isfinite(rows).all():
+            rows = np.nan_to_num(rows, nan=1e30, posinf=1e30, neginf=-1e30)
         return rows[0], (rows[1:] - rows[0]).T / _STEP
 
-    # MINPACK sizes its first step by the start, so it is given offsets from 1.
+    # MINPACK sizes its first step by the start, so it is given offsets from 1. It is given copies,
+    # since it writes over them.
     offsets = leastsq(
-        lambda offsets: residuals((start + offsets - 1)[None])[0],
+        lambda offsets: linear(*offsets)[0].copy(),
         np.ones(len(start)),
-        Dfun=lambda offsets: linear(start + offsets - 1)[1],
+        Dfun=lambda offsets: linear(*offsets)[1].copy(),
         ftol=_SETTLED,
         maxfev=_MOST_STEPS,
         full_output=True,  # or it warns of a flat direction, which the errors will show
     )[0]
-    return start + offsets - 1, *linear(start + offsets - 1)
+    return start + offsets - 1, *linear(*offsets)
 
 
 def pseudo_inverse(slopes: Array) -> Array:

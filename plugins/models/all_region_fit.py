@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from extractor.plugin import (
+    Adopt,
     Curves,
     Found,
     Hold,
@@ -72,6 +74,11 @@ def steps(data: Curves, found: Found) -> Iterator[Step]:
         yield Withhold("n", n.note)
     elif abs(found.values["n"] / n.value - 1) > MAX_N_MISMATCH:
         yield Withhold("n", f"the equation misses the steepest swing, where n = {n.value:.3g}")
+    elif "n" in free and found.known("n") and math.isinf(found.stderr("n")):
+        # Only its anchor has placed it, so it is known as well as the swing is, and no better.
+        doubt = math.hypot(n.doubt, found.values["n"] - n.value)
+        note = "follows the steepest swing, since the other points do not determine it"
+        yield Adopt("n", replace(n, value=found.values["n"], note=note, doubt=doubt))
     for name in ("n_b", "v_off", "m_mod", "v_weak") if data.temp < MIN_THERMAL_TEMP else ():
         yield Withhold(name, f"below {MIN_THERMAL_TEMP:.0f} K the swing does not follow kT/q")
     yield from field_steps(data, found, guess.vt, data.clean & data.unbiased)

@@ -71,10 +71,13 @@ class SquareLaw(Model):
             points, note = low, "from the low Vds only, since lambda is undetermined"
         # A relative residual has no ceiling, so a few collapsed points would drag kp toward zero.
         ratio = self.current(data.bias, p) / data.id
-        usual = np.nan_to_num(np.median(ratio[points]), nan=1.0)  # the stage reports a NaN
-        points &= ~(ratio >= MAX_COLLAPSE * usual)
+        points &= ~(ratio >= MAX_COLLAPSE * np.median(ratio[points]))  # a NaN stays, to be reported
         weights = faded_in(data.vgs - self.threshold(data.bias, p), points)
-        return Stage(("kp",), points, {"kp": p["kp"] / usual}, weights=weights, note=note)
+        # The current is proportional to kp, so the stage can start from its answer.
+        measured = (weights * data.weight * data.id)[points]
+        modelled = measured * ratio[points]
+        best = p["kp"] * np.nan_to_num(modelled @ measured / (modelled @ modelled), nan=1.0)
+        return Stage(("kp",), points, {"kp": best}, weights=weights, note=note)
 
 
 @hookimpl
