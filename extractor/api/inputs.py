@@ -5,7 +5,7 @@ import hashlib
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
@@ -14,7 +14,7 @@ import numpy as np
 from extractor.domain.errors import UsageError
 from extractor.output.advice import in_python
 from extractor.output.files import PathLike
-from extractor.reading.facts import Facts, checked
+from extractor.reading.facts import Facts, checked, overlay
 from extractor.reading.files import load
 from extractor.reading.limits import MOST_BYTES, within
 from extractor.reading.listing import Listed, list_files
@@ -23,7 +23,7 @@ from extractor.reading.source import decode
 if TYPE_CHECKING:
     import pandas as pd
 
-Item: TypeAlias = "PathLike | pd.DataFrame | pd.Series[Any] | Mapping[Any, Any] | IO[Any]"
+Item: TypeAlias = "PathLike | pd.DataFrame | pd.Series[Any] | Mapping[Any, Any] | IO[Any] | Upload"
 Data: TypeAlias = "Item | Iterable[Item]"
 
 _COLDEST_NUMBER = 200.0  # K: a bare number below it may well be meant as Celsius
@@ -37,6 +37,16 @@ class Held(Listed):
 
     data: bytes
     whole_frame: bool = False  # its lines are a frame's rows, under one line of headings
+    uploaded: bool = False
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file that the service was sent. Its `facts` override those of all the files."""
+
+    name: str
+    data: bytes = field(repr=False)
+    facts: Facts = Facts()
 
 
 def is_unnamed(file_name: str) -> bool:
@@ -51,8 +61,8 @@ def content(file: Listed) -> bytes:
 
 
 def worded(file: Listed, message: str) -> str:
-    """Data in memory come from Python, so the advice on them is in its terms."""
-    if not isinstance(file, Held):
+    """The advice on a frame or an open file is in Python's terms."""
+    if not isinstance(file, Held) or file.uploaded:
         return message
     message = message.replace("NAME_OR_POSITION", "NAME")  # a frame's names may be numbers
     if file.whole_frame:
@@ -65,7 +75,7 @@ def worded(file: Listed, message: str) -> str:
 
 
 def list_inputs(data: Data, facts: Facts, manifest: PathLike | None = None) -> list[Listed]:
-    given = {field.name: getattr(facts, field.name) for field in fields(facts)}
+    given = {each.name: getattr(facts, each.name) for each in fields(facts)}
     # What comes out of a frame is NumPy's number, not Python's.
     plain: dict[str, Any] = {k: v.item() for k, v in given.items() if isinstance(v, np.generic)}
     facts = replace(facts, **plain)
@@ -99,6 +109,10 @@ def _is_open(item: Any) -> bool:
 def _files(item: Any, facts: Facts) -> Iterator[Listed]:
     if _is_path(item):
         yield from list_files([Path(item)], facts, None)
+    elif isinstance(item, Upload):
+        # At the root, since a name with nothing in it would otherwise borrow the working folder's.
+        path, own = Path("/", item.name), overlay(facts, checked(item.facts))
+        yield Held(path, own, data=item.data, uploaded=True)
     elif _is_table(item):
         from extractor.reading import frames
 

@@ -26,7 +26,7 @@ from extractor.domain.card import ModelCard
 from extractor.domain.device import Device, Sweep
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.results import DEVICE_VALUES, Fit
-from extractor.domain.selection import EVERYTHING, Selection, listed
+from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection, listed
 from extractor.fitting.curves import Curves
 from extractor.output import curve_plots, trend_plots
 from extractor.output.card_text import STALE
@@ -66,6 +66,23 @@ def _subjects(
         yield subject_of(registry, target.device, target.temp, sweeps, own)
         if progress:
             progress(done, len(targets))
+
+
+def device_figure(
+    store: Store, selection: Selection, panels: Sequence[str], narrow: bool = False
+) -> Figure:
+    """The one selected device under its fits."""
+    targets = selected_targets(store, selection)
+    if len(targets) > 1:
+        raise UsageError(
+            f"a figure shows one device at one temperature, and {len(targets)} are selected; "
+            "narrow the selection with --device and --temp"
+        )
+    found = with_equation(fits(store, selection), selection)
+    for subject in _subjects(store, targets, found, None):
+        every_model = bool(selection.models)
+        return curve_plots.fit_figure(subject, checked_panels(panels), every_model, narrow)
+    raise ExtractorError(NOTHING_SELECTED)  # it was removed meanwhile
 
 
 def checked_panels(panels: str | Sequence[str]) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from extractor.analysis.technology import METHOD_VERSION, UNITS, technology_valu
 from extractor.api.comparing import home_model
 from extractor.api.fitting import fits
 from extractor.api.loading import fit_sweeps, in_release
+from extractor.domain.errors import ReadOnlyError
 from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.technology import TechnologySet
@@ -18,7 +19,7 @@ from extractor.domain.units import ROOM_TEMPERATURE, parse_temperature, same_tem
 from extractor.fitting.curves import Curves
 from extractor.quantities.on_resistance import on_resistance
 from extractor.registry import Registry, load_plugins
-from extractor.store.connection import ReadOnlyError, Store, reading, writing
+from extractor.store.connection import Store, reading, writing
 from extractor.store.releases import released_sets
 from extractor.store.sets import save_set, set_history, sets_by_id
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from extractor.cli import card, compare, export, fit, ingest, library, readings, stored
+from extractor.cli import card, compare, export, fit, ingest, library, readings, serve, stored
 from extractor.cli.terminal import saying_warnings
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.output.text import printable
@@ -37,7 +37,7 @@ _BY_JOB: dict[str, list[click.Command]] = {
         library.library,
     ],
     "Make a card": [export.export, card.card],
-    "Serve a team": [],
+    "Serve a team": [serve.serve],
 }
 
 

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import extractor
-from extractor.cli.options import formats, jobs_option, names, open_store, reads, worker_count
+from extractor.cli.options import formats, jobs_option, open_store, reads, worker_count
 from extractor.cli.terminal import emit, progress, say
 from extractor.domain.errors import UsageError
+from extractor.domain.typed import names
 
 if TYPE_CHECKING:
     from extractor import CardCheck, Selection

@@ -10,7 +10,6 @@ import extractor
 from extractor.cli.options import (
     faulty_option,
     formats,
-    names,
     no_fit,
     note_own_values,
     open_store,
@@ -18,6 +17,7 @@ from extractor.cli.options import (
     vdd_option,
 )
 from extractor.cli.terminal import emit, progress, say
+from extractor.domain.typed import names
 from extractor.output.text import printable
 
 if TYPE_CHECKING:

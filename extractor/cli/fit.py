@@ -14,11 +14,9 @@ from extractor.cli.options import (
     detail_option,
     formats,
     jobs_option,
-    names,
     no_fit,
     note_own_values,
     open_store,
-    pairs,
     reads,
     selects,
     stacked,
@@ -35,6 +33,7 @@ from extractor.cli.terminal import (
     screen_size,
 )
 from extractor.domain.errors import UsageError
+from extractor.domain.typed import names, pairs
 from extractor.domain.units import parse_quantity
 from extractor.output.text import counted
 

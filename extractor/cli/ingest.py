@@ -18,13 +18,12 @@ from extractor.cli.options import (
     formats,
     jobs_option,
     model_option,
-    names,
     open_store,
-    pairs,
     stacked,
     worker_count,
 )
 from extractor.cli.terminal import emit, print_tables, progress, say, say_waiting
+from extractor.domain.typed import names, pairs
 from extractor.output.text import counted
 
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 import functools
-from collections.abc import Callable, Sequence, Sized
+from collections.abc import Callable, Sized
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ import click
 import extractor
 from extractor.cli.terminal import NO_DEVICES, say, say_waiting
 from extractor.domain.errors import UsageError
+from extractor.domain.typed import names, pairs
 from extractor.domain.units import parse_quantity
 from extractor.output.text import counted
 
@@ -42,19 +43,6 @@ def stacked(*decorators: Decorator) -> Decorator:
     return lambda command: functools.reduce(
         lambda f, decorate: decorate(f), reversed(decorators), command
     )
-
-
-def pairs(texts: Sequence[str], option: str, form: str = "NAME=VALUE") -> dict[str, str]:
-    split = [text.partition("=") for text in texts]
-    for text, (name, equals, _) in zip(texts, split, strict=True):
-        if not (name.strip() and equals):
-            raise UsageError(f"{option} takes {form}, not {text!r}")
-    return {name.strip(): value.strip() for name, _, value in split}
-
-
-def names(texts: Sequence[str]) -> tuple[str, ...]:
-    """An option that may be repeated, or given once with commas."""
-    return tuple(name.strip() for text in texts for name in text.split(",") if name.strip())
 
 
 model_option = click.option(

@@ -13,11 +13,11 @@ from extractor.cli.options import (
     no_device,
     no_fit,
     open_store,
-    pairs,
     reads,
     selects,
 )
 from extractor.cli.terminal import data_stream, emit, print_tables, say
+from extractor.domain.typed import pairs
 from extractor.output.text import counted, printable, spreadsheet_cell
 
 if TYPE_CHECKING:

@@ -18,3 +18,11 @@ class InputError(ExtractorError):
 
     def __init__(self, message: str, line: int | None = None) -> None:
         super().__init__(message if line is None else f"line {line}: {message}")
+
+
+class StoreError(ExtractorError):
+    """The database itself cannot be used."""
+
+
+class ReadOnlyError(StoreError):
+    """The store can be read, but not written."""

@@ -3,13 +3,13 @@
 import re
 import shlex
 
-_WORD = r"""(?:'[^']*'|"'"|[^\s'),;]|,(?=\S))+"""  # as a shell would take it
+WORD = r"""(?:'[^']*'|"'"|[^\s'),;]|,(?=\S))+"""  # as a shell would take it
 _VALUE = r"[A-Z]{2,}\b|[np]\b|[.,](?=\s|$)|-?\d[\w.]*(?<!\.)"
 _KEYWORDS = "tech|flavor|device|type|w|l|m|temp|tox|cox|vdd|vgs|vds|vbs|vs|decimal|record|reader"
 _OPTION = re.compile(
     rf"""(?P<quoted>(?<!\w)'[^']*'(?!\w))  # the user's own text
     |(?<![\w-])--(?:
-        (?P<listed>column|step)(?![\w-])(?:\ (?P<choice>(?='?\w+=|repeats){_WORD}))?
+        (?P<listed>column|step)(?![\w-])(?:\ (?P<choice>(?='?\w+=|repeats){WORD}))?
         |(?P<keyword>{_KEYWORDS})(?![\w-])(?:\ (?P<value>{_VALUE}))?
         |(?P<switch>magnitudes|replace)\b
         |(?P<fitting>fix|bound|direction)\b

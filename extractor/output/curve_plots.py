@@ -49,15 +49,19 @@ def _drawn(subject: Subject, fit: Fit) -> Drawn:
     return Drawn(partial(subject.modelled, fit), lambda trace: trace.used(fit), vt)
 
 
-def fit_figure(subject: Subject, panels: Sequence[str], every_model: bool) -> Figure:
+def fit_figure(
+    subject: Subject, panels: Sequence[str], every_model: bool, narrow: bool = False
+) -> Figure:
+    """A `narrow` figure has its panels in one column, for a phone."""
     traces = subject.traces()
     best = subject.best_fit()
     fits = subject.drawable() if every_model else [best] if best else []
     shown = panels or [panel for panel in PANELS if _suits(panel, traces, fits)] or ["transfer"]
-    columns = 2 if len(shown) == 4 else min(len(shown), 3)
+    columns = 1 if narrow else 2 if len(shown) == 4 else min(len(shown), 3)
     rows = -(-len(shown) // columns)
     with styled(), np.errstate(all="ignore"):
-        figure = StyledFigure(figsize=(max(4.1 * columns, 7), 3.2 * rows + 1), layout="constrained")
+        width = 4.6 if narrow else max(4.1 * columns, 7)
+        figure = StyledFigure(figsize=(width, 3.2 * rows + 1), layout="constrained")
         for i, panel in enumerate(shown, 1):
             axes = figure.add_subplot(rows, columns, i, title=TITLES[panel])
             if panel == "residuals":
@@ -73,7 +77,7 @@ def fit_figure(subject: Subject, panels: Sequence[str], every_model: bool) -> Fi
             format_temperature(subject.data.temp),
             *subject.flags,
         )
-        figure.suptitle(f"{label(d.path)}   ({', '.join(filter(None, facts))})")
+        figure.suptitle(f"{label(d.path)}   ({', '.join(filter(None, facts))})", wrap=narrow)
         keys = [
             Line2D([], [], c="0.3", ls="", marker="o", ms=4, mfc=face, label=text)
             for face, text in (("0.3", "measured, used in the fit"), ("none", "measured, not used"))
@@ -87,9 +91,8 @@ def fit_figure(subject: Subject, panels: Sequence[str], every_model: bool) -> Fi
         for fit, dashes, mark in zip(fits, cycle(_DASHES), cycle(_MARKS), strict=False):
             look: dict[str, Any] = {"ls": dashes if lines else "", "marker": mark * marks}
             keys.append(Line2D([], [], c="0.3", label=f"{fit.model}: {agreement(fit)}", **look))
-        figure.legend(
-            handles=keys, loc="outside lower center", ncols=min(len(keys), max(columns, 2))
-        )
+        across = 1 if narrow else min(len(keys), max(columns, 2))
+        figure.legend(handles=keys, loc="outside lower center", ncols=across)
     return figure
 
 

@@ -37,7 +37,7 @@ def fit_details(fits: Sequence[Fit]) -> Iterator[Table]:
         first = members[-1]
         notes = [DISTRUST] * first.faulty + [f"{flag}: {why}" for flag, why in first.flags.items()]
         yield Table(describe(first.device, first.temp), [], [], notes=notes)
-        yield from map(_detail, sorted(members, key=lambda fit: fit.model != DEVICE_VALUES))
+        yield from map(detail_table, sorted(members, key=lambda fit: fit.model != DEVICE_VALUES))
 
 
 def _by_device(fits: Sequence[Fit]) -> Iterator[list[Fit]]:
@@ -46,7 +46,7 @@ def _by_device(fits: Sequence[Fit]) -> Iterator[list[Fit]]:
         yield list(run)
 
 
-def _detail(fit: Fit) -> Table:
+def detail_table(fit: Fit) -> Table:
     rows = [
         cells(
             name,

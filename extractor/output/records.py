@@ -145,9 +145,17 @@ def _plain(value: Any) -> Any:
     return value.isoformat(timespec="seconds") if isinstance(value, datetime) else value
 
 
+def json_line(row: Row) -> str:
+    return json.dumps(_plain(row), allow_nan=False)
+
+
+def json_list(lines: Iterable[str]) -> str:
+    return "[" + ",".join(f"\n{line}" for line in lines) + "\n]\n"
+
+
 def to_json(rows: Iterable[Row]) -> str:
     """A list with a row on each line."""
-    return "[" + ",".join(f"\n{json.dumps(_plain(row), allow_nan=False)}" for row in rows) + "\n]\n"
+    return json_list(map(json_line, rows))
 
 
 def _cell(value: Any) -> Any:

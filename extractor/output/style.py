@@ -93,6 +93,13 @@ def save_figures(figures: Iterable[Figure], path: Path, names: Sequence[str]) ->
     return paths
 
 
+def png_bytes(figure: Figure) -> bytes:
+    out = io.BytesIO()
+    with styled():
+        figure.savefig(out, format="png")
+    return out.getvalue()
+
+
 def svg_bytes(figure: Figure) -> bytes:
     out = io.BytesIO()
     with styled():

@@ -30,6 +30,7 @@ class Cell(NamedTuple):
     text: str
     value: float | None = None  # what it sorts by
     under: str = ""  # a second, lesser line
+    link: str = ""  # where it leads, on a page
 
 
 @dataclass

@@ -16,7 +16,8 @@ from extractor.reading.interpret import Part, interpret
 from extractor.reading.limits import MOST_BYTES, MOST_POINTS, within
 from extractor.reading.manifest import is_manifest
 from extractor.reading.naming import device_stem
-from extractor.reading.records import NotIVError, Reader, Record
+from extractor.reading.records import Column, NotIVError, Reader, Record
+from extractor.reading.roles import reference
 from extractor.reading.source import Source
 from extractor.reading.steps import StepCountError
 
@@ -191,3 +192,19 @@ def _reading(
         stated(facts),
         record.metadata,
     )
+
+
+def column_names(data: bytes, facts: Facts, readers: Sequence[Reader]) -> dict[str, Column]:
+    """The columns that a user may give a role to, each under what `--column` finds it by."""
+    try:
+        with np.errstate(all="ignore"):
+            _, records = _records(Source(data, facts.decimal), facts, readers)
+    except ExtractorError:
+        return {}
+    chosen = (r for n, r in enumerate(records, 1) if facts.record in (None, r.name, str(n)))
+    block = next((block for record in chosen for block in record.blocks), None)
+    if block is None:
+        return {}
+    own = [c for c in block.columns if not (block.table and c.position)]
+    whole = replace(block, columns=[*block.table, *own])
+    return {reference(c, whole): c for c in whole.columns if not c.tied}

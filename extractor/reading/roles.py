@@ -91,7 +91,7 @@ def assign(block: Block, chosen: Chosen, facts: Facts) -> Assigned:
             np.abs(column.values), np.abs(result.sources[role.name].values), equal_nan=True
         ):
             rivals = sorted((column, result.sources[role.name]), key=lambda c: -np.ptp(c.values))
-            swept, other = (_reference(c, block) for c in rivals)
+            swept, other = (reference(c, block) for c in rivals)
             sign = (role_of(rivals[0].name) or role).sign
             raise InputError(
                 f"both {swept!r} and {other!r} could be {role.name}; "
@@ -118,7 +118,7 @@ def _is_textbook_pmos(result: Assigned) -> bool:
     return signs == (-1, 1) and np.nansum(result.values["vds"]) < 0 < np.nansum(result.values["id"])
 
 
-def _reference(column: Column, block: Block) -> str:
+def reference(column: Column, block: Block) -> str:
     """What `--column` finds it by: its name, or its position if another has that name."""
     twins = sum(c.name.lower() == column.name.lower() for c in block.columns) > 1
     return str(column.position) if twins and column.position else column.name
@@ -160,7 +160,7 @@ def _take(result: Assigned, column: Column, choice: ColumnChoice, facts: Facts) 
         return
     needed = role != "ig" and (role != "is" or "id" not in result.values)
     base = "V" if role in VOLTAGES else "A"
-    unit, name = column.unit, _reference(column, result.block)
+    unit, name = column.unit, reference(column, result.block)
     if not unit and choice.scale is None and base in result.block.units:
         unit, line = result.block.units[base]
         quantities = "voltages" if base == "V" else "currents"

@@ -13,21 +13,13 @@ from typing import Any, Self
 import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
-from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.errors import ReadOnlyError, StoreError, UsageError
 from extractor.store.locks import begin_reading, commit, sqlite_code, take_turn
 from extractor.store.upgrades import copy_store, revisions, stored_revision, upgrade
 
 _CONNECT_TIMEOUT = 10  # seconds
 _MEMORY = ":memory:"
 _WRITE_REFUSED = ("25006", "42501")  # PostgreSQL: a read-only transaction, a missing privilege
-
-
-class StoreError(ExtractorError):
-    """The database itself cannot be used."""
-
-
-class ReadOnlyError(StoreError):
-    """The store can be read, but not written."""
 
 
 def parse_location(location: str | os.PathLike[str]) -> sa.URL:

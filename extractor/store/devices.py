@@ -186,3 +186,10 @@ def origins(db: sa.Connection, ids: Iterable[int]) -> dict[int, Origin]:
 def file_content(db: sa.Connection, sha256: str) -> bytes:
     query = sa.select(schema.file.c.content).where(schema.file.c.sha256 == sha256)
     return bytes(db.execute(query).scalar_one())
+
+
+def first_name_of(db: sa.Connection, sha256: str) -> str | None:
+    """The name that a file was first stored under, or None if there is no such file."""
+    query = sa.select(_m.c.file_name).select_from(_m.join(schema.file)).order_by(_m.c.id)
+    name: str | None = db.scalar(query.where(schema.file.c.sha256 == sha256).limit(1))
+    return name

@@ -106,22 +106,45 @@ def _details(outcome: Outcome) -> dict[str, Any]:
     return details | ({"places": places} if places else {})
 
 
-def select_fits(db: sa.Connection, selection: Selection, history: bool = False) -> list[Fit]:
-    """A release has no history: its fits are all that it holds."""
+def _selected_rows(
+    db: sa.Connection, selection: Selection, history: bool, query: sa.Select[*tuple[Any, ...]]
+) -> tuple[list[tuple[Device, Any]], dict[int, Device]]:
+    """Each row with its device as it was then, and the devices as they are now."""
     devices, label = named_devices(db, selection), selection.release
-    query = _FITS.where(_f.c.model.in_(selection.models)) if selection.models else _FITS
-    if label:
+    query = query.where(_f.c.model.in_(selection.models)) if selection.models else query
+    if label:  # a release has no history: its fits are all that it holds
         rows = released_rows(db, label, query, devices)
     else:
         query = query if history else query.where(_f.c.latest)
         rows = list(where_in(db, query, _f.c.device_id, devices))
     seen = as_released if label else as_fitted
     pairs = [(seen(devices[r.device_id], r), r) for r in rows if selection.has_temp(r.temp)]
-    found = _fits(db, selection.choose(pairs), devices)
-    if not label:
-        return found
-    frozen = {row.id: device for device, row in pairs}
+    return selection.choose([(pair[0], pair) for pair in pairs]), devices
+
+
+def _as_released(found: Sequence[Fit], frozen: Mapping[int, Device]) -> list[Fit]:
     return [replace(fit, device=frozen[fit.id], withdrawn=False, stale=False) for fit in found]
+
+
+def select_fits(db: sa.Connection, selection: Selection, history: bool = False) -> list[Fit]:
+    pairs, devices = _selected_rows(db, selection, history, _FITS)
+    found = _fits(db, [row for _, row in pairs], devices)
+    return _as_released(found, {r.id: d for d, r in pairs}) if selection.release else found
+
+
+def fit_index(db: sa.Connection, selection: Selection, history: bool) -> list[tuple[int, Device]]:
+    """The ids and devices of `select_fits`, in its order, without the cost of the parameters."""
+    query = sa.select(*_f.c["id", "device_id", "temp", "type", "w", "l", "m", "vdd"])
+    pairs, _ = _selected_rows(db, selection, history, query)
+    pairs.sort(key=lambda pair: (order_key(pair[0]), pair[1].temp, pair[1].id))
+    return [(row.id, device) for device, row in pairs]
+
+
+def indexed_fits(
+    db: sa.Connection, entries: Sequence[tuple[int, Device]], released: bool
+) -> list[Fit]:
+    found = fits_by_id(db, (number for number, _ in entries))
+    return _as_released(found, dict(entries)) if released else found
 
 
 def fits_by_id(db: sa.Connection, ids: Iterable[int]) -> list[Fit]:

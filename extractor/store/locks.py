@@ -81,3 +81,12 @@ def commit(db: sa.Connection, announce: Announce | None = None) -> None:
     if db.dialect.name == "sqlite":
         _run_when_free(db, "COMMIT", announce)  # it waits for the readers to finish
     db.commit()
+
+
+def change_mark(db: sa.Connection) -> object:
+    """A value that differs after another connection has committed."""
+    if db.dialect.name != "sqlite":
+        return db.exec_driver_sql("SELECT txid_current_snapshot()::text").scalar()
+    # SQLite counts for each connection apart.
+    connection = db.info.setdefault("identity", object())
+    return connection, db.exec_driver_sql("PRAGMA data_version").scalar()
