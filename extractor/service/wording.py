@@ -34,6 +34,7 @@ _PHRASES = (
         "/api/plots/curves shows where",
         "the plot shows where",
     ),
+    ("ingest the device with --", "send its files with --", "give --"),
     ("give it with --manifest", "send the files that it lists", "choose the files that it lists"),
 )
 _LABELS = {
