@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from databases import without_writing
 from hypothesis import settings
 from postgres import Postgres
-from support import EXAMPLES, OUTPUT, TRANSFER, level1, sweep, write_csv
+from support import EXAMPLES, OUTPUT, TRANSFER, level1, require, sweep, write_csv
 
 import extractor
 from extractor import Facts, Selection
@@ -136,3 +136,22 @@ def first_release(store, files):
 def cli(location, run):
     """`run`, on the database of `store`."""
     return lambda line, *more, **options: run(f"--db {location} {line}", *more, **options)
+
+
+@pytest.fixture
+def browser():
+    chromium, driver = (shutil.which(name) for name in ("chromium", "chromedriver"))
+    require(chromium and driver, "Chromium with its driver")
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    flags = (
+        "headless disable-gpu disable-quic no-first-run disable-background-networking "
+        "disable-component-update disable-sync"
+    )
+    for flag in flags.split() + ["no-sandbox"] * (os.geteuid() == 0):
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
+        yield opened

@@ -24,7 +24,11 @@ def test_the_wheel_carries_everything_and_runs_the_demo_elsewhere():
         assert all(
             name.startswith(("extractor", "mosfet_extractor")) for name in archive.namelist()
         )
-        assert {"extractor/__init__.pyi", "extractor/py.typed"} <= set(archive.namelist())
+        assert {
+            "extractor/__init__.pyi",
+            "extractor/py.typed",
+            "extractor/service/templates/base.html",
+        } <= set(archive.namelist())
     pip("install", "--target", "site", wheel)
     shutil.rmtree(source)
     environment = os.environ | {"PYTHONPATH": str(Path("site").absolute())}

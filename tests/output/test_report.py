@@ -1,36 +1,14 @@
 """The HTML report, as a browser shows it."""
 
 import json
-import os
-import shutil
 from pathlib import Path
 
 import numpy as np
-import pytest
-from support import level1, require, steps, sweep, write_csv
+from support import level1, steps, sweep, write_csv
 
 import extractor
 
 MARKUP = '</script><img src="x" onerror="document.title=1">'
-
-
-@pytest.fixture
-def browser():
-    chromium, driver = (shutil.which(name) for name in ("chromium", "chromedriver"))
-    require(chromium and driver, "Chromium with its driver")
-    from selenium import webdriver
-
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    flags = (
-        "headless disable-gpu disable-quic no-first-run disable-background-networking "
-        "disable-component-update disable-sync"
-    )
-    for flag in flags.split() + ["no-sandbox"] * (os.geteuid() == 0):
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
-        yield opened
 
 
 def test_report_in_a_browser(examples, files, browser):
