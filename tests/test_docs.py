@@ -11,10 +11,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from served import served
 from support import BUILT_IN, EXAMPLES, MODELS, ROOT, require
 
 import extractor
 from extractor.plugin import Bias
+from extractor.service import limits
 
 DOCS = ROOT / "docs"
 DECIMAL = re.compile(r"[-+]?\d+\.\d+|[-+]\d+")
@@ -76,6 +78,25 @@ def test_comparing():
         Path(name).stat().st_size > 5000
         for name in ("nodes.png", "length.svg", "heat.pdf", "nodes.html")
     )
+
+
+def test_the_curl_examples_reach_a_service_with_a_token(monkeypatch):
+    require(shutil.which("curl"), "curl")
+    token = "a long token for this test"
+    with served("extractor.db", EXTRACTOR_TOKEN=token) as client:
+        monkeypatch.setenv("LAB", str(client.base_url).rstrip("/"))
+        monkeypatch.setenv("EXTRACTOR_TOKEN", token)
+        done = follow_guide("serving.md")
+    assert '"status": "stored"' in done.stdout and '"state":"done"' in done.stdout
+    assert ".subckt nch d g s b" in Path("nch.lib").read_text()
+
+
+def test_the_serving_page_states_the_limits_that_hold():
+    page = (DOCS / "serving.md").read_text("utf-8")
+    for name in ("UPLOAD_BYTES", "UPLOAD_BYTES_AT_ONCE", "PASTED_BYTES", "TRIAL_BYTES"):
+        assert f" {getattr(limits, name) // limits.MB} MB" in page
+    for name in ("UPLOAD_FILES", "QUEUED_JOBS", "WAITING_TASKS", "DEFAULT_ROWS", "MOST_ROWS"):
+        assert f" {getattr(limits, name):,} " in page
 
 
 def test_card_check():

@@ -123,7 +123,7 @@ def card_tables(cards: Sequence[ModelCard], detail: bool) -> list[Table]:
 
     headings = [Cell("card"), Cell("fitted"), Cell("devices")]
     headings += [Cell(name, under="from, to") for name in ("W", "L", "T")]
-    headings += [Cell("on state", under="worst"), Cell("weak (dec)", under="worst")]
+    headings += [Cell(name, under="median, worst") for name in ("on state", "weak (dec)")]
     rows = [
         [
             Cell(card.path, under=f"{card.type.upper()}MOS" + ", stale" * card.stale),
@@ -136,7 +136,12 @@ def card_tables(cards: Sequence[ModelCard], detail: bool) -> list[Table]:
         for card in cards
     ]
     tables = [
-        Table("", headings, rows, notes=["Errors are the median of the devices' RMS errors."])
+        Table(
+            "",
+            headings,
+            rows,
+            notes=["Errors are RMS: the median device's, and under it the worst device's."],
+        )
     ]
     return tables + [Table(card.path, [], [], notes=caveats(card)) for card in cards if detail]
 

@@ -49,10 +49,18 @@ class FitForm(FitRequest, Typed):
     pass
 
 
-def _comparison(store: Store, query: Comparison) -> tuple[str, list[Table], bool]:
-    """What it is grouped by, its tables, and whether it has several lengths."""
+def _comparison(store: Store, query: Comparison) -> tuple[str, list[Table], str]:
+    """What it is grouped by, its tables, and what suits as the plot's axis."""
     by, found = rows.compared(store, query)
-    return by, comparison_tables(found, by), len({row.l for row in found}) > 1
+    selected = extractor.devices(store, query.selection())
+    flavors = {(s.device.tech, s.device.flavor) for s in selected}
+    if len({(s.device.tech, s.device.flavor, s.device.l) for s in selected}) > len(flavors):
+        axis = "l"
+    elif len({tech for tech, _ in flavors}) > 1:
+        axis = "node"
+    else:
+        axis = "temp" if len({s.device.path for s in selected}) < len(selected) else "nothing"
+    return by, comparison_tables(found, by), axis
 
 
 @router.get("/compare")
@@ -60,13 +68,13 @@ async def compare(request: Request, query: Annotated[ComparisonPage, Query()]) -
     """Any selection, as tables and as a plot."""
     backend, problem = backend_of(request), None
     try:
-        by, tables, lengths = await backend.compute(_comparison, query.comparison())
+        by, tables, axis = await backend.compute(_comparison, query.comparison())
     except extractor.ExtractorError as error:  # shown above the form, to be corrected
-        problem, by, tables, lengths = as_refusal(error, "GET"), "", [], False
+        problem, by, tables, axis = as_refusal(error, "GET"), "", [], ""
     shown, page = page_of_tables(tables, query.offset, _ROWS_A_PAGE)
     asked = query.comparison().model_dump(exclude_defaults=True)
     drawn = {k: v for k, v in asked.items() if k not in ("by", "baseline", "pool", "fit")}
-    against = query.against or ("l" if lengths and not query.l else "nothing")
+    against = query.against or axis
     plot = url("/api/plots/parameters", **drawn, against=against * (against != "nothing"))
     facets = (await backend.in_turn(backend.recall, search, EVERYTHING, [])).facets
     tags = sorted({pair.partition("=")[0] for pair, _ in facets["tag"]})
