@@ -91,7 +91,7 @@ def geometry_values(readings: Sequence[_Reading], ec: float | None) -> list[SetV
         determined = line.intercept > max(
             _MIN_RSD_SIGMAS * line.intercept_error, _MIN_RSD_SHARE / beta[0]
         )
-        note = f"source plus drain: on-resistance extrapolated to no channel, {at}"
+        note = f"source plus drain, from on-resistance extrapolated to zero length, {at}"
         for name, factor in (("rsd", 1.0), ("rsd_w", width)):
             value, error = (
                 (line.intercept * factor, line.intercept_error * factor)

@@ -111,5 +111,5 @@ def _comments(trace: Trace, model: Model | None, release: Release | None) -> lis
     lines += ["STALE: the device's files or its supply have changed since this fit"] * fit.stale
     assumed = {k: e.assumed for k, e in fit.params.items() if e.value is None}
     if unknown := [f"{k} = {value:.4g}" for k, value in assumed.items() if value is not None]:
-        lines.append(f"Undetermined by the data, and assumed: {', '.join(unknown)}")
+        lines.append(f"Assumed, since the data do not fix each on its own: {', '.join(unknown)}")
     return [part for line in (*lines, *fit.notes) for part in textwrap.wrap(comment(line), 96)]

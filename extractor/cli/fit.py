@@ -188,7 +188,8 @@ def show_latest(
         print_lines(device_screen(flagged, models, *screen_size()))
     else:
         print_tables(fit_overview(own, history=False))
-        say("--device NAME gives errors and notes, and --model NAME one model's parameters.")
+        one = "--temp TEMP" if len({fit.device.path for fit in own}) == 1 else "--device NAME"
+        say(f"{one} gives errors and notes, and --model NAME one model's parameters.")
 
 
 @click.command()

@@ -61,7 +61,7 @@ def release(label: str, selection: "Selection", **more: Any) -> None:
     say(f"Released {made.label}: {release_contents(made)}.")
     misses = sum(verdict(fit) == "misses" for fit in made.fits)
     if misses:
-        say(f"Note: {counted(misses, 'poor fit')} went in; each card gives its error.")
+        say(f"Note: the equation misses the curves in {counted(misses, 'fit')}; see `show`.")
     omitted = left_out(store, replace(selection, release=made.label))
     for phrase in omitted + choose_cards(store, selection).left_out:
         say(f"Left out {phrase}.")

@@ -51,9 +51,9 @@ def check(selection: "Selection", strict: bool, form: str) -> None:
         )
         for flavor, members in by_flavor((c.device, c) for c in flagged).items()
     ]
-    summary = Table(
-        f"{counted(len(found), 'device')} checked: {len(flagged) or 'none'} flagged.", [], []
-    )
+    each = ", each temperature counted" * (len({c.device.path for c in found}) < len(found))
+    tally = f"{counted(len(found), 'device')} checked{each}: {len(flagged) or 'none'} flagged."
+    summary = Table(tally, [], [])
     rows = [check_row(c) for c in found]
     emit(form, rows, lambda: [*tables, summary], no_device(store, selection, found))
     click.get_current_context().exit(1 if strict and (flagged or not found) else 0)

@@ -18,12 +18,13 @@ from extractor.cli.options import (
 )
 from extractor.cli.terminal import data_stream, emit, print_tables, say
 from extractor.domain.typed import pairs
+from extractor.domain.units import format_quantity
 from extractor.output.text import counted, printable, spreadsheet_cell
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from extractor import Selection
+    from extractor import Selection, Store
     from extractor.output.tables import Table
 
 _MOST_ROWS = 2000  # of points in a table for people
@@ -145,6 +146,15 @@ def plugins(form: str) -> None:
     emit(form, [vars(p) for p in found], lambda: [table], first=())
 
 
+def _flavor_facts(store: "Store", selection: "Selection") -> dict[str, str]:
+    return {
+        f"the {name} of {d.tech}/{d.flavor}": format_quantity(value, unit)
+        for d in (s.device for s in extractor.devices(store, selection))
+        for name, value, unit in (("supply", d.vdd, "V"), ("oxide", d.tox, "m"))
+        if value
+    }
+
+
 @click.command()
 @selects
 @click.option(
@@ -162,8 +172,12 @@ def annotate(selection: "Selection", tags: Sequence[str], **facts: str | None) -
     if not (tags or any(facts.values())):
         raise click.UsageError("give --set, --tox, --cox or --vdd")
     store, named = open_store(), pairs(tags, "--set")
+    before = _flavor_facts(store, selection) if any(facts.values()) else {}
     count = extractor.annotate(store, selection, tags=named, **facts)
     say(f"Annotated {counted(count, 'device')}.")
+    for fact, now in _flavor_facts(store, selection).items() if before else ():
+        if before.get(fact, now) != now:
+            say(f"Note: {fact} was {before[fact]}, and is now {now}.")
     for note in tag_notes(named):
         say(f"Note: {note}")
     if facts["vdd"] and any(fit.stale for fit in extractor.fits(store, selection)):

@@ -55,5 +55,5 @@ def summary(sound: Sequence[Agreement]) -> list[str]:
                 parts.append(f"{heading} {text}{' ' * (unit != '%')}{unit}")
         return f"{title}: {', '.join(parts)}." if parts else ""
 
-    lines = line(f"Median of {len(sound)} sound sets", median), line("Largest", max)
+    lines = line(f"Median of the {len(sound)} that are not faulty", median), line("Largest", max)
     return list(filter(None, lines)) if len(sound) > 1 else []

@@ -64,7 +64,10 @@ class AnyPoints:
 
     def extracted(self, name: str, how: str) -> Extracted:
         zeros = " and ".join(f"{_SYMBOLS[name]} = 0" for name in self.assumed)
-        note = f"{how} {len(self.misfit)} points" + f", assuming {zeros}" * bool(zeros)
+        note = (
+            f"{how} {len(self.misfit)} point{'s' * (len(self.misfit) != 1)}"
+            + f", assuming {zeros}" * bool(zeros)
+        )
         found = self.fit.extracted(name, note, "extrapolated")
         beyond = np.linalg.norm(self.fit.gains[name] * self.misfit)
         return replace(found, doubt=float(np.hypot(found.doubt, beyond)))

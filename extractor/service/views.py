@@ -105,7 +105,7 @@ def device_list(
                 Cell(d.name, None, under, device_url(d, s.temp, release=release)),
                 Cell(", ".join(filter(None, doubts))),
                 *(_value(fit, name) for name in SYMBOLS),
-                quantity(d.w, "m"),
+                quantity(d.w, "m")._replace(under=f"× {d.m}" * (d.m > 1)),
                 quantity(d.l, "m"),
                 temperature(s.temp),
             ]

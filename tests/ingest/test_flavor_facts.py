@@ -144,3 +144,9 @@ def test_the_direction_is_stored_with_the_fit(run, files, sqlite):
     assert row["options"]["direction"] == "second"
     with pytest.raises(extractor.UsageError, match="first or second"):
         extractor.fit(sqlite, options=FitOptions(direction="back"))
+
+
+def test_annotate_names_a_fact_that_it_overwrites(sqlite, files, run):
+    extractor.ingest(sqlite, files, extractor.Facts(vdd="10"))
+    said = run("annotate --vdd 1.2 --tox 4n").stderr
+    assert "the supply of default/nmos was 10 V, and is now 1.2 V" in said and "oxide" not in said
