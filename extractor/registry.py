@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, TypeVar
 
@@ -63,6 +64,7 @@ class Registry:
 class _Plugin:
     entry: EntryPoint
     hooks: object  # the module or object that holds them
+    alone: pluggy.PluginManager  # with no other plugin registered
     wraps: bool  # it runs around the other plugins' hooks
     reorders: bool  # it asks to be called before or after them
 
@@ -75,16 +77,16 @@ def load_plugins() -> Registry:
         entry_points(group=GROUP), key=lambda e: (e.module.split(".")[0] != _OWN_PACKAGE, e.name)
     ):
         with _blaming(entry, registry):
-            plugins.append(_load(entry))
+            plugins.append(_inspect(entry, entry.load()))
     working: set[_Plugin] = set()
     items: _Items = {}
     # Wrappers last, because they may rely on what any other plugin gives.
     for plugin in sorted(plugins, key=lambda p: (p.wraps, p.reorders)):
         with _blaming(plugin.entry, registry):
             if plugin.wraps or plugin.reorders:
-                now = _call([p for p in plugins if p in working or p is plugin], {})
+                now = _call(_together([p for p in plugins if p in working or p is plugin]), {})
             else:  # it only adds to the end, so the others' hooks need not run again
-                now = _call([plugin], items)
+                now = _call(plugin.alone, items)
             for key, item in now.items():
                 # By the class's name, since a hook may define the class anew on each call.
                 if repr(type(item)) != repr(type(items.get(key))):
@@ -113,23 +115,30 @@ def _new_manager() -> pluggy.PluginManager:
     return manager
 
 
-def _load(entry: EntryPoint) -> _Plugin:
-    """Import a plugin, and have pluggy check the names and arguments of its hooks."""
-    hooks, manager = entry.load(), _new_manager()
+@cache  # registering is most of the cost of `load_plugins`, which nearly every API call makes
+def _inspect(entry: EntryPoint, hooks: object) -> _Plugin:
+    """Have pluggy check the names and arguments of a plugin's hooks."""
+    manager = _new_manager()
     manager.register(hooks, entry.name)
     manager.check_pending()
     marks = [m for hook in manager.get_hookcallers(hooks) or () for m in hook.get_hookimpls()]
     if not marks:
         raise TypeError("it adds nothing; is its hook marked with @hookimpl?")
     wraps = any(m.wrapper or m.hookwrapper for m in marks)
-    return _Plugin(entry, hooks, wraps, reorders=any(m.tryfirst or m.trylast for m in marks))
+    reorders = any(m.tryfirst or m.trylast for m in marks)
+    return _Plugin(entry, hooks, manager, wraps, reorders)
 
 
-def _call(plugins: Sequence[_Plugin], earlier: _Items) -> _Items:
-    """The `earlier` items, and then what these plugins' hooks give when called together."""
-    manager, items = _new_manager(), dict(earlier)
+def _together(plugins: Sequence[_Plugin]) -> pluggy.PluginManager:
+    manager = _new_manager()
     for plugin in reversed(plugins):  # pluggy calls the last that was registered first
         manager.register(plugin.hooks, f"{plugin.entry.name} = {plugin.entry.value}")
+    return manager
+
+
+def _call(manager: pluggy.PluginManager, earlier: _Items) -> _Items:
+    """The `earlier` items, and then those that the manager's plugins give."""
+    items = dict(earlier)
     for kind, base in _KINDS.items():
         hook = f"extractor_{kind}s"
         results = getattr(manager.hook, hook)()
