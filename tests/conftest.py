@@ -1,13 +1,14 @@
+import gc
 import json
 import os
 import shutil
-import uuid
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# ngspice's threads spin while they wait for a busy core, which can make it fifty times slower.
+os.environ.setdefault("OMP_THREAD_LIMIT", "1")
 
 
 import pytest
-import sqlalchemy as sa
 from click.testing import CliRunner
 from databases import without_writing
 from hypothesis import settings
@@ -17,12 +18,20 @@ from support import EXAMPLES, OUTPUT, TRANSFER, level1, require, sweep, write_cs
 import extractor
 from extractor import Facts, Selection
 from extractor.cli import cli as commands
-from extractor.store.connection import parse_location
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=150
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    # The longest tests first, so that no worker is left with one after the others have finished.
+    items.sort(key=lambda item: item.path.name not in ("test_docs.py", "test_installation.py"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full garbage collection searches all that was imported and collected
 
 
 @pytest.fixture(autouse=True)
@@ -40,21 +49,33 @@ def postgres_server():
 @pytest.fixture
 def postgres_url(postgres_server):
     """A new, empty database."""
-    name = f"t{uuid.uuid4().hex}"
-    engine = sa.create_engine(parse_location(postgres_server.url()), isolation_level="AUTOCOMMIT")
-    with engine.connect() as db:
-        db.exec_driver_sql(f"CREATE DATABASE {name}")
-    engine.dispose()
-    return postgres_server.url(name)
+    return postgres_server.url(postgres_server.create_database())
+
+
+# Copying an empty store is far quicker than running the migrations for each test.
+@pytest.fixture(scope="session")
+def empty_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("empty") / "empty.db"
+    extractor.Store(path, create=True).close()
+    return path
+
+
+@pytest.fixture(scope="session")
+def empty_database(postgres_server):
+    name = postgres_server.create_database()
+    extractor.Store(postgres_server.url(name), create=True).close()
+    return name
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
 def location(request, tmp_path):
-    return (
-        str(tmp_path / "store.db")
-        if request.param == "sqlite"
-        else request.getfixturevalue("postgres_url")
-    )
+    """A place for a store, on each database in turn. It holds one only if `store` is used too."""
+    get, with_store = request.getfixturevalue, "store" in request.fixturenames
+    if request.param == "sqlite":
+        path = tmp_path / "store.db"
+        return str(shutil.copy(get("empty_file"), path) if with_store else path)
+    server = get("postgres_server")
+    return server.url(server.create_database(get("empty_database") if with_store else "template1"))
 
 
 @pytest.fixture
@@ -71,9 +92,9 @@ def read_only(request, monkeypatch):
 
 
 @pytest.fixture
-def sqlite(tmp_path):
+def sqlite(empty_file, tmp_path):
     """An empty store where `run` finds it."""
-    with extractor.Store(tmp_path / "extractor.db", create=True) as opened:
+    with extractor.Store(shutil.copy(empty_file, tmp_path / "extractor.db")) as opened:
         yield opened
 
 

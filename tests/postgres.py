@@ -4,11 +4,14 @@ import os
 import shutil
 import subprocess
 import tempfile
+import uuid
 from pathlib import Path
 
+import sqlalchemy as sa
 from support import require
 
 from extractor.domain.order import natural
+from extractor.store.connection import parse_location
 
 _DEBIAN = Path("/usr/lib/postgresql")  # which keeps each version's programs off the PATH
 _SETTINGS = """
@@ -50,6 +53,15 @@ class Postgres:
 
     def url(self, database="postgres"):
         return f"postgresql://postgres:@/{database}?host={self._folder}&port=5432"
+
+    def create_database(self, template="template1"):
+        """The name of a new copy of `template`."""
+        name = f"t{uuid.uuid4().hex}"
+        engine = sa.create_engine(parse_location(self.url()), isolation_level="AUTOCOMMIT")
+        with engine.connect() as db:
+            db.exec_driver_sql(f"CREATE DATABASE {name} TEMPLATE {template}")
+        engine.dispose()
+        return name
 
     def stop(self):
         if (self._data / "postmaster.pid").exists():

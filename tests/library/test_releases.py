@@ -57,27 +57,27 @@ def test_a_release_made_without_poor_fits_keeps_its_recipe(mixed, cli):
     assert "the clm fit of default/nmos/short as poor" in said
 
 
-@pytest.mark.parametrize(
-    ("lookup", "cause"),
-    [
-        ("--device leaky", "default/nmos/leaky as faulty (never-off)"),
-        ("--device short", "default/nmos/short as outside the release's selection"),
-        ("--device m1 --model subthreshold", "as skipped (the points jump"),
-        ("--device m1 --model body-effect", "fit of default/nmos/m1 as not fitted when"),
-        ("--device m2", "default/nmos/m2 as not fitted when"),
-        ("--device absent", "it holds the fits of --device m* --device leaky, less faulty"),
-    ],
-)
-def test_an_empty_lookup_says_what_was_left_out(mixed, cli, lookup, cause):
+LEFT_OUT = {
+    "--device leaky": "default/nmos/leaky as faulty (never-off)",
+    "--device short": "default/nmos/short as outside the release's selection",
+    "--device m1 --model subthreshold": "as skipped (the points jump",
+    "--device m1 --model body-effect": "fit of default/nmos/m1 as not fitted when",
+    "--device m2": "default/nmos/m2 as not fitted when",
+    "--device absent": "it holds the fits of --device m* --device leaky, less faulty",
+}
+
+
+def test_an_empty_lookup_says_what_was_left_out(mixed, cli):
     cli("fit --model subthreshold")
     cli("library release lib@1 --device m* --device leaky")
     extractor.ingest(mixed, measured("m2", vt0=0.6), SIZED)
     cli("fit --device m* --model body-effect")
-    for command in ("show", "compare", "predict", "technology", "op --vgs 1 --vds 1"):
-        assert cause in cli(f"{command} --release lib {lookup}").stderr
-    for command in ("export --as subckt", "plot --param vt0"):
-        assert cause in cli(f"{command} --release lib {lookup}", status=1).stderr
-    assert cause in cli(f"library show lib {lookup}").stderr
+    for lookup, cause in LEFT_OUT.items():
+        for command in ("show", "compare", "predict", "technology", "op --vgs 1 --vds 1"):
+            assert cause in cli(f"{command} --release lib {lookup}").stderr
+        for command in ("export --as subckt", "plot --param vt0"):
+            assert cause in cli(f"{command} --release lib {lookup}", status=1).stderr
+        assert cause in cli(f"library show lib {lookup}").stderr
 
 
 READINGS = (

@@ -67,7 +67,7 @@ def assert_whole(location, examples):
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
-def test_the_same_command_finishes_the_job(location, examples, number):
+def test_the_same_command_finishes_the_job(location, examples, run, number):
     ingest, fit = (
         ("--db", location, "ingest", "--manifest", MANIFEST),
         ("--db", location, "fit", *QUICK, "-j2"),
@@ -76,35 +76,41 @@ def test_the_same_command_finishes_the_job(location, examples, number):
     interrupt(number, "INSERT INTO file", 40, *ingest)
     with extractor.Store(location) as store:
         assert sum(len(s.files) for s in extractor.devices(store)) == 32
-    call(*ingest)
+    run("", *ingest)
     interrupt(number, "INSERT INTO fit_measurement", 2, *fit)
     with extractor.Store(location) as store:
         assert set() < set(results(store)) < set(results(examples))
-    call(*fit)
+    run("", *fit, "-j1")
     assert_whole(location, examples)
 
 
-def test_a_killed_import_leaves_nothing(location, examples):
+def test_a_killed_import_leaves_nothing(location, examples, run):
     extractor.dump_archive(examples, "all.zip")
     command = ("--db", location, "library", "import", "all.zip")
     interrupt(signal.SIGKILL, "INSERT INTO parameter", 1, *command)
     with extractor.Store(location) as store:
         assert extractor.devices(store) == []
-    call(*command)
+    run("", *command)
     assert_whole(location, examples)
 
 
-@pytest.mark.parametrize("during", ["creation", "ingest", "fit"])
-def test_a_full_disk(examples, during):
-    sizes = [0]
-    with extractor.Store("sizes.db", create=True) as store:
+@pytest.fixture(scope="module")
+def sizes(tmp_path_factory):
+    """Of a store's file: before it is made, and after its creation, the ingest and the fit."""
+    path, sizes = tmp_path_factory.mktemp("sizes") / "sizes.db", [0]
+    with extractor.Store(path, create=True) as store:
         for step in (
             lambda: None,
             lambda: extractor.ingest(store, manifest=MANIFEST),
             lambda: extractor.fit(store, Selection(model=["clm", "body-effect"])),
         ):
             step()
-            sizes.append(Path("sizes.db").stat().st_size)
+            sizes.append(path.stat().st_size)
+    return sizes
+
+
+@pytest.mark.parametrize("during", ["creation", "ingest", "fit"])
+def test_a_full_disk(examples, sizes, run, during):
     before, after = sizes[["creation", "ingest", "fit"].index(during) :][:2]
     room = (before + after) // 2
 
@@ -114,7 +120,7 @@ def test_a_full_disk(examples, during):
     command = ("--db", "full.db", "run", "--manifest", MANIFEST, *QUICK, "-j1")
     errors = call(*command, status=1, preexec_fn=fill_disk).stderr
     assert "free space" in errors and ("stored" in errors) == (during == "fit")
-    call(*command)
+    run("", *command)
     assert_whole("full.db", examples)
 
 
@@ -141,12 +147,12 @@ def test_a_server_that_goes_away():
     assert "hunter2" not in str(error.value) and "\n" not in str(error.value)
 
 
-def test_a_dask_worker_killed_in_mid_run(location, examples, monkeypatch):
+def test_a_dask_worker_killed_in_mid_run(location, examples, run, monkeypatch):
     distributed = pytest.importorskip("distributed")
+    run("--db", location, "ingest", "--manifest", MANIFEST)
     stall = 'Path("pid").exists() or (Path("pid").write_text(f"{os.getpid()}\\n"), time.sleep(100))'
     environment = install(odd=BROKEN_MODEL.format(action=stall))
     monkeypatch.syspath_prepend(environment["PYTHONPATH"])
-    call("--db", location, "ingest", "--manifest", MANIFEST)
     options = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
