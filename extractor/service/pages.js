@@ -58,6 +58,19 @@ if (flags) {
   }).catch(() => flags.append(paragraph("The device could not be held against its peers; reload the page.", "note")));
 }
 
+const list = document.querySelector("[data-peers]");
+if (list) {
+  ask(list.dataset.peers).then((checks) => {
+    const unlike = checks.filter((c) => c.flags.includes("unlike-peers"));
+    for (const row of list.querySelectorAll("tbody tr")) {
+      const path = row.querySelector("input").value, cell = row.cells[1];
+      if (unlike.some((c) => `${c.tech}/${c.flavor}/${c.device}` === path && c.temp === +row.dataset.temp)) {
+        cell.append(cell.textContent ? ", unlike-peers" : "unlike-peers");
+      }
+    }
+  }).catch(() => list.after(paragraph("The devices could not be held against their peers; reload the page.", "note")));
+}
+
 const bar = document.querySelector("progress[data-job]");
 async function follow() {
   const job = await ask(bar.dataset.job).catch(() => ({}));

@@ -171,7 +171,8 @@ def file_table(present: Sequence[Origin], earlier: Iterable[Origin]) -> Table:
     for o in known.values():
         remarks = (o.record and f"record {o.record}", "replaced" * (o not in present))
         name = Cell(o.file_name, None, ", ".join(filter(None, remarks)), f"/api/files/{o.sha256}")
-        columns = ", ".join(f"{k} from {v}" for k, v in o.reading.get("columns", {}).items())
+        roles = o.reading.get("columns", {}).items()
+        columns = ", ".join(f"not used: {v}" if k == "unused" else f"{k} = {v}" for k, v in roles)
         rows.append(cells(name, f"{o.points:,}", Cell(o.reading["reader"], under=columns)))
     return Table("", cells("file", "points", "read as"), rows, 1, prose=1)
 

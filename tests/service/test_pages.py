@@ -103,6 +103,18 @@ def test_from_a_release_to_a_card_and_from_a_search_to_a_comparison(browser, lib
     assert all(a.startswith((str(library.base_url), "data:", "chrome")) for a in asked)
 
 
+def test_a_device_unlike_its_peers_is_flagged_in_the_list_and_on_its_page(browser, sqlite):
+    for number, width in enumerate(["10u"] * 5 + ["1u"]):  # the last one's width is mistyped
+        measure(sqlite, f"m{number}", 0.7 + number / 1000, w=width)
+    with served("extractor.db") as client:
+        browser.get(str(client.base_url.join("/devices")))
+        flagged = until(lambda: browser.find_elements("xpath", "//tr[contains(., 'unlike-peers')]"))
+        assert [row.text.split()[0] for row in flagged] == ["m5"]
+        press(browser, "m5")
+        warnings = until(lambda: browser.find_elements("css selector", ".warning"))
+        assert "check W, L and M" in warnings[0].text
+
+
 def test_a_devices_page_has_its_history_and_its_replaced_file(library):
     page = library.get("/device?path=t/nch/b").text
     assert "withdrawn" in page and "replaced" in page and page.count('href="/api/files/') == 2
