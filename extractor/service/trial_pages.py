@@ -11,8 +11,10 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 import extractor
+from extractor.api.browsing import at_paths
 from extractor.api.inputs import Upload
 from extractor.domain.errors import UsageError
+from extractor.domain.selection import EVERYTHING
 from extractor.output.listings import reading_tables
 from extractor.service import jobs, limits, trials
 from extractor.service.api_downloads import PNG
@@ -89,12 +91,15 @@ async def _page(request: Request, id: str, fields: Pairs, problem: str = "") -> 
             for some in remedies(message)
         ]
 
+    paths = [s.device.path for s in trial.devices[:_LINKED_DEVICES]]
+    known = await backend.in_turn(extractor.devices, backend.store, at_paths(EVERYTHING, paths))
     given = defaultdict(list)
     for name, value in fields:
         given[name].append(value)
     page = render(
         request, "trial.html", trial=trial, address=address, query=urlencode(fields), given=given,
         problem=problem, roles=_ROLES, offers=offers, readings=_readings, picked=_picked,
+        known=list(dict.fromkeys(s.device.path for s in known)),
         refused=why_not_stored([file.result for file in trial.files]),
     )  # fmt: skip
     page.status_code = 422 if problem else 200
@@ -135,7 +140,8 @@ async def store(request: Request, id: str) -> Response:
     backend, fields = backend_of(request), _given((await read_form(request))[1])
     backend.jobs.require_room()
     try:
-        results = await backend.run(trials.ingest, *_settled(backend.trials.find(id), fields))
+        settled = _settled(backend.trials.find(id), fields)
+        results, notes = await backend.run(trials.keep_for_good, *settled)
     except UsageError as error:
         return await _page(request, id, fields, str(error))
     found = {(m.device.path, m.temp): m for result in results for m in result.measurements}
@@ -150,5 +156,7 @@ async def store(request: Request, id: str) -> Response:
     first = next(iter(found.values()))
     page = device_url(first.device, first.temp) if len(found) == 1 else url("/devices", **chosen)
     selection = Selectors.model_validate(chosen).selection()
-    job = backend.jobs.start(jobs.Job("Stored. Fitting", page), jobs.fit_devices, selection)
+    job = backend.jobs.start(
+        jobs.Job("Stored, and fitting", page, notes), jobs.fit_devices, selection
+    )
     return RedirectResponse(f"/jobs/{job.id}", 303)

@@ -70,6 +70,21 @@ def ingest(store: Store, uploads: Sequence[Upload], how: IngestFields) -> list[F
     )
 
 
+def keep_for_good(
+    store: Store, uploads: Sequence[Upload], how: IngestFields
+) -> tuple[list[FileResult], list[str]]:
+    """Store the files. The notes are those that only what was stored before gives rise to."""
+    shown = {
+        note
+        for result in extractor.ingest(None, uploads, how.facts(), pattern=how.pattern)
+        for note in result.notes
+    }
+    results = ingest(store, uploads, how)
+    notes = [note for result in results for note in result.notes if note not in shown]
+    notes += [f"{r.path.name} was stored already" for r in results if r.status == "unchanged"]
+    return results, list(dict.fromkeys(notes))
+
+
 @contextmanager
 def _stored(
     uploads: Sequence[Upload], how: IngestFields

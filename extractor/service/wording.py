@@ -19,6 +19,10 @@ _OPTION = re.compile(
     )""",
     re.VERBOSE,
 )
+_COMMAND = re.compile(
+    r"`(?:extractor )?((?:annotate|card|check|ingest|library|plugins|show)\b[^`]*)`"
+)
+_ELSEWHERE = r"the command `extractor \1`"
 _PLACEHOLDER = re.compile(r"NAME|VOLTS|V1,V2|SIZE|\.\.\.")
 # What a message says, what a program is told, and what a page says.
 _PHRASES = (
@@ -56,7 +60,7 @@ def for_programs(message: str) -> str:
 
     for said, meant, _ in _PHRASES:
         message = message.replace(said, meant)
-    return _OPTION.sub(field, message)
+    return _OPTION.sub(field, _COMMAND.sub(_ELSEWHERE, message))
 
 
 def for_people(message: str) -> str:
@@ -73,7 +77,7 @@ def for_people(message: str) -> str:
 
     for said, _, meant in _PHRASES:
         message = message.replace(said, meant)
-    return _OPTION.sub(label, message)
+    return _OPTION.sub(label, _COMMAND.sub(_ELSEWHERE, message))
 
 
 def remedies(message: str) -> list[list[Choice]]:
