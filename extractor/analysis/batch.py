@@ -1,13 +1,10 @@
 """The work that a worker does: arrays in, outcomes out, and no database."""
 
-import gc
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from typing import Any
+from functools import cached_property
 
-import numpy as np
+from threadpoolctl import threadpool_limits
 
 from extractor.analysis.check import find_flags
 from extractor.domain.device import Device, Direction, Sweep
@@ -43,44 +40,17 @@ class Task:
     jobs: Sequence[Job]
 
 
-@cache
-def _thread_pools() -> Any:
-    import scipy.optimize  # noqa: F401  (its BLAS must be loaded before it can be limited)
-    from threadpoolctl import ThreadpoolController
-
-    # Freeing one large block makes glibc keep smaller ones, instead of faulting each in anew.
-    np.empty(2**21)
-    return ThreadpoolController()
-
-
-@contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """A task's many small objects would set off searches of the whole heap, to no end."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
 def run_jobs(tasks: list[Task]) -> list[tuple[Key, str, Outcome]]:
     # Threads gain nothing on such small matrices, fight the other workers and change the rounding.
-    with _thread_pools().limit(limits=1), _no_garbage_collection():
-        return _run(tasks)
+    with threadpool_limits(1):
+        return [result for task in tasks for result in _run(task)]
 
 
-def _run(tasks: list[Task]) -> list[tuple[Key, str, Outcome]]:
-    """Each step runs for every device in turn, which keeps its code in the processor's cache."""
-    work = [(n, job) for n, task in enumerate(tasks) for job in task.jobs]
-    legs = dict.fromkeys((n, job.options.direction) for n, job in work)
-    devices = {(n, direction): _prepared(tasks[n], direction) for n, direction in legs}
-    by_model = sorted(work, key=lambda pair: pair[1].model.name)
-    outcomes = {
-        (n, job.model.name): _outcome(job, devices[n, job.options.direction]) for n, job in by_model
-    }
-    return [(tasks[n].key, job.model.name, outcomes[n, job.model.name]) for n, job in work]
+def _run(task: Task) -> Iterator[tuple[Key, str, Outcome]]:
+    directions = {job.options.direction for job in task.jobs}
+    prepared = {direction: _prepared(task, direction) for direction in directions}
+    for job in task.jobs:
+        yield task.key, job.model.name, _outcome(job, prepared[job.options.direction])
 
 
 def _prepared(task: Task, direction: Direction) -> tuple[Curves, dict[str, str]] | Outcome:

@@ -4,12 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from extractor.curves.grouping import JITTER
 from extractor.curves.noise import CLEAR_OF_NOISE, CONDUCTING_SIGMAS, zigzags
 from extractor.curves.order import Loop
-from extractor.domain.arrays import count, largest, median, smallest, where
 from extractor.domain.device import Array
-from extractor.domain.units import format_quantity
+from extractor.domain.units import BIAS_TOLERANCE, format_quantity
 from extractor.fitting.curves import Curves
 from extractor.quantities.self_heating import self_heating
 from extractor.quantities.transconductance import steepest_clean
@@ -78,46 +76,47 @@ def _amps(value: float) -> str:
 
 def _gate_control(data: Curves) -> float | None:
     """The share of the largest current that the gate turns off; None if it barely moved."""
-    top = np.where(data.vds > JITTER, data.id, -np.inf).argmax()
+    top = np.where(data.vds > BIAS_TOLERANCE, data.id, -np.inf).argmax()
     same = (data.drain_level == data.drain_level[top]) & (data.body_level == data.body_level[top])
     vgs, current = data.vgs[same], data.id[same]
-    start = smallest(vgs)
-    swing = largest(vgs) - start
-    if swing < _MIN_GATE_SWING or data.vds[top] <= JITTER:
+    start = vgs.min()
+    swing = vgs.max() - start
+    if swing < _MIN_GATE_SWING or data.vds[top] <= BIAS_TOLERANCE:
         return None
     if data.ambipolar:
         return float(1 - current.min() / current.max())
-    low = median(current[vgs <= start + _OFF_END_OF_SWING * swing])
-    high = median(current[vgs >= start + _ON_HALF_OF_SWING * swing])
-    return (high - low) / high if high > 0 else 0.0
+    low = np.median(current[vgs <= start + _OFF_END_OF_SWING * swing])
+    high = np.median(current[vgs >= start + _ON_HALF_OF_SWING * swing])
+    return float((high - low) / high) if high > 0 else 0.0
 
 
 def _gate_current(data: Curves, least: float) -> Array | None:
     """|Ig| at each point, and 0 where it is unknown or noise. None if it never passes `least`."""
-    if all(s.ig is None or not count(np.abs(s.ig) > least) for s in data.sweeps):
+    if all(s.ig is None or not (np.abs(s.ig) > least).any() for s in data.sweeps):
         return None
     parts = []
     for sweep in data.sweeps:
         ig = np.zeros(len(sweep)) if sweep.ig is None else np.nan_to_num(sweep.ig)
-        real = np.abs(ig) > CLEAR_OF_NOISE * median(np.abs(np.diff(ig)))
+        scatter = np.median(np.abs(np.diff(ig))) if len(ig) > 1 else 0.0
+        real = np.abs(ig) > CLEAR_OF_NOISE * scatter
         parts.append(np.where(real, np.abs(ig), 0.0))
     gate: Array = np.concatenate(parts)[data.kept]
     return gate
 
 
 def _dead(data: Curves) -> str:
-    if largest(data.vds) <= JITTER:
+    if data.vds.max() <= BIAS_TOLERANCE:
         return ""
     top = int(data.id.argmax())
-    most = data.id.item(top)
-    control = _gate_control(data) if most < _MIN_SHORT_CONDUCTANCE * largest(data.vds) else None
+    most = data.id[top]
+    control = _gate_control(data) if most < _MIN_SHORT_CONDUCTANCE * data.vds.max() else None
     gate = _gate_current(data, _MIN_SHARE_FROM_GATE * most)
     if not (
         most <= CLEAR_OF_NOISE * data.noise.floor
         or (control is not None and control < _MIN_CONTROL_OF_WEAK_CURRENT)
         or (most < _MIN_CHANNEL_CURRENT and data.gate_swing >= _SWING_THAT_TURNS_ON)
         or (gate is not None and gate[top] > _MIN_SHARE_FROM_GATE * most and not data.turn_on())
-        or largest(np.abs(data.id[data.at_zero_vds])) > _MAX_SHARE_AT_ZERO_VDS * most
+        or np.abs(data.id[data.at_zero_vds]).max(initial=0.0) > _MAX_SHARE_AT_ZERO_VDS * most
     ):
         return ""
     return (
@@ -134,8 +133,8 @@ def _never_off(data: Curves) -> str:
         share = 1 - max(control, 0.0)
     else:
         # The lowest Vds, because a short channel that punches through is still a transistor.
-        lowest = [c for c in data.transfer_at()[:1] if smallest(c.y) > 0]
-        share = data.leakage[lowest[0].points[0]] / largest(lowest[0].y) if lowest else 0.0
+        lowest = [c for c in data.transfer_at()[:1] if c.y.min() > 0]
+        share = data.leakage[lowest[0].points[0]] / lowest[0].y.max() if lowest else 0.0
     if share < _MAX_OFF_SHARE:
         return ""
     return (
@@ -154,11 +153,9 @@ def _saturates(data: Curves) -> bool:
 
 def _unstable(data: Curves) -> str:
     y, size = data.scatter.currents, data.scatter.size
-    level = np.add.reduce(np.abs(y)) / 5
-    on = level > max(
-        _MIN_LEVEL_FOR_SCATTER * largest(data.id), CONDUCTING_SIGMAS * data.noise.floor
-    )
-    if count(on) < _MIN_POINTS_FOR_SCATTER or not count(on & (size >= _MAX_SCATTER * level)):
+    level = np.abs(y).mean(axis=0)
+    on = level > max(_MIN_LEVEL_FOR_SCATTER * data.id.max(), CONDUCTING_SIGMAS * data.noise.floor)
+    if on.sum() < _MIN_POINTS_FOR_SCATTER or not (size >= _MAX_SCATTER * level)[on].any():
         return ""
     ordered = np.sort((size * zigzags(y))[on] / level[on])
     share = ordered[int(_SCATTER_QUANTILE * len(ordered))]
@@ -206,7 +203,7 @@ def _self_heating(data: Curves) -> str:
 
 
 def _compliance(data: Curves) -> str:
-    if not count(data.clipped):
+    if not data.clipped.any():
         return ""
     limit = _amps(np.abs(data.stored("id")[data.clipped]).max())
     return (
@@ -216,14 +213,12 @@ def _compliance(data: Curves) -> str:
 
 
 def _gate_leakage(data: Curves) -> str:
-    least = _MIN_ON_SHARE * largest(data.id)
+    least = _MIN_ON_SHARE * data.id.max()
     gate = _gate_current(data, _MAX_GATE_SHARE * least)
     if gate is None:
         return ""
-    if (
-        count((data.vds > JITTER) & (gate > _MAX_GATE_SHARE * np.maximum(data.id, least)))
-        < _MIN_POINTS
-    ):
+    leaks = (data.vds > BIAS_TOLERANCE) & (gate > _MAX_GATE_SHARE * np.maximum(data.id, least))
+    if leaks.sum() < _MIN_POINTS:
         return ""
     return (
         f"the gate draws up to {_amps(gate.max())}, enough to distort the drain current: "
@@ -249,7 +244,7 @@ def _hysteresis_gap(data: Curves, loop: Loop) -> float:
     least = max(_MIN_LEVEL_FOR_HYSTERESIS * top, _HYSTERESIS_FLOOR_SIGMAS * data.noise.floor)
     on = out[(y[out] > least) & (x[out] >= x[back[0]])]
     on = on[x[on] <= x[back[-1]]]
-    if len(on) < _MIN_POINTS or top < _MIN_ON_SHARE * largest(data.id):
+    if len(on) < _MIN_POINTS or top < _MIN_ON_SHARE * data.id.max():
         return 0.0
     gap = abs(float(np.mean(np.interp(x[on], x[back], y[back]) / y[on] - 1)))
     return gap if gap > _MIN_HYSTERESIS_SIGMAS * data.noise.relative / np.sqrt(len(on)) else 0.0
@@ -258,18 +253,17 @@ def _hysteresis_gap(data: Curves, loop: Loop) -> float:
 def _files_disagree(data: Curves) -> str:
     if len(data.sweeps) < 2:
         return ""
-    on = where(data.clean & (data.id > _MIN_LEVEL_FOR_MISMATCH * largest(data.id)))
+    on = np.flatnonzero(data.clean & (data.id > _MIN_LEVEL_FOR_MISMATCH * data.id.max()))
     span = len(data.id)
     bias = (data.body_level[on] * span + data.drain_level[on]) * span + data.gate_level[on]
     order = bias.argsort(kind="stable")
     on, bias = on[order], bias[order]
-    again = where((bias[1:] == bias[:-1]) & (data.sweep[on[1:]] != data.sweep[on[:-1]]))
+    again = np.flatnonzero((bias[1:] == bias[:-1]) & (data.sweep[on[1:]] != data.sweep[on[:-1]]))
+    if len(again) < _MIN_POINTS:
+        return ""
     one, other = data.id[on[again]], data.id[on[again + 1]]
-    gap = median(np.abs(one - other) / np.maximum(one, other))
-    if (
-        len(again) < _MIN_POINTS
-        or gap < _MAX_FILE_MISMATCH + _MISMATCH_MARGIN_SIGMAS * data.noise.relative
-    ):
+    gap = np.median(np.abs(one - other) / np.maximum(one, other))
+    if gap < _MAX_FILE_MISMATCH + _MISMATCH_MARGIN_SIGMAS * data.noise.relative:
         return ""
     return (
         f"two of its measurements differ by {gap:.0%} at the same biases, and a fit mixes them: "

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from extractor.curves.grouping import JITTER
 from extractor.domain.device import Array
-from extractor.domain.units import format_quantity
+from extractor.domain.units import BIAS_TOLERANCE, format_quantity
 from extractor.fitting.curves import Curves
 from extractor.fitting.model import Bias, Model
 
@@ -66,7 +65,7 @@ def _nearby(data: Curves, usable: Array, name: str, at: Bias) -> Iterator[Array]
     for voltage in (held, "vbs"):
         volts = getattr(data, voltage)
         # A voltage that never varied is near only to itself.
-        span = max(np.ptp(volts), JITTER / MAX_DISTANCE)
+        span = max(np.ptp(volts), BIAS_TOLERANCE / MAX_DISTANCE)
         distance = np.hypot(distance, (volts - getattr(at, voltage)) / span)
     index = np.flatnonzero(usable & (distance <= MAX_DISTANCE))
     index = index[distance[index].argsort(kind="stable")]
@@ -87,7 +86,7 @@ def _line(data: Curves, run: Array, volts: Array, centre: float) -> Line | None:
     for count in range(min(_MIN_POINTS, len(run)), len(run) + 1):
         points = run[:count]
         x = volts[points] - volts[points].mean()
-        if np.ptp(x) > JITTER:
+        if np.ptp(x) > BIAS_TOLERANCE:
             coefficients = x / x.dot(x)
             error = float(np.linalg.norm(coefficients * data.sigma[points]))
             line = Line(points, coefficients, float(coefficients @ data.id[points]), error)

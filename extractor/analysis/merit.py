@@ -6,11 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from extractor.curves.grouping import JITTER, Curve
+from extractor.curves.grouping import Curve
 from extractor.curves.noise import CLEAR_OF_NOISE
-from extractor.domain.arrays import median
 from extractor.domain.device import Array
-from extractor.domain.units import format_quantity
+from extractor.domain.units import BIAS_TOLERANCE, format_quantity
 from extractor.fitting.curves import Curves
 from extractor.quantities import other_thresholds, transconductance, transfer
 from extractor.quantities.slope_factor import swing
@@ -83,7 +82,9 @@ def _amps(value: float) -> str:
 def _current_at_zero_bias(data: Curves) -> float:
     """What the meter reads with the gate lowest and no drain voltage."""
     idle = np.flatnonzero(data.at_zero_vds & data.unbiased)
-    return abs(median(data.id[idle[data.vgs[idle] <= data.vgs[idle].min(initial=np.inf)]]))
+    if not len(idle):
+        return 0.0
+    return abs(float(np.median(data.id[idle[data.vgs[idle] == data.vgs[idle].min()]])))
 
 
 class _Reader:
@@ -106,7 +107,7 @@ class _Reader:
     def steady(self, curve: Curve, vgs: float) -> bool:
         """Whether Vds is still the curve's own at this gate voltage."""
         vds = np.interp(vgs, curve.x, self.data.along(curve, self.data.vds))
-        return bool(abs(vds - self.vds(curve)) <= _MAX_VDS_SAG * self.vds(curve) + JITTER)
+        return bool(abs(vds - self.vds(curve)) <= _MAX_VDS_SAG * self.vds(curve) + BIAS_TOLERANCE)
 
     def linear(self) -> tuple[Curve, TurnOn]:
         if found := linear_turn_on(self.data):
@@ -226,11 +227,11 @@ class _Reader:
         families = ((steady, data.vds, vgs, self.vdd), (outputs, data.vgs, self.vdd, vgs))
         samples = [
             (sorted((float(held[c.points[0]]) - other, transfer.current_at(c, x)) for c in curves
-                    if c.x[0] - JITTER <= x <= c.x[-1] + JITTER))
+                    if c.x[0] - BIAS_TOLERANCE <= x <= c.x[-1] + BIAS_TOLERANCE))
             for curves, held, x, other in families
         ]  # fmt: skip
         if exact := [
-            current for found in samples for away, current in found if abs(away) <= JITTER
+            current for found in samples for away, current in found if abs(away) <= BIAS_TOLERANCE
         ]:
             return float(np.median(exact))
         for found in samples:
@@ -308,11 +309,11 @@ class _Reader:
                 if self.vdd_given or self.vdd > _MIN_SUPPLY_SHARE * curve.x[-1]
                 else curve.x[-1]
             )
-            if vgs <= curve.x[-1] + JITTER and vgs > found[1].vt + found[1].vds:
+            if vgs <= curve.x[-1] + BIAS_TOLERANCE and vgs > found[1].vt + found[1].vds:
                 ohms = self.vds(curve) / transfer.current_at(curve, vgs)
                 return Figure(ohms, "ohm", f"Vds/Id at |Vgs| = {vgs:.3g} V, {self.at(curve)}")
         vgs = self.vdd if self.vdd_given else data.vgs[usable].max(initial=0.0)
-        here = np.flatnonzero(usable & (np.abs(data.vgs - vgs) <= JITTER))
+        here = np.flatnonzero(usable & (np.abs(data.vgs - vgs) <= BIAS_TOLERANCE))
         if len(here) > 2:
             first = here[data.vds[here].argmin()]
             if data.id[first] < _MAX_TRIODE_SHARE * data.id[here].max():

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from extractor.analysis.measured_slopes import slope_warning
-from extractor.curves.grouping import JITTER
 from extractor.domain.device import Device
 from extractor.domain.display import Shown, View, describe, value_text
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import Fit
+from extractor.domain.units import BIAS_TOLERANCE
 from extractor.fitting.curves import Curves
 from extractor.fitting.engine import nmos_view, predicted
 from extractor.fitting.model import Model
@@ -135,7 +135,7 @@ def operating_point(
         region == "subthreshold" and 0 < abs(drain) < least * fit.device.squares / MAX_EXTRAPOLATION
     ):
         warnings.append("the current is far under any that was fitted, so it is extrapolated")
-    swept = {name: high - low > JITTER for name, (low, high) in fit.ranges.items()}
+    swept = {name: high - low > BIAS_TOLERANCE for name, (low, high) in fit.ranges.items()}
     warnings += _extrapolations(fit, {"vgs": vgs, "vds": vds, "vbs": vbs})
     unknown = [
         p.name for p in model.parameters if p.shapes_gds and fit.params[p.name].value is None
@@ -170,5 +170,5 @@ def _extrapolations(fit: Fit, bias: dict[str, float]) -> list[str]:
         f"{name} = {value:.4g} V is outside the measured range, {low:.4g} to {high:.4g} V"
         for name, value in bias.items()
         for low, high in [fit.ranges[name]]
-        if not low - JITTER <= value <= high + JITTER
+        if not low - BIAS_TOLERANCE <= value <= high + BIAS_TOLERANCE
     ]

@@ -8,10 +8,10 @@ import pandas as pd
 
 from extractor.api.fitting import fits, with_equation
 from extractor.api.loading import fit_sweeps, model_of, target_sweeps
-from extractor.curves.grouping import JITTER
 from extractor.domain.device import Array, Device, Sweep
 from extractor.domain.errors import UsageError
 from extractor.domain.selection import EVERYTHING, Selection
+from extractor.domain.units import BIAS_TOLERANCE
 from extractor.fitting.engine import nmos_view, predicted, used_points
 from extractor.registry import load_plugins
 from extractor.store.connection import Store, reading
@@ -90,7 +90,7 @@ def predict(
             columns["in_region"] = model.region(*nmos_view(model, fit, *volts))
         columns["extrapolated"] = np.any(
             [
-                np.abs(columns[k] - np.clip(columns[k], *span)) > JITTER
+                np.abs(columns[k] - np.clip(columns[k], *span)) > BIAS_TOLERANCE
                 for k, span in fit.ranges.items()
             ],
             axis=0,

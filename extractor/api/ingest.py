@@ -11,7 +11,6 @@ from typing import Any, Literal
 
 from extractor.api.inputs import Data, Held, content, is_unnamed, list_inputs, worded
 from extractor.api.workers import Progress, run_tasks
-from extractor.domain.arrays import largest, smallest
 from extractor.domain.device import Device, Sweep
 from extractor.domain.display import Shown, View, describe, value_text
 from extractor.domain.errors import ExtractorError, InputError, UsageError
@@ -263,7 +262,7 @@ def _read(file: Listed, task: _Task) -> _Read:
 
 def _ranges(sweep: Sweep) -> dict[str, tuple[float, float]]:
     columns = {name: getattr(sweep, name) for name in ("vgs", "vds", "vbs", "id")}
-    return {name: (smallest(v), largest(v)) for name, v in columns.items()}
+    return {name: (float(v.min()), float(v.max())) for name, v in columns.items()}
 
 
 def _store(

@@ -13,7 +13,6 @@ from extractor.api.fitting import fits
 from extractor.api.loading import fit_sweeps, model_of, no_equation, selected_curves
 from extractor.api.peers import unlike_peers
 from extractor.api.workers import Progress
-from extractor.domain.arrays import smallest
 from extractor.domain.device import Device
 from extractor.domain.display import Shown, View, describe, value_text
 from extractor.domain.errors import UsageError
@@ -128,7 +127,8 @@ def op(
     found = []
     for fit, sweeps in fit_sweeps(store, chosen):
         measured = np.abs(np.concatenate([sweep.id for sweep in sweeps]))
-        least = smallest(measured[used_points(fit, len(measured))]) / fit.device.squares
+        used = measured[used_points(fit, len(measured))]
+        least = float(used.min()) / fit.device.squares if len(used) else 0.0
         data = Curves(fit.device, fit.temp, sweeps, fit.options.direction)
         found.append(operating_point(model_of(registry, fit), fit, *bias, current, w, least, data))
     covered = {(p.device.path, p.temp) for p in found if p.in_region and not selection.models}

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from extractor.cards import ngspice
-from extractor.curves.grouping import JITTER
 from extractor.domain.device import Array, Device
-from extractor.domain.units import ZERO_CELSIUS
+from extractor.domain.units import BIAS_TOLERANCE, ZERO_CELSIUS
 
 _POINTS_AT_ONCE = 2000  # ngspice's time grows faster than its netlist does
 # Of reltol and abstol, tried in turn. Rounding in a model's inner nodes can defeat the tightest.
@@ -64,7 +63,7 @@ def currents_at(model: SpiceModel, device: Device, temp: float, biases: Array) -
 
 def simulate(model: SpiceModel, device: Device, temp: float, biases: Array) -> Simulated:
     """At each row of Vgs, Vds and Vbs. M multiplies the result: a subcircuit's `mult` may not."""
-    if "b" not in model.terminals and np.abs(biases[:, 2]).max(initial=0.0) > JITTER:
+    if "b" not in model.terminals and np.abs(biases[:, 2]).max(initial=0.0) > BIAS_TOLERANCE:
         raise ngspice.SimulationError(f"{model.name} has no body pin, and Vbs was not always 0")
     parts = [
         _settled(model, device, temp, biases[start : start + _POINTS_AT_ONCE])

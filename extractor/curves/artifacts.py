@@ -4,7 +4,6 @@ import numpy as np
 
 from extractor.curves.grouping import Curve, Family
 from extractor.curves.noise import CONDUCTING_SIGMAS, Noise, Scatter
-from extractor.domain.arrays import count, largest, median, where
 from extractor.domain.device import Array
 
 _NOISE_SPAN_SIGMAS = 6  # readings of one steady current lie within ±3 sigma
@@ -47,7 +46,7 @@ _MIN_OFFSET_SHARE = 1e-4  # of the largest current: the offset then hides all bu
 
 def current_limit(transfer: list[Curve], output: list[Curve], noise: Noise) -> float | None:
     """The current above which one measurement's points are clipped, if they are."""
-    top = max([c.y.item(-1) for c in transfer + output], default=0.0)
+    top = max([c.y[-1] for c in transfer + output], default=0.0)
     sigma = top * noise.relative + noise.floor
     limit = top * (1 - _LIMIT_ACCURACY) - _NOISE_SPAN_SIGMAS * sigma
     if limit < _MIN_LIMIT_SHARE * top or top <= 0:
@@ -57,21 +56,21 @@ def current_limit(transfer: list[Curve], output: list[Curve], noise: Noise) -> f
         _MIN_FLAT_SHARE * top < c.y[-1] < limit and c.y[-1] == c.y[-2] == c.y[-3] for c in output
     )
     for curve in transfer if ideal else transfer + output:
-        flat = curve.y.item(-1) >= limit <= curve.y.item(-2)
+        flat = curve.y[-1] >= limit <= curve.y[-2]
         if flat and _is_clipped(curve, limit, top, sigma, any(curve is c for c in output)):
-            return limit
+            return float(limit)
     return None
 
 
 def _is_clipped(curve: Curve, limit: float, top: float, sigma: float, is_output: bool) -> bool:
     """Whether a curve that ends flat at `top` was heading well past it."""
-    below = where(curve.y < limit)
+    below = np.flatnonzero(curve.y < limit)
     if not len(below):
         return False
-    edge = below.item(-1) + 1
+    edge = below[-1] + 1
     longest = max(len(curve.y) // _PARTS_FOR_PARABOLA, _PARABOLA_POINTS)
     reach = min(max(len(curve.y) - edge, _PARABOLA_POINTS), longest, edge)
-    if reach < 2 or largest(curve.y[edge:]) > 2 * top - limit:
+    if reach < 2 or curve.y[edge:].max() > 2 * top - limit:
         return False
     # A parabola through the points before the edge, carried on past it.
     x = curve.x[edge - reach : edge + reach] - curve.x[edge]
@@ -95,9 +94,9 @@ def spikes(curves: Family, scatter: Scatter, noise: Noise) -> Array:
     """Indices of lone points that jump out of a conducting curve and straight back."""
     y = scatter.currents
     rise, fall = y[2] - y[1], y[2] - y[3]
-    least = CONDUCTING_SIGMAS * noise.floor + _MIN_SPIKE_LEVEL * largest(curves.y)
+    least = CONDUCTING_SIGMAS * noise.floor + _MIN_SPIKE_LEVEL * curves.y.max(initial=0.0)
     conducting = y[1] + y[3] > 2 * least
-    turning = where(
+    turning = np.flatnonzero(
         conducting & (rise * fall > 0) & (abs(rise + fall) > _MIN_SPIKE_SIZE * (y[1] + y[3]))
     )
     if not len(turning):
@@ -116,19 +115,19 @@ def spikes(curves: Family, scatter: Scatter, noise: Noise) -> Array:
 def leakage_current(curve: Curve, noise_floor: float) -> float:
     """The current at which a transfer curve stops falling, or 0 if it never does."""
     y, lowest = curve.y, int(curve.y.argmin())
-    least: float = y.item(lowest)
+    least = float(y[lowest])
     if least <= _MIN_LEAKAGE_SIGMAS * noise_floor:
         # Noise hides any leakage, unless the off state sits further from zero than noise would.
         off = y[: max(lowest + 1, _MIN_OFF_POINTS)]
         clear = _MIN_NEGATIVE_SIGMAS * noise_floor
-        if least < -clear and largest(off) < 0 and -median(off) > clear:
-            return -median(off)
+        if least < -clear and off.max() < 0 and -np.median(off) > clear:
+            return -float(np.median(off))
         return abs(least) if not -_MIN_LEAKAGE_SIGMAS * noise_floor < least < 0 else 0.0
     # Noise can put the lowest point a little way up a slow rise, which is not leakage.
     quarter = max(len(y) // 4, 1)
-    rise = largest(np.log(y[quarter:] / y[:-quarter])) / quarter
+    rise = np.log(y[quarter:] / y[:-quarter]).max() / quarter
     hidden = _MIN_RISE_SIGMAS * noise_floor
-    rising = rise > 0 and y.item(-1) - least > 2 * hidden
+    rising = rise > 0 and y[-1] - least > 2 * hidden
     uncertain_steps = min(int(hidden / least / rise), quarter) if rising else 0
     if lowest > uncertain_steps:
         return least
@@ -136,7 +135,7 @@ def leakage_current(curve: Curve, noise_floor: float) -> float:
     x, log = curve.x[::stride], np.log(y[::stride])
     slopes = (log[1:] - log[:-1]) / (x[1:] - x[:-1])
     # Toward weak inversion a channel only gets steeper, so a flatter end is another path.
-    return least if len(slopes) < 2 or slopes[0] < _MAX_LEAKAGE_SLOPE * largest(slopes) else 0.0
+    return least if len(slopes) < 2 or slopes[0] < _MAX_LEAKAGE_SLOPE * slopes.max() else 0.0
 
 
 def at_zero_vds(vds: Array) -> Array:
@@ -150,23 +149,23 @@ def meter_offset(
     """A steady reading where no current flows, if it is large enough to matter."""
     readings, noise_span = [], _NOISE_SPAN_SIGMAS * noise.floor
     idle = at_zero_vds(vds) & unbiased
-    if count(idle) >= 2:
+    if idle.sum() >= 2:
         # It must not follow the gate: an open channel turns a microvolt of Vds into a current.
         ordered = np.sort(current[idle])
         trimmed = len(ordered) // _TRIM_ONE_IN
         low, high = ordered[trimmed], ordered[-1 - trimmed]
         if low * high > 0 and high - low < min(abs(low), abs(high)) + noise_span:
-            readings.append(median(ordered))
+            readings.append(np.median(ordered))
     if transfer := [c for c in transfer if unbiased[c.points[0]]]:
         first, last = transfer[0], transfer[-1]
         low, high = leakage_current(first, noise.floor), leakage_current(last, noise.floor)
         # No leakage flows against Vds, or stays the same as Vds grows.
-        if largest(first.y[:_MIN_OFF_POINTS]) < 0:
+        if first.y[:_MIN_OFF_POINTS].max() < 0:
             readings.append(-low)
         elif vds[last.points[0]] > _MIN_VDS_RATIO * vds[first.points[0]] and (
             _SAME_LEVEL[0] * low < high < _SAME_LEVEL[1] * low
         ):
-            readings.append(median(first.y[first.y < _MAX_OFF_LEVEL * low + noise_span]))
+            readings.append(np.median(first.y[first.y < _MAX_OFF_LEVEL * low + noise_span]))
     offset = float(max(readings, key=abs, default=0.0))
-    least = max(_MIN_OFFSET_SIGMAS * noise.floor, _MIN_OFFSET_SHARE * largest(current))
+    least = max(_MIN_OFFSET_SIGMAS * noise.floor, _MIN_OFFSET_SHARE * current.max())
     return offset if abs(offset) > least else 0.0

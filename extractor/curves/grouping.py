@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from extractor.domain.arrays import count, largest, where
 from extractor.domain.device import Array
+from extractor.domain.units import BIAS_TOLERANCE
 
-# A bias that is read back wanders by about this much between points, in volts.
-JITTER = 2e-3
 FEWEST_TRANSFER_STEPS = 8  # fewer gate voltages are the steps of an output family
 FEWEST_OUTPUT_STEPS = 5  # fewer drain voltages are the steps of a transfer family
 
@@ -22,20 +20,17 @@ def changes(labels: Array) -> Array:
 
 def bias_levels(volts: Array) -> tuple[Array, Array]:
     """Each point's level as an integer that rises with voltage, and each level's voltage."""
-    microvolts = np.rint(volts * 1e6)
-    ordered = microvolts[changes(microvolts)]
-    ordered.sort(kind="stable")
-    ordered = ordered[changes(ordered)]
-    level, distinct = ordered.searchsorted(microvolts), ordered / 1e6
-    apart = distinct[1:] - distinct[:-1] > JITTER
-    if count(apart) < len(apart):
+    microvolts, level = np.unique(np.rint(volts * 1e6), return_inverse=True)
+    distinct = microvolts / 1e6
+    apart = np.diff(distinct) > BIAS_TOLERANCE
+    if not apart.all():
         # A wide chain of close values is a fine sweep, not one wandering bias. Its links may be
-        # longer than the jitter, or a step of just that size would be cut at random.
-        unlinked = distinct[1:] - distinct[:-1] > 1.5 * JITTER
+        # longer than the tolerance, or a step of just that size would be cut at random.
+        unlinked = np.diff(distinct) > 1.5 * BIAS_TOLERANCE
         chain = np.concatenate(([0], unlinked.cumsum()))
-        first = where(changes(chain))
+        first = np.flatnonzero(changes(chain))
         width = np.maximum.reduceat(distinct, first) - distinct[first]
-        apart |= (width > 5 * JITTER)[chain[1:]]
+        apart |= (width > 5 * BIAS_TOLERANCE)[chain[1:]]
         level = np.concatenate(([0], apart.cumsum()))[level]
         distinct = np.bincount(level, volts) / np.bincount(level)
     return level, distinct
@@ -77,22 +72,21 @@ def family(
     Points that share a `load_line` label, other than -1, make one transfer curve at any Vds.
     """
     gate, drain = levels
-    by_drain = group * (largest(drain) + 1) + drain
-    by_drain = np.where(load_line < 0, by_drain, largest(by_drain) + 1 + load_line)
-    first_output = largest(by_drain) + 1
-    held = np.concatenate((by_drain, group * (largest(gate) + 1) + (gate + first_output)))
+    by_drain = group * (drain.max() + 1) + drain
+    by_drain = np.where(load_line < 0, by_drain, by_drain.max() + 1 + load_line)
+    first_output = by_drain.max() + 1
+    held = np.concatenate((by_drain, group * (gate.max() + 1) + (gate + first_output)))
     swept = np.concatenate(levels)
-    # NumPy sorts short integers by radix.
-    order = np.lexsort([v.astype(np.min_scalar_type(largest(v))) for v in (swept, held)])
+    order = np.lexsort((swept, held))
     held = held[order]
     new_curve = changes(held)
     new_step = new_curve | changes(swept[order])
-    starts = where(new_curve)
+    starts = np.flatnonzero(new_curve)
     steps = np.add.reduceat(new_step, starts, dtype=int)
-    sizes = np.concatenate((starts[1:], [len(held)])) - starts
+    sizes = np.diff(starts, append=len(held))
     is_transfer = held[starts] < first_output
     long = steps >= np.where(is_transfer, fewest_gates, FEWEST_OUTPUT_STEPS)
-    keep = where(long.repeat(sizes))
+    keep = np.flatnonzero(long.repeat(sizes))
     order, steps, sizes = order[keep], steps[long], sizes[long]
     points = np.concatenate([np.arange(len(y))] * 2)[order]
     x, y, slot = np.concatenate(volts)[order], y[points], np.arange(len(order))
@@ -106,6 +100,6 @@ def family(
         Curve(x[i:j], y[i:j], points[p:q], own[p:q])
         for i, j, p, q in zip(a, a[1:], b, b[1:], strict=False)
     ]
-    transfer = count(is_transfer & long)
+    transfer = (is_transfer & long).sum()
     curve = np.arange(len(steps)).repeat(steps)
     return Family(x, y, curve, points, slot, curves[:transfer], curves[transfer:])

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from extractor.curves.grouping import Family
-from extractor.domain.arrays import count, largest, median, where
 from extractor.domain.device import Array
 
 UNMEASURED_NOISE = 0.005  # of the current, with too few points to tell: a bench meter, or typing
@@ -54,12 +53,12 @@ class Scatter:
 
 
 def scatter(curves: Family) -> Scatter:
-    first = where(curves.curve[4:] == curves.curve[:-4])
+    first = np.flatnonzero(curves.curve[4:] == curves.curve[:-4])
     y = curves.y[first + _WINDOW]
     size = _EVEN_WEIGHTS.dot(y)
     steps = curves.x[1:] - curves.x[:-1]
     differs = np.abs(steps[1:] - steps[:-1]) > steps[1:] / _EVEN_TO_ONE_IN
-    uneven = where((differs[:-2] | differs[1:-1] | differs[2:])[first])
+    uneven = np.flatnonzero((differs[:-2] | differs[1:-1] | differs[2:])[first])
     if len(uneven):
         x = curves.x[first[uneven] + _WINDOW]
         weights = 1 / (x[:, None] - x[None, :] + np.eye(5)[:, :, None]).prod(axis=1)
@@ -83,14 +82,14 @@ def _without_knees(noise: Noise, runs: Scatter, on: Array, typical: Array) -> No
         return noise
     # A knee always bends the same way, and noise either way.
     bend = _height_above_chord(curves, runs.centre[on], 2) / typical[on]
-    if median(bend) <= median(runs.size[on] / typical[on]):
+    if np.median(bend) <= np.median(runs.size[on] / typical[on]):
         return noise
     ends = np.cumsum([len(c.x) for c in curves.transfer + curves.output])[len(curves.transfer) :]
-    ends = ends[curves.y[ends - 2] > _MIN_ON_SHARE * largest(curves.y[ends - 2])] - 2
+    ends = ends[curves.y[ends - 2] > _MIN_ON_SHARE * curves.y[ends - 2].max()] - 2
     if not len(ends):
         return noise
-    straight = (
-        median(np.abs(_height_above_chord(curves, ends, 1)) / curves.y[ends]) / _MEDIAN_DEVIATION
+    straight = float(
+        np.median(np.abs(_height_above_chord(curves, ends, 1)) / curves.y[ends]) / _MEDIAN_DEVIATION
     )
     # So few points may lie straight by luck, so they cannot show less than the usual noise.
     if noise.relative <= straight:
@@ -100,14 +99,14 @@ def _without_knees(noise: Noise, runs: Scatter, on: Array, typical: Array) -> No
 
 def _rounding_noise(currents: Array) -> float:
     """Of currents that were logged to a fixed number of decimals, coarse enough to matter."""
-    top = largest(np.abs(currents))
+    top = np.abs(currents).max()
     if top <= 0 or len(currents) < _MIN_POINTS_FOR_ROUNDING:
         return 0.0
     found = 0.0
     for decimals in range(_MAX_COARSE_DECIMALS, 0, -1):
         step = 10.0 ** (math.floor(math.log10(top)) - decimals)
         counts = currents / step
-        if largest(np.abs(counts - np.rint(counts))) >= _MAX_FLOAT_ERROR:
+        if np.abs(counts - np.rint(counts)).max() >= _MAX_FLOAT_ERROR:
             break
         found = step / 12**0.5  # the standard deviation of an error spread evenly over a step
     return found
@@ -119,24 +118,25 @@ def measure_noise(runs: Scatter, currents: Array) -> Noise:
         # A reading against the drain's voltage is all noise, and likely the largest of it.
         least = max(_rounding_noise(currents), -float(currents.min(initial=0.0)) / 2)
         return Noise(least, UNMEASURED_NOISE, measured=False)
-    level = np.maximum.reduce(np.abs(y))
-    on = where(level > _MIN_ON_SHARE * largest(level))
-    typical = np.sqrt(np.add.reduce(y * y) / 5)
+    level = np.abs(y).max(axis=0)
+    on = np.flatnonzero(level > _MIN_ON_SHARE * level.max())
+    typical = np.sqrt((y * y).mean(axis=0))
 
     def relative(floor: float) -> float:
-        return median(np.sqrt(np.maximum(size[on] ** 2 - floor**2, 0)) / typical[on])
+        shares = np.sqrt(np.maximum(size[on] ** 2 - floor**2, 0)) / typical[on]
+        return float(np.median(shares)) if len(on) else 0.0
 
     floor = _off_state_floor(size, y, level)
     if floor is None:
         # With no off state in view, the floor shows as more scatter in the smallest currents.
         lowest = level.argsort()[: max(len(level) // 4, _MIN_RUNS_FOR_FLOOR)]
-        jagged = where(zigzags(y[:, lowest]))
+        jagged = np.flatnonzero(zigzags(y[:, lowest]))
         # Only as far up as noise keeps them jagged: above that, the residue is curvature.
         lowest = lowest[: jagged[-1] + 1] if len(jagged) > 1 else lowest[:0]
         floor = 0.0
-        if len(jagged) > _MIN_ZIGZAG_SHARE * len(lowest):
+        if len(jagged) > _MIN_ZIGZAG_SHARE * len(lowest) > 0:
             excess = size[lowest] ** 2 - (relative(0.0) * typical[lowest]) ** 2
-            floor = max(median(excess), 0.0) ** 0.5
+            floor = max(float(np.median(excess)), 0.0) ** 0.5
     noise = Noise(max(floor, _rounding_noise(currents)), relative(floor))
     return _without_knees(noise, runs, on, typical)
 
@@ -153,22 +153,22 @@ def _off_state_floor(size: Array, y: Array, level: Array) -> float | None:
     steps = y[1:] - y[:-1]
     # Curvature also leaves a fourth difference, but only noise makes a curve go up and down.
     turns = steps[1:] * steps[:-1] < 0
-    non_monotonic = where(turns[0] | turns[1] | turns[2])
+    non_monotonic = np.flatnonzero(turns[0] | turns[1] | turns[2])
     if len(non_monotonic) < _MIN_RUNS_FOR_FLOOR:
         return None
     quartile = len(level) // 4
     lowest = min(
-        _MAX_OFF_SHARE * largest(level), _MAX_OFF_RISE * np.partition(level, quartile)[quartile]
+        _MAX_OFF_SHARE * level.max(), _MAX_OFF_RISE * np.partition(level, quartile)[quartile]
     )
     size, level = size[non_monotonic], level[non_monotonic]
     quiet = (level <= lowest) & (size > _MIN_FLOOR_SCATTER * level)
-    if count(quiet) < _MIN_RUNS_FOR_FLOOR:
+    if quiet.sum() < _MIN_RUNS_FOR_FLOOR:
         quiet = (y[:, non_monotonic].min(axis=0) < 0) & (size > _MIN_PURE_NOISE * level)
-    if count(quiet) < _MIN_RUNS_FOR_FLOOR:
+    if quiet.sum() < _MIN_RUNS_FOR_FLOOR:
         return None
     # A meter's noise steps up with its range, and the floor is that of the lowest.
-    off = level <= _LOWEST_RANGE * median(level[quiet])
+    off = level <= _LOWEST_RANGE * np.median(level[quiet])
     # Mains hum drifts smoothly from point to point, so only the readings' own spread shows it.
     readings = y[2][non_monotonic[off]]
-    spread = median(np.abs(readings - median(readings))) / _MEDIAN_DEVIATION
-    return max(median(size[off]), spread)
+    spread = np.median(np.abs(readings - np.median(readings))) / _MEDIAN_DEVIATION
+    return float(max(np.median(size[off]), spread))

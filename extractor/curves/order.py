@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from extractor.curves.grouping import FEWEST_TRANSFER_STEPS, JITTER, Family
+from extractor.curves.grouping import FEWEST_TRANSFER_STEPS, Family
 from extractor.domain.device import Array
+from extractor.domain.units import BIAS_TOLERANCE
 
 MIN_LEG_STEPS = 4  # a shorter way back is a jump to the start, or a few points filled in
 MIN_ORDERLY_SHARE = 0.8  # of a curve's points on legs: in shuffled rows about a quarter are
@@ -40,16 +41,16 @@ def load_lines(sweep: Array, volts: list[Array], current: Array) -> Array:
     (vgs, vds, vbs), labels = volts, np.full(len(sweep), -1)
     gate, others = np.diff(vgs), np.maximum(np.abs(np.diff(vds)), np.abs(np.diff(vbs)))
     gate[(np.diff(sweep) != 0) | (np.minimum(vds[1:], vds[:-1]) < 0)] = 0.0
-    moves = np.flatnonzero((gate != 0) | (others > JITTER) | (np.diff(sweep) != 0))
+    moves = np.flatnonzero((gate != 0) | (others > BIAS_TOLERANCE) | (np.diff(sweep) != 0))
     label, before = -1, np.full(3, np.inf)
     for first, last in _runs(gate[moves], FEWEST_TRANSFER_STEPS - 1):
         run = slice(moves[first], moves[last - 1] + 2)
         off, on = run.start + vgs[run].argmin(), run.start + vgs[run].argmax()
-        moved = max(np.ptp(vds[run]), np.ptp(vbs[run])) > JITTER
+        moved = max(np.ptp(vds[run]), np.ptp(vbs[run])) > BIAS_TOLERANCE
         if moved and current[on] > MIN_LOAD_LINE_RISE * abs(current[off]):
             # The way back starts where the way out did, and belongs to the same curve.
             start = np.array([sweep[off], vds[off], vbs[off]])
-            label += bool((abs(start - before) > [0, SAME_SUPPLY * vds[off], JITTER]).any())
+            label += bool((abs(start - before) > [0, SAME_SUPPLY * vds[off], BIAS_TOLERANCE]).any())
             labels[run], before = label, start
     return labels
 

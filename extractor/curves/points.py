@@ -9,7 +9,6 @@ import numpy as np
 from extractor.curves import artifacts
 from extractor.curves.grouping import (
     FEWEST_TRANSFER_STEPS,
-    JITTER,
     Curve,
     Family,
     bias_levels,
@@ -17,15 +16,18 @@ from extractor.curves.grouping import (
 )
 from extractor.curves.noise import CLEAR_OF_NOISE, measure_noise, scatter
 from extractor.curves.order import MIN_LEG_STEPS, find_loops, load_lines
-from extractor.domain.arrays import count, largest, median, smallest, where
 from extractor.domain.device import Array, Device, Direction, Sweep, mirror
-from extractor.domain.units import K_OVER_Q
+from extractor.domain.units import BIAS_TOLERANCE, K_OVER_Q
 
 T = TypeVar("T")
 _CLEAR_OF_LEAKAGE = 20  # leakage is a bias, not scatter, so it needs more room
-_USEFUL = 0.02  # a point whose noise floor is more than this fraction of it is weighted down
+MAX_FLOOR_SHARE = 0.02  # of a current: a point with a higher noise floor is weighted down
 MIN_AMBIPOLAR_RISE = 1.5  # times the dip: a path beside the channel stays flat
 MIN_AMBIPOLAR_SHARE = 0.01  # of the on current: gate-induced leakage is far smaller
+MAX_LEAKAGE_MARGIN = 0.05  # of the largest current: a badly leaking device still shows its channel
+COMPLIANCE_SHARE = 0.995  # of a stated current limit: a source holds its limit to this
+MAX_SMOOTHING_SIGMAS = 4  # a point further from its neighbours is on a bend, and not noisy
+MIN_BODY_POINTS = 4  # at one Vbs: fewer are stray readings, and not a curve
 _RESOLUTION = 1e-16  # A: no instrument or simulator tolerance goes lower
 
 
@@ -41,7 +43,7 @@ class Points:
         self.device, self.temp, self.sweeps, self.direction = device, temp, sweeps, direction
         self._memory: dict[object, Any] = {}
         stored = {name: self.stored(name) for name in ("vgs", "vds", "vbs")}
-        self.ranges = {name: (smallest(v), largest(v)) for name, v in stored.items()}
+        self.ranges = {name: (float(v.min()), float(v.max())) for name, v in stored.items()}
         *volts, flow = mirror(device.sign, *stored.values())
         sweep = np.arange(len(sweeps)).repeat([len(s) for s in sweeps])
         current = flow * self.stored("id")
@@ -58,7 +60,7 @@ class Points:
             self._arrange(*(column[self.kept] for column in columns))
         clipped, spikes = self._find_clipped(), np.zeros(len(self.id), bool)
         spikes[artifacts.spikes(self.family, self.scatter, self.noise)] = True
-        self.spike_count = count(spikes & ~clipped)
+        self.spike_count = int((spikes & ~clipped).sum())
         self.offset = artifacts.meter_offset(
             self.vds, self.id, self.unbiased, self.transfer, self.noise
         )
@@ -72,7 +74,7 @@ class Points:
             self._arrange(*(column[self.kept] for column in columns))
         self.ut = K_OVER_Q * temp
         self.conducting = self.id > 0
-        self.gate_swing: float = largest(self.vgs) - smallest(self.vgs)
+        self.gate_swing = float(np.ptp(self.vgs))
 
     def once(self, function: Callable[..., T], *arguments: Hashable) -> T:
         """`function(data, *arguments)`, worked out once for all the models that ask."""
@@ -93,7 +95,7 @@ class Points:
 
     def _arrange(self, *columns: Array) -> None:
         self.vgs, self.vds, self.vbs, self.id, self.sweep, self._load_line = columns
-        self.unbiased = np.abs(self.vbs) <= JITTER
+        self.unbiased = np.abs(self.vbs) <= BIAS_TOLERANCE
         self.at_zero_vds = artifacts.at_zero_vds(self.vds)
         self.gate_level, self.drain_level = bias_levels(self.vgs)[0], bias_levels(self.vds)[0]
         self.body_level, self._bodies = bias_levels(self.vbs)
@@ -101,8 +103,8 @@ class Points:
         self.scatter = scatter(self.family)
         self.noise = measure_noise(self.scatter, self.id)
         self.output = self.family.output
-        self.transfer = [c for c in self.family.transfer if self.vds_of(c) > JITTER]
-        self.transfer.sort(key=lambda c: (self.drain_level.item(c.points.item(0)), -len(c.x)))
+        self.transfer = [c for c in self.family.transfer if self.vds_of(c) > BIAS_TOLERANCE]
+        self.transfer.sort(key=lambda c: (self.drain_level[c.points[0]], -len(c.x)))
 
     def _family(self, fewest_gates: int) -> Family:
         return family(
@@ -131,11 +133,11 @@ class Points:
         own: list[tuple[list[Curve], list[Curve]]] = [([], []) for _ in self.sweeps]
         for kind, curves in enumerate((self.transfer, self.output)):
             for curve in curves:
-                own[self.sweep.item(curve.points.item(0))][kind].append(curve)
+                own[self.sweep[curve.points[0]]][kind].append(curve)
         limits = [
             min(
                 artifacts.current_limit(*curves, self.noise) or np.inf,
-                0.995 * (sweep.compliance or np.inf),
+                COMPLIANCE_SHARE * (sweep.compliance or np.inf),
             )
             for sweep, curves in zip(self.sweeps, own, strict=True)
         ]
@@ -150,7 +152,8 @@ class Points:
         start = sum(len(curve.points) for curve in curves.transfer)
         for kind in (slice(start), slice(start, None)):
             around[curves.points[kind]] = y[curves.slot[kind]]
-        return np.where(np.abs(around - self.id) <= 4 * self.noise.at(self.id), around, self.id)
+        near = np.abs(around - self.id) <= MAX_SMOOTHING_SIGMAS * self.noise.at(self.id)
+        return np.where(near, around, self.id)
 
     @cached_property
     def sigma(self) -> Array:
@@ -159,7 +162,7 @@ class Points:
     @cached_property
     def weight(self) -> Array:
         """A residual is a fraction of the current, or of the least that the noise allows."""
-        least = self.noise.floor / max(_USEFUL, self.noise.relative)
+        least = self.noise.floor / max(MAX_FLOOR_SHARE, self.noise.relative)
         with np.errstate(divide="ignore"):
             return 1 / np.sqrt(self.typical * self.typical + least * least)  # type: ignore[no-any-return]
 
@@ -178,10 +181,11 @@ class Points:
     def floor(self) -> Array:
         """Each point's current must pass this to be the channel's."""
         unwanted = self.leakage
-        if not self.transfer:
-            unwanted = np.full(len(self.id), abs(median(self.id[self.at_zero_vds])))
-        # A badly leaking device still shows its channel in the top half of its range.
-        leakage = np.minimum(_CLEAR_OF_LEAKAGE * unwanted, unwanted + 0.05 * largest(self.id))
+        if not self.transfer and self.at_zero_vds.any():
+            unwanted = np.full(len(self.id), abs(np.median(self.id[self.at_zero_vds])))
+        leakage = np.minimum(
+            _CLEAR_OF_LEAKAGE * unwanted, unwanted + MAX_LEAKAGE_MARGIN * self.id.max()
+        )
         floor: Array = np.maximum(
             leakage, max(CLEAR_OF_NOISE * self.noise.floor, abs(self.offset), _RESOLUTION)
         )
@@ -189,7 +193,7 @@ class Points:
 
     @cached_property
     def clean(self) -> Array:
-        clean: Array = (self.vds > JITTER) & (self.typical > self.floor) & self.conducting
+        clean: Array = (self.vds > BIAS_TOLERANCE) & (self.typical > self.floor) & self.conducting
         if self._all_clipped:
             clean[:] = False
         for curve in self.transfer:
@@ -204,7 +208,7 @@ class Points:
         for curve in self.transfer_at()[:1]:
             if not 2 <= curve.y.argmin() < len(curve.y) - 2:
                 return False  # each branch needs two points of its own, since one may be a glitch
-            dip, ends = curve.y.min(), min(median(curve.y[:3]), median(curve.y[-3:]))
+            dip, ends = curve.y.min(), min(np.median(curve.y[:3]), np.median(curve.y[-3:]))
             branch = max(MIN_AMBIPOLAR_RISE * dip, MIN_AMBIPOLAR_SHARE * curve.y.max())
             return bool(ends > branch + CLEAR_OF_NOISE * self.noise.at(np.array(ends)))
         return False
@@ -213,7 +217,7 @@ class Points:
     def body_biases(self) -> list[float]:
         """The values of Vbs that have a curve's worth of points."""
         counts = np.bincount(self.body_level, self.clean, len(self._bodies))
-        return self._bodies[where(counts >= 4)[::-1]].tolist()  # type: ignore[no-any-return]
+        return self._bodies[counts >= MIN_BODY_POINTS][::-1].tolist()  # type: ignore[no-any-return]
 
     def transfer_at(self, vbs: float = 0.0) -> list[Curve]:
         """The transfer curves at one body bias, by rising Vds."""
@@ -221,4 +225,4 @@ class Points:
 
 
 def _transfer_at(data: Points, vbs: float) -> list[Curve]:
-    return [c for c in data.transfer if abs(data.vbs.item(c.points.item(0)) - vbs) <= JITTER]
+    return [c for c in data.transfer if abs(data.vbs[c.points[0]] - vbs) <= BIAS_TOLERANCE]

@@ -9,6 +9,7 @@ from extractor.domain.errors import UsageError
 K_OVER_Q = 8.617333262e-5  # V/K
 ZERO_CELSIUS = 273.15
 ROOM_TEMPERATURE = 300.15
+BIAS_TOLERANCE = 2e-3  # V: a bias that is read back wanders by this much, so closer ones are equal
 EPSILON_0 = 8.8541878128e-12  # F/m
 _OXIDE = 3.9 * EPSILON_0
 

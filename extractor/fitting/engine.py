@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from extractor.domain.arrays import count
 from extractor.domain.device import Array, Device, mirror
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import DEVICE_VALUES, FAULTS, PER_SQUARE, Fit, FitOptions, Outcome
@@ -126,8 +125,8 @@ def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, st
         params,
         error_used,
         error_region,
-        count(staging.used),
-        count(region),
+        int(staging.used.sum()),
+        int(region.sum()),
         np.packbits(used).tobytes(),
         flags,
         _notes(model, data, options),

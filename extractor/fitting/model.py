@@ -8,12 +8,14 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self, TypeAlias
 
 from extractor.domain.device import Array
+from extractor.domain.units import BIAS_TOLERANCE
 from extractor.quantities.extracted import Extracted
 
 if TYPE_CHECKING:
     from extractor.fitting.curves import Curves
 
-# A value is a float, an array that broadcasts against the biases, or a symbol during export.
+# A value is a float, an array that broadcasts against the biases, or a stand-in that records what
+# is done with it, for export and for derivatives.
 Values: TypeAlias = Mapping[str, Any]
 
 
@@ -27,6 +29,11 @@ class Bias:
     ut: float  # the thermal voltage kT/q, in volts
     squares: Any  # M·W/L, or M alone if W or L is unknown
     length: float  # L in metres, or 1 µm if it is unknown
+
+    @property
+    def unbiased(self) -> Any:
+        """A mask of the biases at which Vbs is zero, to within what a meter reads back."""
+        return abs(self.vbs) <= BIAS_TOLERANCE
 
 
 @dataclass(frozen=True)

@@ -139,20 +139,16 @@ def no_effect(p: Parameter, value: float) -> bool:
 def _identifiable(slopes: Array, noise: Array, wanted: list[int]) -> list[int]:
     """Those whose effect is visible in the noise, once the earlier ones have done their best.
 
-    It is a Cholesky factorisation that passes over the rows with too small a pivot.
+    It is Gaussian elimination that passes over the rows with too small a pivot.
     """
     visible = max(noise.dot(noise) / len(noise), BEST_MODEL**2)
-    products = slopes.dot(slopes.T).tolist()
-    kept: dict[int, list[float]] = {}
+    products, kept = slopes @ slopes.T, []
+    least = visible + _ROUNDING * products.diagonal()
     for i in wanted:
-        row: list[float] = []
-        own = products[i][i]
-        for k, earlier in kept.items():
-            row.append((products[i][k] - sum(map(float.__mul__, row, earlier))) / earlier[-1])
-            own -= row[-1] * row[-1]
-        if own > visible + _ROUNDING * products[i][i]:
-            kept[i] = [*row, math.sqrt(own)]
-    return list(kept)
+        if products[i, i] > least[i]:
+            kept.append(i)
+            products -= np.outer(products[i], products[i] / products[i, i])
+    return kept
 
 
 def _pseudo_inverse(slopes: Array) -> Array:

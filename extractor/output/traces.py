@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from extractor.curves.grouping import JITTER, Curve
+from extractor.curves.grouping import Curve
 from extractor.domain.card import Agreement
 from extractor.domain.device import Array
 from extractor.domain.results import Fit
+from extractor.domain.units import BIAS_TOLERANCE
 from extractor.fitting.curves import Curves
 from extractor.fitting.engine import predicted, used_points
 from extractor.fitting.model import Model
@@ -17,7 +18,7 @@ from extractor.fitting.model import Model
 _MOST_OUTPUT = 6
 _MOST_TRANSFER = 4
 _MOST_SCATTERED = 3  # body biases of points on no curve
-_WANDER = 5 * JITTER  # V: a terminal that moves by more along a curve is not held
+_WANDER = 5 * BIAS_TOLERANCE  # V: a terminal that moves by more along a curve is not held
 _LEAST_FOR_GM = 8  # points: fewer give no slope worth drawing
 
 
@@ -98,7 +99,7 @@ def used_mask(data: Curves, fit: Fit) -> Array:
 
 def _scattered(data: Curves) -> list[Trace]:
     """The points that are on no curve, by body bias."""
-    loose = data.vds > JITTER
+    loose = data.vds > BIAS_TOLERANCE
     for curve in (*data.transfer, *data.output):
         loose[curve.points] = False
     found = []

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from extractor.curves.grouping import JITTER
 from extractor.curves.points import Points
 from extractor.domain.device import Array
+from extractor.domain.units import BIAS_TOLERANCE
 from extractor.quantities.any_points import MAX_BODY_OFFSET, exact_fit, fit_all
 from extractor.quantities.current_fit import USUAL_PHI, depletion
 from extractor.quantities.extracted import Extracted, Held, remembered
@@ -32,7 +32,7 @@ def _turn_ons(data: Points) -> dict[float, TurnOn]:
     ]
     best: dict[float, TurnOn] = {}
     for _, first, moves in found:
-        room = SAME_VDS * first.vds + JITTER
+        room = SAME_VDS * first.vds + BIAS_TOLERANCE
         alike = {
             vbs: on
             for vbs, on, also in reversed(found)
@@ -41,7 +41,7 @@ def _turn_ons(data: Points) -> dict[float, TurnOn]:
         }
         best = alike if len(alike) > len(best) else best
     # The square root describes reverse bias, so forward bias is used only for want of it.
-    reverse = {vbs: on for vbs, on in best.items() if vbs <= JITTER}
+    reverse = {vbs: on for vbs, on in best.items() if vbs <= BIAS_TOLERANCE}
     return reverse if len(reverse) > 1 else best
 
 

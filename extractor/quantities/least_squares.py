@@ -62,7 +62,7 @@ def residual_noise(residuals: Array, noise: Array, left: Array) -> tuple[Array, 
     measured noise widens it, most at the points that show it. Less scatter may be luck, so it
     narrows it only as far as there are points to tell.
     """
-    room, variance = float(np.add.reduce(left)), noise * noise
+    room, variance = float(left.sum()), noise * noise
     if room < MIN_SPARE_FOR_NOISE:
         return np.maximum(noise, BEST_MODEL), False
     total, cost = float(left.dot(variance)), float(residuals.dot(residuals))

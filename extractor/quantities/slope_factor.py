@@ -202,7 +202,7 @@ def slope_factor(data: Points, held: Held) -> Extracted:
     The floor is found from the data, and subtracted if it is flat. The standard error includes
     how far moderate inversion, and leakage that was not subtracted, may flatten that part.
     """
-    found, ideal = swing(data), data.ut * math.log(10)
+    found, ideal = data.once(swing), data.ut * math.log(10)
     if found.value is None:
         return found
     if data.temp < MIN_THERMAL_TEMP:

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from extractor.curves.grouping import JITTER, Curve
+from extractor.curves.grouping import Curve
 from extractor.curves.points import Points
 from extractor.domain.device import Array
+from extractor.domain.units import BIAS_TOLERANCE
 from extractor.quantities.tangent import (
     BEND_SIGMAS,
     STRAY_SIGMAS,
@@ -122,7 +123,7 @@ def turn_on(data: Points, vbs: float = 0.0, vds: float | None = None) -> TurnOn 
     """At `vds`, or else at the lowest Vds that shows it."""
     curves = data.transfer_at(vbs)
     if vds is not None:
-        curves = [c for c in curves if abs(data.vds_of(c) - vds) <= JITTER]
+        curves = [c for c in curves if abs(data.vds_of(c) - vds) <= BIAS_TOLERANCE]
     return next(filter(None, (turn_on_of(data, c) for c in curves)), None)
 
 

@@ -19,7 +19,7 @@ from extractor.reading.records import Column, Record
 from extractor.reading.roles import TAG, Assigned, assign, lacking, option
 
 _COUNTERS = ("run", "repeat", "time", "date", "index")
-_READBACK = 2e-3  # how far a measured voltage may be from the one that was set
+_MAX_SOURCE_ERROR = 2e-3  # of a voltage: how far a measured one may be from the one that was set
 _MOST_PARTS = 20_000  # devices and temperatures in one table
 
 
@@ -185,7 +185,9 @@ def _account_for_settings(
                 continue
             volts = c.values * (unit_scale(c.unit, "V") or 1.0)
             here = (v[start : start + len(volts)] for v in known if v.dtype != object)
-            if not any(np.allclose(np.abs(v), np.abs(volts), _READBACK, 1e-6) for v in here):
+            if not any(
+                np.allclose(np.abs(v), np.abs(volts), _MAX_SOURCE_ERROR, 1e-6) for v in here
+            ):
                 raise InputError(
                     f"the file sets {c.name!r} but does not say what it is; add "
                     f"{option('vb', c.name)} (or another of {', '.join(VOLTAGES[3:] + FACTS)}), "

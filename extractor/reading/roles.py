@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from extractor.domain.arrays import largest, smallest
 from extractor.domain.device import Array, origin_tags
 from extractor.domain.errors import InputError, UsageError
 from extractor.domain.units import ZERO_CELSIUS, parse_length
@@ -177,9 +176,9 @@ def _take(result: Assigned, column: Column, choice: ColumnChoice, facts: Facts) 
             f"factor to {base}{per_width}, as {option(role, name, choice.sign, 'FACTOR')}"
         )
     values, filled = column.values, np.empty(0, int)
-    if base == "A" and smallest(values) <= -999:
+    if base == "A" and values.min(initial=0.0) <= -999:
         values = np.where(np.isin(values, _NO_READING), np.nan, values)
-    if not -OVERFLOW < smallest(values) <= largest(values) < OVERFLOW:
+    if not -OVERFLOW < values.min(initial=0.0) <= values.max(initial=0.0) < OVERFLOW:
         filled = np.flatnonzero(~np.isnan(values)) if role in VOLTAGES else filled
         values = np.where(np.abs(values) < OVERFLOW, values, np.nan)
     if 0 < len(filled) <= len(values) / 4 and filled[0] == 0:

@@ -7,6 +7,7 @@ import numpy as np
 
 from extractor.domain.device import Array, Sweep
 from extractor.domain.errors import InputError
+from extractor.domain.units import BIAS_TOLERANCE
 
 _DIFFERENT = 0.03  # of the current: sweeps this far apart are not repeats of each other
 _STRETCHES = 8  # of a sweep, in each of which the gap keeps its sign
@@ -42,7 +43,8 @@ def step_values(
             len(edges) > 1
             or count % len(steps)
             or not all(
-                np.allclose(v[length:], v[:-length], atol=2e-3, equal_nan=True) for v in swept
+                np.allclose(v[length:], v[:-length], atol=BIAS_TOLERANCE, equal_nan=True)
+                for v in swept
             )
         ):
             raise StepCountError(

@@ -24,7 +24,6 @@ from ._parameters import PHI
 STRONG = 0.15  # V of overdrive: moderate inversion ends about here
 FULL_WEIGHT = 0.35  # V of overdrive: points fade in up to here, so that none makes a fit jump
 FULL_COUNT = 0.7  # V of overdrive: from here, each point of a gate step counts in full
-ZERO_BIAS = 2e-3  # V: a body bias under this is the meter's offset
 
 
 def strong_inversion(b: Bias, vt: Any) -> Array:
@@ -33,7 +32,7 @@ def strong_inversion(b: Bias, vt: Any) -> Array:
 
 
 def unbiased_strong_inversion(b: Bias, vt: Any) -> Array:
-    mask: Array = strong_inversion(b, vt) & (np.abs(b.vbs) <= ZERO_BIAS)
+    mask: Array = strong_inversion(b, vt) & b.unbiased
     return mask
 
 

@@ -31,14 +31,13 @@ from extractor.plugin import (
 )
 
 from ._parameters import VT0, N
-from ._steps import ZERO_BIAS
 
 I0 = Parameter(
     "i0", "A", "weak-inversion current of one square, extrapolated to Vgs = Vt", start=1e-7,
     bounds=(1e-30, 1e30), scale="log", essential=True, needs=N.needs,
 )  # fmt: skip
-_WEAK = 2.0  # n·Ut below threshold: moderate inversion starts about here
-_OVERFLOW = 80.0  # the exponent stops here, far above threshold, where the model means nothing
+MIN_BELOW_THRESHOLD = 2.0  # n·Ut below threshold: moderate inversion starts about here
+MAX_EXPONENT = 80.0  # the exponent stops here, far above threshold, where the model means nothing
 
 
 class Subthreshold(Model):
@@ -52,14 +51,14 @@ class Subthreshold(Model):
     better = "all-region, which has drain-induced barrier lowering"
 
     def current(self, b: Bias, p: Values) -> Any:
-        exponent = np.minimum((b.vgs - p["vt0"]) / (p["n"] * b.ut), _OVERFLOW)
+        exponent = np.minimum((b.vgs - p["vt0"]) / (p["n"] * b.ut), MAX_EXPONENT)
         return p["i0"] * b.squares * np.exp(exponent) * (1 - np.exp(-b.vds / b.ut))
 
     def vdsat(self, b: Bias, p: Values) -> Any:
         return 4 * b.ut
 
     def region(self, b: Bias, p: Values) -> Array:
-        mask: Array = (b.vgs < p["vt0"] - _WEAK * p["n"] * b.ut) & (np.abs(b.vbs) <= ZERO_BIAS)
+        mask: Array = (b.vgs < p["vt0"] - MIN_BELOW_THRESHOLD * p["n"] * b.ut) & b.unbiased
         return mask
 
     def stages(self, data: Curves, found: Found) -> Iterator[Step]:
