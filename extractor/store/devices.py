@@ -23,6 +23,7 @@ DEVICES = sa.select(
     _d.c.id, _t.c.name.label("tech"), _f.c.name.label("flavor"), _d.c.name, _d.c.type,
     _d.c.w, _d.c.l, _d.c.m, _f.c.tox, _f.c.vdd, _d.c.given_name,
 ).select_from(_d.join(_f).join(_t))  # fmt: skip
+_TAGS = sa.select(schema.tag)
 _PARTS = _m.c["uid", "id", "file_name", "count"]
 _MEASUREMENTS = sa.select(_m.c.device_id, _m.c.temp, *_PARTS).where(~_m.c.retired)
 
@@ -55,22 +56,21 @@ def order_key(device: Device) -> tuple[Any, ...]:
     return natural(device.tech), natural(device.flavor), size, natural(device.name)
 
 
-def _devices(db: sa.Connection, rows: Sequence[Any]) -> dict[int, Device]:
+def devices_of(db: sa.Connection, rows: Sequence[Any]) -> dict[int, Device]:
+    """The devices in rows of `DEVICES`, with their tags."""
     tags: dict[int, dict[str, str]] = defaultdict(dict)
-    for tag in sorted(
-        where_in(db, sa.select(schema.tag), schema.tag.c.device_id, (r.id for r in rows))
-    ):
+    for tag in sorted(where_in(db, _TAGS, schema.tag.c.device_id, (row.id for row in rows))):
         tags[tag.device_id][tag.name] = tag.value
     return {
         row.id: replace(
-            Device(*row[1:-2]), tags=tags.get(row.id, {}), vdd=row.vdd, given_name=row.given_name
+            Device(*row[1:9]), tags=tags.get(row.id, {}), vdd=row.vdd, given_name=row.given_name
         )
         for row in rows
     }
 
 
 def devices_by_id(db: sa.Connection, ids: Iterable[int]) -> dict[int, Device]:
-    return _devices(db, list(where_in(db, DEVICES, _d.c.id, ids)))
+    return devices_of(db, list(where_in(db, DEVICES, _d.c.id, ids)))
 
 
 def named_devices(db: sa.Connection, selection: Selection) -> dict[int, Device]:
@@ -83,7 +83,7 @@ def named_devices(db: sa.Connection, selection: Selection) -> dict[int, Device]:
     ):
         if 0 < len(listed(globs)) <= _MOST_NAMES and not set("".join(listed(globs))) & set("*?["):
             query = query.where(sa.or_(*(column.in_(listed(globs)) for column in columns)))
-    return _devices(db, db.execute(query).all())
+    return devices_of(db, db.execute(query).all())
 
 
 def targets_of(db: sa.Connection, devices: Mapping[int, Device]) -> list[Target]:

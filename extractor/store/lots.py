@@ -5,6 +5,7 @@ The first keeps the name. Each later one is stored as NAME@LOT, and is still sel
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from itertools import count
 from typing import Any
 
@@ -15,7 +16,7 @@ from extractor.domain.errors import InputError
 from extractor.reading.files import Reading
 from extractor.store import schema
 from extractor.store.device_facts import REPLACE
-from extractor.store.devices import DEVICES, called, devices_by_id
+from extractor.store.devices import DEVICES, called, devices_of
 
 _d, _m, _tag, _p = schema.device, schema.measurement, schema.tag, sa.bindparam
 _NAMESAKES = DEVICES.where(
@@ -25,6 +26,16 @@ _NAMESAKES = DEVICES.where(
 )
 _HAS_DATA = sa.exists().where(_m.c.device_id == _d.c.id, ~_m.c.retired)
 _FIRST = _NAMESAKES.limit(1)
+
+
+@lru_cache  # to build it takes several times as long as to run it
+def _namesakes_with(*tags: str) -> sa.Select[*tuple[Any, ...]]:
+    """Those that have these tags, with the values that are bound to value0, value1 and so on."""
+    query = _NAMESAKES.add_columns(_HAS_DATA.label("live"))
+    for i, name in enumerate(tags):
+        same = (_tag.c.name == name, _tag.c.value == _p(f"value{i}"))
+        query = query.where(sa.exists().where(_tag.c.device_id == _d.c.id, *same))
+    return query
 
 
 def settle(
@@ -40,17 +51,12 @@ def settle(
     """
     new = reading.device
     key = {"tech": new.tech, "flavor": new.flavor, "name": new.name}
-    if (namesake := db.execute(_FIRST, key).first()) is None:
+    origin = origin_tags(new.tags)
+    values = {f"value{i}": value for i, value in enumerate(origin.values())}
+    rows = db.execute(_namesakes_with(*origin), key | values).all()
+    if (namesake := rows[0] if rows else db.execute(_FIRST, key).first()) is None:
         return reading, []
-    origin, query = origin_tags(new.tags), _NAMESAKES
-    for name, value in origin.items():
-        query = query.where(
-            sa.exists().where(
-                _tag.c.device_id == _d.c.id, _tag.c.name == name, _tag.c.value == value
-            )
-        )
-    rows = db.execute(query.add_columns(_HAS_DATA.label("live")), key).all()
-    alike = devices_by_id(db, [row.id for row in rows if row.live] or [row.id for row in rows])
+    alike = devices_of(db, [row for row in rows if row.live] or rows)
     own = {
         number: d
         for number, d in holders.items()

@@ -28,7 +28,12 @@ def where_in(
 ) -> Iterator[Any]:
     """The rows of `query` whose `column` is one of `ids`, however many those are."""
     for batch in batches(sorted(set(ids)), _PER_QUERY):
-        yield from db.execute(query.where(column.in_(batch))).all()
+        yield from db.execute(_among(query, column), {"among": batch}).all()
+
+
+@lru_cache(maxsize=16)  # `ingest` asks for each file, and to build it costs more than to run it
+def _among(query: sa.Select[*tuple[Any, ...]], column: Any) -> sa.Select[*tuple[Any, ...]]:
+    return query.where(column.in_(sa.bindparam("among", expanding=True)))
 
 
 def linked(db: sa.Connection, wanted: Any, column: Any, ids: Iterable[Any]) -> set[Any]:
