@@ -50,7 +50,7 @@ def requests(count):
         "A device's values, as JSON": lambda: f"/api/fits?device=m{one(count)}",
         "A device's page": lambda: f"/device?path=default/nmos/m{one(count)}",
         "500 devices, as JSON": lambda: f"/api/devices?offset={one(count)}",
-        "50 fits, as JSON": lambda: f"/api/fits?limit=50&offset={one(FITS_A_DEVICE * count)}",
+        "500 fits, as JSON": lambda: f"/api/fits?offset={one(FITS_A_DEVICE * count)}",
         "A page of devices with their values": lambda: f"/devices?offset={one(count)}",
     }
 

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 
 import extractor
-from extractor import Device, Selection, Store
 from extractor.api.browsing import fit_index, indexed_fits
 from extractor.output import records
 from extractor.output.records import Row
@@ -75,10 +74,6 @@ async def files(request: Request, query: Annotated[Listing, Query()]) -> Respons
     return await _listed(request, query, rows.files)
 
 
-def _fits_as_json(store: Store, selection: Selection, entries: Sequence[tuple[int, Device]]) -> str:
-    return records.to_json(map(records.fit_row, indexed_fits(store, selection, entries)))
-
-
 @router.get("/fits")
 async def fits(request: Request, query: Annotated[WithHistory, Query()]) -> Response:
     """The rows of `extractor show`. A device's own values are the fit whose model is `device`."""
@@ -88,8 +83,13 @@ async def fits(request: Request, query: Annotated[WithHistory, Query()]) -> Resp
 
     def page() -> Response:
         index = backend.recall(fit_index, selection, query.history)
-        body = backend.recall(_fits_as_json, selection, page_of(index, query))
-        return json_page(request, query, body, len(index))
+        entries, kept = page_of(index, query), backend.fit_lines
+        lines = {number: kept.get((query.release, number), "") for number, _ in entries}
+        for fit in indexed_fits(backend.store, selection, [e for e in entries if not lines[e[0]]]):
+            lines[fit.id] = kept[query.release, fit.id] = records.json_line(records.fit_row(fit))
+        return json_page(
+            request, query, records.json_list(filter(None, lines.values())), len(index)
+        )
 
     return await with_warning(request, await backend.in_turn(page), query.release)
 

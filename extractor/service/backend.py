@@ -25,6 +25,7 @@ T = TypeVar("T")
 P = ParamSpec("P")
 _MOST_WORKERS = 4
 _KEPT_RESULTS = 24
+_KEPT_FITS = 32_000  # as JSON, by release and id: about 70 MB
 _WORTH_KEEPING = 0.02  # seconds: quicker results would only push the slow ones out
 
 
@@ -44,6 +45,8 @@ class Backend:
         self._location, self._waiting = location, 0
         self._reader = ThreadPoolExecutor(1)
         self._workers = Pool(min(max(core_count(), 2), _MOST_WORKERS))
+        self._mark: object = None  # of the store, when `_read` and `fit_lines` were filled
+        self.fit_lines: LRUCache[tuple[str | None, int], str] = LRUCache(_KEPT_FITS)
         self._read: LRUCache[Any, Any] = LRUCache(_KEPT_RESULTS)
         self._computed: LRUCache[Any, asyncio.Future[Any]] = LRUCache(_KEPT_RESULTS)
 
@@ -57,14 +60,17 @@ class Backend:
 
     def recall(self, function: Callable[..., T], *arguments: Any) -> T:
         """`function(store, *arguments)`, from memory if the store has not changed since."""
-        key, mark = (function, repr(arguments)), change_mark(self.store)
-        kept_mark, result = self._read.get(key, (None, None))
-        if kept_mark != mark:
-            start = time.perf_counter()
-            result = function(self.store, *arguments)
-            if time.perf_counter() - start > _WORTH_KEEPING:
-                self._read[key] = mark, result
-        return result  # type: ignore[no-any-return]
+        if (mark := change_mark(self.store)) != self._mark:
+            self._mark = mark
+            self._read.clear()
+            self.fit_lines.clear()
+        if (key := (function, repr(arguments))) in self._read:
+            return self._read[key]  # type: ignore[no-any-return]
+        start = time.perf_counter()
+        result = function(self.store, *arguments)
+        if time.perf_counter() - start > _WORTH_KEEPING:
+            self._read[key] = result
+        return result
 
     async def apart(self, function: Callable[..., T], *arguments: Any) -> T:
         """`function(*arguments)` in a worker."""

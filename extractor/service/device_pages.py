@@ -15,6 +15,7 @@ from extractor.domain.errors import ExtractorError
 from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED
 from extractor.domain.units import ROOM_TEMPERATURE, format_temperature
+from extractor.output.fit_tables import detail_table
 from extractor.output.tables import Table
 from extractor.service import limits, rows, views
 from extractor.service.backend import backend_of, in_turn
@@ -22,7 +23,7 @@ from extractor.service.queries import Offset, Selectors, Text, Typed
 from extractor.service.rendering import Page, page_of_tables, render
 
 router = APIRouter(tags=["pages"], default_response_class=HTMLResponse)
-_DEVICES_A_PAGE = 30
+_DEVICES_A_PAGE = 25
 _FLAVORS_A_PAGE = 40
 _MOST_FACETS = 24  # values to narrow by; the search finds the others
 
@@ -121,7 +122,7 @@ def device(request: Request, query: Annotated[OneDevice, Query()]) -> Response:
 
     return render(
         request, "device.html", rows.withdrawals(store, query.release),
-        device=d, tags=views.tags_text(d), query=query, link=link,
+        device=d, tags=views.tags_text(d), query=query, link=link, details=detail_table,
         view=views.device_view(d, chosen.temp, latest),
         due=not query.release and (not latest or any(fit.stale for fit in latest)),
         temperatures={

@@ -42,6 +42,8 @@ def invalid(problems: Any) -> RefusalError:
         name = names[0] if names and not names[0].isdigit() else "the body"
         if problem["type"] == "extra_forbidden":
             sentences.append(f"{name[:80]!r} is not a parameter here")
+        elif name == "the body":
+            sentences.append("the body must be a JSON object, with Content-Type: application/json")
         else:
             sentences.append(f"{name}: {problem['msg'].removeprefix('Value error, ')}")
     causes = "; ".join(dict.fromkeys(sentences))

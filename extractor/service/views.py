@@ -11,7 +11,6 @@ from extractor.domain.display import describe, value_text
 from extractor.domain.order import natural
 from extractor.domain.results import DEVICE_VALUES, PER_SQUARE
 from extractor.domain.units import format_oxide, format_quantity
-from extractor.output.fit_tables import detail_table
 from extractor.output.listings import cells
 from extractor.output.tables import (
     NOTHING,
@@ -43,12 +42,12 @@ def tags_text(device: Device) -> str:
 
 @dataclass(frozen=True)
 class DeviceView:
-    """One device's latest fits. `models` has each one's fit, a line on it, and its parameters."""
+    """One device's latest fits. `models` has each fit of an equation, with a line on its error."""
 
     title: str
     warnings: list[str]
     values: Table | None
-    models: list[tuple[Fit, str, Table]]
+    models: list[tuple[Fit, str]]
 
 
 def device_view(device: Device, temp: float, fits: Sequence[Fit]) -> DeviceView:
@@ -60,7 +59,7 @@ def device_view(device: Device, temp: float, fits: Sequence[Fit]) -> DeviceView:
         warnings = list(filter(None, (DISTRUST * lead.faulty, *flags, state(lead))))
     if own and not own.usable and own.reason not in own.flags.values():
         warnings.append(f"No values: {own.reason}")
-    models = [(fit, agreement(fit), detail_table(fit)) for fit in fits if fit is not own]
+    models = [(fit, agreement(fit)) for fit in fits if fit is not own]
     values = _own_values(own) if own and own.usable else None
     return DeviceView(describe(device, temp), warnings, values, models)
 
