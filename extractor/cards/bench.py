@@ -18,6 +18,8 @@ PATIENCE = 20.0  # s: a run takes well under one, so this one has hung
 RELTOL, ABSTOL = 1e-6, 1e-12
 # Gate and body resistors carry no DC current to speak of, and their nodes would add that rounding.
 _NO_INNER_NODES = {"rgatemod": 0, "rbodymod": 0}
+# ngspice works out the channel's charges even in a DC sweep, which takes a tenth of its time.
+_NO_CHARGES = {"xpart": -1}
 _TRANSISTORS_AT_ONCE = 300  # fewer waste time on starting ngspice, and more slow its solver
 _CARDS_AT_ONCE = 16  # so that a fit to one device still has a run for each core
 
@@ -75,7 +77,7 @@ class Bench:
         first, steps = own[0][0].device, max(len(s.vgs) for s, _ in own)
         netlist = [*conditions(temp, RELTOL, ABSTOL), *self._sources[temp]]
         for c, card in enumerate(cards):
-            model = bsim4(f"card{c}", first.type, {**card, **_NO_INNER_NODES})
+            model = bsim4(f"card{c}", first.type, {**card, **_NO_INNER_NODES, **_NO_CHARGES})
             netlist += model.lines
             for n, (s, _) in enumerate(own):
                 label = f"{n}_{c}"

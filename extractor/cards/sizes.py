@@ -33,10 +33,10 @@ def corner_values(card: Mapping[str, float], name: str, smallest: Array) -> Arra
 
 def terms(name: str, corners: Array, smallest: Array) -> dict[str, float]:
     """The card's entries that give those corner values. Terms of zero are left out."""
-    large, short, narrow, small = corners
-    found = np.array([large, short - large, narrow - large, (small - narrow) - (short - large)])
+    large, short, narrow, small = corners.tolist()
+    found = (large, short - large, narrow - large, (small - narrow) - (short - large))
     return {
-        prefix + name: float(value)
-        for prefix, value in zip(PREFIXES, found / smallest, strict=True)
+        prefix + name: value / factor
+        for prefix, value, factor in zip(PREFIXES, found, smallest.tolist(), strict=True)
         if value or not prefix
     }
