@@ -41,7 +41,10 @@ class Task:
 
 
 def run_jobs(tasks: list[Task]) -> list[tuple[Key, str, Outcome]]:
-    # Threads gain nothing on such small matrices, fight the other workers and change the rounding.
+    import scipy.optimize  # noqa: F401  (its BLAS must be loaded before it can be limited)
+
+    # On such small matrices BLAS threads only wait for each other: on a busy machine they make a
+    # fit several times slower. They also change the rounding. The limit ends with the block.
     with threadpool_limits(1):
         return [result for task in tasks for result in _run(task)]
 

@@ -61,7 +61,7 @@ class OperatingPoint(Shown):
 
 def _gate_for(model: Model, fit: Fit, current: float, vds: float, vbs: float) -> float | None:
     """The least gate drive that gives this current."""
-    from scipy.optimize import brentq
+    from scipy.optimize import brentq  # a third of a second that other commands save
 
     def excess(drive: float) -> float:
         return abs(float(predicted(model, fit, fit.device.sign * drive, vds, vbs))) - abs(current)

@@ -149,8 +149,6 @@ def run_fits(
 ) -> Iterator[tuple[Key, str, Outcome]]:
     if not count:
         return iter(())
-    if jobs > 1 and not scheduler:
-        import scipy.optimize  # noqa: F401  (once here, not once in each forked worker)
     shares = _shares(tasks, count, _CLUSTER_WIDTH if scheduler else jobs)
     return run_tasks(run_jobs, shares, single_jobs, lost_jobs, jobs, scheduler)
 

@@ -2,7 +2,8 @@
 
 The equation is run once on stand-ins for its parameters, which record each NumPy operation. To
 replay that record forward and then backward gives the derivative by every parameter, for about
-three times the cost of the current alone.
+twice the cost of the current alone. With finite differences a default `fit` takes nearly twice as
+long.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -1,7 +1,8 @@
 """Least squares within bounds, by the Levenberg-Marquardt method.
 
 SciPy's `least_squares` spends longer on each step than these small problems take to evaluate,
-and its quicker `leastsq` knows no bounds. docs/speed.md has the measurement.
+and its quicker `leastsq` knows no bounds. With `least_squares` here, a default `fit` takes 1.6
+times as long.
 """
 
 from collections.abc import Callable

@@ -28,7 +28,7 @@ def in_deep_triode(curve: Curve, on: TurnOn) -> Array:
 
 
 def on_resistance(data: Points) -> OnResistance | None:
-    from scipy.optimize import least_squares
+    from scipy.optimize import least_squares  # a third of a second that other commands save
 
     if not (found := linear_turn_on(data)):
         return None

@@ -34,7 +34,10 @@ class Tangent(NamedTuple):
 
 
 def local_lines(x: Array, z: Array, sigma: Array, half: int) -> tuple[Array, Array, Array, Array]:
-    """Mean x, mean z, slope and the slope's error of each run of 2·half + 1 points."""
+    """Mean x, mean z, slope and the slope's error of each run of 2·half + 1 points.
+
+    Running sums keep the cost in proportion to the points, however wide the runs are.
+    """
     n = 2 * half + 1
     if half == 1:
         span = x[2:] - x[:-2]

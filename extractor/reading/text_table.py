@@ -1,11 +1,9 @@
 """The table in a text file. A long one that is all plain numbers is parsed in C."""
 
 import io
-import os
 import re
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import islice
 
 import numpy as np
 
@@ -20,8 +18,6 @@ from extractor.reading.table import read_rows
 
 _LONG = 100  # lines: a shorter file is quick enough cell by cell
 _WORTH_PANDAS = 16 * 2**20  # bytes: from here its quicker parser repays its import
-_PIECE = 4 * 2**20  # bytes that one thread parses at a time
-_MOST_THREADS = 8
 _LINE_END = re.compile(rb"\r{0,2}\n|\r")
 
 
@@ -66,7 +62,7 @@ def _numbers(source: Source, first: int, separator: str) -> Array | None:
         if len(data) > _WORTH_PANDAS and b"\x00" not in data:
             start = [0, *(end.end() for end in islice(_LINE_END.finditer(data), first - 1))][-1]
             if data.find(b'"', start) < 0:
-                return _in_threads(data, start, separator.strip(" ") or r"\s+")
+                return _by_pandas(data, start, separator.strip(" ") or r"\s+")
         lines = source.lines[first - 1 :]
         while not lines[-1].strip():
             lines.pop()
@@ -76,25 +72,15 @@ def _numbers(source: Source, first: int, separator: str) -> Array | None:
     return values if len(values) == len(lines) else None
 
 
-def _in_threads(data: bytes, start: int, separator: str) -> Array:
-    import pandas as pd
+def _by_pandas(data: bytes, start: int, separator: str) -> Array:
+    import pandas as pd  # a third of a second, which a small file need not wait for
 
-    def parse(span: tuple[int, int]) -> Array:
-        text = data[slice(*span)]
-        return pd.read_csv(
-            io.BytesIO(text if span[1] < len(data) else text.rstrip()),
-            sep=separator, header=None, dtype=float, na_filter=False, skip_blank_lines=False,
-        ).to_numpy().T  # fmt: skip
-
-    edges = [start]
-    while edges[-1] < len(data):
-        edges.append(data.find(b"\n", edges[-1] + _PIECE, -_PIECE // 2) + 1 or len(data))
-    pieces, rows = [], 0
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        for piece in pool.map(parse, pairwise(edges)):
-            pieces.append(piece)
-            within(rows := rows + piece.shape[1], MOST_POINTS, "lines of data")
-    return np.concatenate(pieces, axis=1).T
+    table = pd.read_csv(
+        io.BytesIO(data[start:].rstrip()), sep=separator, header=None, dtype=float,
+        na_filter=False, skip_blank_lines=False, nrows=MOST_POINTS + 1,
+    )  # fmt: skip
+    within(len(table), MOST_POINTS, "lines of data")
+    return table.to_numpy(copy=True)
 
 
 def _check_last_line(source: Source) -> None:

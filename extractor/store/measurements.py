@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -28,7 +27,6 @@ _LIGHT = sa.select(
 )
 _OF_DEVICE = _LIGHT.where(_m.c.device_id == _p("device_id"))
 _OF_FILE = _LIGHT.where(_m.c.file_id == _p("file_id"), ~_m.c.retired)
-_WORTH_A_THREAD = 2**22  # bytes to hash
 
 
 @dataclass
@@ -39,16 +37,6 @@ class Stored:
     )  # under the names that they were stored with
     replaced: int = 0
     notes: list[str] = field(default_factory=list)
-
-
-def _hashed(blobs: list[bytes]) -> list[tuple[bytes, str]]:
-    def one(blob: bytes) -> tuple[bytes, str]:
-        return blob, hashlib.sha256(blob).hexdigest()
-
-    if len(blobs[0]) < _WORTH_A_THREAD:
-        return list(map(one, blobs))
-    with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(one, blobs))
 
 
 class Intake:
@@ -68,7 +56,7 @@ class Intake:
         self, db: sa.Connection, file: Listed, data: bytes, readings: Sequence[Reading]
     ) -> Stored:
         """Store a file whole. On `InputError`, nothing of it is."""
-        (_, sha256), *points = _hashed([data, *(pack(reading.sweep) for reading in readings)])
+        sha256 = hashlib.sha256(data).hexdigest()
         name, result, uids = file.name, Stored(), set[str]()
         # In plain SQL, at a fifth of the cost of `begin_nested`.
         db.exec_driver_sql("SAVEPOINT one_file")
@@ -82,11 +70,11 @@ class Intake:
             rivals = {row.id: row for row in earlier}
             rivals |= {row.id: row for row in where_in(db, _LIGHT, _m.c.id, file.replaces)}
             holders = devices_by_id(db, (row.device_id for row in rivals.values()))
-            for given, own in zip(readings, points, strict=True):
+            for given in readings:
                 reading, notes = lots.settle(db, given, holders, self._corrected)
                 result.readings.append(reading)
                 result.notes += [note for note in notes if note not in result.notes]
-                uid, siblings = self._add_reading(db, name, sha256, file_id, reading, own, result)
+                uid, siblings = self._add_reading(db, name, sha256, file_id, reading, result)
                 uids.add(uid)
                 rivals |= {row.id: row for row in siblings if row.file_name == name}
             rows = [row for row in rivals.values() if row.uid not in uids and not row.retired]
@@ -137,10 +125,10 @@ class Intake:
         sha256: str,
         file_id: int,
         reading: Reading,
-        points: tuple[bytes, str],
         result: Stored,
     ) -> tuple[str, list[Any]]:
-        new = reading.device
+        new, points = reading.device, pack(reading.sweep)
+        digest = hashlib.sha256(points).hexdigest()
         row = db.execute(
             _DEVICE, {"tech": new.tech, "flavor": new.flavor, "name": new.name}
         ).first()
@@ -159,7 +147,7 @@ class Intake:
         result.notes += changes
         temp = next((m.temp for m in live if same_temperature(m.temp, reading.temp)), reading.temp)
         uids = [  # an imported measurement's has the name that its device had there
-            measurement_uid(new.tech, new.flavor, called, temp, sha256, reading.record, points[1])
+            measurement_uid(new.tech, new.flavor, called, temp, sha256, reading.record, digest)
             for called in (new.name, *{m.uid_name for m in stored if m.uid_name})
         ]
         same = min((m for m in stored if m.uid in uids), key=lambda m: m.retired, default=None)
@@ -172,7 +160,7 @@ class Intake:
             insert(
                 db, _m, uid=uid, device_id=device_id, file_id=file_id, file_name=name, temp=temp,
                 record=reading.record, retired=False, created=now(), count=len(reading.sweep),
-                compliance=reading.sweep.compliance, reading=how, points=points[0],
+                compliance=reading.sweep.compliance, reading=how, points=points,
             )  # fmt: skip
         elif same.retired:
             again = sa.func.coalesce(_m.c.revived, 0) + 1

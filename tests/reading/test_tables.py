@@ -30,7 +30,6 @@ def test_same_points_however_saved(way):
 @pytest.mark.parametrize("size", [0, 10**9], ids=["pandas", "numpy"])
 def test_a_long_table_gives_the_same_points_quickly_or_carefully(monkeypatch, size):
     monkeypatch.setattr("extractor.reading.text_table._WORTH_PANDAS", size)
-    monkeypatch.setattr("extractor.reading.text_table._PIECE", 1000)
     biases = grid(steps(0, 3, 0.01), [0.1, 1])
     table = np.column_stack((*biases, level1(*biases) * 1e3))
     plain = text("# Vbs = -1 V\nvgs,vds,x,id (mA)", table)
