@@ -1,5 +1,6 @@
 """The manual's commands are run as written, and its outputs, equations and links are checked."""
 
+import inspect
 import os
 import re
 import runpy
@@ -208,6 +209,12 @@ def assert_equation_runs(equation, model):
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_the_printed_equation_is_the_one_that_runs(name):
     assert_equation_runs(printed_equation(name), MODELS[name])
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_the_equation_at_the_top_of_a_models_file_is_the_one_that_runs(name):
+    docstring = inspect.getmodule(MODELS[name]).__doc__
+    assert_equation_runs("".join(re.findall(r"^    .*\n", docstring, re.M)), MODELS[name])
 
 
 def test_the_printed_option_of_clm_is_the_one_that_runs():

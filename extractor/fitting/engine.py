@@ -17,7 +17,7 @@ from extractor.fitting.staging import CannotFitError, Staging
 
 # Raise it when the same data, model and options would give another result.
 ENGINE_VERSION = "2"
-_ABSURD = 3.0  # an RMS error that points at the data, and not at the equation
+_MAX_MODEL_ERROR = 3.0  # an RMS error that points at the data, and not at the equation
 
 
 def nmos_values(model: Model, sign: int, values: Mapping[str, float]) -> dict[str, float]:
@@ -114,7 +114,7 @@ def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, st
         advice = f"; try {model.better}" if model.better else ""
         if options.fix or options.bound:
             advice = "; check what --fix and --bound hold, in SI and the device's signs"
-        elif error_region > _ABSURD:
+        elif error_region > _MAX_MODEL_ERROR:
             advice = "; `plot` shows where, and `ingest --dry-run` how the file was read"
         reasons.append(f"misses the current by {error_region:.0%} in {model.region_name}{advice}")
     if all(e.status == "undetermined" for e in params.values()):

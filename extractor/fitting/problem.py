@@ -17,7 +17,7 @@ from extractor.fitting.solver import Linear
 _STEP = 1e-7  # of a parameter's spread, for finite differences
 MIN_TRACED_PARAMETERS = 6  # for fewer, finite differences are quicker than tracing the equation
 _SAME_CURRENT = 1e-9  # of the current: a trace that is further off is not the plugin's equation
-_TINY = 1e-300
+_TINY = 1e-300  # stands for zero under a logarithm or a division
 _LARGEST_EXPONENT = 690.0  # of a double
 
 

@@ -1,6 +1,5 @@
 """Solve one stage: which parameters it can tell, their values, and what moves them."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +13,8 @@ from extractor.quantities.least_squares import BEST_MODEL, residual_noise
 
 _ROUNDING = 1e-13  # of a sum of squares
 ZERO_SIGMAS = 3.0  # a pull past zero of fewer standard errors than this is noise
+MIN_PULL = 1e-5  # of a spread: on exact data, a smaller pull past zero is rounding
+MIN_EFFECT = 1e-6  # of a spread: a value nearer zero than this is zero
 SETTLED_STEP = 0.01  # of a standard error: a search ends when its next step would be shorter
 SOFT_TOLERANCE = 1e-3  # of the cost, for a soft loss: such a fit ends on misfit, never on zero
 
@@ -93,8 +94,7 @@ def _solve(
         for row, i in enumerate(free)
         if i not in pinned
         or no_effect(varied[i], found[order[i]])
-        and abs(gain[row].dot(residuals))
-        <= ZERO_SIGMAS * math.sqrt(noise[row].dot(noise[row])) + 1e-5
+        and abs(gain[row] @ residuals) <= ZERO_SIGMAS * np.linalg.norm(noise[row]) + MIN_PULL
     ]
     if loose != free:
         gain = _pseudo_inverse(slopes[loose])
@@ -133,7 +133,7 @@ def _checked(problem: Problem, x: Array) -> Linear:
 
 
 def no_effect(p: Parameter, value: float) -> bool:
-    return p.scale != "log" and abs(to_scale(p, value)) < 1e-6
+    return p.scale != "log" and abs(to_scale(p, value)) < MIN_EFFECT
 
 
 def _identifiable(slopes: Array, noise: Array, wanted: list[int]) -> list[int]:

@@ -15,9 +15,9 @@ from extractor.fitting.solution import Solution, no_effect, solve_stage
 from extractor.quantities.extracted import Extracted
 
 _RESOLUTION = 1 / 20  # of a parameter's spread: an error this small is precise, whatever the value
-_OF_GATE_SWING = 0.025  # the same for a threshold, on a device that is driven by many volts
-_WIDEST = 0.25  # of the value: past this a 95% interval spans a factor of three
-_MOST_BIAS = 0.05  # of the value: how far an unknown parameter may move a reported one
+_VT_RESOLUTION = 0.025  # of the gate's swing: the same for a Vt that is driven by many volts
+_MAX_RELATIVE_ERROR = 0.25  # of the value: past this a 95% interval spans a factor of three
+_MAX_RELATIVE_BIAS = 0.05  # of the value: how far an unknown parameter may move a reported one
 
 
 class CannotFitError(Exception):
@@ -147,7 +147,7 @@ class Staging:
             return fraction / p.spread
         size = fraction * abs(float(to_scale(p, self.values[p.name])))
         if p.mirrored and p.unit == "V":
-            size = max(size, _OF_GATE_SWING * self._data.gate_swing / p.spread)
+            size = max(size, _VT_RESOLUTION * self._data.gate_swing / p.spread)
         return size if p.scale == "reciprocal" else max(size, _RESOLUTION)
 
     def _doubt(self, name: str) -> str:
@@ -166,7 +166,7 @@ class Staging:
         assert state.noise is not None
         # What an adopted value assumes is stated in the error, but does not withhold this one.
         scatter = np.linalg.norm(state.noise[: len(self.used)])
-        if state.checked and not scatter <= self._tolerance(p, _WIDEST):
+        if state.checked and not scatter <= self._tolerance(p, _MAX_RELATIVE_ERROR):
             return "the data fix it too loosely"
         for other in self._rests_on(p):
             if self._states[other].pinned:
@@ -182,7 +182,7 @@ class Staging:
             for other, shift in self._states[p.name].unknowns.items()
             if self._states[other].kind == "assumed"
         }
-        most = self._tolerance(p, _MOST_BIAS)
+        most = self._tolerance(p, _MAX_RELATIVE_BIAS)
         if math.hypot(*unknown.values()) <= most:
             return []
         worst = sorted(unknown, key=lambda other: -unknown[other])

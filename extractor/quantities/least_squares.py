@@ -14,8 +14,8 @@ MAX_EXACT_MISFIT = 3e-3  # misfit beyond the noise of an equation that counts as
 MIN_SPARE_FOR_NOISE = 0.5  # points: with none spare a fit passes through all, which proves nothing
 MIN_SPARE_FOR_EXACT = 1.5  # points: one spare point may lie on the curve by luck
 _STEP = 1e-7  # for finite differences: every parameter is of order 1 or less
-_SETTLED = 1e-7  # of the cost: a smaller gain moves no parameter by a hundredth of its error
-_MOST_STEPS = 100
+_MIN_GAIN = 1e-7  # of the cost: a smaller gain moves no parameter by a hundredth of its error
+_MAX_STEPS = 100  # a fit takes about five, so one that needs more is not converging
 
 
 def least_squares(residuals: Callable[[Array], Array], start: Array) -> tuple[Array, Array, Array]:
@@ -40,8 +40,8 @@ def least_squares(residuals: Callable[[Array], Array], start: Array) -> tuple[Ar
         lambda offsets: linear(*offsets)[0].copy(),
         np.ones(len(start)),
         Dfun=lambda offsets: linear(*offsets)[1].copy(),
-        ftol=_SETTLED,
-        maxfev=_MOST_STEPS,
+        ftol=_MIN_GAIN,
+        maxfev=_MAX_STEPS,
         full_output=True,  # or it warns of a flat direction, which the errors will show
     )[0]
     return start + offsets - 1, *linear(*offsets)

@@ -7,9 +7,7 @@ from extractor.curves.points import Points
 from extractor.domain.device import Array
 from extractor.quantities.turn_on import TurnOn, linear_turn_on
 
-MIN_TRIODE_MARGIN = (
-    0.15  # V past the edge of triode: any nearer, the channel's charge is not linear
-)
+MIN_TRIODE_MARGIN = 0.15  # V past the edge of triode: any nearer, the charge is not linear
 MIN_TRIODE_POINTS = 5  # three parameters, and two points to spare
 
 

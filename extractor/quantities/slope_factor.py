@@ -33,8 +33,8 @@ BEND_NOISE_SIGMAS = 4.0  # noise takes no point of a straight curve further from
 MIN_IDEAL_SHARE = 0.98  # of the ideal swing: a chuck may be a few kelvin colder than stated,
 IDEAL_SIGMAS = 3.0  # and noise may take this many standard errors more off it
 MIN_THERMAL_TEMP = 100.0  # K: below it band tails, not kT/q, set the swing
-_FEWEST_FOR_THIRDS = 6
-_FOOT_POINTS = 10
+_MIN_OFF_POINTS = 6  # two in each third of the off state, whose levels are compared
+_FOOT_POINTS = 10  # at the bottom of a curve: enough to see scatter go both ways
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ def _off_state(data: Points, curve: Curve) -> tuple[float, float] | None:
     """The level of a meter's offset or a resistor's leak, and its drift beyond the noise."""
     least = data.leakage[curve.points[0]]
     off = curve.y[curve.y < 2 * least + 3 * data.noise.floor]
-    if least <= 0 or len(off) < _FEWEST_FOR_THIRDS:
+    if least <= 0 or len(off) < _MIN_OFF_POINTS:
         return None
     early, late = np.median(off[: len(off) // 3]), np.median(off[len(off) // 3 : -len(off) // 3])
     drift = max(abs(late - early) - data.noise.at(early), 0.0)

@@ -15,7 +15,7 @@ STRAY_SIGMAS = 4.0  # standard deviations by which noise alone takes no point of
 BEND_SIGMAS = 2.5  # standard errors at which a curvature counts as seen
 MAX_BEND_SHIFT = 0.02  # V: the usual definitions of Vt differ by this much
 USUAL_POINTS = 50  # on a curve: what `LUCK_SIGMAS` is set for
-_ROUNDS = 3
+_MAX_REFITS = 3  # of a line to its window, which may otherwise swing between two sizes
 
 
 class Tangent(NamedTuple):
@@ -97,7 +97,7 @@ def straight_part(x: Array, z: Array, sigma: Array, slack: Any, line: Tangent) -
     and that line is returned unless the first was precise.
     """
     precise = line if line.slope_error <= PRECISE_SLOPE * line.slope else None
-    for _ in range(_ROUNDS):
+    for _ in range(_MAX_REFITS):
         room = slack + STRAY_SIGMAS * sigma + LUCK_SIGMAS * line.slope_error * np.abs(x - line.x)
         off = np.flatnonzero(np.abs(z - line.z - line.slope * (x - line.x)) > room)
         first = int(off[off < line.first].max(initial=-1)) + 1

@@ -1,12 +1,25 @@
 """One smooth equation from weak to strong inversion, triode to saturation, across body bias.
 
-    Id = β·exp(−mu_b·B)·Q/D · V·(1 − V/(2·Vp)) / (1 + V/(Ec·L·D)) · C
+    R  = √(0.05 + 0.025·sp((φ − 0.05 − Vbs)/0.025)) − √φ
+    B  = R + linear_b·(−Vbs/(2·√φ) − R)
+    Vt = vt0 + gamma·(B + gamma_b·(√(0.25 + B²) − 0.5)) − eta·exp(eta_b·B)·Vds/√(1 + eta_d·Vds)
+    N  = min(n, 1) + max(n − 1, 0)·exp(−n_b·B)
+    x  = (Vgs − Vt)/(N·Ut)
+    Q  = N·Ut·sp(m_mod·x) / (m_mod + exp(min(v_off − (1 − m_mod)·x, 200)))
+    D  = √(1 + (theta2·Q)²) + theta·Q
+    A  = bulk / (1 + (1 − linear_b)·R/√φ) / (1 + bulk_g·Q)
+    Vp = Q/(1 + A) + v_weak·N·Ut
+    Vdsat = 1/(1/Vp + 1/(ec·L·D))
+    V  = Vds/(1 + (Vds/Vdsat)^knee)^(1/knee)
+    C  = 1 + 0.0001·Vds + lambda0·v_clm·ln(1 + Vds/v_clm)/(1 + lambda_g·Q/D)
+    Id = β·exp(−mu_b·B)·(Q/D)·V·(1 − V/(2·Vp))/(1 + V/(ec·L·D))·C
 
-    B   √(φ + Vsb) − √φ, the growth of the depletion layer; linear in Vsb under a back gate
-    Q   the inversion charge in volts: Vgs − Vt far above threshold, exponential below it
-    D   the loss of mobility to the vertical field and to series resistance
-    Vp  the pinch-off voltage, and V a smooth min(Vds, Vdsat)
-    C   channel-length modulation
+β is kp·M·W/L, Ut is kT/q but at least 5 mV, φ is 0.7 V, and sp(x) is ln(1 + eˣ).
+
+R is √(φ + Vsb) − √φ, the growth of the depletion layer. B is the same, or linear in Vsb under a
+back gate. Q is the inversion charge in volts: Vgs − Vt far above threshold, and exponential below
+it. D is the loss of mobility to the vertical field and to series resistance. A is the bulk charge,
+Vp the pinch-off voltage, V a smooth min(Vds, Vdsat), and C channel-length modulation.
 
 Within the bounds Q/D, Q/D·C, Vp and V can only grow with Vgs and with Vds, so gm and gds are
 positive at any bias. `all_region_fit` has the steps of the fit.

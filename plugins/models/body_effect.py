@@ -1,8 +1,11 @@
 """SPICE Level 1: the square law with channel-length modulation and the body effect.
 
-    Id = (square law)·(1 + λ·Vds),    Vt = vt0 + γ·(√(φ + Vsb) − √φ)
+    S   = max(√(phi + max(Vsb, 0)) + min(Vsb, 0)/(2·√phi), 0)
+    Vov = max(Vgs − vt0 − gamma·(S − √phi), 0)
+    V   = min(Vds, Vov)
+    Id  = β·(Vov − V/2)·V·(1 + lambda·Vds)
 
-Under forward body bias the root goes on as its tangent at Vsb = 0, as it does in SPICE.
+S is √(φ + Vsb). Under forward body bias it goes on as its tangent at Vsb = 0, as in SPICE.
 vt0 and gamma are the device's own, and lambda the mean saturated slope. kp is then fitted over
 strong inversion.
 """

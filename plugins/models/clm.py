@@ -1,8 +1,10 @@
 """The square law with channel-length modulation, as in SPICE Level 1.
 
-    Id = (square law)·(1 + λ·Vds)    in triode and in saturation
+    Vov = max(Vgs − vt0, 0)
+    V   = min(Vds, Vov)
+    Id  = β·(Vov − V/2)·V·(1 + lambda·Vds)
 
-With the option `saturation=vds-vdsat` the factor is 1 + λ·(Vds − Vdsat), in saturation only.
+With the option `saturation=vds-vdsat` the last factor is 1 + lambda·max(Vds − Vov, 0).
 vt0 is the device's own, and lambda the mean saturated slope. kp is fitted over strong inversion.
 """
 

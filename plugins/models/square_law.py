@@ -1,9 +1,10 @@
 """The square law.
 
-    Id = β·(Vov − Vds/2)·Vds    up to Vds = Vov,  then  β·Vov²/2
-    β = kp·M·W/L,  Vov = Vgs − Vt,  and no current for Vov ≤ 0
+    Vov = max(Vgs − vt0, 0)
+    V   = min(Vds, Vov)
+    Id  = β·(Vov − V/2)·V
 
-vt0 is the device's own. kp is then fitted over all of strong inversion.
+β is kp·M·W/L. vt0 is the device's own. kp is then fitted over all of strong inversion.
 """
 
 from collections.abc import Iterator

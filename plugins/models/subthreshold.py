@@ -1,6 +1,6 @@
 """Weak inversion.
 
-    Id = i0·M·(W/L)·exp((Vgs − Vt)/(n·Ut))·(1 − exp(−Vds/Ut))
+    Id  = i0·M·(W/L)·exp(min((Vgs − vt0)/(n·Ut), 80))·(1 − exp(−Vds/Ut))
 
 i0 and Vt trade off exactly, so Vt is held and stored. n is the device's own, and i0 is fitted on
 log current, over the straight part between the floor and moderate inversion.

@@ -1,7 +1,8 @@
 """The deep-submicron model: velocity saturation and mobility loss.
 
-    Id = β/(1 + θ·Vov) · (Vov − V/2)·V / (1 + V/(Ec·L)) · (1 + λ·Vds)
-    V = min(Vds, Vdsat),    Vdsat = Ec·L·Vov/(Ec·L + Vov)
+    Vov = max(Vgs − vt0, 0)
+    V   = min(Vds, ec·L·Vov/(ec·L + Vov))
+    Id  = β·(Vov − V/2)·V·(1 + lambda·Vds)/((1 + theta·Vov)·(1 + V/(ec·L)))
 
 kp is the low-field value. One stage: all five together, over strong inversion.
 """
