@@ -1,13 +1,13 @@
 """What a user would write: pandas and lmfit, the same files and stages, and nothing stored.
 
-    python benchmarks/baseline.py MANIFEST
+    python benchmarks/baseline.py MANIFEST WORKERS
 
 It reads .mdm files, and finds Vt once for the three models that share it. It estimates no noise,
 checks nothing and carries no error from stage to stage.
 """
 
-import io
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import lmfit
@@ -18,31 +18,33 @@ FLOOR = 1e-8  # A: above the noise of either foundry
 
 
 def read_mdm(path):
-    frames = []
+    """All the blocks of a file are parsed in one call, and then given their constant biases."""
+    constants, lines, counts = [], [], []
     for block in path.read_text().lower().split("begin_db")[1:]:
         header, _, table = block.partition("end_db")[0].partition("#")
-        constants = {
-            words[1]: float(words[2]) for words in map(str.split, header.splitlines()) if words
-        }
-        frames.append(pd.read_csv(io.StringIO(table), sep=r"\s+").assign(**constants))
-    f = pd.concat(frames)
-    return pd.DataFrame({"vgs": f.vg - f.vs, "vds": f.vd - f.vs, "vbs": f.vb - f.vs, "id": f["id"]})
+        constants.append({w[1]: float(w[2]) for w in map(str.split, header.splitlines()) if w})
+        names, *rows = table.strip().splitlines()
+        lines += rows
+        counts.append(len(rows))
+    f = dict(zip(names.split(), np.loadtxt(lines, ndmin=2).T, strict=True))
+    f |= {name: np.repeat([c[name] for c in constants], counts) for name in constants[0]}
+    volts = {f"v{node}s": f[f"v{node}"] - f["vs"] for node in "gdb"}
+    return pd.DataFrame({**volts, "id": f["id"]})
 
 
-def read_devices(manifest):
-    for _, rows in pd.read_csv(manifest).groupby(["tech", "flavor", "device", "temp"]):
-        row = rows.iloc[0]
-        sign, (w, l) = 1 if row["type"] == "n" else -1, (float(row[k][:-1]) * 1e-6 for k in "wl")
-        frames = [
-            (sign * read_mdm(manifest.parent / f)).assign(transfer="idvg" in f.lower())
-            for f in rows.file
-        ]
-        yield (
-            pd.concat(frames, ignore_index=True),
-            row.m * w / l,
-            l,
-            8.617e-5 * (float(row.temp[:-1]) + 273.15),
-        )
+def listed_devices(manifest):
+    """The manifest's rows for each device at each temperature."""
+    table = pd.read_csv(manifest)
+    table["file"] = [manifest.parent / name for name in table.file]
+    return [rows for _, rows in table.groupby(["tech", "flavor", "device", "temp"])]
+
+
+def read_device(rows):
+    row = rows.iloc[0]
+    sign, (w, l) = 1 if row["type"] == "n" else -1, (float(row[k][:-1]) * 1e-6 for k in "wl")
+    frames = [(sign * read_mdm(f)).assign(transfer="idvg" in f.name.lower()) for f in rows.file]
+    ut = 8.617e-5 * (float(row.temp[:-1]) + 273.15)
+    return pd.concat(frames, ignore_index=True), row.m * w / l, l, ut
 
 
 def level1(vgs, vds, vbs, vt0, beta, lam=0.0, gamma=0.0):
@@ -135,16 +137,19 @@ def fit_device(points, squares, length, ut):
     return results
 
 
-def fit_all(devices):
-    results = []
-    for device in devices:
-        try:
-            with np.errstate(all="ignore"):
-                results.append(fit_device(*device))
-        except (ValueError, TypeError, IndexError):
-            continue  # a dead or leaky device
-    return results
+def try_fit(device):
+    try:
+        with np.errstate(all="ignore"):
+            return fit_device(*device)
+    except (ValueError, TypeError, IndexError):
+        return None  # a dead or leaky device
+
+
+def read_and_fit(rows):
+    return try_fit(read_device(rows))
 
 
 if __name__ == "__main__":
-    print(len(fit_all(read_devices(Path(sys.argv[1])))), "devices fitted")
+    with ProcessPoolExecutor(int(sys.argv[2])) as pool:
+        found = list(pool.map(read_and_fit, listed_devices(Path(sys.argv[1])), chunksize=8))
+    print(sum(map(bool, found)), "devices fitted")

@@ -1,6 +1,7 @@
 """Print the table of docs/speed.md: `python benchmarks/speed.py MANIFEST`.
 
-MANIFEST lists .mdm files. Each time is the best of --repeats runs, taken in turn with its rival's.
+MANIFEST lists .mdm files. Each time is the median of --repeats runs by the clock, and the two sides
+of a row are run in turn.
 """
 
 import argparse
@@ -12,7 +13,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import chdir, contextmanager
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
@@ -22,8 +26,11 @@ import pandas as pd
 
 import extractor
 
-FIVE = ["square-law", "clm", "body-effect", "subthreshold", "velocity-saturation"]
-MODELS = [f"--model={name}" for name in FIVE]
+ROOT = Path(__file__).resolve().parent.parent
+RELEASE = "c90c265"  # version 0.1.0
+TEXTBOOK = ["square-law", "clm", "body-effect", "subthreshold", "velocity-saturation"]
+TEXTBOOK_OPTIONS = [f"--model={name}" for name in TEXTBOOK]
+SHORT_REPEATS = 3  # times --repeats, for what takes under a second
 # A small parent, because a child's peak memory counts what it was forked from.
 PEAK = (
     "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); "
@@ -31,200 +38,197 @@ PEAK = (
 )
 
 
-def call(*command):
-    return subprocess.run(
-        list(map(str, command)), check=True, capture_output=True, text=True
-    ).stdout
+def call(*command, env=None):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=env)
+    if done.returncode:
+        sys.exit(f"{' '.join(done.args)} failed:\n{done.stderr}")
+    return done.stdout
 
 
 def command(db, *arguments):
     return sys.executable, "-m", "extractor", "--db", db, *arguments
 
 
-def race(repeats, *jobs):
-    """The best time of each job. One that returns a function only sets that up, untimed."""
-    best = [np.inf] * len(jobs)
-    for _ in range(repeats):
-        for i, job in enumerate(jobs):
-            start = time.perf_counter()
-            if callable(work := job()):
-                start = time.perf_counter()
-                work()
-            best[i] = min(best[i], time.perf_counter() - start)
-    return best
+def fresh(db, source=None):
+    """The name of a store that does not exist yet, or that is a new copy of `source`."""
+    Path(db).unlink(missing_ok=True)
+    return shutil.copy(source, db) if source else db
 
 
-def row(what, target, ratio, holds, detail):
-    print(f"| {what} | {target} | {ratio}{'' if holds else ', short'} | {detail} |", flush=True)
+def timed(function, *arguments, **options):
+    start = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - start
 
 
-def fresh(source=None):
-    Path("work.db").unlink(missing_ok=True)
-    return shutil.copy(source, "work.db") if source else "work.db"
+def medians(repeats, *jobs):
+    """Each job returns its own measurement, so that it can leave out its preparation."""
+    rounds = [[job() for job in jobs] for _ in range(repeats)]
+    return [median(results) for results in zip(*rounds, strict=True)]
 
 
-def fitting(manifest, repeats):
-    call(*command("read.db", "ingest", "--manifest", manifest))
-    devices = list(baseline.read_devices(manifest))
+def row(what, ours, rival, theirs, unit="s"):
+    ratio = f"{max(ours, theirs) / min(ours, theirs):.2f} times"
+    less, more = ("as fast", "as long") if unit == "s" else ("less", "as much")
+    cells = (what, f"{ours:.3g} {unit}", rival, f"{theirs:.3g} {unit}")
+    print(f"| {' | '.join(cells)} | {ratio} {less if ours < theirs else more} |", flush=True)
 
-    def ours():
-        store = extractor.Store(fresh("read.db"))
-        return lambda: (extractor.fit(store, extractor.Selection(model=FIVE)), store.close())
 
-    a, b = race(repeats, ours, lambda: baseline.fit_all(devices))
-    row(
-        "Fitting five models, one core",
-        "4 × the baseline's rate",
-        f"{b / a:.1f} ×",
-        b / a >= 4,
-        f"{a:.2f} s against {b:.2f} s",
-    )
+@contextmanager
+def on_cores(count):
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[-count:])
+    yield
+    os.sched_setaffinity(0, allowed)
+
+
+def installed(commit):
+    """An environment in which `extractor` is that commit's, with the same libraries as now."""
+    call("git", "-C", ROOT, "archive", "-o", Path("source.tar").resolve(), commit)
+    install = ("install", "--no-deps", "--no-build-isolation", "--target", "released")
+    call(sys.executable, "-m", "pip", *install, "./source.tar")
+    env = os.environ | {"PYTHONPATH": str(Path("released").resolve())}
+    found = call(sys.executable, "-c", "import extractor; print(extractor.__file__)", env=env)
+    assert found.startswith(env["PYTHONPATH"]), found
+    return env
+
+
+def release(options):
+    def ingest(db, env):
+        arguments = ("ingest", "--manifest", options.manifest, "-j1")
+        return timed(call, *command(fresh(db), *arguments), env=env)
+
+    def fit(db, env):
+        return timed(call, *command(fresh("work.db", db), "fit", "-j1"), env=env)
+
+    sides = (("now.db", None), ("then.db", installed(options.release)))
+    with on_cores(1):
+        for what, job in (("`ingest`, one core", ingest), ("Default `fit`, one core", fit)):
+            now, then = medians(options.repeats, *(partial(job, *side) for side in sides))
+            row(what, now, f"The release, `{options.release}`", then)
+
+
+def script(options):
+    ingest = ("ingest", "--manifest", options.manifest, "-j2")
+    call(*command("read.db", *ingest))
+    devices = list(map(baseline.read_device, baseline.listed_devices(options.manifest)))
+
+    def fit():
+        with extractor.Store(fresh("work.db", "read.db")) as store:
+            return timed(extractor.fit, store, extractor.Selection(model=TEXTBOOK))
 
     def whole():
-        call(*command(fresh(), "ingest", "--manifest", manifest, "-j2"))
-        call(*command("work.db", "fit", *MODELS, "-j2"))
+        reading = timed(call, *command(fresh("work.db"), *ingest))
+        return reading + timed(call, *command("work.db", "fit", *TEXTBOOK_OPTIONS, "-j2"))
 
-    a, b = race(repeats, whole, lambda: call(sys.executable, baseline.__file__, manifest))
-    row(
-        "`ingest` and `fit`, whole process, two cores",
-        "3 × the baseline",
-        f"{b / a:.1f} ×",
-        b / a >= 3,
-        f"{a:.1f} s against {b:.1f} s",
-    )
-
-    one, two, again = race(
-        repeats,
-        lambda: call(*command(fresh("read.db"), "fit", "-j1")),
-        lambda: call(*command(fresh("read.db"), "fit", "-j2")),
-        lambda: call(*command("work.db", "fit", "-j2")),
-    )
-    row(
-        "Two workers against one, six models",
-        "1.7 ×",
-        f"{one / two:.2f} ×",
-        one / two >= 1.7,
-        f"{two:.1f} s against {one:.1f} s",
-    )
-    row(
-        "`fit` again, nothing changed",
-        "under 5%",
-        f"{again / two:.1%}",
-        again < 0.05 * two,
-        f"{again:.2f} s against {two:.1f} s",
-    )
+    with on_cores(1):
+        a, b = medians(options.repeats, fit, lambda: timed(list, map(baseline.try_fit, devices)))
+    row("Fitting the five textbook models, one core", a, "The lmfit script, one core", b)
+    rival = partial(timed, call, sys.executable, baseline.__file__, options.manifest, 2)
+    a, b = medians(options.repeats, whole, rival)
+    row("`ingest` and `fit` of those models, two cores", a, "The lmfit script, two cores", b)
 
 
-def starting(repeats):
-    a, b = race(
-        3 * repeats,
-        lambda: call(*command("none.db", "--help")),
-        lambda: call(sys.executable, "-c", "import pandas, scipy.optimize, sqlalchemy"),
+def workers(options):
+    call(*command("read.db", "ingest", "--manifest", options.manifest))
+    one, two, again = medians(
+        options.repeats,
+        lambda: timed(call, *command(fresh("work.db", "read.db"), "fit", "-j1")),
+        lambda: timed(call, *command(fresh("work.db", "read.db"), "fit", "-j2")),
+        lambda: timed(call, *command("work.db", "fit", "-j2")),
     )
-    row(
-        "`--help` against importing pandas, SciPy and SQLAlchemy",
-        "under 25%",
-        f"{a / b:.0%}",
-        a < b / 4,
-        f"{a:.2f} s against {b:.2f} s",
-    )
+    row("Default `fit`, two cores", two, "One core", one)
+    row("`fit` again, with nothing changed", again, "The first `fit`, two cores", two)
 
 
-def large_file(repeats):
-    vds, vgs = (
-        v.ravel()
-        for v in np.meshgrid(
-            np.linspace(0.003, 3, 1000), np.linspace(0.003, 3, 1000), indexing="ij"
-        )
+def start(options):
+    a, b = medians(
+        SHORT_REPEATS * options.repeats,
+        partial(timed, call, *command("none.db", "--help")),
+        partial(timed, call, sys.executable, "-c", "import pandas, scipy.optimize, sqlalchemy"),
     )
-    table = np.column_stack(
-        (vgs, vds, 0 * vgs, baseline.level1(vgs, vds, 0, 0.7, 1e-3, 0.04) + 1e-12)
-    )
+    row("`--help`", a, "Importing pandas, SciPy and SQLAlchemy", b)
+
+
+def large_file(options):
+    vgs, vds = (v.ravel() for v in np.meshgrid(*[np.linspace(0.003, 3, 1000)] * 2))
+    current = baseline.level1(vgs, vds, 0, 0.7, 1e-3, 0.04) + 1e-12
+    table = np.column_stack((vgs, vds, 0 * vgs, current))
     np.savetxt("large.csv", table, "%.4f,%.4f,%.1f,%.6e", header="vgs,vds,vbs,id", comments="")
 
-    def ours():
-        store = extractor.Store(fresh(), create=True)
+    def ingest():
+        with extractor.Store(fresh("work.db"), create=True) as store:
+            seconds = timed(extractor.ingest, store, "large.csv")
+            assert len(extractor.devices(store)) == 1
+        return seconds
 
-        def work():
-            with store:
-                assert extractor.ingest(store, "large.csv")[0].status == "stored"
-
-        return work
-
-    cores = os.sched_getaffinity(0)
-    for where, allowed in (("", cores), (", both on one core", {min(cores)})):
-        os.sched_setaffinity(0, allowed)
-        a, b = race(5 * repeats, ours, lambda: len(pd.read_csv("large.csv")))
-        row(
-            f"A million-row CSV against `pandas.read_csv`{where}",
-            "within 3 ×",
-            f"{a / b:.1f} ×",
-            a <= 3 * b,
-            f"{a:.2f} s against {b:.2f} s",
-        )
-    os.sched_setaffinity(0, cores)
+    rival = partial(timed, pd.read_csv, "large.csv")
+    a, b = medians(SHORT_REPEATS * options.repeats, ingest, rival)
+    row("Storing a CSV of a million rows, from Python", a, "`pandas.read_csv` alone", b)
 
 
-def scaling(manifest, repeats):
+def scale(options):
     """Copies of each device, with a comment that makes every file distinct."""
-    with manifest.open() as file:
-        rows = list(csv.DictReader(file))
-    costs = []
+    with options.manifest.open() as file:
+        entries = list(csv.DictReader(file))
     for copies in (1, 10):
-        with Path("many.csv").open("w") as out:
-            writer = csv.DictWriter(out, list(rows[0]))
+        with Path(f"{copies}.csv").open("w") as out:
+            writer = csv.DictWriter(out, list(entries[0]))
             writer.writeheader()
             for k in range(copies):
-                for n, entry in enumerate(rows):
-                    Path(f"{k}_{n}.mdm").write_bytes(
-                        f"! copy {k}\n".encode() + (manifest.parent / entry["file"]).read_bytes()
-                    )
-                    writer.writerow(
-                        entry | {"file": f"{k}_{n}.mdm", "device": f"{entry['device']}_{k}"}
-                    )
-        costs.append([])
-        for arguments in (("ingest", "--manifest", "many.csv"), ("fit", *MODELS)):
-            start = time.perf_counter()
-            peak = int(
-                call(sys.executable, "-c", PEAK, *command(f"{copies}.db", *arguments, "-j2"))
-            )
-            costs[-1].append((time.perf_counter() - start, peak / 1024))
-    for name, (t1, m1), (t10, m10) in zip(("ingest", "fit"), *costs, strict=True):
-        row(
-            f"Ten times the devices: `{name}`",
-            "11 × the time, 1.5 × the memory",
-            f"{t10 / t1:.1f} ×, {m10 / m1:.2f} ×",
-            t10 <= 11 * t1 and m10 <= 1.5 * m1,
-            f"{t10:.0f} s and {m10:.0f} MB against {t1:.1f} s and {m1:.0f} MB",
+                for n, entry in enumerate(entries):
+                    content = (options.manifest.parent / entry["file"]).read_bytes()
+                    Path(name := f"{k}_{n}.mdm").write_bytes(f"! copy {k}\n".encode() + content)
+                    writer.writerow(entry | {"file": name, "device": f"{entry['device']}_{k}"})
+    megabytes = {}
+
+    def watched(copies, db, *arguments):
+        begun = time.perf_counter()
+        peak = call(sys.executable, "-c", PEAK, *command(db, *arguments, "-j2"))
+        megabytes.setdefault((arguments[0], copies), []).append(int(peak) / 1024)
+        return time.perf_counter() - begun
+
+    def ingest(copies):
+        return watched(copies, fresh(f"{copies}.db"), "ingest", "--manifest", f"{copies}.csv")
+
+    def fit(copies):
+        return watched(
+            copies, fresh(f"fitted{copies}.db", f"{copies}.db"), "fit", *TEXTBOOK_OPTIONS
         )
-    show = ("show", "--device", f"{rows[0]['device']}_0")
-    a, b = race(
-        3 * repeats, lambda: call(*command("10.db", *show)), lambda: call(*command("1.db", *show))
-    )
-    row(
-        "Ten times the devices: `show` of one",
-        "no slower, within 5% noise",
-        f"{a / b:.2f} ×",
-        a <= 1.05 * b,
-        f"{a:.2f} s against {b:.2f} s",
-    )
+
+    def show(copies):
+        arguments = ("show", "--device", f"{entries[0]['device']}_0")
+        return timed(call, *command(f"fitted{copies}.db", *arguments))
+
+    for what, job, repeats in (
+        ("`ingest` of ten copies", ingest, options.repeats),
+        ("`fit` of ten copies, textbook models", fit, options.repeats),
+        ("`show` of one device among ten copies", show, SHORT_REPEATS * options.repeats),
+    ):
+        many, few = medians(repeats, partial(job, 10), partial(job, 1))
+        row(what, many, "One copy", few)
+        if job is not show:
+            many, few = (median(megabytes[job.__name__, copies]) for copies in (10, 1))
+            row(f"{what}: memory", many, "One copy", few, "MB")
+
+
+GROUPS = {f.__name__: f for f in (release, script, workers, start, large_file, scale)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("manifest", type=lambda text: Path(text).resolve())
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", nargs="+", choices=GROUPS, default=GROUPS, help="groups of rows")
+    parser.add_argument("--release", default=RELEASE, help="the commit to compare with")
     options = parser.parse_args()
-    # As an install does, and as it has done for the baseline's libraries.
-    for folder in ("extractor", "plugins"):
-        compileall.compile_dir(Path(__file__).parent.parent / folder, quiet=1)
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
-        print("| Measure | Target | Result | Times |\n|---|---|---|---|")
-        fitting(options.manifest, options.repeats)
-        starting(options.repeats)
-        large_file(options.repeats)
-        scaling(options.manifest, options.repeats)
+    # As an install does, and as it has done for the release and the baseline's libraries.
+    for folder in ("extractor", "plugins", "migrations"):
+        compileall.compile_dir(ROOT / folder, quiet=1)
+    print("| What is measured | Result | Compared with | Its result | Ratio |\n" + "|---" * 5 + "|")
+    for name in options.only:
+        with tempfile.TemporaryDirectory() as folder, chdir(folder), on_cores(2):
+            GROUPS[name](options)
 
 
 if __name__ == "__main__":
