@@ -80,7 +80,10 @@ def compiled(verilog_a):
     except ImportError:
         require(False, "verilogae")
     Path("card.va").write_text(verilog_a)
-    return verilogae.load("card.va")
+    with pytest.MonkeyPatch.context() as patch:
+        # Two workers that compile one equation at once would corrupt the user's shared cache.
+        patch.setenv("XDG_CACHE_HOME", str(Path("cache").absolute()))
+        return verilogae.load("card.va")
 
 
 @pytest.mark.parametrize("model", BUILT_IN)
