@@ -127,6 +127,9 @@ def role_of(name: str) -> Role | None:
     if name[:1] in ("-", "−") and name[1:2].isalpha():
         role = role_of(name[1:])
         return role and role._replace(sign=-role.sign)
+    if is_magnitude(name) and (role := role_of(name[1:-1])):
+        # An NMOS's signs. A PMOS's are put back later, with all the others.
+        return role._replace(sign=-1 if role.name in ("vb", "vbs") else 1)
     if _DIODE.fullmatch(name):
         return role_of(name.partition("=")[0])
     if supply := _SUPPLY.fullmatch(name):
@@ -150,6 +153,10 @@ def role_of(name: str) -> Role | None:
     if f"v{ends}" in VOLTAGES:
         return Role(f"v{ends}")
     return Role(f"v{ends[::-1]}", -1) if f"v{ends[::-1]}" in VOLTAGES else None
+
+
+def is_magnitude(name: str) -> bool:
+    return len(name) > 2 and name[0] == name[-1] == "|"
 
 
 def _current(terminal: str, sign: int) -> Role | None:

@@ -11,8 +11,8 @@ from extractor.domain.errors import InputError
 from extractor.reading import polarity, steps
 from extractor.reading.cells import is_missing
 from extractor.reading.choices import choose, listing
-from extractor.reading.facts import Facts, parse_fact, parse_step
-from extractor.reading.headings import FACTS, VOLTAGES, unit_scale
+from extractor.reading.facts import Facts, parse_column, parse_fact, parse_step
+from extractor.reading.headings import FACTS, VOLTAGES, is_magnitude, unit_scale
 from extractor.reading.limits import MOST_POINTS, within
 from extractor.reading.passed_over import passed_over
 from extractor.reading.records import Column, Record
@@ -58,8 +58,10 @@ def interpret(record: Record, facts: Facts) -> list[Part]:
                 f"the file with {option('skip', source.lstrip('-'))}"
             )
         values[role], columns[role] = steps.step_values(values, starts, role, stepped), "--step"
-    if first.unused:
-        columns["unused"] = listing(first.unused)
+    read = {column.position for block in blocks for column in block.sources.values()} - {None}
+    if unused := [column for column in first.unused if column.position not in read]:
+        columns["unused"] = listing(unused)
+    _require_type_of_magnitudes(first, facts)
     volts = _biases(values, facts, first.unused, columns, notes)
     # With the columns chosen, a number in a comment matters only if it alone tells curves apart.
     apart = bool(facts.columns) and _have_own_biases(volts, starts)
@@ -109,6 +111,17 @@ def _assigned(record: Record, facts: Facts) -> list[Assigned]:
         longest = max(blocks, key=lambda b: len(b.block.lines))
         raise InputError("; ".join([str(lacking("id", longest.unused)), *record.notes]))
     return blocks
+
+
+def _require_type_of_magnitudes(block: Assigned, facts: Facts) -> None:
+    chosen = {parse_column(text).role for text in facts.columns}
+    for role, column in block.sources.items():
+        unsigned = role in VOLTAGES and role not in chosen and is_magnitude(column.name)
+        if unsigned and not (facts.type or facts.magnitudes):
+            raise InputError(
+                f"{column.name!r} is a magnitude, so the signs do not show the type; add --type n "
+                "for an NMOS, or --magnitudes for a PMOS"
+            )
 
 
 def _joined(arrays: list[Array]) -> Array:

@@ -53,9 +53,11 @@ def lacking(role: str, columns: list[Column], gate: str = "") -> InputError:
     """The error for a bias or a current that the file does not identify."""
     ways = [f"name its column with --column {role}=NAME_OR_POSITION"] if columns else []
     if role != "id":
+        if len(columns) == 1 and columns[0].position is None:  # as a family's headings give
+            ways = [f"if {columns[0].name!r} is that, add {option(role, columns[0].name)}"]
         ways += [
             f"give its value with --{role}s VOLTS",
-            f"a value a sweep with --step {role}s=V1,V2",
+            f"a value for each sweep with --step {role}s=V1,V2",
         ]
     if role == "vd" and gate:
         ways.append(f"for a diode connection add {option('vg', gate)} {option('vd', gate)}")

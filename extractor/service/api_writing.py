@@ -1,6 +1,6 @@
 """The routes that store files and start jobs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Body, Request, Response
@@ -16,9 +16,9 @@ from extractor.service import jobs, limits
 from extractor.service.backend import backend_of
 from extractor.service.errors import RefusalError
 from extractor.service.forms import FILES, parsed, read_form
+from extractor.service.previews import ingest, why_not_stored
 from extractor.service.queries import FitRequest, IngestFields
 from extractor.service.rendering import url
-from extractor.service.trials import ingest
 from extractor.service.wording import for_programs
 
 router = APIRouter(prefix="/api", tags=["work"])
@@ -42,18 +42,11 @@ def _upload_schema() -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
-def why_not_stored(results: Sequence[FileResult]) -> list[str]:
-    """Files that hold no I-V data are passed over, which is no failure if others went in."""
-    unread = [r for r in results if r.status == "refused"]
-    unread = unread or [r for r in results if not any(each.measurements for each in results)]
-    return [f"{r.path.name}: {r.message}" for r in unread]
-
-
 @router.post("/files", openapi_extra=_upload_schema())
 async def files(request: Request) -> Response:
     """Ingest files, each whole or not at all. If one is refused, the status is 422."""
     uploads, fields = await read_form(request, limits.UPLOAD_FILES)
-    how = parsed(IngestFields, fields)
+    how = parsed(IngestFields, request.query_params.multi_items() + fields)
     if not uploads:
         raise RefusalError(422, f"no file was sent; send each as with curl -F {FILES}=@m1.csv")
     results = await backend_of(request).run(ingest, uploads, how)
@@ -89,6 +82,8 @@ def _check(store: Store, selection: Selection) -> None:
 async def start_job(
     request: Request, work: Callable[..., jobs.Outcome], query: FitRequest, page: str = ""
 ) -> jobs.Job:
+    if set(request.query_params) - {"kind"}:  # ignoring a selector would fit every device
+        raise RefusalError(422, "the selection goes in the body, and not in the address")
     backend, selection = backend_of(request), query.selection()
     backend.jobs.require_room()
     await backend.in_turn(_check, backend.store, selection)

@@ -122,7 +122,8 @@ def device(request: Request, query: Annotated[OneDevice, Query()]) -> Response:
 
     return render(
         request, "device.html", rows.withdrawals(store, query.release),
-        device=d, tags=views.tags_text(d), query=query, link=link, details=detail_table,
+        device=d, temp=chosen.temp, tags=views.tags_text(d),
+        query=query, link=link, details=detail_table,
         view=views.device_view(d, chosen.temp, latest),
         due=not query.release and (not latest or any(fit.stale for fit in latest)),
         temperatures={

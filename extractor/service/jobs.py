@@ -1,7 +1,7 @@
 """Fits, which run one at a time outside the request, and report their progress."""
 
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -22,7 +22,6 @@ Outcome = tuple[dict[str, Any], list[str]]  # a job's result, and what failed in
 class Job:
     title: str
     page: str  # where its results can be seen
-    notes: Sequence[str] = ()  # for whoever started it from a page
     id: str = field(default_factory=lambda: secrets.token_hex(8))
     state: Literal["running", "done", "failed"] = "running"
     started: bool = False

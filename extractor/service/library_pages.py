@@ -193,6 +193,6 @@ async def job(request: Request, id: str) -> Response:
     """A job's progress. Once it is done, this leads to its results."""
     queue = backend_of(request).jobs
     found = queue.find(id)
-    if found.state == "done" and not found.notes:
+    if found.state == "done":
         return RedirectResponse(found.page, 303)
     return render(request, "job.html", job=found, status=queue.status(found))

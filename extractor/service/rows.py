@@ -34,7 +34,9 @@ def flags(store: Store, selection: Selection, only: Sequence[tuple[str, float]] 
 
 def files(store: Store, selection: Selection) -> list[Row]:
     return [
-        records.device_row(device, temp) | vars(origin)
+        records.device_row(device, temp)
+        | {name: value for name, value in vars(origin).items() if name != "reading"}
+        | {"reader": origin.reading["reader"], "columns": origin.reading["columns"]}
         for device, temp, origin in stored_files(store, selection)
     ]
 

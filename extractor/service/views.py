@@ -31,6 +31,8 @@ SYMBOLS = {
     "gamma": ("γ", "body effect"), "n": ("n", "slope factor"), "ec": ("Ec", "critical field"),
 }  # fmt: skip
 
+_DERIVED = {"early_voltage": "Early voltage", "vm": "Early voltage per length", "cox": "Cox"}
+
 
 def device_url(device: Device, temp: float, address: str = "/device", **more: Any) -> str:
     return url(address, path=device.path, temp=f"{temp:g}K", **more)
@@ -71,7 +73,7 @@ def _own_values(own: Fit) -> Table:
         value = value_text(e.value, e.unit, e.stderr)
         rows.append(cells(Cell(symbol, under=meaning), value, explained(e)))
     derived = ", ".join(
-        f"{name.replace('_', ' ')} {format_quantity(*value, digits=3)}"
+        f"{_DERIVED.get(name, name.replace('_', ' '))} {format_quantity(*value, digits=3)}"
         for name, value in derived_values(own).items()
     )
     notes = [derived and f"Derived: {derived}.", own.options.describe(), *own.notes]
@@ -98,7 +100,9 @@ def device_list(
     for s in devices:
         d, fit = s.device, own.get((s.device.path, s.temp))
         doubts = ["faulty" * fit.faulty, *fit.flags, "stale" * fit.stale] if fit else ["not fitted"]
-        under = ", ".join(filter(None, (f"{d.tech}/{d.flavor}", tags_text(d))))
+        under = ", ".join(
+            filter(None, (f"{d.tech}/{d.flavor}", temperature(s.temp).text, tags_text(d)))
+        )
         rows.append(
             [
                 Cell(d.name, None, under, device_url(d, s.temp, release=release)),
@@ -106,7 +110,6 @@ def device_list(
                 *(_value(fit, name) for name in SYMBOLS),
                 quantity(d.w, "m")._replace(under=f"× {d.m}" * (d.m > 1)),
                 quantity(d.l, "m"),
-                temperature(s.temp),
             ]
         )
     symbols = (symbol for symbol, _ in SYMBOLS.values())
@@ -114,7 +117,7 @@ def device_list(
         f"{NOTHING} is undetermined, and λ holds at the Vov and Vds under it. A device's page "
         "gives the reasons and the standard errors. Do not trust the values of a faulty device."
     )
-    return Table("", cells("device", "flags", *symbols, "W", "L", "temp"), rows, 2, [note])
+    return Table("", cells("device", "flags", *symbols, "W", "L"), rows, 2, [note])
 
 
 def flavor_list(devices: Sequence[DeviceSummary], release: str | None = None) -> Table:

@@ -20,7 +20,7 @@ _OPTION = re.compile(
     re.VERBOSE,
 )
 _COMMAND = re.compile(
-    r"`(?:extractor )?((?:annotate|card|check|ingest|library|plugins|show)\b[^`]*)`"
+    r"`(?:extractor )?((?:annotate|card|check|ingest|library|plugins|remove|show)\b[^`]*)`"
 )
 _ELSEWHERE = r"the command `extractor \1`"
 _PLACEHOLDER = re.compile(r"NAME|VOLTS|V1,V2|SIZE|\.\.\.")
@@ -39,6 +39,7 @@ _PHRASES = (
         "the plot shows where",
     ),
     ("ingest the device with --", "send its files with --", "give --"),
+    ("`remove` it", "delete it with `remove`", "delete it with `remove`"),
     ("give it with --manifest", "send the files that it lists", "choose the files that it lists"),
 )
 _LABELS = {
@@ -71,7 +72,8 @@ def for_people(message: str) -> str:
             return match["quoted"]
         name, value = match["field"] or match["switch"], _value(match)
         if name == "column" and _PLACEHOLDER.search(value):
-            return f"the role {value.partition('=')[0]}"
+            return "the menu under its heading"
+        value = value.replace("V1,V2", "…")
         shown = "" if value.isalpha() and value.isupper() else value
         return f"“{_LABELS.get(name, name.title())}{shown and f': {shown}'}”"
 
@@ -92,3 +94,8 @@ def remedies(message: str) -> list[list[Choice]]:
             found[-1].append((match["field"] or match["switch"], value))
             end = match.end()
     return found
+
+
+def wanted_voltages(message: str) -> list[str]:
+    """The fields whose value a message asks for."""
+    return [m["field"] for m in _OPTION.finditer(message) if m["value"] == "VOLTS"]

@@ -192,3 +192,15 @@ def test_limits_are_refused_before_reading(monkeypatch):
 def test_a_title_with_w_over_l():
     (found,) = read("W/L = 10/1 um, T = 85 C\n" + CLEAN)
     assert (found.device.w, found.device.l, found.temp) == (1e-5, 1e-6, 358.15)
+
+
+@pytest.mark.parametrize("separator", [",", "\t", ";"])
+def test_headings_in_bars_are_magnitudes_and_need_the_type(sqlite, separator):
+    rows = ["|Vgs|,|Vds| (V),|Vsb|,|Id| (mA)", "1.5,3,1,0.1", "2,3,1,0.5", "2.5,3,1,1.2"]
+    Path("m.csv").write_text("\n".join(rows).replace(",", separator))
+    assert "--type n" in extractor.ingest(None, "m.csv")[0].message
+    for sign, facts in ((1, {"type": "n"}), (-1, {"magnitudes": True})):
+        extractor.ingest(sqlite, "m.csv", extractor.Facts(device=f"m{sign}", **facts))
+        points = extractor.points(sqlite, extractor.Selection(device=f"m{sign}"))
+        first = points[["vgs", "vds", "vbs", "id"]].iloc[0]
+        assert list(sign * first) == pytest.approx([1.5, 3, -1, 1e-4])

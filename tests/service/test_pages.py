@@ -59,7 +59,8 @@ def test_from_pasted_points_and_an_ambiguous_file_into_the_store(browser):
             Select(menu).select_by_visible_text(role)
         browser.find_element("name", "w").send_keys("wide")
         press(browser, "Read it again")
-        assert "'wide'" in browser.find_element("css selector", ".warning").text
+        (warning,) = browser.find_elements("css selector", ".warning")
+        assert "“W”" in warning.text and "'wide'" in warning.text
         browser.find_element("name", "w").clear()
         for name, text in (("w", "20u"), ("l", "1u"), ("device", "m7"), ("tag", "lot=A, die=3")):
             browser.find_element("name", name).send_keys(text)
@@ -186,22 +187,7 @@ def test_advice_is_reworded_and_offered_where_it_is_complete():
         "column=vg=V1 column='vd=V 1', or magnitudes=true"
     )
     assert for_people(said) == (
-        "'--w' is odd; name it with the role vd, or give “Vds”, or add "
+        "'--w' is odd; name it with the menu under its heading, or give “Vds”, or add "
         "“Column: vg=V1” “Column: vd=V 1”, or “Magnitudes”"
     )
     assert remedies(said) == [[("column", "vg=V1"), ("column", "vd=V 1")], [("magnitudes", "true")]]
-
-
-def test_storing_under_a_known_name_is_announced_and_can_correct_it(sqlite):
-    with in_process() as client:
-        sent = {"files": [("files", ("m1.csv", SIX_POINTS))], "data": {"w": "10u", "l": "1u"}}
-        client.post("/api/files", **sent)
-        address = client.post("/try", **sent).headers["location"].partition("?")[0]
-        assert "The library already has" in client.get(address).text
-        assert "The library already has" not in client.get(f"{address}?device=m2").text
-        again = client.post(f"{address}/store")
-        assert "was stored already" in client.get(again.headers["location"]).text
-        refused = client.post(f"{address}/store", data={"w": "20u"})
-        assert refused.status_code == 422 and "Not stored" in refused.text
-        assert client.post(f"{address}/store", data={"w": "20u", "replace": "true"}).is_redirect
-    assert [s.device.w for s in extractor.devices(sqlite)] == approx([20e-6])

@@ -50,9 +50,11 @@ def test_what_is_refused_says_why_and_stores_nothing():
             (client.post("/api/fits", json={"model": "nonesuch"}), "choose from"),
             (client.post("/api/fits", json={"release": "lib"}), "never changes"),
             (client.post("/api/fits", json=[1]), "the body"),
+            (client.post("/api/fits?device=m"), "not in the address"),
         ):
             assert reply.status_code == 422 and said in reply.json()["error"], reply.text
             assert "--" not in reply.json()["error"]
+        assert client.post("/api/files?dry_run=true", files={"files": ("m", SIX_POINTS)}).is_success
         assert client.get("/api/devices").json() == []
         assert post_file(client, "m.csv", unnamed, column="vg=V1").status_code == 200
 
