@@ -73,7 +73,7 @@ def test_a_table_joins_or_replaces_the_one_that_its_device_has(client):
 
 def test_the_flavors_supply_and_a_change_to_it_are_shown(client, files):
     with extractor.Store(client.app.state.backend.store.name) as library:
-        measure(library, "other", tech="c", vdd="1.8")
+        measure(library, "other", 0.8, tech="c", vdd="1.8")
     address = begin(client, *((path.name, path.read_bytes()) for path in files))
     fields = SIZE | {"tech": "c", "flavor": "nch"}
     page = client.get(address, params=fields).text
