@@ -2,7 +2,6 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from importlib import import_module
 from importlib.metadata import version
 from importlib.resources import files
 
@@ -11,7 +10,6 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
-import extractor
 from extractor.domain.errors import ExtractorError
 from extractor.service import (
     api_downloads,
@@ -36,12 +34,6 @@ class Problem(BaseModel):
     error: str
 
 
-def _load_modules() -> None:
-    for name in ("extractor.api.pictures", "scipy.optimize"):
-        import_module(name)
-    extractor.plugins()
-
-
 async def _failed(request: Request, error: Exception) -> Response:
     # FastAPI wraps whatever is raised while it reads a body, such as the guard's limit.
     return failure(request, error.__cause__ if isinstance(error.__cause__, RefusalError) else error)
@@ -61,7 +53,7 @@ def create_app(location: str, access: Access) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        backend.warm_up(_load_modules)
+        backend.warm_up()
         try:
             yield
         finally:

@@ -2,9 +2,11 @@
 
 import asyncio
 import functools
+import threading
 import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from cachetools import LRUCache
@@ -50,9 +52,14 @@ class Backend:
         self._read: LRUCache[Any, Any] = LRUCache(_KEPT_RESULTS)
         self._computed: LRUCache[Any, asyncio.Future[Any]] = LRUCache(_KEPT_RESULTS)
 
-    def warm_up(self, function: Callable[[], object]) -> None:
-        """Have a worker load its modules before anyone waits for it."""
-        self._workers.submit(function)
+    def warm_up(self) -> None:
+        """Start a worker before anyone waits for it, and without keeping the first page waiting."""
+
+        def start() -> None:
+            with suppress(RuntimeError):  # the server has stopped already
+                self._workers.submit(extractor.plugins)
+
+        threading.Thread(target=start).start()
 
     async def in_turn(self, function: Callable[..., T], *arguments: Any) -> T:
         """Call a function on the reading thread, which alone may use `store` and `recall`."""

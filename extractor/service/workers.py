@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Callable
@@ -14,8 +15,10 @@ import extractor
 from extractor.domain.errors import ExtractorError, ExtractorWarning, StoreError
 
 T = TypeVar("T")
-# A forked process would inherit the server's socket, threads and database connection.
-_CONTEXT = multiprocessing.get_context("spawn")
+# A process forked from the server would inherit its socket, threads and database connection.
+_CONTEXT: Any = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
+# Slow to import, so the fork server does it once for every worker.
+_PRELOADED = ["extractor.service.app", "extractor.api.pictures", "scipy.optimize"]
 _progress: Any = None  # in a worker: its pool's `progress`
 
 
@@ -23,6 +26,8 @@ class Pool:
     """Its processes end when it is closed, and when the server dies in any way."""
 
     def __init__(self, size: int, niceness: int = 0) -> None:
+        if sys.platform != "win32":
+            _CONTEXT.set_forkserver_preload(_PRELOADED)
         self.progress = _CONTEXT.RawArray("q", 2)  # done and total, as a task reports them
         self._size, self._niceness = size, niceness
         self._lifeline, self._held_end = _CONTEXT.Pipe(duplex=False)
@@ -48,6 +53,7 @@ class Pool:
 def _start(lifeline: Connection, progress: Any, niceness: int) -> None:
     global _progress
     _progress = progress
+    multiprocessing.set_start_method(None, force=True)  # a fit starts its workers as usual
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server handles Ctrl-C
     warnings.simplefilter("ignore", ExtractorWarning)  # pages and headers say the same
     if hasattr(os, "nice"):

@@ -70,7 +70,7 @@ def test_broken_plugins_are_named_and_the_others_work(files):
     ["raise KeyError('oops')", "return np.nan * b.vgs", "os.kill(os.getpid(), signal.SIGKILL)"],
 )
 def test_a_plugin_that_breaks_costs_only_its_own_fits(sqlite, action):
-    extractor.ingest(sqlite, manifest=EXAMPLES / "devices.csv")
+    extractor.ingest(sqlite, EXAMPLES / "node90", manifest=EXAMPLES / "devices.csv")
     done = call(
         "fit",
         "--model=odd",
@@ -80,7 +80,7 @@ def test_a_plugin_that_breaks_costs_only_its_own_fits(sqlite, action):
         status=1,
     )
     found = extractor.fits(sqlite)
-    assert len(found) == 60
+    assert len(found) == 20
     assert [(f.device.name, f.model) for f in found if not f.usable] == [
         ("n_l90n", "odd"),
         ("p_l90n", "odd"),

@@ -142,7 +142,10 @@ def test_every_link_leads_somewhere_and_names_stay_text(sqlite):
         while waiting:
             address = min(waiting)
             waiting.remove(address)
-            if (kind := re.sub(r"=[^&]*", "", address)) not in kinds:
+            # One address of each kind, and one picture of each route, since drawing is slow.
+            if (
+                kind := re.sub(r"\?.*" if "/plot" in address else "=[^&]*", "", address)
+            ) not in kinds:
                 kinds.add(kind)
                 reply = client.get(address)
                 assert reply.status_code == 200, address

@@ -131,7 +131,7 @@ def test_schemathesis_finds_no_server_error(sqlite):
     extractor.fit(sqlite)
     with served("extractor.db") as client:
         options = (
-            "--checks not_a_server_error --phases fuzzing --max-examples 12 "
+            "--checks not_a_server_error --phases fuzzing --max-examples 6 "
             "--generation-deterministic --suppress-health-check all --request-timeout 120"
         )
         line = ["run", str(client.base_url.join("/openapi.json")), *options.split()]

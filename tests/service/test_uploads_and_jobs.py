@@ -131,7 +131,7 @@ def test_a_worker_that_dies_fails_only_its_job(sqlite):
             job = client.post("/api/fits", json={"model": "clm"}).json()
             until(lambda: client.get(f"/api/jobs/{job['id']}").json()["done"])
             server = psutil.Process(client.process.pid)
-            (worker,) = (child for child in server.children() if child.nice() > server.nice())
+            worker = next(c for c in server.children(recursive=True) if c.nice() > server.nice())
             worker.kill()
             assert "died" in ended(client, job)["error"]
         assert ended(client, client.post("/api/fits").json())["state"] == "done"
