@@ -85,6 +85,8 @@ def measure(db, given):
         try:
             port = int(re.search(r":(\d+)/ until", server.stderr.readline())[1])
             kinds = requests(given.devices)
+            for kind in kinds.values():  # to fill the service's caches
+                load(port, kind, 2, given.seconds)
             idle = [load(port, kind, given.clients, given.seconds) for kind in kinds.values()]
             ask(http.client.HTTPConnection("127.0.0.1", port), "/api/fits", {"force": True})
             busy = [load(port, kind, given.clients, given.seconds) for kind in kinds.values()]

@@ -83,13 +83,14 @@ async def fits(request: Request, query: Annotated[WithHistory, Query()]) -> Resp
 
     def page() -> Response:
         index = backend.recall(fit_index, selection, query.history)
-        entries, kept = page_of(index, query), backend.fit_lines
-        lines = {number: kept.get((query.release, number), "") for number, _ in entries}
-        for fit in indexed_fits(backend.store, selection, [e for e in entries if not lines[e[0]]]):
-            lines[fit.id] = kept[query.release, fit.id] = records.json_line(records.fit_row(fit))
-        return json_page(
-            request, query, records.json_list(filter(None, lines.values())), len(index)
-        )
+        entries = page_of(index, query)
+
+        def as_json(wanted: set[int]) -> dict[int, str]:
+            found = indexed_fits(backend.store, selection, [e for e in entries if e[0] in wanted])
+            return {fit.id: records.json_line(records.fit_row(fit)) for fit in found}
+
+        lines = backend.recall_rows(("fit", query.release), [id for id, _ in entries], as_json)
+        return json_page(request, query, records.json_list(lines), len(index))
 
     return await with_warning(request, await backend.in_turn(page), query.release)
 

@@ -4,7 +4,7 @@ import asyncio
 import functools
 import threading
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -24,10 +24,11 @@ from extractor.service.trials import Trials
 from extractor.service.workers import Pool, crashed, with_store
 
 T = TypeVar("T")
+K = TypeVar("K")
 P = ParamSpec("P")
 _MOST_WORKERS = 4
 _KEPT_RESULTS = 24
-_KEPT_FITS = 32_000  # as JSON, by release and id: about 70 MB
+_KEPT_ROWS = 40_000  # of lists: about 80 MB
 _WORTH_KEEPING = 0.02  # seconds: quicker results would only push the slow ones out
 
 
@@ -47,8 +48,8 @@ class Backend:
         self._location, self._waiting = location, 0
         self._reader = ThreadPoolExecutor(1)
         self._workers = Pool(min(max(core_count(), 2), _MOST_WORKERS))
-        self._mark: object = None  # of the store, when `_read` and `fit_lines` were filled
-        self.fit_lines: LRUCache[tuple[str | None, int], str] = LRUCache(_KEPT_FITS)
+        self._mark: object = None  # of the store, when `_read` and `_rows` were filled
+        self._rows: LRUCache[Any, Any] = LRUCache(_KEPT_ROWS)
         self._read: LRUCache[Any, Any] = LRUCache(_KEPT_RESULTS)
         self._computed: LRUCache[Any, asyncio.Future[Any]] = LRUCache(_KEPT_RESULTS)
 
@@ -70,7 +71,7 @@ class Backend:
         if (mark := change_mark(self.store)) != self._mark:
             self._mark = mark
             self._read.clear()
-            self.fit_lines.clear()
+            self._rows.clear()
         if (key := (function, repr(arguments))) in self._read:
             return self._read[key]  # type: ignore[no-any-return]
         start = time.perf_counter()
@@ -78,6 +79,16 @@ class Backend:
         if time.perf_counter() - start > _WORTH_KEEPING:
             self._read[key] = result
         return result
+
+    def recall_rows(
+        self, kind: object, keys: Sequence[K], make: Callable[[set[K]], Mapping[K, T]]
+    ) -> list[T]:
+        """The rows of a page, after `recall` of its list. `make` gives those that are not kept."""
+        rows = {key: self._rows[kind, key] for key in keys if (kind, key) in self._rows}
+        if missing := set(keys) - rows.keys():
+            for key, row in make(missing).items():
+                rows[key] = self._rows[kind, key] = row
+        return [rows[key] for key in keys if key in rows]  # else it was removed meanwhile
 
     async def apart(self, function: Callable[..., T], *arguments: Any) -> T:
         """`function(*arguments)` in a worker."""

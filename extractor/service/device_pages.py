@@ -16,9 +16,9 @@ from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED
 from extractor.domain.units import ROOM_TEMPERATURE, format_temperature
 from extractor.output.fit_tables import detail_table
-from extractor.output.tables import Table
+from extractor.output.tables import Cell, Table
 from extractor.service import limits, rows, views
-from extractor.service.backend import backend_of, in_turn
+from extractor.service.backend import Backend, backend_of, in_turn
 from extractor.service.queries import Offset, Selectors, Text, Typed
 from extractor.service.rendering import Page, page_of_tables, render
 
@@ -41,6 +41,7 @@ class OneDevice(Typed):
     temp: Text | None = None
     release: Text | None = None
     model: Text | None = None
+    history: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,10 +71,15 @@ def home(request: Request, query: Annotated[Start, Query()]) -> Response:
     return render(request, "home.html", flavors=tables, page=page, limits=limits)
 
 
-def _with_values(store: Store, shown: Sequence[DeviceSummary], release: str | None) -> Table:
-    wanted = Selection(model=DEVICE_VALUES, release=release)
-    fits = extractor.fits(store, at_paths(wanted, (s.device.path for s in shown)))
-    return views.device_list(shown, {(fit.device.path, fit.temp): fit for fit in fits}, release)
+def _with_values(backend: Backend, shown: Sequence[DeviceSummary], release: str | None) -> Table:
+    by_key = {(s.device.path, s.temp): s for s in shown}
+
+    def rows(keys: set[tuple[str, float]]) -> dict[tuple[str, float], list[Cell]]:
+        wanted = at_paths(Selection(model=DEVICE_VALUES, release=release), (p for p, _ in keys))
+        own = {(fit.device.path, fit.temp): fit for fit in extractor.fits(backend.store, wanted)}
+        return {key: views.device_row(by_key[key], own.get(key), release) for key in keys}
+
+    return views.device_list(backend.recall_rows(("device", release), list(by_key), rows))
 
 
 @router.get("/devices")
@@ -95,7 +101,7 @@ def devices(request: Request, query: Annotated[Search, Query()]) -> Response:
         request, "devices.html", rows.withdrawals(backend.store, query.release),
         query=query, page=page, shown=shown, narrowing=narrowing,
         same=same if len(paths) <= 2 * _DEVICES_A_PAGE else None,
-        listing=_with_values(backend.store, shown, query.release),
+        listing=_with_values(backend, shown, query.release),
     )  # fmt: skip
 
 
@@ -105,12 +111,12 @@ def device(request: Request, query: Annotated[OneDevice, Query()]) -> Response:
     """One device's values, flags, plots, history and files. `path` is tech/flavor/name."""
     store = backend_of(request).store
     anywhere = at_paths(Selection(release=query.release), [query.path])
-    every = extractor.devices(store, anywhere)
-    matching = [s for s in every if Selection(temp=query.temp).has_temp(s.temp)]
-    if not matching:
+    files = stored_files(store, anywhere)
+    temps = list(dict.fromkeys(temp for _, temp, _ in files))
+    if not (matching := list(filter(Selection(temp=query.temp).has_temp, temps))):
         raise ExtractorError(NOTHING_SELECTED)
-    chosen = min(matching, key=lambda s: abs(s.temp - ROOM_TEMPERATURE))
-    d, selection = chosen.device, replace(anywhere, temp=chosen.temp)
+    d, temp = files[0][0], min(matching, key=lambda temp: abs(temp - ROOM_TEMPERATURE))
+    selection = replace(anywhere, temp=temp)
     history = extractor.fits(store, selection, history=True)
     settled = len({fit.model for fit in history}) == len(history)
     whole = settled and not any(fit.withdrawn for fit in history)
@@ -118,18 +124,19 @@ def device(request: Request, query: Annotated[OneDevice, Query()]) -> Response:
     earlier = [] if whole else [o for trace in traces_of(store, history) for o in trace.files]
 
     def link(address: str, **more: str | bool | None) -> str:
-        return views.device_url(d, chosen.temp, address, release=query.release, **more)
+        return views.device_url(d, temp, address, release=query.release, **more)
 
     return render(
         request, "device.html", rows.withdrawals(store, query.release),
-        device=d, temp=chosen.temp, tags=views.tags_text(d),
+        device=d, temp=temp, tags=views.tags_text(d),
         query=query, link=link, details=detail_table,
-        view=views.device_view(d, chosen.temp, latest),
+        view=views.device_view(d, temp, latest),
         due=not query.release and (not latest or any(fit.stale for fit in latest)),
         temperatures={
-            format_temperature(s.temp): views.device_url(d, s.temp, release=query.release)
-            for s in every if s is not chosen
+            format_temperature(other): views.device_url(d, other, release=query.release)
+            for other in temps if other != temp
         },
-        history=views.history_table(history, latest),
-        files=views.file_table([o for *_, o in stored_files(store, selection)], earlier),
+        fits=len(history),
+        history=views.history_table(history, latest) if query.history or not whole else None,
+        files=views.file_table([origin for _, at, origin in files if at == temp], earlier),
     )  # fmt: skip

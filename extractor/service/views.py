@@ -1,7 +1,7 @@
 """The tables that only pages have."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -93,25 +93,20 @@ def _value(own: Fit | None, name: str) -> Cell:
     return Cell(format_quantity(e.value, e.unit, digits=3), None, ", ".join(filter(None, remarks)))
 
 
-def device_list(
-    devices: Sequence[DeviceSummary], own: Mapping[tuple[str, float], Fit], release: str | None
-) -> Table:
-    rows = []
-    for s in devices:
-        d, fit = s.device, own.get((s.device.path, s.temp))
-        doubts = ["faulty" * fit.faulty, *fit.flags, "stale" * fit.stale] if fit else ["not fitted"]
-        under = ", ".join(
-            filter(None, (f"{d.tech}/{d.flavor}", temperature(s.temp).text, tags_text(d)))
-        )
-        rows.append(
-            [
-                Cell(d.name, None, under, device_url(d, s.temp, release=release)),
-                Cell(", ".join(filter(None, doubts))),
-                *(_value(fit, name) for name in SYMBOLS),
-                quantity(d.w, "m")._replace(under=f"× {d.m}" * (d.m > 1)),
-                quantity(d.l, "m"),
-            ]
-        )
+def device_row(s: DeviceSummary, own: Fit | None, release: str | None) -> list[Cell]:
+    d = s.device
+    doubts = ["faulty" * own.faulty, *own.flags, "stale" * own.stale] if own else ["not fitted"]
+    facts = f"{d.tech}/{d.flavor}", temperature(s.temp).text, tags_text(d)
+    return [
+        Cell(d.name, None, ", ".join(filter(None, facts)), device_url(d, s.temp, release=release)),
+        Cell(", ".join(filter(None, doubts))),
+        *(_value(own, name) for name in SYMBOLS),
+        quantity(d.w, "m")._replace(under=f"× {d.m}" * (d.m > 1)),
+        quantity(d.l, "m"),
+    ]
+
+
+def device_list(rows: list[list[Cell]]) -> Table:
     symbols = (symbol for symbol, _ in SYMBOLS.values())
     note = (
         f"{NOTHING} is undetermined, and λ holds at the Vov and Vds under it. A device's page "
