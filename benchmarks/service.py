@@ -102,7 +102,7 @@ def main():
     parser.add_argument("--db", help="A store to build, or one that an earlier run built.")
     parser.add_argument("--devices", type=int, default=4000)
     parser.add_argument("--clients", type=int, default=20)
-    parser.add_argument("--seconds", type=float, default=15, help="For each figure.")
+    parser.add_argument("--seconds", type=float, default=10, help="For each figure.")
     given = parser.parse_args()
     random.seed(1)
     with tempfile.TemporaryDirectory() as folder:
