@@ -68,6 +68,21 @@ def _subjects(
             progress(done, len(targets))
 
 
+def _fit_figures(
+    store: Store,
+    selection: Selection,
+    targets: Sequence[Target],
+    panels: Sequence[str],
+    progress: Progress | None = None,
+    narrow: bool = False,
+) -> Iterator[Figure]:
+    found = with_equation(fits(store, selection), selection)
+    return (
+        curve_plots.fit_figure(subject, panels, bool(selection.models), narrow)
+        for subject in _subjects(store, targets, found, progress)
+    )
+
+
 def device_figure(
     store: Store, selection: Selection, panels: Sequence[str], narrow: bool = False
 ) -> Figure:
@@ -78,10 +93,8 @@ def device_figure(
             f"a figure shows one device at one temperature, and {len(targets)} are selected; "
             "narrow the selection with --device and --temp"
         )
-    found = with_equation(fits(store, selection), selection)
-    for subject in _subjects(store, targets, found, None):
-        every_model = bool(selection.models)
-        return curve_plots.fit_figure(subject, checked_panels(panels), every_model, narrow)
+    for figure in _fit_figures(store, selection, targets, checked_panels(panels), narrow=narrow):
+        return figure
     raise ExtractorError(NOTHING_SELECTED)  # it was removed meanwhile
 
 
@@ -143,11 +156,7 @@ def plot_fits(
             f"{len(targets)} devices are selected, and the most is {MOST_PICTURES}; "
             "narrow the selection, plot a --param, or use `extractor report`"
         )
-    found = with_equation(fits(store, selection), selection)
-    figures = (
-        curve_plots.fit_figure(subject, panels, every_model=bool(selection.models))
-        for subject in _subjects(store, targets, found, progress)
-    )
+    figures = _fit_figures(store, selection, targets, panels, progress)
     if path is None:
         (figure,) = figures
         return figure

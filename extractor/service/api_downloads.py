@@ -9,7 +9,6 @@ import extractor
 from extractor import Store
 from extractor.api.browsing import original_file
 from extractor.domain.typed import names
-from extractor.domain.units import parse_quantity
 from extractor.service.backend import backend_of
 from extractor.service.queries import Figures, Selectors, Text, Texts
 from extractor.service.replies import download, with_warning
@@ -81,7 +80,7 @@ def _draw_trend(store: Store, query: Trend) -> bytes:
     figure = extractor.plot_parameters(
         store, None, names(query.param), query.selection(), against=query.against,
         include_faulty=query.include_faulty,
-        vdd=None if query.vdd is None else parse_quantity(query.vdd, "V"),
+        vdd=query.supply(),
     )  # fmt: skip
     return png_bytes(figure)
 

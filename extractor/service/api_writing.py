@@ -99,14 +99,18 @@ def _status(request: Request, job: jobs.Job) -> JobStatus:
     return JobStatus.model_validate(status | {"error": for_programs(job.error or "") or None})
 
 
+def _started(request: Request, response: Response, job: jobs.Job) -> JobStatus:
+    response.headers["Location"] = f"/api/jobs/{job.id}"
+    return _status(request, job)
+
+
 @router.post("/fits", status_code=202)
 async def fit(
     request: Request, response: Response, query: Annotated[FitRequest | None, Body()] = None
 ) -> JobStatus:
     """Start `extractor fit` on the selection. With no selector, that is every device."""
     job = await start_job(request, jobs.fit_devices, query or FitRequest.model_validate({}))
-    response.headers["Location"] = f"/api/jobs/{job.id}"
-    return _status(request, job)
+    return _started(request, response, job)
 
 
 @router.post("/cards", status_code=202)
@@ -115,8 +119,7 @@ async def fit_cards(
 ) -> JobStatus:
     """Start `extractor card fit` on the selection. It always starts from the data alone."""
     job = await start_job(request, jobs.fit_cards, query)
-    response.headers["Location"] = f"/api/jobs/{job.id}"
-    return _status(request, job)
+    return _started(request, response, job)
 
 
 @router.get("/jobs/{id}")

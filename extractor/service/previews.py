@@ -121,12 +121,11 @@ def preview(library: Store, uploads: Sequence[Upload], how: IngestFields) -> Pre
         views = _views(store, devices)
     if why_not_stored(results):
         return Preview(results, devices, views)
-    with _ingested(library, uploads, how) as (store, after, joined):
-        differing = [
-            view
-            for view in _views(store, joined, DEVICE_VALUES)
-            if _content(view) not in map(_content, views)
-        ]
+    after, joined, stored_views = results, devices, views
+    if not how.replace:  # a correction has met the library already
+        with _ingested(library, uploads, how) as (store, after, joined):
+            stored_views = _views(store, joined, DEVICE_VALUES)
+    differing = [view for view in stored_views if _content(view) not in map(_content, views)]
     paths = [s.device.path for s in joined or devices]
     known = extractor.devices(library, at_paths(EVERYTHING, paths))
     said = {note for result in results for note in result.notes}

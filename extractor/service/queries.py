@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from extractor import Facts, Selection
 from extractor.api.browsing import at_paths
 from extractor.domain.typed import names, pairs
+from extractor.domain.units import parse_quantity
 from extractor.service import limits
 
 _LONGEST_TEXT = 1000
@@ -92,6 +93,9 @@ class Figures(Selectors):
     param: Texts = Field([], description="Parameters or figures of merit.")
     include_faulty: bool = False
     vdd: Text | None = Field(None, description="The supply, for ion, ioff and ron.")
+
+    def supply(self) -> float | None:
+        return None if self.vdd is None else parse_quantity(self.vdd, "V")
 
 
 class Comparison(Figures):

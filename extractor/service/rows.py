@@ -8,7 +8,7 @@ from extractor import Compared, Difference, Selection, Store
 from extractor.api.browsing import at_paths, stored_files
 from extractor.api.comparing import usual_grouping
 from extractor.domain.typed import names
-from extractor.domain.units import parse_quantity, parse_tolerance
+from extractor.domain.units import parse_tolerance
 from extractor.output import records
 from extractor.output.card_text import card_record, card_row
 from extractor.output.records import Row
@@ -48,7 +48,7 @@ def compared(store: Store, query: Comparison) -> tuple[str, list[Compared]]:
     return by, extractor.compare(
         store, selection, by=by, params=names(query.param), baseline=query.baseline,
         pool=query.pool, fit_ids=query.fit, include_faulty=query.include_faulty,
-        vdd=None if query.vdd is None else parse_quantity(query.vdd, "V"),
+        vdd=query.supply(),
     )  # fmt: skip
 
 
