@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import TypeVar
 
+from extractor.api.fitting import refuse_misspelt_models
 from extractor.api.inputs import Upload
 from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError, UsageError
@@ -52,17 +53,16 @@ def change_mark(store: Store) -> object:
         return locks.change_mark(db)
 
 
-def fit_index(store: Store, selection: Selection, history: bool) -> list[tuple[int, Device]]:
+def fit_index(store: Store, selection: Selection, history: bool) -> list[stored.IndexEntry]:
     """An entry for each fit that `fits` would give, in the same order."""
     with reading(store) as db:
         index = stored.fit_index(db, selection, history)
-    for name in () if index else selection.models:
-        load_plugins().model(name)  # a misspelt model is an error, not an empty list
+    refuse_misspelt_models(selection, (entry.model for entry in index))
     return index
 
 
 def indexed_fits(
-    store: Store, selection: Selection, entries: Sequence[tuple[int, Device]]
+    store: Store, selection: Selection, entries: Sequence[stored.IndexEntry]
 ) -> list[Fit]:
     """The fits at some entries of the selection's index."""
     with reading(store) as db:

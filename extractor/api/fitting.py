@@ -230,9 +230,14 @@ def fits(
     selection = in_release(store, selection, release)
     with reading(store) as db:
         found = select_fits(db, selection, history)
-    for name in set(selection.models) - {fit.model for fit in found}:
-        load_plugins().model(name)  # a misspelt model is an error, not an empty table
+    refuse_misspelt_models(selection, (fit.model for fit in found))
     return found
+
+
+def refuse_misspelt_models(selection: Selection, stored: Iterable[str]) -> None:
+    """A model that is neither stored nor installed is an error, and not an empty table."""
+    for name in set(selection.models).difference(stored):
+        load_plugins().model(name)
 
 
 def with_equation(found: Iterable[Fit], selection: Selection) -> list[Fit]:

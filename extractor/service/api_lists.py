@@ -86,10 +86,10 @@ async def fits(request: Request, query: Annotated[WithHistory, Query()]) -> Resp
         entries = page_of(index, query)
 
         def as_json(wanted: set[int]) -> dict[int, str]:
-            found = indexed_fits(backend.store, selection, [e for e in entries if e[0] in wanted])
+            found = indexed_fits(backend.store, selection, [e for e in entries if e.id in wanted])
             return {fit.id: records.json_line(records.fit_row(fit)) for fit in found}
 
-        lines = backend.recall_rows(("fit", query.release), [id for id, _ in entries], as_json)
+        lines = backend.recall_rows(("fit", query.release), [e.id for e in entries], as_json)
         return json_page(request, query, records.json_list(lines), len(index))
 
     return await with_warning(request, await backend.in_turn(page), query.release)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -132,19 +132,23 @@ def select_fits(db: sa.Connection, selection: Selection, history: bool = False) 
     return _as_released(found, {r.id: d for d, r in pairs}) if selection.release else found
 
 
-def fit_index(db: sa.Connection, selection: Selection, history: bool) -> list[tuple[int, Device]]:
-    """The ids and devices of `select_fits`, in its order, without the cost of the parameters."""
-    query = sa.select(*_f.c["id", "device_id", "temp", "type", "w", "l", "m", "vdd"])
+class IndexEntry(NamedTuple):
+    id: int
+    device: Device
+    model: str
+
+
+def fit_index(db: sa.Connection, selection: Selection, history: bool) -> list[IndexEntry]:
+    """An entry for each of `select_fits`, in its order, without the cost of the parameters."""
+    query = sa.select(*_f.c["id", "model", "device_id", "temp", "type", "w", "l", "m", "vdd"])
     pairs, _ = _selected_rows(db, selection, history, query)
     pairs.sort(key=lambda pair: (order_key(pair[0]), pair[1].temp, pair[1].id))
-    return [(row.id, device) for device, row in pairs]
+    return [IndexEntry(row.id, device, row.model) for device, row in pairs]
 
 
-def indexed_fits(
-    db: sa.Connection, entries: Sequence[tuple[int, Device]], released: bool
-) -> list[Fit]:
-    found = fits_by_id(db, (number for number, _ in entries))
-    return _as_released(found, dict(entries)) if released else found
+def indexed_fits(db: sa.Connection, entries: Sequence[IndexEntry], released: bool) -> list[Fit]:
+    found = fits_by_id(db, (entry.id for entry in entries))
+    return _as_released(found, {e.id: e.device for e in entries}) if released else found
 
 
 def fits_by_id(db: sa.Connection, ids: Iterable[int]) -> list[Fit]:
