@@ -8,8 +8,7 @@ from extractor.domain.device import Array
 from extractor.fitting.curves import Curves
 from extractor.fitting.model import Model, Parameter, Stage
 from extractor.fitting.problem import BadEquationError, Problem, from_scale, to_scale
-from extractor.fitting.solver import Linear, minimise
-from extractor.quantities.least_squares import BEST_MODEL, residual_noise
+from extractor.quantities.least_squares import BEST_MODEL, Linear, least_squares, residual_noise
 
 _ROUNDING = 1e-13  # of a sum of squares
 ZERO_SIGMAS = 3.0  # a pull past zero of fewer standard errors than this is noise
@@ -120,7 +119,7 @@ def _search(problem: Problem, start: Array, free: list[int]) -> tuple[Array, set
         return Linear(np.concatenate((residuals, pulls)), np.hstack((slopes[free], restraints)))
 
     tolerance = SOFT_TOLERANCE if stage.soft else SETTLED_STEP**2 / len(problem.noise)
-    best = minimise(linearise, origin, tolerance, bounds)
+    best = least_squares(linearise, origin, bounds, tolerance)
     x[free] = best
     return x, {free[i] for i in np.flatnonzero((best == bounds).any(axis=0))}
 

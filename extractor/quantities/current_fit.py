@@ -16,7 +16,12 @@ import numpy as np
 from extractor.curves.points import Points
 from extractor.domain.device import Array
 from extractor.quantities.extracted import Extracted
-from extractor.quantities.least_squares import least_squares, pseudo_inverse, residual_noise
+from extractor.quantities.least_squares import (
+    by_differences,
+    least_squares,
+    pseudo_inverse,
+    residual_noise,
+)
 
 USUAL_PHI = 0.7  # V: 2φF of a channel doped at 1e16 /cm³, and SPICE's custom
 MIN_SPARE = 0.01  # points: less is rounding, and leaves nothing to judge an error by
@@ -96,7 +101,10 @@ def fit_current(
         misses = (drain_current(overdrive(data, p, points), vds, p) - target) * weight
         return np.hstack((misses / tolerance, x[:, len(free) :] / sizes))
 
-    x, found, slopes = least_squares(residuals, np.array([given[name] for name in names]))
+    linearise, bounds = by_differences(residuals), np.outer([-np.inf, np.inf], np.ones(len(names)))
+    x = least_squares(linearise, np.array([given[name] for name in names]), bounds)
+    found, slopes = linearise(x)
+    slopes = slopes.T
     gain, count = pseudo_inverse(slopes), len(target)
     left = np.maximum(1 - (slopes.T * gain).sum(axis=0)[:count], 0.0)
     # Noise is judged as the fit weighed the points, or those that hardly count would set it.

@@ -1,8 +1,9 @@
-"""Small least-squares fits, and how far each point's noise moves their results."""
+"""SciPy's least squares within bounds, and how far each point's noise moves the result."""
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,37 +15,69 @@ MAX_EXACT_MISFIT = 3e-3  # misfit beyond the noise of an equation that counts as
 MIN_SPARE_FOR_NOISE = 0.5  # points: with none spare a fit passes through all, which proves nothing
 MIN_SPARE_FOR_EXACT = 1.5  # points: one spare point may lie on the curve by luck
 _STEP = 1e-7  # for finite differences: every parameter is of order 1 or less
-_MIN_GAIN = 1e-7  # of the cost: a smaller gain moves no parameter by a hundredth of its error
-_MAX_STEPS = 100  # a fit takes about five, so one that needs more is not converging
+_MAX_STEPS = 100  # a fit takes about ten, so one that needs more is not converging
+_MAX_RESTARTS = 6  # each follows a change in which bounds hold, and two or three are usual
 
 
-def least_squares(residuals: Callable[[Array], Array], start: Array) -> tuple[Array, Array, Array]:
-    """The best parameters, the residuals there, and their slopes: a column for each parameter.
+class Linear(NamedTuple):
+    """The residuals at one set of parameters, and their slopes there."""
 
-    `residuals` takes a row of parameters for each trial, and returns a row for each.
+    residuals: Array
+    slopes: Array  # a row for each parameter
+
+
+def least_squares(
+    linearise: Callable[[Array], Linear], start: Array, bounds: Array, tolerance: float = 1e-7
+) -> Array:
+    """The parameters, of order 1, that give the least sum of squared residuals.
+
+    It is SciPy's `leastsq`, which takes a third less time here than its `least_squares` but knows
+    no bounds. So each trial is clipped to them, and the search restarts from where it was clipped.
+    `bounds` has a row of lowest values and a row of highest ones. The search ends when a step
+    gains less than `tolerance` of the cost.
     """
     from scipy.optimize import leastsq  # a third of a second that other commands save
 
-    steps = _STEP * np.eye(len(start) + 1, len(start), -1)
+    (low, high), x = bounds, start.clip(*bounds)
 
-    @cache  # `leastsq` asks about each place up to four times
-    def linear(*offsets: float) -> tuple[Array, Array]:
-        rows = residuals(start + offsets - 1 + steps)
-        if not np.isfinite(rows).all():
-            rows = np.nan_to_num(rows, nan=1e30, posinf=1e30, neginf=-1e30)
-        return rows[0], (rows[1:] - rows[0]).T / _STEP
+    @lru_cache(1)  # `leastsq` asks about each place several times
+    def clipped(trial: bytes) -> Linear:
+        at = np.frombuffer(trial)
+        residuals, slopes = linearise(at.clip(low, high))
+        if not np.isfinite(residuals.sum() + slopes.sum()):
+            return Linear(np.full(len(residuals), 1e30), np.zeros(slopes.shape))
+        downhill = -slopes @ residuals
+        held = (at < low) | (at > high) | (at == np.where(downhill > 0, high, low))
+        return Linear(residuals, slopes * ~held[:, None])
 
-    # MINPACK sizes its first step by the start, so it is given offsets from 1. It is given copies,
-    # since it writes over them.
-    offsets = leastsq(
-        lambda offsets: linear(*offsets)[0].copy(),
-        np.ones(len(start)),
-        Dfun=lambda offsets: linear(*offsets)[1].copy(),
-        ftol=_MIN_GAIN,
-        maxfev=_MAX_STEPS,
-        full_output=True,  # or it warns of a flat direction, which the errors will show
-    )[0]
-    return start + offsets - 1, *linear(*offsets)
+    for _ in range(_MAX_RESTARTS):
+        # Solving for the step keeps the first one short. MINPACK writes over what it is given.
+        step = leastsq(
+            lambda step, x: clipped((x + step).tobytes()).residuals.copy(),
+            np.zeros(len(x)),
+            (x,),
+            Dfun=lambda step, x: clipped((x + step).tobytes()).slopes.copy(),
+            col_deriv=True,
+            ftol=tolerance,
+            maxfev=_MAX_STEPS,
+            factor=1.0,
+            diag=np.ones(len(x)),
+            full_output=True,  # or it warns of a flat direction, which the errors will show
+        )[0]
+        free, x = x + step, (x + step).clip(low, high)
+        if (free == x).all():
+            break
+    return x
+
+
+def by_differences(residuals: Callable[[Array], Array]) -> Callable[[Array], Linear]:
+    """For `residuals` that take a row of parameters for each trial, and return a row for each."""
+
+    def linearise(x: Array) -> Linear:
+        rows = residuals(x + _STEP * np.eye(len(x) + 1, len(x), -1))
+        return Linear(rows[0], (rows[1:] - rows[0]) / _STEP)
+
+    return linearise
 
 
 def pseudo_inverse(slopes: Array) -> Array:

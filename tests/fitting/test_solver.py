@@ -9,8 +9,8 @@ from support import MODELS, NMOS, OUTPUT, TRANSFER, ekv, fitted, sweep
 from extractor.fitting.curves import Curves
 from extractor.fitting.derivatives import Trace
 from extractor.fitting.problem import Problem, to_scale
-from extractor.fitting.solver import Linear, minimise
 from extractor.plugin import Model, Parameter, Stage
+from extractor.quantities.least_squares import Linear, least_squares
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -24,7 +24,7 @@ def test_the_search_agrees_with_scipy_on_which_bounds_hold(seed):
         assert (bounds[0] <= x).all() and (x <= bounds[1]).all()
         return Linear(matrix @ x - target, matrix.T)
 
-    found = minimise(linearise, np.full(8, -0.5), 1e-14, bounds)
+    found = least_squares(linearise, np.full(8, -0.5), bounds, 1e-14)
     expected = lsq_linear(matrix, target, bounds, method="bvls")
     assert found == approx(expected.x, abs=1e-5)
     assert (found == bounds).any(axis=0).tolist() == (expected.active_mask != 0).tolist()
@@ -37,7 +37,7 @@ def test_the_search_follows_rosenbrocks_valley_and_backs_away_from_nan():
         return Linear(residuals, np.array([[-20 * a, -1], [10, 0]]))
 
     bounds = np.array([[-np.inf] * 2, [np.inf] * 2])
-    assert minimise(linearise, np.array([-1.2, 1.0]), 1e-9, bounds) == approx([1, 1])
+    assert least_squares(linearise, np.array([-1.2, 1.0]), bounds, 1e-9) == approx([1, 1])
 
 
 X = np.array([0.2, 0.9, 1.7])
