@@ -24,13 +24,12 @@ from extractor.output.symbolic import equation
 from extractor.quantities.body_factor import body_factor, surface_potential
 from extractor.quantities.critical_field import critical_field, why_no_critical_field
 from extractor.quantities.extracted import Extracted
-from extractor.quantities.gain import gain
 from extractor.quantities.modulation import (
     channel_length_modulation,
     mean_channel_length_modulation,
 )
 from extractor.quantities.slope_factor import slope_factor
-from extractor.quantities.threshold import threshold
+from extractor.quantities.threshold import gain, threshold
 from extractor.quantities.turn_on import TurnOn
 from extractor.reading.groups import has_current
 from extractor.reading.limits import check_table_size

@@ -4,14 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from extractor.analysis.range_steps import range_steps
+from extractor.analysis.transconductance import steepest_clean
+from extractor.analysis.transfer_readings import at_fixed_drain
 from extractor.curves.noise import CLEAR_OF_NOISE, CONDUCTING_SIGMAS, zigzags
 from extractor.curves.order import Loop
 from extractor.domain.device import Array
 from extractor.domain.units import BIAS_TOLERANCE, format_quantity
 from extractor.fitting.curves import Curves
 from extractor.quantities.self_heating import self_heating
-from extractor.quantities.transconductance import steepest_clean
-from extractor.quantities.transfer import at_fixed_drain
 from extractor.quantities.turn_on import turn_on_of
 
 _MIN_POINTS = 3  # the fewest that can outvote one glitch
@@ -34,6 +35,9 @@ _MAX_SHARE_AT_ZERO_VDS = 0.7  # of the largest current: with more, Vds is not wh
 _MAX_OFF_SHARE = 0.02  # of the on current: a floor this high moves the extrapolated threshold
 _MIN_GATE_CONTROL = 0.1  # of the current: drift alone can change a short by a few percent
 _MIN_SHARE_AT_HALF_VDS = 0.8  # of the final current: a resistor gives 0.5, a saturated channel 1
+
+_MAX_SHUNT_BEND = 0.5  # of the top curve's: a channel bends at least as much at a lower gate
+_SHUNT_SIGMAS = 3  # of the noise, which must not pass for a bend
 
 # unstable
 _MAX_SCATTER = 0.06  # of the current: a sound set-up is under 1%
@@ -136,10 +140,36 @@ def _never_off(data: Curves) -> str:
         lowest = [c for c in data.transfer_at()[:1] if c.y.min() > 0]
         share = data.leakage[lowest[0].points[0]] / lowest[0].y.max() if lowest else 0.0
     if share < _MAX_OFF_SHARE:
-        return ""
+        return _shunted(data)
     return (
         f"{share:.0%} of the on current flows with the gate off: "
         "look for a short or a leakage path beside the channel"
+    )
+
+
+def _shunted(data: Curves) -> str:
+    """A resistor across the channel keeps the lowest output curve straight, while the top bends.
+
+    A channel alone bends the most, or saturates, at its lowest gate step.
+    """
+    curves = [c for c in data.output if data.unbiased[c.points[0]] and c.x[0] < c.x[-1] / 2]
+    if len(curves) < 2:
+        return ""
+    low, high = (pick(curves, key=lambda c: data.vgs[c.points[0]]) for pick in (min, max))
+    volts = min(low.x[-1], high.x[-1]) * np.array([0.25, 0.5, 1.0])
+    lowest, highest = (np.interp(volts, c.x, c.y) / volts for c in (low, high))
+    bend, top_bend = lowest[1] - lowest[2], highest[1] - highest[2]
+    noise = _SHUNT_SIGMAS * data.noise.at(highest[2] * volts[2]) / volts[1]
+    straight = abs(bend) + noise < _MAX_SHUNT_BEND * top_bend and abs(bend) < lowest[2] / 10
+    # No gate voltage could turn a resistor off, as it does a channel that DIBL has straightened.
+    driven = data.unbiased & (data.vds > volts[0] / 10)
+    least = np.quantile(data.id[driven] / data.vds[driven], 0.02)
+    if not (straight and _MAX_OFF_SHARE * highest[0] < 0.8 * lowest[2] < least):
+        return ""
+    ohms = format_quantity(1 / (lowest[2] - bend), "ohm", digits=2)
+    return (
+        f"the lowest output curve rises as if {ohms} lay across the channel: "
+        "look for a short or a leakage path beside it"
     )
 
 
@@ -173,9 +203,10 @@ def _series_resistance(data: Curves) -> str:
     # Where the true Vds was recorded, a resistor outside it does no harm.
     if not (curve and on) or on.saturated and data.on_load_line(curve):
         return ""
-    curve, peak = at_fixed_drain(data, curve), on.beta * on.vds
     if on.saturated:
         peak = line.slope if (line := steepest_clean(data, curve, log=False)) else 0.0
+    else:
+        curve, peak = at_fixed_drain(data, curve), on.beta * on.vds
     x, y = curve.x, curve.y
     start = x[-1] - _LAST_OF_OVERDRIVE * (x[-1] - on.vt)
     last = min(int(x.searchsorted(start)), len(x) - _MIN_POINTS)
@@ -196,7 +227,7 @@ def _self_heating(data: Curves) -> str:
     if not (heating := self_heating(data)):
         return ""
     return (
-        f"heat tilts the output curves {'down' if heating.tilt < 0 else 'up'}, more as the power "
+        f"heat tilts the output curves {'up' if heating.rise else 'down'}, more as the power "
         f"rises to {format_quantity(heating.power, 'A', digits=2).replace('A', 'W')}; it is kept "
         "out of λ: measure with pulses to remove it"
     )
@@ -209,6 +240,17 @@ def _compliance(data: Curves) -> str:
     return (
         f"{data.clipped.sum()} points are clipped at {limit} and are left out of fits: "
         "raise the current limit to use them"
+    )
+
+
+def _range_step(data: Curves) -> str:
+    amps, shares = range_steps(data.family, data.noise)
+    if not len(amps):
+        return ""
+    worst = np.abs(shares).argmax()
+    return (
+        f"the current steps by {shares[worst]:+.1%} near {_amps(amps[worst])}, as it does where a "
+        "meter changes range: calibrate the meter, or hold it on one range"
     )
 
 
@@ -285,6 +327,7 @@ _TESTS: dict[str, Callable[[Curves], str]] = {
     "unstable": _unstable,
     "series-resistance": _series_resistance,
     "compliance": _compliance,
+    "range-step": _range_step,
     "gate-leakage": _gate_leakage,
     "self-heating": _self_heating,
     "hysteresis": _hysteresis,

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from extractor.analysis.on_resistance import OnResistance
 from extractor.analysis.statistics import robust_line
 from extractor.domain.device import Array, Device
 from extractor.domain.technology import SetValue
 from extractor.domain.units import format_quantity
-from extractor.quantities.on_resistance import OnResistance
 
 _MIN_SIZES = 3  # two always make a line, and leave nothing to check it with
 _MIN_SHARE_OF_SIZES = 0.5  # of the fullest series: larger devices are worth up to half the sizes

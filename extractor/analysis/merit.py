@@ -6,18 +6,19 @@ from typing import Literal
 
 import numpy as np
 
+from extractor.analysis import other_thresholds, transconductance
+from extractor.analysis.transfer_readings import gate_voltage_at, linear_turn_on
 from extractor.curves.grouping import Curve
 from extractor.curves.noise import CLEAR_OF_NOISE
 from extractor.domain.device import Array
 from extractor.domain.units import BIAS_TOLERANCE, format_quantity
 from extractor.fitting.curves import Curves
-from extractor.quantities import other_thresholds, transconductance, transfer
-from extractor.quantities.slope_factor import swing
+from extractor.quantities import transfer
+from extractor.quantities.slope_factor import CONSTANT_CURRENT, swing
 from extractor.quantities.threshold import threshold
-from extractor.quantities.turn_on import TurnOn, linear_turn_on, turn_on_of
+from extractor.quantities.turn_on import TurnOn, turn_on_of
 
 AT_SUPPLY = ("ion", "ioff", "gm_max", "ron")  # these say little without their bias
-_CONSTANT_CURRENT = 1e-7  # A per square: the level that most foundries use
 _MIN_SUPPLY_SHARE = 0.3  # of the top Vgs: a lower Vds is a linear-region bias, and not the supply
 _MAX_CURVE_GAP = 0.3  # of the supply: between curves further apart, a straight line is a guess
 _MAX_INTERPOLATED_RATIO = 3  # between two curves' currents: a steeper rise is not straight
@@ -138,8 +139,8 @@ class _Reader:
     def vt_cc(self) -> Figure:
         if not self.data.device.sized and self.icc is None:
             raise _AbsentError("needs W and L, or the current itself as --icc")
-        level, curve = abs(self.icc or _CONSTANT_CURRENT) * self.data.bias.squares, self.lowest()
-        vgs = transfer.gate_voltage_at(self.data, curve, level)
+        level, curve = abs(self.icc or CONSTANT_CURRENT) * self.data.bias.squares, self.lowest()
+        vgs = gate_voltage_at(self.data, curve, level)
         if vgs is None:
             raise _AbsentError(
                 f"no two points clear of the floor bracket {_amps(level)}; set --icc"
@@ -198,7 +199,7 @@ class _Reader:
         (low, on), high = self.linear(), self.saturated()
         top = float(np.interp(on.vt, low.x, low.y))
         for level in (top / depth for depth in _DIBL_DEPTHS):
-            first, second = (transfer.gate_voltage_at(self.data, c, level) for c in (low, high))
+            first, second = (gate_voltage_at(self.data, c, level) for c in (low, high))
             if first is not None and second is not None:
                 break
         else:
@@ -281,7 +282,7 @@ class _Reader:
         line = transconductance.steepest_clean(self.data, curve, log=False)
         if line is None:
             raise _AbsentError("it is lost in the noise")
-        where = self.at(curve) if self.steady(curve, line.x) else "along which Vds moves too"
+        where = self.at(curve) if self.steady(curve, line.centre) else "along which Vds moves too"
         return Figure(line.slope, "S", f"greatest dId/dVgs in the sweep, {where}")
 
     def gm_id_max(self) -> Figure:

@@ -8,13 +8,13 @@ import numpy as np
 
 from extractor.analysis.derived import MIN_LAMBDA
 from extractor.analysis.geometry import geometry_values
+from extractor.analysis.on_resistance import OnResistance
 from extractor.analysis.places import caution, format_bias, read_at, shared_bias
 from extractor.analysis.statistics import centre_and_spread, inliers, weighted_median
 from extractor.domain.device import Device
 from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.technology import SetValue
 from extractor.domain.units import format_quantity, same_temperature
-from extractor.quantities.on_resistance import OnResistance
 
 METHOD_VERSION = "2"  # raise it when the same fits would give another set
 UNITS = {

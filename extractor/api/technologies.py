@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from extractor.analysis.on_resistance import on_resistance
 from extractor.analysis.technology import METHOD_VERSION, UNITS, technology_values
 from extractor.api.comparing import home_model
 from extractor.api.fitting import fits
@@ -17,7 +18,6 @@ from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.technology import TechnologySet
 from extractor.domain.units import ROOM_TEMPERATURE, parse_temperature, same_temperature
 from extractor.fitting.curves import Curves
-from extractor.quantities.on_resistance import on_resistance
 from extractor.registry import Registry, load_plugins
 from extractor.store.connection import Store, reading, writing
 from extractor.store.releases import released_sets

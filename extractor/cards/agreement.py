@@ -12,8 +12,7 @@ from extractor.cards.simulation import SpiceModel, simulate
 from extractor.domain.card import Agreement
 from extractor.domain.device import Array, Sweep, mirror
 from extractor.fitting.curves import Curves
-from extractor.quantities.any_points import fit_unbiased
-from extractor.quantities.threshold import at_turn_on, resolved_turn_on, threshold
+from extractor.quantities.threshold import threshold
 
 ON_SHARE = 0.01  # of the device's largest current: the on state starts here
 WEAK_CURRENT = 2.0  # times β·Ut²: the specific current with n = 1, about what flows at threshold
@@ -91,12 +90,11 @@ def _thresholds(data: Curves, modelled: Curves) -> tuple[float | None, float | N
     measured, model = threshold(data).value, None
     if measured is None:
         return None, None
-    if on := resolved_turn_on(data):
-        same = modelled.turn_on(vds=on.vds)
-        if same and same.saturated == on.saturated:
-            model = at_turn_on(modelled, same, "vt0").value
-    elif not isinstance(fit := fit_unbiased(modelled, {}), str):
-        model = fit.extracted("vt0", "").value
+    on, same = data.turn_on(), modelled.turn_on()
+    if on is None or same and same.saturated == on.saturated:
+        model = threshold(modelled).value
+    elif (same := modelled.turn_on(vds=on.vds)) and same.saturated == on.saturated:
+        model = same.vt
     return data.device.sign * measured, None if model is None else data.device.sign * model
 
 

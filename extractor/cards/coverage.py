@@ -16,7 +16,7 @@ MIN_BIAS_SPAN = 0.2  # V, between two body biases or two drain voltages
 class Need(Enum):
     """A kind of measurement, with what it determines and how a user would supply it."""
 
-    WEAK = "weak inversion", "a gate sweep that reaches two decades below threshold"
+    WEAK = "weak inversion", "a gate sweep that reaches a decade or more below threshold"
     BODY = "body effect", "a second body bias"
     TRIODE = "the triode region", "points at a low Vds"
     SATURATION = "saturation", "points in saturation"

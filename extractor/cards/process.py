@@ -12,9 +12,8 @@ from extractor.domain.units import K_OVER_Q
 from extractor.fitting.curves import Curves
 from extractor.quantities.body_factor import body_factor
 from extractor.quantities.extracted import Extracted
-from extractor.quantities.gain import gain
 from extractor.quantities.slope_factor import swing
-from extractor.quantities.threshold import threshold
+from extractor.quantities.threshold import gain, threshold
 
 EPS_OX: float = 3.9 * epsilon_0
 EPS_SI: float = 11.7 * epsilon_0

@@ -1,5 +1,7 @@
 """Find the points that show the instrument and not the transistor."""
 
+import math
+
 import numpy as np
 
 from extractor.curves.grouping import Curve, Family
@@ -18,7 +20,7 @@ _PARTS_FOR_PARABOLA = 12  # a parabola follows a curve over about a twelfth of i
 _MAX_EXTRAPOLATION = 2  # times the span that the parabola was fitted to: further on it is a guess
 _MIN_OVERSHOOT = 0.01  # of the top current: a curve heading so far past it was not saturating
 _MIN_EXTRAPOLATION_SIGMAS = 3  # the parabola's own noise must not pass for an overshoot
-_MIN_OVERSHOOT_SIGMAS = 60  # of one point's noise: averaging removes no drift or misfit
+_MIN_OVERSHOOT_SIGMAS = 60  # of the plateau's scatter: a source holds its limit, and a knee drifts
 
 # Spikes
 _MIN_SPIKE_SIGMAS = 8  # never reached by chance
@@ -26,20 +28,13 @@ _MIN_SPIKE_SIZE = 0.03  # of the current: smaller spikes cannot move a parameter
 _MIN_SPIKE_LEVEL = 1e-4  # of the largest current: lower down, leakage is often jagged by itself
 _MAX_NEIGHBOUR_MISS = 0.4  # of the jump: neighbours that stray by half as much are jagged too
 
-# Leakage
-_MIN_LEAKAGE_SIGMAS = 5  # of the noise floor: even the extreme of a long sweep's noise is smaller
-_MIN_NEGATIVE_SIGMAS = 3  # of the noise floor: a median so far below zero is not chance
-_MIN_OFF_POINTS = 3  # the fewest whose median survives one glitch
-_MIN_RISE_SIGMAS = 4  # of the noise floor: a smaller rise between two points may not show
-_SLOPE_SAMPLES = 40  # along a curve: finer steps would show noise and not the slope
-_MAX_LEAKAGE_SLOPE = 0.5  # of the steepest log slope: at half, leakage equals the channel's current
-
 # The meter's offset
 _MAX_ZERO_VDS = 1e-6  # V: over the rounding of a swept voltage, and under any step that is meant
+_MIN_OFF_POINTS = 3  # the fewest whose median survives one glitch
 _TRIM_ONE_IN = 10  # the highest and lowest tenth of the readings may be glitches
 _MIN_VDS_RATIO = 3  # over such a change of Vds, true leakage grows well beyond `_SAME_LEVEL`
 _SAME_LEVEL = (0.8, 1.2)  # the ratios between which two noisy off-state currents count as equal
-_MAX_OFF_LEVEL = 1.5  # times the off-state current: above it the channel has begun to conduct
+_MAX_OFF_LEVEL = 0.5  # of the off-state current: so far above it, the channel has begun to conduct
 _MIN_OFFSET_SIGMAS = 2  # of the noise floor: subtracting a smaller offset gains nothing
 _MIN_OFFSET_SHARE = 1e-4  # of the largest current: the offset then hides all but four decades
 
@@ -77,17 +72,17 @@ def _is_clipped(curve: Curve, limit: float, top: float, sigma: float, is_output:
     powers = (x / x[0])[:, None] ** np.arange(min(reach, _PARABOLA_POINTS))
     before = powers[:reach].T
     ahead = powers[reach:][x[reach:] <= -_MAX_EXTRAPOLATION * x[0]]
-    gains = ahead.dot(np.linalg.solve(before.dot(before.T), before))
+    gains = ahead @ np.linalg.inv(before @ before.T)
     y = curve.y[edge - reach : edge]
-    expected = gains.dot(y)
+    expected = gains @ (before @ y)
     if is_output:  # a channel's output curve only flattens, so it stays under its own chord
         chord = (y[-1] - y[0]) / (x[reach - 1] - x[0])
         expected = np.minimum(expected, y[0] + chord * (x[reach : reach + len(ahead)] - x[0]))
     # The parabola magnifies its points' noise, the more so where the steps widen.
-    sigmas = np.maximum(
-        _MIN_EXTRAPOLATION_SIGMAS * np.linalg.norm(gains, axis=1), _MIN_OVERSHOOT_SIGMAS
-    )
-    return bool((expected - top > _MIN_OVERSHOOT * top + sigmas * sigma).any())
+    luck = _MIN_EXTRAPOLATION_SIGMAS * sigma * np.sqrt((gains * ahead).sum(axis=1))
+    plateau = curve.y[(edge + len(curve.y)) // 2 :]
+    drift = _MIN_OVERSHOOT_SIGMAS * (min(plateau.std(), sigma) if len(plateau) > 2 else sigma)
+    return bool((expected - top > _MIN_OVERSHOOT * top + np.maximum(luck, drift)).any())
 
 
 def spikes(curves: Family, scatter: Scatter, noise: Noise) -> Array:
@@ -112,30 +107,23 @@ def spikes(curves: Family, scatter: Scatter, noise: Noise) -> Array:
     return curves.points[np.isin(curves.slot, scatter.centre[turning[spike]])]
 
 
-def leakage_current(curve: Curve, noise_floor: float) -> float:
-    """The current at which a transfer curve stops falling, or 0 if it never does."""
-    y, lowest = curve.y, int(curve.y.argmin())
-    least = float(y[lowest])
-    if least <= _MIN_LEAKAGE_SIGMAS * noise_floor:
-        # Noise hides any leakage, unless the off state sits further from zero than noise would.
-        off = y[: max(lowest + 1, _MIN_OFF_POINTS)]
-        clear = _MIN_NEGATIVE_SIGMAS * noise_floor
-        if least < -clear and off.max() < 0 and -np.median(off) > clear:
-            return -float(np.median(off))
-        return abs(least) if not -_MIN_LEAKAGE_SIGMAS * noise_floor < least < 0 else 0.0
-    # Noise can put the lowest point a little way up a slow rise, which is not leakage.
-    quarter = max(len(y) // 4, 1)
-    rise = np.log(y[quarter:] / y[:-quarter]).max() / quarter
-    hidden = _MIN_RISE_SIGMAS * noise_floor
-    rising = rise > 0 and y[-1] - least > 2 * hidden
-    uncertain_steps = min(int(hidden / least / rise), quarter) if rising else 0
-    if lowest > uncertain_steps:
-        return least
-    stride = max(len(y) // _SLOPE_SAMPLES, uncertain_steps, 1)
-    x, log = curve.x[::stride], np.log(y[::stride])
-    slopes = (log[1:] - log[:-1]) / (x[1:] - x[:-1])
-    # Toward weak inversion a channel only gets steeper, so a flatter end is another path.
-    return least if len(slopes) < 2 or slopes[0] < _MAX_LEAKAGE_SLOPE * slopes.max() else 0.0
+def leakage_current(curve: Curve, noise: Noise) -> float:
+    """The part of a transfer curve's least current that the gate does not control.
+
+    A channel alone is steepest at its foot. So the longer the current takes to rise by a tenth
+    there, against its quickest such rise, the more of it is a steady leak.
+    """
+    lowest = int(curve.y.argmin())
+    least, rising = float(curve.y[lowest]), np.maximum.accumulate(curve.y[lowest:])
+    if least <= 0 or rising[-1] <= least:
+        return max(least, 0.0)
+    rise = math.log(rising[-1] / least)
+    marks, step = np.linspace(
+        0, rise, max(int(rise / (0.1 + 10 * noise.relative)), 4) + 1, retstep=True
+    )
+    volts = np.interp(marks, np.log(rising / least), curve.x[lowest:])
+    slowness = (volts[1] - curve.x[0]) / max(np.diff(volts).min(), 1e-12)
+    return least * (1 - math.expm1(step) / math.expm1(min(step * slowness, 50.0)))
 
 
 def at_zero_vds(vds: Array) -> Array:
@@ -158,14 +146,16 @@ def meter_offset(
             readings.append(np.median(ordered))
     if transfer := [c for c in transfer if unbiased[c.points[0]]]:
         first, last = transfer[0], transfer[-1]
-        low, high = leakage_current(first, noise.floor), leakage_current(last, noise.floor)
+        low, high = leakage_current(first, noise), leakage_current(last, noise)
         # No leakage flows against Vds, or stays the same as Vds grows.
         if first.y[:_MIN_OFF_POINTS].max() < 0:
-            readings.append(-low)
+            readings.append(np.median(first.y[first.y < 0]))
         elif vds[last.points[0]] > _MIN_VDS_RATIO * vds[first.points[0]] and (
-            _SAME_LEVEL[0] * low < high < _SAME_LEVEL[1] * low
+            _SAME_LEVEL[0] * low < high < _SAME_LEVEL[1] * low and 2 * low > first.y.min()
         ):
-            readings.append(np.median(first.y[first.y < _MAX_OFF_LEVEL * low + noise_span]))
+            readings.append(
+                np.median(first.y[first.y <= first.y.min() + _MAX_OFF_LEVEL * low + noise_span])
+            )
     offset = float(max(readings, key=abs, default=0.0))
     least = max(_MIN_OFFSET_SIGMAS * noise.floor, _MIN_OFFSET_SHARE * current.max())
     return offset if abs(offset) > least else 0.0

@@ -46,6 +46,15 @@ class Curve:
     slot: Array  # for each of those, its place in x and y
 
 
+def curve_through(points: Array, level: Array, x: Array, y: Array) -> Curve:
+    """The curve through some of a device's points, whose x have these `level`s."""
+    points = points[level[points].argsort(kind="stable")]
+    slot = changes(level[points]).cumsum() - 1
+    repeats = np.bincount(slot)
+    x, y = (np.bincount(slot, v[points]) / repeats for v in (x, y))
+    return Curve(x, y, points, slot)
+
+
 @dataclass(eq=False)
 class Family:
     """All the curves end to end, transfer curves first, so that they can be worked on at once."""

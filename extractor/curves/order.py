@@ -55,6 +55,15 @@ def load_lines(sweep: Array, volts: list[Array], current: Array) -> Array:
     return labels
 
 
+def drain_sweeps(vgs: Array, vds: Array) -> Array:
+    """A mask of the points that were measured as the drain stepped and the gate stood still."""
+    steps = np.diff(vds) * (np.abs(np.diff(vgs)) <= BIAS_TOLERANCE)
+    mask = np.zeros(len(vds), bool)
+    for first, last in _runs(steps, MIN_LEG_STEPS):
+        mask[first : last + 1] = True
+    return mask
+
+
 def find_loops(curves: Family) -> list[Loop]:
     """The curves that were swept in both directions."""
     number = curves.curve[curves.slot]

@@ -14,8 +14,8 @@ from extractor.curves.grouping import (
     bias_levels,
     family,
 )
-from extractor.curves.noise import CLEAR_OF_NOISE, measure_noise, scatter
-from extractor.curves.order import MIN_LEG_STEPS, find_loops, load_lines
+from extractor.curves.noise import CLEAR_OF_NOISE, local_scatter, measure_noise, scatter
+from extractor.curves.order import MIN_LEG_STEPS, drain_sweeps, find_loops, load_lines
 from extractor.domain.device import Array, Device, Direction, Sweep, mirror
 from extractor.domain.units import BIAS_TOLERANCE, K_OVER_Q
 
@@ -48,7 +48,8 @@ class Points:
         sweep = np.arange(len(sweeps)).repeat([len(s) for s in sweeps])
         current = flow * self.stored("id")
         line = load_lines(sweep, [device.sign * v for v in stored.values()], current)
-        columns = (*volts, current, sweep, line)
+        order = sweep, line, drain_sweeps(stored["vgs"], stored["vds"])
+        columns = (*volts, current, *order)
         self._arrange(*columns)
         # `loops`, `kept` and `clipped` index the stored points, and all else the kept ones.
         self.loops = find_loops(self.family if self.transfer else self._family(MIN_LEG_STEPS + 1))
@@ -70,7 +71,7 @@ class Points:
         sound = ~spikes & (~clipped | self._all_clipped)
         self.kept[self.kept.copy()] = sound
         if self.offset or not sound.all():
-            columns = (*volts, current - self.offset, sweep, line)
+            columns = (*volts, current - self.offset, *order)
             self._arrange(*(column[self.kept] for column in columns))
         self.ut = K_OVER_Q * temp
         self.conducting = self.id > 0
@@ -94,7 +95,8 @@ class Points:
         return np.concatenate([getattr(sweep, name) for sweep in self.sweeps])
 
     def _arrange(self, *columns: Array) -> None:
-        self.vgs, self.vds, self.vbs, self.id, self.sweep, self._load_line = columns
+        self.vgs, self.vds, self.vbs, self.id = columns[:4]
+        self.sweep, self._load_line, self.drain_swept = columns[4:]
         self.unbiased = np.abs(self.vbs) <= BIAS_TOLERANCE
         self.at_zero_vds = artifacts.at_zero_vds(self.vds)
         self.gate_level, self.drain_level = bias_levels(self.vgs)[0], bias_levels(self.vds)[0]
@@ -108,7 +110,8 @@ class Points:
 
     def _family(self, fewest_gates: int) -> Family:
         return family(
-            self.sweep * len(self._bodies) + self.body_level,
+            # One file may hold both kinds of sweep, which were not measured at the same time.
+            (2 * self.sweep + self.drain_swept) * len(self._bodies) + self.body_level,
             (self.gate_level, self.drain_level),
             (self.vgs, self.vds),
             self.id,
@@ -122,8 +125,21 @@ class Points:
 
     def along(self, curve: Curve, values: Array) -> Array:
         """A value for each of the device's points, as a value for each of the curve's x."""
+        if len(curve.x) == len(curve.points):
+            return values[curve.points]
         mean: Array = np.bincount(curve.slot, values[curve.points]) / np.bincount(curve.slot)
         return mean
+
+    def sigma_along(self, curve: Curve) -> Array:
+        """The noise of each of the curve's currents."""
+        sigma: Array = self.noise.at(curve.y) / np.sqrt(np.bincount(curve.slot))
+        return np.maximum(sigma, self.along(curve, self._local_scatter))
+
+    @cached_property
+    def _local_scatter(self) -> Array:
+        local = np.zeros(len(self.id))
+        np.maximum.at(local, self.family.points, local_scatter(self.scatter)[self.family.slot])
+        return local
 
     def on_load_line(self, curve: Curve) -> bool:
         """Whether Vds or Vbs moves with the gate, along this transfer curve."""
@@ -169,7 +185,7 @@ class Points:
     @cached_property
     def leakage(self) -> Array:
         """Under each point, the current that the gate does not control."""
-        own = [artifacts.leakage_current(curve, self.noise.floor) for curve in self.transfer]
+        own = [artifacts.leakage_current(curve, self.noise) for curve in self.transfer]
         most = max(own, default=0.0)
         leakage = np.full(len(self.id), most)
         for curve, level in zip(self.transfer, own, strict=True):

@@ -16,7 +16,10 @@ from extractor.fitting.problem import BadEquationError
 from extractor.fitting.staging import CannotFitError, Staging
 
 # Raise it when the same data, model and options would give another result.
-ENGINE_VERSION = "2"
+ENGINE_VERSION = "3"
+STRAY_SHARE = 0.05  # of the points: a fit that misses more is at fault itself
+STRAY_FACTOR = 3.0  # times the largest error of the rest: a point missed by more is a stray
+MIN_STRAY_ERROR = 0.5  # a smaller miss is never a stray
 _MAX_MODEL_ERROR = 3.0  # an RMS error that points at the data, and not at the equation
 
 
@@ -93,6 +96,7 @@ def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, st
         if not region.any():
             raise CannotFitError(next(e.note for e in params.values() if e.value is None))
         error_used = error_region = staging.adopted_misfit
+        notes: list[str] = []
     else:
         region = data.clean & model.region(data.bias, staging.values) | staging.used
         if options.global_fit:
@@ -100,7 +104,7 @@ def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, st
         params = staging.estimates(sign)
         if not region.any():
             raise CannotFitError(f"no point lies in {model.region_name}")
-        errors = (model.current(data.bias, staging.values) - data.id) * data.weight
+        errors, notes = _errors(model, data, staging.values, region)
         error_region = _rms(errors[region])
         error_used = _rms(errors[staging.used]) if staging.used.any() else error_region
 
@@ -129,16 +133,40 @@ def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, st
         int(region.sum()),
         np.packbits(used).tobytes(),
         flags,
-        _notes(model, data, options),
+        (*_notes(model, data, options), *notes),
         data.ranges,
     )
 
 
-def _rms(values: Array) -> float:
-    rms = math.sqrt(values.dot(values) / len(values))
-    if not math.isfinite(rms) and not np.isfinite(values).all():
+def _errors(
+    model: Model, data: Curves, values: Mapping[str, float], region: Array
+) -> tuple[Array, list[str]]:
+    """Each point's error as a fraction of its current, with strays left out, and notes on them.
+
+    A reading of almost nothing is missed by a factor of thousands, which says nothing of the fit.
+    """
+    errors = np.abs((model.current(data.bias, values) - data.id) * data.weight)
+    if not np.isfinite(errors[region]).all():
         raise BadEquationError
-    return min(rms, 1e99)
+    most = max(STRAY_FACTOR * np.quantile(errors[region], 1 - STRAY_SHARE), MIN_STRAY_ERROR)
+    notes = [model.remark] if model.remark else []
+    if strays := (errors[region] > most).sum():
+        notes.append(
+            f"{strays} stray points are missed by over {most:.0%}, and left out of its error"
+        )
+    errors = np.minimum(errors, np.maximum(2 * most - errors, 0.0))  # they fade out
+    if (vt := model.threshold(data.bias, values)) is not None:
+        on, weak = region & (data.vgs > vt), region & (data.vgs <= vt)
+        if on.any() and weak.any():
+            notes.append(
+                f"RMS error {_rms(errors[on]):.1%} in the on state, "
+                f"and {_rms(errors[weak]):.1%} in weak inversion"
+            )
+    return errors, notes
+
+
+def _rms(values: Array) -> float:
+    return min(math.sqrt(values.dot(values) / len(values)), 1e99)
 
 
 def _notes(model: Model, data: Curves, options: FitOptions) -> tuple[str, ...]:

@@ -150,6 +150,7 @@ class Model(ABC):
     # A fit whose RMS error over `region` is larger is `poor`. Hand calculation can bear 10%.
     poor_above: ClassVar[float] = 0.10
     better: ClassVar[str] = ""  # the model to suggest when a fit of this one is poor
+    remark: ClassVar[str] = ""  # a note for every fit of this model
     choices: Mapping[str, str] = {}  # the options that the user chose; read them with `option`
 
     @abstractmethod

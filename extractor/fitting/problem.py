@@ -12,7 +12,7 @@ from extractor.fitting.curves import Curves
 from extractor.fitting.derivatives import Trace
 from extractor.fitting.model import Bias, Model, Parameter, Stage
 from extractor.fitting.slopes import Spans, spans
-from extractor.quantities.least_squares import Linear
+from extractor.least_squares import Linear
 
 _STEP = 1e-7  # of a parameter's spread, for finite differences
 MIN_TRACED_PARAMETERS = 6  # for fewer, finite differences are quicker than tracing the equation

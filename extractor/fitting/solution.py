@@ -8,7 +8,7 @@ from extractor.domain.device import Array
 from extractor.fitting.curves import Curves
 from extractor.fitting.model import Model, Parameter, Stage
 from extractor.fitting.problem import BadEquationError, Problem, from_scale, to_scale
-from extractor.quantities.least_squares import BEST_MODEL, Linear, least_squares, residual_noise
+from extractor.least_squares import BEST_MODEL, Linear, least_squares, residual_noise
 
 _ROUNDING = 1e-13  # of a sum of squares
 ZERO_SIGMAS = 3.0  # a pull past zero of fewer standard errors than this is noise
@@ -83,7 +83,7 @@ def _solve(
     gain = _pseudo_inverse(slopes[free])
     leverage = (slopes[free] * gain).sum(axis=0)
     left = np.maximum(1 - problem.level_leverage - leverage, 0.0)
-    sigma, exact = residual_noise(residuals, problem.noise, left)
+    sigma, exact = residual_noise(residuals, problem.noise, left, BEST_MODEL)
     if stage.exact and not exact:
         return None
     noise = problem.by_point(gain * sigma)

@@ -51,6 +51,7 @@ class Staging:
         self.used = np.zeros(len(data.id), bool)
         self._states = {name: _State("assumed", {name: 1.0}) for name in self._parameters}
         self._withheld: dict[str, str] = {}
+        self._tried: set[str] = set()  # by a stage that had points
         for name, value in fix.items():
             self._hold(name, value, "held by --fix")
 
@@ -115,6 +116,7 @@ class Staging:
             if name in free or self._states[name].kind != "fixed"
         ]
         solution = solve_stage(model, self._data, stage, uncertain, values, free)
+        self._tried.update(names if stage.points.any() else ())
         if solution is None:
             return
         for name, value in solution.values.items():
@@ -160,7 +162,7 @@ class Staging:
         if state.pinned:
             return "pinned at a bound: the data ask for a value beyond it"
         if state.kind != "fitted":
-            return "" if state.kind == "fixed" else f"needs {p.needs}"
+            return "" if state.kind == "fixed" else self._why_unknown(p)
         if state.adopted:  # its function has judged it
             return ""
         assert state.noise is not None
@@ -170,10 +172,17 @@ class Staging:
             return "the data fix it too loosely"
         for other in self._rests_on(p):
             if self._states[other].pinned:
-                return f"depends on {other}, which is pinned at a bound"
+                return f"depends on {other}, which is pinned at a bound; hold it with --fix"
             if not self._parameters[other].assumable:
-                return f"cannot be told apart from {other}, which the data do not determine"
+                return f"cannot be told apart from {other}; if you know that, hold it with --fix"
         return ""
+
+    def _why_unknown(self, p: Parameter) -> str:
+        if p.name in self._tried:  # the model found its sweep, so that is not what is missing
+            return (
+                "is not told apart from the other parameters by these points; hold one with --fix"
+            )
+        return f"needs {p.needs}"
 
     def _rests_on(self, p: Parameter) -> list[str]:
         """The undetermined parameters that could move this one too far, worst first."""
@@ -225,7 +234,7 @@ class Staging:
         for name, p in self._parameters.items():
             state, doubt = self._states[name], self._doubt(name)
             if p.essential and state.kind == "assumed" and not state.pinned:
-                raise CannotFitError(f"{name} needs {p.needs}")
+                raise CannotFitError(f"{name} {self._why_unknown(p)}")
             value = float(self.values[name]) * (sign if p.mirrored else 1) + 0.0
             if state.kind == "fixed":
                 result[name] = Estimate(value, None, p.unit, "fixed", state.note)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from extractor.analysis.transconductance import local_lines, smoothed
 from extractor.domain.device import Array
 from extractor.domain.results import Fit
 from extractor.domain.units import display_unit, format_quantity, format_temperature
@@ -17,8 +18,6 @@ from extractor.fitting.engine import nmos_values
 from extractor.output.style import COLOURS, StyledFigure, label, plain_log, styled
 from extractor.output.traces import Subject, Trace, needs_root, used_mask
 from extractor.output.verdicts import agreement
-from extractor.quantities.tangent import local_lines
-from extractor.quantities.transconductance import smoothed
 
 PANELS = ("transfer", "sqrt", "log", "output", "gm", "gm-id", "residuals")
 TITLES = {

@@ -1,48 +1,85 @@
 """The body-effect coefficient γ, and the surface potential φ that goes with it."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from extractor.curves.points import Points
-from extractor.domain.device import Array
 from extractor.domain.units import BIAS_TOLERANCE
-from extractor.quantities.any_points import MAX_BODY_OFFSET, exact_fit, fit_all
-from extractor.quantities.current_fit import USUAL_PHI, depletion
-from extractor.quantities.extracted import Extracted, Held, remembered
-from extractor.quantities.threshold import fit_turn_on, threshold
-from extractor.quantities.turn_on import TurnOn, turn_on_of
+from extractor.least_squares import MAX_EXACT_MISFIT
+from extractor.quantities.current_fit import USUAL_PHI, CurrentFit, depletion
+from extractor.quantities.extracted import Extracted, Held, remembered, values_of
+from extractor.quantities.extrapolation import MAX_BODY_OFFSET, fit_all, level1_fit
+from extractor.quantities.ruler import draw
+from extractor.quantities.threshold import gain, held_value, threshold
+from extractor.quantities.transfer import transfer_curves
+from extractor.quantities.turn_on import Reading, read_curve
 
 MAX_PHI_ERROR = 0.02  # V: with a wider error, φ is following the noise
-MIN_PHI, MAX_PHI = 0.3, 1.3  # V: no doping of silicon gives a 2φF outside these
+PHI_RANGE = (0.3, 1.3)  # V: no doping of silicon gives a 2φF outside it
 MAX_GAMMA_ERROR = 0.25  # of γ: past this a 95% interval spans a factor of three,
 NEGLIGIBLE_GAMMA = 0.025  # √V: unless it is under this, which moves Vt by 20 mV at Vsb = 2 V
-WRONG_SIGN_SIGMAS = 3.0  # standard errors by which noise alone does not take γ below zero
 SAME_VDS = 0.05  # of Vds: curves further apart differ by DIBL too
 
 
-def _turn_ons(data: Points) -> dict[float, TurnOn]:
-    """By body bias, at the one Vds that has most of them: another Vds would add DIBL."""
-    found = [
-        (round(float(data.vbs[curve.points[0]]), 3), on, data.on_load_line(curve))
-        for curve in data.transfer
-        if np.ptp(data.vbs[curve.points]) < MAX_BODY_OFFSET
-        and (on := turn_on_of(data, curve))
-        and not on.distant
-    ]
-    best: dict[float, TurnOn] = {}
-    for _, first, moves in found:
-        room = SAME_VDS * first.vds + BIAS_TOLERANCE
-        alike = {
-            vbs: on
-            for vbs, on, also in reversed(found)
-            if on.saturated == first.saturated
-            and (abs(on.vds - first.vds) <= room or moves and also and on.saturated)
-        }
-        best = alike if len(alike) > len(best) else best
+def _readings(data: Points) -> dict[float, Reading]:
+    """By body bias, at the lowest Vds that has most of them: another Vds would add DIBL."""
+    curves = [(vbs, c) for vbs in data.body_biases for c in transfer_curves(data, vbs)]
+    curves = [(vbs, c) for vbs, c in curves if np.ptp(data.vbs[c.points]) < MAX_BODY_OFFSET]
+    best: dict[float, Reading] = {}
+    for vds in sorted({data.vds_of(curve) for _, curve in curves}):
+        room = SAME_VDS * vds + BIAS_TOLERANCE
+        alike = {vbs: c for vbs, c in curves if abs(data.vds_of(c) - vds) <= room}
+        if len(alike) > len(best):
+            found = {vbs: read_curve(data, curve) for vbs, curve in alike.items()}
+            best = max(best, {v: r for v, r in found.items() if isinstance(r, Reading)}, key=len)
     # The square root describes reverse bias, so forward bias is used only for want of it.
-    reverse = {vbs: on for vbs, on in best.items() if vbs <= BIAS_TOLERANCE}
+    reverse = {vbs: reading for vbs, reading in best.items() if vbs <= BIAS_TOLERANCE}
     return reverse if len(reverse) > 1 else best
+
+
+def _shift_of_threshold(data: Points, phi: float) -> Extracted | None:
+    readings = data.once(_readings)
+    if len(readings) < 2 or np.ptp(list(readings)) < MAX_BODY_OFFSET:
+        return None
+    vts = [reading.vt for reading in readings.values()]
+    x, y = depletion(np.array(list(readings)), phi), values_of(vts)
+    # A sweep that ends near its threshold reads low, and its doubt says so.
+    doubts = np.array([vt.doubt for vt in vts])
+    weights = 1 / (doubts + doubts.min() + BIAS_TOLERANCE) ** 2
+    line = draw(("√(φ + Vsb) − √φ", "Vt"), x, y, doubts, weights / weights.max())
+    lever = weights * (x - line.centre) / (weights @ (x - line.centre) ** 2)
+    return Extracted(
+        float(line.slope),
+        "shift of Vt",
+        points=np.any([vt.points for vt in vts], axis=0),
+        noise=lever @ np.array([vt.noise for vt in vts]),
+        doubt=float(abs(lever @ doubts)),
+        checked=any(vt.checked for vt in vts),
+        misfit=float(np.mean([vt.misfit for vt in vts])),
+        lines=(line,),
+    )
+
+
+@remembered
+def _level1(data: Points, held: Held) -> CurrentFit | None:
+    """With φ free, if three body biases follow SPICE Level 1 exactly."""
+    readings, slope = data.once(_readings).values(), _shift_of_threshold(data, USUAL_PHI)
+    vt, kp = threshold(data, held).value, gain(data, held).value
+    if len(readings) < 3 or not slope or vt is None or kp is None:
+        return None
+    # In Level 1 the body leaves the gain alone, which spares most real devices the fit.
+    gains = [reading.log_beta for reading in readings]
+    noise = max(np.linalg.norm(log_beta.noise) for log_beta in gains)
+    if np.ptp(values_of(gains)) > MAX_EXACT_MISFIT + 4 * noise:
+        return None
+    start = {"vt0": vt, "log_beta": math.log(kp * data.device.squares), "phi": USUAL_PHI}
+    start |= {"gamma": held.get("gamma", slope.value or 0.0), "lambda": held.get("lambda", 0.0)}
+    free = ["gamma", "phi", "lambda"] if np.ptp(data.drain_level[data.clean]) else ["gamma", "phi"]
+    fit = level1_fit(data, start, [name for name in free if name not in held])
+    plausible = fit and "phi" in fit.gains and PHI_RANGE[0] < fit.values["phi"] < PHI_RANGE[1]
+    return fit if fit and plausible and fit.extracted("phi").error <= MAX_PHI_ERROR else None
 
 
 @remembered
@@ -51,13 +88,8 @@ def surface_potential(data: Points, held: Held) -> Extracted:
 
     On any other device φ would only absorb the misfit, and the usual 0.7 V serves better.
     """
-    ons = data.once(_turn_ons).values()
-    ideal = all(data.vgs[on.points].max() >= data.vgs[data.transfer[0].points[-1]] for on in ons)
-    fit = exact_fit(data, held) if ideal and len(data.body_biases) > 2 else None
-    if fit and "phi" in fit.gains:
-        found = fit.extracted("phi", "from how Vt bends with body bias", "across the body biases")
-        if found.error <= MAX_PHI_ERROR and MIN_PHI < fit.values["phi"] < MAX_PHI:
-            return found
+    if fit := _level1(data, held):
+        return fit.extracted("phi", "from how Vt bends with body bias", "across the body biases")
     return Extracted(None, "held at the usual value: the data do not determine it")
 
 
@@ -69,31 +101,28 @@ def _phi(data: Points, held: Held) -> float:
 def body_factor(data: Points, held: Held) -> Extracted:
     """γ in √V: the slope of Vt against √(φ + Vsb).
 
-    Each Vt is read at turn-on, all at one Vds. Where the curves do not show that, γ comes from
-    one fit to all the points.
+    Each Vt is read from its tangent, all at one Vds. Where the points make no such curves, γ
+    comes from one fit to all of them.
     """
     if "gamma" in held:
-        return Extracted(held["gamma"], "held", noise=np.zeros(len(data.id)))
+        return held_value(data, held["gamma"])
     if np.ptp(data.vbs) < MAX_BODY_OFFSET:
         return Extracted(None, "it needs points at two or more body biases")
-    phi, ons = _phi(data, held), data.once(_turn_ons)
-    exact = exact_fit(data, held) if "phi" not in held and phi != USUAL_PHI else None
-    if exact:  # its error then includes that of φ
-        found = exact.extracted("gamma", "shift of Vt")
-    elif len(ons) > 1 and np.ptp(list(ons)) >= MAX_BODY_OFFSET:
-        found = _from_turn_ons(data, ons, phi)
+    phi = _phi(data, held)
+    if found := _shift_of_threshold(data, phi):
+        if exact := _level1(data, held):  # its error includes that of φ
+            found = replace(exact.extracted("gamma", found.note), lines=found.lines)
     elif isinstance(fit := fit_all(data, {**held, "phi": phi}), str):
         return Extracted(None, fit)
     elif "gamma" not in fit.shown:
         return Extracted(None, "the device conducts at only one of its body biases")
     else:
         found = fit.extracted("gamma", "fitted to")
-    assert found.value is not None
-    if found.checked and not found.error <= max(
-        MAX_GAMMA_ERROR * abs(found.value), NEGLIGIBLE_GAMMA
-    ):
+    assert found and found.value is not None
+    allowed = max(MAX_GAMMA_ERROR * abs(found.value), NEGLIGIBLE_GAMMA)
+    if found.checked and not found.error <= allowed:
         return Extracted(None, "the shift of Vt is lost in its uncertainty; widen the body bias")
-    if found.value < -max(WRONG_SIGN_SIGMAS * found.error, NEGLIGIBLE_GAMMA):
+    if found.value < -max(3 * found.error, NEGLIGIBLE_GAMMA):
         return Extracted(None, "Vt falls under reverse body bias; is the Vbs column really Vsb?")
     reach = float(np.abs(data.vbs[found.points]).max())
     note = f"{found.note}, up to |Vbs| = {reach:.3g} V, with φ = {phi:.3g} V"
@@ -101,24 +130,10 @@ def body_factor(data: Points, held: Held) -> Extracted:
     return replace(found, value=max(found.value, 0.0), note=note, place=place, bias={"vbs": reach})
 
 
-def _from_turn_ons(data: Points, ons: dict[float, TurnOn], phi: float) -> Extracted:
-    vts = [fit_turn_on(data, on).extracted("vt0") for on in ons.values()]
-    design = np.column_stack((np.ones(len(ons)), depletion(np.array(list(ons)), phi)))
-    gain = np.linalg.pinv(design)[1]
-    return Extracted(
-        float(gain @ np.array([vt.value for vt in vts])),
-        "shift of Vt",
-        points=np.any([vt.points for vt in vts], axis=0),
-        noise=gain @ np.array([vt.noise for vt in vts]),
-        misfit=float(np.mean([vt.misfit for vt in vts])),
-    )
-
-
-def overdrive_at_any_bias(data: Points, held: Held) -> tuple[Array, Array]:
-    """Vgs − Vt, and a mask of the points at the body bias nearest zero. It needs the threshold."""
-    vov = data.vgs - threshold(data, held).value
+def nearest_body(data: Points, held: Held) -> tuple[float, float]:
+    """Vt at the body bias that is nearest zero, and that bias. It needs the threshold."""
+    vt = threshold(data, held).value or 0.0
     if (data.clean & data.unbiased).any():
-        return vov, data.unbiased
-    gamma = body_factor(data, held).value or 0.0
-    nearest = data.body_level[np.where(data.clean, np.abs(data.vbs), np.inf).argmin()]
-    return vov - gamma * depletion(data.vbs, _phi(data, held)), data.body_level == nearest
+        return vt, 0.0
+    vbs = float(data.vbs[np.where(data.clean, np.abs(data.vbs), np.inf).argmin()])
+    return vt + (body_factor(data, held).value or 0.0) * depletion(vbs, _phi(data, held)), vbs

@@ -8,9 +8,9 @@ from extractor.curves.points import Points
 from extractor.domain.device import Array
 from extractor.quantities.current_fit import fit_current
 from extractor.quantities.extracted import Extracted, Held, remembered
-from extractor.quantities.gain import gain
+from extractor.quantities.ruler import ramp
 from extractor.quantities.supply import place, supply
-from extractor.quantities.threshold import threshold
+from extractor.quantities.threshold import gain, threshold
 
 MIN_FIELD = 0.7e6  # V/m: at lower fields the bulk charge passes for velocity saturation
 MIN_FIELD_SHARE = 0.1  # of Ec: a lower field bends the current no more than a leak or an offset,
@@ -39,11 +39,6 @@ def why_no_critical_field(data: Points, volts: float, ec: float, error: float) -
     return ""
 
 
-def _ramp(x: Array, low: float, high: float) -> Array:
-    share: Array = np.clip((x - low) / (high - low), 0.0, 1.0)
-    return share
-
-
 @remembered
 def critical_field(data: Points, held: Held) -> Extracted:
     """Ec in V/m, from the velocity-saturation equation with θ and λ free too.
@@ -56,33 +51,31 @@ def critical_field(data: Points, held: Held) -> Extracted:
         return Extracted(None, "it needs the threshold and k'")
     vdd, vov = supply(data, vt), data.vgs - vt
     strong = data.clean & data.unbiased & (vov > FADE_IN[0])
-    most = float(np.minimum(data.vds, vov)[strong].max(initial=0.0))
     drive = max(vdd - vt, MIN_DRIVE_SHARE * vdd)
     if not _has_knee(data, strong, vov):
         long = why_no_critical_field(data, float(vov.max()), 0.0, 0.0)
-        return Extracted(None, long or "it needs points in triode and in saturation, at two Vgs")
-    for widening in 1.25 ** np.arange(30):
-        fade = 1 - _ramp(np.maximum(vov / drive, data.vds / vdd) / widening, *FADE_OUT)
-        # Squared, since a relative residual is most sensitive to Vt just where a curve comes in.
-        weights = strong * _ramp(vov, *FADE_IN) ** 2 * fade
-        if _has_knee(data, weights > MIN_KNEE_WEIGHT, vov):
+        return Extracted(None, long or _why_no_knee(data, strong, vov))
+    for widening in 1.1 ** np.arange(70):
+        fade = 1 - ramp(np.maximum(vov / drive, data.vds / vdd) / widening, *FADE_OUT)
+        if _has_knee(data, strong & (fade > MIN_KNEE_WEIGHT), vov):
             break
-    top = float(np.mean(FADE_OUT)) * widening
-    if why := why_no_critical_field(data, min(top * drive, most), 0.0, 0.0):
+    # Squared, since a relative residual is most sensitive to Vt just where a curve comes in.
+    weights, top = strong * ramp(vov, *FADE_IN) ** 2 * fade, float(np.mean(FADE_OUT)) * widening
+    most = float(np.minimum(data.vds, vov)[weights > 0].max())
+    if why := why_no_critical_field(data, most, 0.0, 0.0):
         return Extracted(None, why)
     start = {"vt0": vt, "log_beta": float(np.log(kp * data.device.squares)), "lambda": 0.05,
              "theta": 0.2 / drive, "inverse_ecl": 0.5 / drive}  # fmt: skip
     points = weights > 0
     if points.sum() <= len(start):
         return Extracted(None, "too few points to tell it from mobility loss and λ")
-    found = fit_current(data, points, start, list(start), 1 / weights[points]).extracted(
-        "inverse_ecl"
-    )
+    fit = fit_current(data, points, start, list(start), 1 / weights[points])
+    found = fit.extracted("inverse_ecl")
     assert data.device.l and found.value is not None
     inverse = max(found.value, 1e-30)
     ec = found.converted(1 / (inverse * data.device.l), -1 / (inverse**2 * data.device.l))
     assert ec.value
-    if why := why_no_critical_field(data, min(top * drive, most), ec.value, ec.error):
+    if why := why_no_critical_field(data, most, ec.value, ec.error):
         return Extracted(None, why)
     if not ec.error <= MAX_EC_ERROR * ec.value:
         return Extracted(None, "the points cannot tell it from mobility loss and λ")
@@ -95,6 +88,13 @@ def critical_field(data: Points, held: Held) -> Extracted:
 
 
 def _has_knee(data: Points, points: Array, vov: Array) -> bool:
-    """Whether there are two gate voltages in triode and two past the knee."""
+    """Whether two gate voltages are in triode, and two biases past the knee at a full weight."""
     triode = data.vds < KNEE_SHARE * vov
-    return all(len(np.unique(data.gate_level[points & part])) > 1 for part in (triode, ~triode))
+    past = points & ~triode & (data.vds > FADE_IN[0]) & (vov > np.mean(FADE_IN))
+    return len(np.unique(data.gate_level[points & triode])) > 1 and past.sum() > 1
+
+
+def _why_no_knee(data: Points, strong: Array, vov: Array) -> str:
+    if (strong & (data.vds < KNEE_SHARE * vov)).any() and (data.vds > vov)[vov > 0].any():
+        return "too few of the curves reach strong inversion; raise Vgs"
+    return "it needs points in triode and in saturation, at two Vgs"

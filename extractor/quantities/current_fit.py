@@ -1,10 +1,10 @@
 """Fit the square law, with whichever of its corrections are wanted, to chosen points.
 
-    Id = β·M·(Vov − a·V/2)·V·(1 + λ·Vds)/(1 + V/EcL),    V = min(Vds, 1/(a/Vov + 1/EcL))
+    Vov = Vgs − Vt0 − γ·(√(φ + Vsb) − √φ)
+    V   = min(Vds, 1/(a/Vov + 1/EcL))
+    Id  = β·(Vov − a·V/2)·V·(1 + λ·Vds)/((1 + θ·Vov)·(1 + V/EcL))
 
-M = exp(−θ2·Vov²)/(1 + θ·Vov) is the loss of mobility, and a − 1 the bulk charge. A negative θ
-gives M = 1 − θ·Vov: mobility that grows with the gate, or λ in a diode connection.
-Vov = Vgs − Vt0 − γ·(√(φ + Vsb) − √φ) + η·Vds, where η (`eta`) is DIBL: the drain lowers Vt.
+θ is the loss of mobility, and a − 1 the bulk charge.
 """
 
 from collections.abc import Mapping
@@ -15,20 +15,19 @@ import numpy as np
 
 from extractor.curves.points import Points
 from extractor.domain.device import Array
-from extractor.quantities.extracted import Extracted
-from extractor.quantities.least_squares import (
+from extractor.least_squares import (
+    BEST_MODEL,
     by_differences,
     least_squares,
     pseudo_inverse,
     residual_noise,
 )
+from extractor.quantities.extracted import Extracted
 
 USUAL_PHI = 0.7  # V: 2φF of a channel doped at 1e16 /cm³, and SPICE's custom
 MIN_SPARE = 0.01  # points: less is rounding, and leaves nothing to judge an error by
-_NO_EFFECT = {
-    "lambda": 0.0, "theta": 0.0, "theta2": 0.0, "bulk": 0.0, "inverse_ecl": 0.0, "gamma": 0.0,
-    "phi": USUAL_PHI, "eta": 0.0,
-}  # fmt: skip
+_NO_EFFECT = dict.fromkeys(("lambda", "theta", "bulk", "inverse_ecl", "gamma"), 0.0)
+_NO_EFFECT["phi"] = USUAL_PHI
 
 
 def depletion(vbs: Any, phi: Any) -> Any:
@@ -39,16 +38,14 @@ def depletion(vbs: Any, phi: Any) -> Any:
 
 def overdrive(data: Points, p: Mapping[str, Any], index: Any = slice(None)) -> Any:
     shift = p["gamma"] * depletion(data.vbs[index], p["phi"]) if "gamma" in p else 0.0
-    return data.vgs[index] - p["vt0"] - shift + p.get("eta", 0.0) * data.vds[index]
+    return data.vgs[index] - p["vt0"] - shift
 
 
 def drain_current(vov: Any, vds: Any, p: Mapping[str, Any]) -> Any:
     p = _NO_EFFECT | dict(p)
     vov, a = np.clip(vov, 1e-12, 1e6), np.maximum(1 + p["bulk"], 0.1)
     v = np.minimum(vds, vov / np.maximum(a + vov * p["inverse_ecl"], 0.1))
-    loss = p["theta"] * vov
-    mobility = np.where(loss > 0, 1 / (1 + np.abs(loss)), 1 - loss)
-    beta = np.exp(np.clip(p["log_beta"] - p["theta2"] * vov**2, -100.0, 100.0)) * mobility
+    beta = np.exp(np.clip(p["log_beta"], -100.0, 100.0)) / np.maximum(1 + p["theta"] * vov, 0.1)
     drift = np.maximum(1 + v * p["inverse_ecl"], 0.1)
     return beta * (vov - a * v / 2) * v * (1 + p["lambda"] * vds) / drift
 
@@ -59,6 +56,7 @@ class CurrentFit:
 
     points: Array  # a mask over the device's points
     values: dict[str, float]  # of every parameter, free or not
+    fitted: Array  # the equation's current at all the device's points
     residuals: Array
     misfit: float  # their RMS, with each point counted as the fit counted it
     sigma: Array  # each point's noise, as the residuals bear it out
@@ -73,7 +71,7 @@ class CurrentFit:
         doubt = float(np.linalg.norm(list(self.doubts[name].values())))
         return Extracted(
             self.values[name], note, place, {}, self.points, noise, doubt, self.spare > MIN_SPARE,
-            self.misfit,
+            self.misfit, fitted=self.fitted,
         )  # fmt: skip
 
 
@@ -88,7 +86,7 @@ def fit_current(
     """Vary `free`, and keep the rest of `start`. `tolerance` divides each point's residual.
 
     Each parameter in `usual` is free too, but restrained: to move it from zero by its usual size
-    costs as much as to miss one point by its tolerance.
+    costs as much as to miss one point by its tolerance. It stays positive, as these effects are.
     """
     usual = usual or {}
     names, given = [*free, *usual], _NO_EFFECT | dict(start)
@@ -101,18 +99,22 @@ def fit_current(
         misses = (drain_current(overdrive(data, p, points), vds, p) - target) * weight
         return np.hstack((misses / tolerance, x[:, len(free) :] / sizes))
 
-    linearise, bounds = by_differences(residuals), np.outer([-np.inf, np.inf], np.ones(len(names)))
+    linearise = by_differences(residuals)
+    bounds = np.array([(0.0 if name in usual else -np.inf, np.inf) for name in names]).T
     x = least_squares(linearise, np.array([given[name] for name in names]), bounds)
+    values = given | dict(zip(names, x.tolist(), strict=True))
     found, slopes = linearise(x)
     slopes = slopes.T
     gain, count = pseudo_inverse(slopes), len(target)
     left = np.maximum(1 - (slopes.T * gain).sum(axis=0)[:count], 0.0)
     # Noise is judged as the fit weighed the points, or those that hardly count would set it.
     misses, share = found[:count] * tolerance, tolerance.min() / tolerance
-    sigma, exact = residual_noise(misses * share, data.sigma[points] * weight * share, left)
+    noise = data.sigma[points] * weight * share
+    sigma, exact = residual_noise(misses * share, noise, left, BEST_MODEL)
     return CurrentFit(
         points,
-        given | dict(zip(names, x.tolist(), strict=True)),
+        values,
+        drain_current(overdrive(data, values), data.vds, values),
         misses,
         float(np.linalg.norm(misses * share) / np.linalg.norm(share)),
         sigma / share,

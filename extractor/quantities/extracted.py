@@ -1,14 +1,17 @@
 """What each quantity's function returns."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import wraps
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from extractor.curves.grouping import Curve
 from extractor.curves.points import Points
 from extractor.domain.device import Array
+from extractor.quantities.ruler import Line
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,8 @@ class Extracted:
     doubt: float = 0.0  # the standard error that its assumptions add
     checked: bool = True  # whether there were more points than unknowns
     misfit: float = 0.0  # RMS, as a fraction of the current at those points
+    lines: tuple[Line, ...] = ()  # the ruler's lines that it was read from
+    fitted: Array | None = None  # if an equation gave it: that equation's current at every point
 
     @property
     def stderr(self) -> float | None:
@@ -34,11 +39,55 @@ class Extracted:
     @property
     def error(self) -> float:
         """As `stderr`, but a usual meter's noise is assumed where the points cannot show it."""
-        return float(np.hypot(np.linalg.norm(self.noise), self.doubt))
+        return math.sqrt(self.noise @ self.noise + self.doubt**2)
 
     def converted(self, value: float, slope: float) -> "Extracted":
         """The result for a function f of this quantity, given the `value` and `slope` of f."""
         return replace(self, value=value, noise=slope * self.noise, doubt=abs(slope) * self.doubt)
+
+
+def from_line(data: Points, curve: Curve, line: Line, value: float, noise: Array) -> Extracted:
+    """A value read off a line on `curve`. `noise` has an entry for each of the curve's x."""
+    used, by_point = np.zeros(len(data.id), bool), np.zeros(len(data.id))
+    used[curve.points] = line.weights[curve.slot] > 0
+    by_point[curve.points] = (noise / np.sqrt(np.bincount(curve.slot)))[curve.slot]
+    misfit = float(abs(line.misfit / line.level))
+    checked = len(curve.x) > 2 or data.noise.measured
+    return Extracted(float(value), "", "", {}, used, by_point, 0.0, checked, misfit, (line,))
+
+
+def blend(readings: Sequence[Extracted], weights: Sequence[float] | Array) -> Extracted:
+    """The weighted mean of some readings, with the note and place of the one that counts most."""
+    total = sum(weights)
+    parts = [(w / total, r) for w, r in zip(weights, readings, strict=True) if w > 0]
+    parts.sort(key=lambda part: -part[0])
+    main = parts[0][1]
+    if len(parts) == 1:
+        return main
+
+    def mean(read: Callable[[Extracted], Any]) -> Any:
+        return sum(share * read(reading) for share, reading in parts)
+
+    return replace(
+        main,
+        value=float(mean(lambda r: r.value)),
+        bias={k: float(sum(w * r.bias.get(k, v) for w, r in parts)) for k, v in main.bias.items()},
+        points=np.any([r.points for _, r in parts], axis=0),
+        noise=mean(lambda r: r.noise),
+        doubt=float(mean(lambda r: r.doubt)),
+        checked=any(r.checked for _, r in parts),
+        misfit=float(mean(lambda r: r.misfit)),
+        lines=tuple(line for _, r in parts for line in r.lines),
+    )
+
+
+def values_of(readings: Sequence[Extracted]) -> Array:
+    return np.array([reading.value for reading in readings], float)
+
+
+def doubted(found: Extracted, doubt: float, remark: str = "") -> Extracted:
+    """With one more standard error in quadrature, and the remark that explains it."""
+    return replace(found, doubt=math.hypot(found.doubt, doubt), note=found.note + remark)
 
 
 # Parameters that the user has fixed, by name: any of vt0, kp, lambda, gamma and phi.

@@ -1,40 +1,30 @@
-"""The slope factor n, from the straight part of log Id below threshold."""
+"""The slope factor n, from the steepest straight decade of log Id below threshold."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from extractor.curves.grouping import Curve
 from extractor.curves.points import Points
 from extractor.domain.device import Array
-from extractor.quantities.extracted import Extracted, Held, remembered
-from extractor.quantities.least_squares import residual_noise
-from extractor.quantities.tangent import STRAY_SIGMAS, steepest, straight_part
+from extractor.quantities.extracted import Extracted, Held, blend, doubted, from_line, remembered
+from extractor.quantities.ruler import draw, ramp, steepest
 from extractor.quantities.threshold import threshold
-from extractor.quantities.transfer import current_at, first_clean, window
-from extractor.quantities.turn_on import FAINT_SIGMAS, leaves_weak_inversion, turn_on_of
+from extractor.quantities.transfer import current_at, transfer_curves
+from extractor.quantities.turn_on import turn_on_of
 
-MAX_OFF_LINE = 0.03  # how far ln Id may leave the line inside the window
-# The straight part must reach this far under the current at threshold. Any nearer it is still
-# bending into moderate inversion, and n comes out 10 to 30% high.
-MIN_DEPTH = 100
-MAX_BEND = 0.2  # a curve whose ln Id leaves its steepest line this soon has no straight part
+DECADE = math.log(10)
+WIGGLE = 0.02  # of the current: what a meter's ranges differ by, at such small currents
+OVER_FLOOR = 3.0  # times the noise and leakage: a smaller current is not the channel's alone
+MODERATE_INVERSION = 0.35  # it flattens ln Id by this share times √(Id over that at threshold)
+STEADY_DECADES = (2.0, 3.0)  # a shorter floor may be a leak that dies away as the gate rises
+MAX_SWING_DOUBT = 0.3  # of the swing: past this the line is not that of weak inversion
+NEXT_CURVE = (0.02, 0.04)  # errors of the swing at the lowest Vds, over which the highest joins in
+CONSTANT_CURRENT = 1e-7  # A for each square: foundries call this the threshold
 MAX_LONE_SWING = 0.3  # V/decade: with no turn-on above it, so slow a rise may be gate leakage
-# Times a floor's drift between the first two thirds of the off state. It drifts several times as
-# far by the straight part, and what is left of it there must be a few percent of the current.
-MIN_OVER_DRIFT = 50.0
-MAX_WEAK_CURRENT = 1e-7  # A for each square: foundries call this the threshold
-MIN_WEAK_MARGIN = 4.0  # Ut under a known threshold: any nearer is moderate inversion
-MIN_LOG_SPAN = 2.0  # of ln Id, for lone points: over less, a leak or a typo sets the slope
-MIN_OVER_FLOOR = 2.0  # times a subtracted floor: under this, the floor's own error sets the slope
-MIN_OVER_SCATTER = 30.0  # times the scatter of a jagged foot: noise is then a few percent
-BEND_NOISE_SIGMAS = 4.0  # noise takes no point of a straight curve further from its line
-MIN_IDEAL_SHARE = 0.98  # of the ideal swing: a chuck may be a few kelvin colder than stated,
-IDEAL_SIGMAS = 3.0  # and noise may take this many standard errors more off it
+MIN_IDEAL_SHARE = 0.98  # of the ideal swing: a chuck may be a few kelvin colder than stated
 MIN_THERMAL_TEMP = 100.0  # K: below it band tails, not kT/q, set the swing
-_MIN_OFF_POINTS = 6  # two in each third of the off state, whose levels are compared
-_FOOT_POINTS = 10  # at the bottom of a curve: enough to see scatter go both ways
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,170 +34,120 @@ class WeakInversion:
     swing: float
     vds: float
     points: Array
-    floor: float = 0.0  # a steady current beside the channel's, which was subtracted
-    # Moderate inversion takes bend·√Id off ln Id, and `leak` amperes may be left in the current.
-    bend: float = 0.0
-    leak: float = 0.0
 
 
 def weak_inversion(data: Points) -> WeakInversion | None:
     """At zero body bias and the lowest Vds that shows it."""
-    found = data.once(_search)
-    return None if isinstance(found, str) else found
-
-
-def _search(data: Points) -> WeakInversion | str:
-    reasons = []
-    for curve in data.transfer_at():
-        for start, floor in _starts(data, curve):
-            if not isinstance(found := _on_curve(data, curve, start, floor), str):
-                return found
-            reasons.append(found)
-    return reasons[0] if reasons else _from_few_points(data)
-
-
-def _starts(data: Points, curve: Curve) -> list[tuple[int, float]]:
-    """Where the channel's current comes into view, and the floor to subtract: the best first."""
-    clean = first_clean(data, curve)
-    starts = [(start, 0.0) for start in dict.fromkeys((_past_scatter(data, curve, clean), clean))]
-    if off := _off_state(data, curve):
-        floor, drift = off
-        clear = max(MIN_OVER_FLOOR * floor, MIN_OVER_DRIFT * drift)
-        under = np.flatnonzero(curve.y[: curve.y.argmax()] - floor < clear)
-        start = int(under.max(initial=-1)) + 1
-        # Deeper is further from moderate inversion. But a floor may be noise, or the exponential's
-        # own foot, unless it lasts as long as the current then takes to rise two decades.
-        lasts = current_at(curve, 2 * curve.x[start] - curve.x[0]) > MIN_DEPTH * floor
-        better = start < clean and lasts and floor > FAINT_SIGMAS * data.noise.floor
-        starts.insert(0 if better else len(starts), (start, floor))
-    return starts
-
-
-def _past_scatter(data: Points, curve: Curve, start: int) -> int:
-    """Past a jagged foot: a sweep that only touches the noise floor has too few points on it for
-    the floor to be measured, and the luckiest of them would give the steepest slope."""
-    x, y = (v[start : start + _FOOT_POINTS] for v in (curve.x, curve.y))
-    if len(y) < _FOOT_POINTS or y.min() <= 0:
-        return start
-    # How far each point lies from the exponential through its neighbours.
-    log, share = np.log(y), (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
-    off = log[1:-1] - log[:-2] - share * (log[2:] - log[:-2])
-    amps, known = off * y[1:-1], STRAY_SIGMAS * data.noise.at(y[1:-1])
-    scatter = min((amps - known).max(), (-amps - known).max())  # a smooth bend goes one way only
-    if not 0 < scatter < np.median(y):  # larger than the foot itself, it is a step and not noise
-        return start
-    under = np.flatnonzero(curve.y[: curve.y.argmax()] < MIN_OVER_SCATTER * scatter)
-    return max(start, int(under.max(initial=-1)) + 1)
-
-
-def _off_state(data: Points, curve: Curve) -> tuple[float, float] | None:
-    """The level of a meter's offset or a resistor's leak, and its drift beyond the noise."""
-    least = data.leakage[curve.points[0]]
-    off = curve.y[curve.y < 2 * least + 3 * data.noise.floor]
-    if least <= 0 or len(off) < _MIN_OFF_POINTS:
+    found = swing(data)
+    if found.value is None:
         return None
-    early, late = np.median(off[: len(off) // 3]), np.median(off[len(off) // 3 : -len(off) // 3])
-    drift = max(abs(late - early) - data.noise.at(early), 0.0)
-    return (float(early), float(drift)) if early > 0 else None
+    return WeakInversion(found.value, found.bias["vds"], found.points)
 
 
-def _on_curve(data: Points, curve: Curve, start: int, floor: float) -> WeakInversion | str:
-    on = turn_on_of(data, curve)
-    shallow = _why_shallow(curve, start)
-    if on is None and leaves_weak_inversion(curve):
-        return shallow
-    stop = int(curve.x.searchsorted(on.vt, "right")) if on else len(curve.x)
-    logs = np.log(np.maximum(curve.y - floor, 1e-30))
-    x, log = curve.x[start:stop], logs[start:stop]
-    if len(x) < 3:
-        return shallow
-    sigma = data.noise.at(curve.y[start:stop]) / np.exp(log)
-    top = float(np.interp(on.vt, curve.x, logs)) if on else log[-1]
-    if top - log.min() < math.log(MIN_DEPTH):
-        return shallow
-    # About a decade wide, so that on a fine sweep a short kink cannot pass for the slope.
-    decades = max(np.ptp(log) / math.log(10), 1.0)
-    half = max(int((len(x) - 1) / decades / 2), 1)
-    line = steepest(x, log, sigma, half, caution=1.0, backed=False)
-    if line is None or (on is None and math.log(10) / line.slope > MAX_LONE_SWING):
-        return "the current rises too slowly to tell it from leakage"
-    stray = np.abs(log - line.z - line.slope * (x - line.x)) - BEND_NOISE_SIGMAS * sigma
-    if stray[line.first : line.last + 1].max() > MAX_BEND:
-        return "log Id has no straight part below threshold"
-    *_, first, last = straight_part(x, log, sigma, MAX_OFF_LINE, line)
-    bend = 0.0
-    if on:
-        straight_on = line.z + line.slope * (on.vt - line.x)
-        top, bend = min(top, straight_on), max(straight_on - top, 0.0) * math.exp(-top / 2)
-    if top - log[first] < math.log(MIN_DEPTH):
-        return "log Id is not straight two decades below threshold"
-    if on:  # noise can hide the bend into moderate inversion, but it is there
-        last = min(last, max(line.last, int(log.searchsorted(top - math.log(MIN_DEPTH))) - 1))
-    points = window(data, curve, start + first, start + last)
-    leak = 0.0 if floor else float(data.leakage[curve.points[0]])
-    return WeakInversion(math.log(10) / line.slope, data.vds_of(curve), points, floor, bend, leak)
-
-
-def _why_shallow(curve: Curve, start: int) -> str:
-    if start == 0:
-        return "the gate sweep does not reach two decades below threshold"
-    if start < len(curve.y) and curve.y[start] > MIN_DEPTH * 10 * abs(curve.y[start - 1]):
-        return "the points jump from off to on, and none lies in weak inversion"
-    return "noise or leakage hides the current two decades below threshold"
-
-
-def _from_few_points(data: Points) -> WeakInversion | str:
-    """Points that make no curve, and lie too far under any threshold to be anything else."""
-    weak = data.clean & data.unbiased & (data.id < MAX_WEAK_CURRENT * data.device.squares)
-    if (vt := threshold(data).value) is not None:
-        weak &= data.vgs < vt - MIN_WEAK_MARGIN * data.ut
-    if weak.any():
-        weak &= data.drain_level == np.bincount(data.drain_level[weak]).argmax()
-    if len(np.unique(data.gate_level[weak])) > 1:
-        x, log = data.vgs[weak], np.log(data.id[weak])
-        line = np.polyfit(x, log, 1)
-        straight = np.abs(np.polyval(line, x) - log).max() < MAX_BEND
-        if straight and np.ptp(log) > MIN_LOG_SPAN and line[0] > math.log(10) / MAX_LONE_SWING:
-            return WeakInversion(math.log(10) / line[0], float(data.vds[weak][0]), weak)
-    return "it needs points two decades below threshold, at one Vds"
-
-
-def swing(data: Points) -> Extracted:
+@remembered
+def swing(data: Points, held: Held) -> Extracted:
     """The subthreshold swing in V/decade."""
-    if isinstance(weak := data.once(_search), str):
-        return Extracted(None, weak)
-    points = weak.points & (data.id > weak.floor)
-    current = data.id[points] - weak.floor
-    weight = data.weight[points] * np.abs(data.typical[points] - weak.floor)
-    design = np.column_stack((np.ones(len(current)), data.vgs[points])) * weight[:, None]
-    gain, log = np.linalg.pinv(design), np.log(current) * weight
-    misses, left = design @ gain @ log - log, 1 - (design.T * gain).sum(axis=0)
-    sigma, _ = residual_noise(misses, (data.sigma * data.weight)[points], np.maximum(left, 0.0))
-    noise, slope = np.zeros(len(points)), float(gain[1] @ log)
-    noise[points] = gain[1] * sigma
-    # Both flatten the line: one at its top, and the other at its foot.
-    doubt = abs(float(gain[1] @ ((weak.bend * np.sqrt(current) - weak.leak / current) * weight)))
-    note = f"steepest straight part of log Id, at |Vds| = {weak.vds:.3g} V"
-    found = Extracted(
-        slope, note, "in weak inversion", {"vds": weak.vds}, points, noise, doubt,
-        checked=len(current) > 2, misfit=float(np.sqrt(np.mean(misses**2))),
-    )  # fmt: skip
-    return found.converted(math.log(10) / slope, -math.log(10) / slope**2)
+    curves = transfer_curves(data, 0.0)
+    if not curves:
+        return Extracted(None, "it needs points a decade or more below threshold, at one Vds")
+    low = _on_curve(data, curves[0])
+    poor = 1.0 if low.value is None else ramp(low.error / low.value, *NEXT_CURVE)
+    if not poor or len(curves) == 1 or (high := _on_curve(data, curves[-1])).value is None:
+        return low
+    if low.value is None:
+        return high
+    # Leakage, a noise floor and moderate inversion all flatten a swing, so the steeper is truer.
+    share = poor * ramp((low.value - high.value) / high.error, 0.0, 2.0)
+    found = blend([low, high], [1 - share, share])
+    return doubted(found, abs(low.value - high.value) * math.sqrt(share * (1 - share)))
+
+
+def _floor(data: Points, curve: Curve) -> tuple[float, float]:
+    """Leakage or a meter's offset, and the share of it that is surely steady under the channel.
+
+    That takes a floor which lasts for as long as the current then takes to rise some decades.
+    """
+    floor = data.leakage[curve.points[0]] or min(np.median(curve.y[: curve.y.argmin() + 1]), 0.0)
+    start = int(curve.y.argmin())
+    rising = np.maximum.accumulate(curve.y[start:])
+    leaves, risen = np.interp(abs(floor) * np.array([2, 20]), rising, curve.x[start:])
+    return floor, ramp((leaves - curve.x[0]) / (risen - leaves + 1e-12), *STEADY_DECADES)
+
+
+def _on_curve(data: Points, curve: Curve) -> Extracted:
+    turn_on = turn_on_of(data, curve)
+    vt = turn_on.vt if turn_on else threshold(data).value
+    at_vt = math.inf if vt is None else current_at(curve, vt)
+    if vt is None and len(curve.x) == 2:  # only their current can show that they are under it
+        at_vt = CONSTANT_CURRENT * data.device.squares
+    stop = int(np.flatnonzero(curve.y <= 2 * at_vt).max(initial=-1)) + 1
+    floor, steady = _floor(data, curve)
+    current, sigma = curve.y - steady * floor, data.sigma_along(curve)
+    hidden = curve.y[:stop] <= OVER_FLOOR * (data.noise.floor + abs(floor))
+    on = slice(int(np.flatnonzero(hidden).max(initial=-1)) + 1, stop)
+    log = np.log(np.maximum(current, 1e-30))
+    sigma = sigma / np.maximum(current, OVER_FLOOR * sigma + 1e-30)
+    rising, weights = np.maximum.accumulate(log[on]), np.zeros(len(log))
+    found = steepest(
+        curve.x[on],
+        log[on],
+        sigma[on],
+        WIGGLE + (steady * abs(floor) / 2 + data.noise.floor / 2) / current[on],
+        lambda first, last: rising[last] - rising[first] >= 0.9 * DECADE,
+        caution=1.0,  # the foot is the steepest by nature, and not only by luck
+    )
+    if found is None:
+        return Extracted(None, _why_not(data, curve, stop))
+    weights[on] = found
+    line = draw(("Vgs", "ln Id"), curve.x, log, sigma, weights)
+    value, vds, level = DECADE / line.slope, data.vds_of(curve), math.exp(line.level)
+    if vt is None and value > MAX_LONE_SWING:
+        return Extracted(None, "the current rises too slowly to tell it from leakage")
+    moderate = MODERATE_INVERSION * (level / at_vt) ** 0.5
+    # The next point shows whether even two are on a straight line. A curve that still bends at
+    # its first point is steeper below it.
+    wider = np.maximum(line.weights, np.roll(line.weights, 1) * (current > 0) * (log > log[0]))
+    bend = draw(line.axes, curve.x, log, sigma, wider).bend * (0.5 + line.weights[0])
+    if not (doubt := math.hypot(moderate, floor / level / 2, bend)) <= MAX_SWING_DOUBT:
+        return Extracted(None, "log Id has no straight decade between the floor and threshold")
+    return replace(
+        from_line(data, curve, line, value, -value / line.slope * line.by_slope),
+        note=f"steepest straight decade of log Id, at |Vds| = {vds:.3g} V",
+        place="in weak inversion",
+        bias={"vds": vds},
+        doubt=value * doubt,
+        misfit=float(line.misfit),
+    )
+
+
+def _why_not(data: Points, curve: Curve, stop: int) -> str:
+    if (
+        curve.y[0] > data.floor[curve.points[0]]
+        and curve.y[0] > current_at(curve, curve.x[max(stop - 1, 0)]) / 10
+    ):
+        return "the gate sweep does not reach a decade below threshold"
+    if (
+        stop < 3
+        or (curve.y[1:] > 1000 * np.abs(curve.y[:-1]) + data.floor.max())[max(stop - 3, 0) :].any()
+    ):
+        return "the points jump from off to on; weak inversion takes finer gate steps"
+    return "noise or leakage hides the current a decade below threshold"
 
 
 @remembered
 def slope_factor(data: Points, held: Held) -> Extracted:
-    """n = swing/(Ut·ln 10), over the straight part between the floor and moderate inversion.
+    """n = swing/(Ut·ln 10), over the steepest straight decade between the floor and threshold.
 
-    The floor is found from the data, and subtracted if it is flat. The standard error includes
-    how far moderate inversion, and leakage that was not subtracted, may flatten that part.
+    A steady floor is subtracted. The standard error includes how far what is left of it, and
+    moderate inversion, may flatten that decade.
     """
-    found, ideal = data.once(swing), data.ut * math.log(10)
+    found: Extracted = swing(data)
+    ideal = data.ut * DECADE
     if found.value is None:
         return found
     if data.temp < MIN_THERMAL_TEMP:
         why = f"below {MIN_THERMAL_TEMP:.0f} K the swing does not follow kT/q, so n has no meaning"
         return Extracted(None, why)
-    if found.value + IDEAL_SIGMAS * found.error < MIN_IDEAL_SHARE * ideal:
+    if found.value + 3 * found.error < MIN_IDEAL_SHARE * ideal:
         return Extracted(None, "the swing is steeper than kT/q allows; check the temperature")
     return found.converted(found.value / ideal, 1 / ideal)

@@ -1,144 +1,176 @@
-"""The steepest straight stretch of a noisy curve."""
+"""Linear extrapolation of one transfer curve: the tangent at peak gm, or that of √Id."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from extractor.curves.grouping import Curve
+from extractor.curves.points import Points
 from extractor.domain.device import Array
+from extractor.quantities.extracted import Extracted, doubted, from_line
+from extractor.quantities.extrapolation import FAR, extrapolate
+from extractor.quantities.ruler import Line, draw, ramp, steepest
+from extractor.quantities.transfer import MAX_POWER, MIN_OVERDRIVE, WEAK, is_exponential
 
-PRECISE_SLOPE = 0.01  # a slope this well known needs no wider smoothing
-EXACT_SLOPE = 1e-3  # and one this well known owes nothing to luck
-MAX_LONE_PEAK = 2.0  # over the number of points: how far a smooth peak stands above its neighbours
-LUCK_SIGMAS = 3.0  # standard errors taken off each slope, so that noise does not win the peak
-STRAY_SIGMAS = 4.0  # standard deviations by which noise alone takes no point off a line
-BEND_SIGMAS = 2.5  # standard errors at which a curvature counts as seen
-MAX_BEND_SHIFT = 0.02  # V: the usual definitions of Vt differ by this much
-USUAL_POINTS = 50  # on a curve: what `LUCK_SIGMAS` is set for
-_MAX_REFITS = 3  # of a line to its window, which may otherwise swing between two sizes
-
-
-class Tangent(NamedTuple):
-    """A line through (x, z), fitted to the points from `first` to `last`."""
-
-    x: float
-    z: float
-    slope: float
-    slope_error: float
-    first: int
-    last: int
-
-    @property
-    def root(self) -> float:
-        return self.x - self.z / self.slope
+LINEAR, SATURATED = "at turn-on, at a low Vds", "at turn-on, in saturation"
+MIN_WIDTH = 0.08  # of the overdrive: over less, a range change or a rounding step is the steepest
+MIN_VOLTS = 0.045  # the same just above threshold
+MAX_UNSATURATED = 1.5  # Vov over Vds: velocity saturation lets √Id stay straight so far
+METER_ERROR = 0.001  # of the current: what a reading may be out by, however quiet it is
+MIN_RISE = 1.3  # in current, over a whole curve: with less, the gate is not what controls it
+FAINT_SIGMAS = 3.0  # times the noise floor: a smaller current may be noise alone
+LONGER_SWEEP = 0.05  # of the overdrive: the error of a tangent at the end is that of so much more
+# The share of the way from the root to the last point that was not measured. Over this range the
+# curve comes into view too far above threshold for a straight line, and the equation joins in.
+FAR_LEAD = (0.35, 0.5)
+HIDDEN_TILT = 0.1  # so far out, a bend that noise hides can tilt the line by this share
+DIODE_RISE = (0.2, 0.5)  # of Vds over Vgs: the same for a drain that moves with the gate
 
 
-def local_lines(x: Array, z: Array, sigma: Array, half: int) -> tuple[Array, Array, Array, Array]:
-    """Mean x, mean z, slope and the slope's error of each run of 2·half + 1 points.
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """Vt and ln β, which still has its factor 1 + λ·Vds, with what says how far to trust them."""
 
-    Running sums keep the cost in proportion to the points, however wide the runs are.
+    vt: Extracted
+    log_beta: Extracted
+    curve: Curve
+    saturated: bool
+    vds: float
+    vov: float  # at the middle of the stretch
+    step: float  # of the gate there, over that overdrive
+    falls: float  # the share of its rise that the curve loses again, as no channel does
+    # From 0 to 1: how far it starts above threshold, and how much Vds moves with the gate.
+    far: float
+    sagging: float
+
+
+def tangent(data: Points, curve: Curve, saturated: bool) -> Tangent | str:
+    """A string says why there is none."""
+    return data.once(_tangent, curve, saturated)
+
+
+def _tangent(data: Points, curve: Curve, saturated: bool) -> Tangent | str:
+    vds, current, sigma = data.along(curve, data.vds), curve.y, data.sigma_along(curve)
+    top = len(current) - 1 - int(current[::-1][: len(current) - current.argmin()].argmax())
+    faint = FAINT_SIGMAS * data.noise.floor + 2 * max(data.leakage[curve.points[0]], 0.0)
+    faint = min(faint, current[top] / 10)
+    start = int(np.flatnonzero(current[: top + 1] <= faint).max(initial=-1)) + 1
+    start = max(start, int(current[: top + 1].argmin()))
+    if start >= top or current[top] < MIN_RISE * current[start] or not vds[start:].all():
+        return "the gate does not raise the current at two of its steps"
+    if not data.clean[curve.points[curve.slot.searchsorted(top)]]:
+        return "no point conducts clear of the noise and leakage"
+    if saturated:
+        axes, x, y = ("Vgs", "√Id"), curve.x, np.sqrt(np.abs(current))
+        sigma = sigma / (2 * np.maximum(y, y[start]))
+    else:  # a straight line through Vt, even if Vds sags
+        vds = np.maximum(vds, 1e-9)
+        axes, x, y = ("Vgs − Vds/2", "Id/Vds"), curve.x - vds / 2, current / vds
+        sigma = sigma / vds
+    on, weights = slice(start, top + 1), np.zeros(len(x))
+    gates = curve.x[on]
+    foot = gates[(y[on] >= y[top] / 50).argmax()]
+    found = steepest(
+        x[on],
+        y[on],
+        sigma[on],
+        METER_ERROR * y[on],
+        lambda a, b: gates[b] - gates[a] >= np.maximum(MIN_WIDTH * (gates[b] - foot), MIN_VOLTS),
+    )
+    if found is None:
+        return "noise hides the rise of the current"
+    weights[on] = found
+    line = draw(axes, x, y, sigma, weights)
+    in_triode = weights * ramp(line.at(x) / line.slope / (vds + 1e-30), 0.4, 0.5)
+    if not saturated and weights.sum() > in_triode.sum() > max(weights.sum() / 2, 1.5):
+        line = draw(axes, x, y, sigma, weights := in_triode / in_triode.max())
+    tripled = start + int(np.maximum.accumulate(y[on]).searchsorted(3 * y[start]))
+    reach = line.level / line.slope
+    rise = slice(start, min(max(np.flatnonzero(weights)[-1], tripled), top) + 1)
+    root, drain, power = line.centre - reach, float(weights @ vds / weights.sum()), 1 + saturated
+    # Two points cannot show an exponential, so both must be clear of threshold.
+    drive = (x[top] - root) / 2 if top - start > 1 else x[start] - root
+    if not drive > MIN_OVERDRIVE or is_exponential(x[rise], y[rise]):
+        return WEAK
+    if saturated and x[weights > 0][0] - root > MAX_UNSATURATED * drain:
+        return FAR
+    by_slope = line.by_slope / line.slope
+    vt = from_line(data, curve, line, root, reach * by_slope - line.by_level / line.slope)
+    beta = power * line.slope**power
+    log_beta = from_line(data, curve, line, np.log(beta), power * by_slope)
+    note = f"tangent {'of √Id' if saturated else 'at peak gm'}, |Vds| = {drain:.3g} V"
+    # Two points show no bend, so the equation would only draw the same line.
+    lead = (x[0] - root) / (x[top] - root) if start == 0 and len(x) > 2 else 0.0
+    rising, lost = _unsampled(line, on)
+    far = float(ramp(lead, *FAR_LEAD))
+    lost = max(lost, far * HIDDEN_TILT)
+    tilt, remark = math.hypot(rising, lost), ""
+    if rising > LONGER_SWEEP / 10:
+        remark = "; it still steepens at the last point, so the value depends on the sweep's end"
+    elif lost > LONGER_SWEEP:
+        remark = "; no point lies near threshold, so mobility loss may have lowered it"
+    vt, log_beta = (
+        replace(r, note=note, place=SATURATED if saturated else LINEAR, bias={"vds": drain})
+        for r in (vt, log_beta)
+    )
+    falls = np.maximum.accumulate(y[start:]) - y[start:] - 2 * FAINT_SIGMAS * sigma[start:]
+    diode = abs(vds[top] - vds[start]) / (gates[-1] - gates[0])
+    return Tangent(
+        doubted(vt, tilt * reach, remark),
+        doubted(log_beta, 2 * power * tilt, remark),
+        curve,
+        saturated,
+        drain,
+        reach if saturated else reach + drain / 2,
+        float(np.interp(line.centre, x[on][1:], np.diff(gates)) / reach),
+        float(falls.max() / y[top]),
+        far,
+        float(ramp(diode, *DIODE_RISE)),
+    )
+
+
+def _unsampled(line: Line, on: slice) -> tuple[float, float]:
+    """How much steeper the curve may be beyond its end, and under its start, as shares.
+
+    It is steeper past the last point if gm still rises there. It is steeper under the stretch, as
+    far down as the point before it, if mobility is being lost.
     """
-    n = 2 * half + 1
-    if half == 1:
-        span = x[2:] - x[:-2]
-        return x[1:-1], z[1:-1], (z[2:] - z[:-2]) / span, np.hypot(sigma[2:], sigma[:-2]) / span
-    centre = (x[0] + x[-1]) / 2
-    u = x - centre
-    sums = np.zeros((5, len(x) + 1))
-    np.array([u, z, u * u, u * z, sigma * sigma]).cumsum(axis=1, out=sums[:, 1:])
-    mean_u, mean_z, mean_uu, mean_uz, variance = (sums[:, n:] - sums[:, :-n]) / n
-    spread = np.maximum(mean_uu - mean_u**2, 1e-18)
-    error = np.sqrt(np.maximum(variance, 0) / (n * spread))
-    return mean_u + centre, mean_z, (mean_uz - mean_u * mean_z) / spread, error
+    x, y, used = line.x[on], line.y[on], np.flatnonzero(line.weights[on] >= 0.5)
+    reach = line.level / line.slope
+    root, first, last = line.centre - reach, used[0], used[-1]
+
+    away = (x - line.centre) / reach
+    off = (y - line.at(x)) / line.level
+
+    def bend(near: Array) -> float:
+        """The curvature that takes the points `near` off the tangent, over the reach."""
+        return float(off[near] @ away[near] ** 2 / (np.sum(away[near] ** 4) + 1e-30))
+
+    at_end = ramp((x[-1] - x[last]) / (x[last] - x[first] + 1e-30), 0.5, 0.0)
+    below = (away >= min(-0.5, away[max(first - 1, 0)])) & (away < 0)
+    further = LONGER_SWEEP / 2 + away[-1] / 2  # the stretch lies short of the end by half its width
+    rising = further * at_end * min(max(2 * bend(below), 0.0), MAX_POWER - 1)
+    above = (away <= max(1.0, away[min(last + 1, len(x) - 1)])) & (away > 0)
+    lowest = max(x[first] - root, 1e-30)
+    skipped = min(x[first] - line.x[max(on.start + first - 1, 0)], lowest) ** 2 / lowest / reach
+    lost = max(-bend(above), 0.0) * skipped
+    if on.start == 0 and x[0] > root and above.sum() + (away <= 0).sum() > 2:
+        near = above | (away <= 0)
+        loss = max(-np.polyfit(away[near], off[near], 2)[0], 0.0)
+        lost = max(lost, loss * ramp((x[0] - root) / reach, 0.0, 0.3))
+    return float(rising), float(lost)
 
 
-def steepest(
-    x: Array,
-    z: Array,
-    sigma: Array,
-    half: int = 1,
-    caution: float | None = None,
-    backed: bool = True,
-) -> Tangent | None:
-    """The tangent at the greatest slope, over at least 2·half + 1 points, or more if noisy.
-
-    If `backed`, a slope that its neighbours do not bear out is taken for a bad point.
-    """
-    best, surest = None, 0.0
-    if caution is None:  # the more slopes there are, the further the luckiest stands out
-        caution = LUCK_SIGMAS * max(math.log(len(x) or 1, USUAL_POINTS), 1.0) ** 0.75
-    while 2 * half < len(x):
-        lines = local_lines(x, z, sigma, half)
-        slope, error = lines[2:]
-        sure = slope - caution * error
-        i = int(sure.argmax())
-        while backed and len(sure) > 2 and sure[i] > surest and _stands_alone(slope, i, len(x)):
-            sure[i] = -np.inf
-            i = int(sure.argmax())
-        if sure[i] > surest:
-            surest, (at, level, rise, doubt) = sure[i], (float(v[i]) for v in lines)
-            best = Tangent(at, level, rise, doubt, i, i + 2 * half)
-        if best and best.slope_error <= PRECISE_SLOPE * best.slope:
-            break
-        half += (half + 1) // 2
-    return best
-
-
-def _stands_alone(slopes: Array, i: int, points: int) -> bool:
-    beside = max(slopes[k] for k in (i - 1, i + 1) if 0 <= k < len(slopes))
-    return bool(slopes[i] > beside * (1 + MAX_LONE_PEAK / max(points, 20)))
-
-
-def straight_part(x: Array, z: Array, sigma: Array, slack: Any, line: Tangent) -> Tangent:
-    """The stretch around `line` that is straight, within `slack` and noise.
-
-    The steepest of many noisy tangents is too steep, and a window cut to fit it would bias what
-    is fitted there. So the line is fitted again to each window, until the window stops growing,
-    and that line is returned unless the first was precise.
-    """
-    precise = line if line.slope_error <= PRECISE_SLOPE * line.slope else None
-    for _ in range(_MAX_REFITS):
-        room = slack + STRAY_SIGMAS * sigma + LUCK_SIGMAS * line.slope_error * np.abs(x - line.x)
-        off = np.flatnonzero(np.abs(z - line.z - line.slope * (x - line.x)) > room)
-        first = int(off[off < line.first].max(initial=-1)) + 1
-        last = int(off[off > line.last].min(initial=len(x))) - 1
-        if (first, last) == (line.first, line.last) or line.slope_error < EXACT_SLOPE * line.slope:
-            break
-        line = _refitted(x, z, sigma, first, last)
-    return Tangent(*(precise or line)[:4], first, last)
-
-
-def unbent(x: Array, z: Array, sigma: Array, line: Tangent) -> Tangent:
-    """`line` on a window with no bend.
-
-    Noise lets a window grow over a bend that no one point shows, but all of them together do.
-    """
-    first, last = line.first, line.last
-    while last - first >= 6:
-        window = slice(first, last + 1)
-        shift, doubt = _bend(x[window], z[window], sigma[window], line)
-        if abs(shift) < max(BEND_SIGMAS * doubt, MAX_BEND_SHIFT):
-            break
-        # Mobility loss bends the top of a curve down, and weak inversion its foot up.
-        cut = max((last - first) // 10, 1)
-        first, last = (first, last - cut) if shift < 0 else (first + cut, last)
-    return line if (first, last) == (line.first, line.last) else _refitted(x, z, sigma, first, last)
-
-
-def _bend(x: Array, z: Array, sigma: Array, line: Tangent) -> tuple[float, float]:
-    """How far a parabola's curvature moves the root, and the standard error of that."""
-    u, root = x - line.x, line.root - line.x
-    straight = np.polyfit(u, u * u, 1, w=1 / sigma)
-    bow = (u * u - np.polyval(straight, u)) / sigma  # what no straight line can follow
-    lever = abs(root * root - np.polyval(straight, root)) / line.slope
-    return float(bow @ (z / sigma) / (bow @ bow) * lever), float(lever / np.linalg.norm(bow))
-
-
-def _refitted(x: Array, z: Array, sigma: Array, first: int, last: int) -> Tangent:
-    """The weighted straight line."""
-    x, z, sigma = (v[first : last + 1] for v in (x, z, sigma))
-    weights = np.maximum(sigma, 1e-100) ** -2.0
-    at, level = float(weights @ x / weights.sum()), float(weights @ z / weights.sum())
-    spread = float(weights @ (x - at) ** 2)
-    slope = float(weights @ ((x - at) * (z - level))) / spread
-    return Tangent(at, level, slope, spread**-0.5, first, last)
+def extrapolated(data: Points, curve: Curve) -> tuple[Extracted, Extracted] | str:
+    """Vt and ln β of one curve at its own body bias, by the equation."""
+    points = np.zeros(len(data.id), bool)
+    points[curve.points] = True
+    if data.drain_swept[curve.points[0]]:  # the knees of a family show the threshold too
+        points = data.body_level == data.body_level[curve.points[0]]
+    points &= data.clean
+    found = extrapolate(data, points, {"gamma": 0.0})
+    if isinstance(found, str):
+        return found
+    bias = {"vds": 0.0 if "lambda" not in found.assumed else data.vds_of(curve)}
+    return found.extracted("vt0"), replace(found.extracted("log_beta"), bias=bias)

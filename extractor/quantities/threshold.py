@@ -1,55 +1,83 @@
-"""The threshold voltage Vt, at zero body bias."""
+"""The threshold voltage Vt and the transconductance parameter k' = µ·Cox, at zero body bias."""
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
 from extractor.curves.points import Points
-from extractor.quantities.any_points import fit_unbiased
-from extractor.quantities.current_fit import CurrentFit, fit_current
-from extractor.quantities.extracted import Extracted, Held, remembered
-from extractor.quantities.turn_on import TurnOn, turn_on_of
+from extractor.quantities.extracted import Extracted, Held, doubted, remembered
+from extractor.quantities.extrapolation import MIN_VDS_SPAN, fit_unbiased, level1_fit
+from extractor.quantities.output_slopes import least_modulation
+from extractor.quantities.turn_on import Reading, read_device, without_modulation
+
+MAX_GAIN_ERROR = 0.35  # of the value: noise that large lets a 95% interval span a factor of four
 
 
-def resolved_turn_on(data: Points) -> TurnOn | None:
-    """At zero body bias and the lowest Vds whose steps show the turn-on itself."""
-    found = (turn_on_of(data, curve) for curve in data.transfer_at())
-    return next((on for on in found if on and not on.distant), None)
+def held_value(data: Points, value: float) -> Extracted:
+    return Extracted(value, "held", noise=np.zeros(len(data.id)))
 
 
-def fit_turn_on(data: Points, on: TurnOn) -> CurrentFit:
-    """The plain square law, on the points that lie along the tangent."""
-    return data.once(_fit_turn_on, on)
-
-
-def _fit_turn_on(data: Points, on: TurnOn) -> CurrentFit:
-    start = {"vt0": on.vt, "log_beta": float(np.log(on.beta))}
-    return fit_current(data, on.points & data.conducting, start, list(start))
-
-
-def at_turn_on(data: Points, on: TurnOn, name: str) -> Extracted:
-    """`vt0` or `log_beta` of the tangent, with where it was read."""
-    vds = float(np.mean(data.vds[on.points]))
-    note = f"tangent {'of √Id' if on.saturated else 'at peak gm'}, |Vds| = {vds:.3g} V"
-    place = "at turn-on, in saturation" if on.saturated else "at turn-on, at a low Vds"
-    return replace(fit_turn_on(data, on).extracted(name, note, place), bias={"vds": vds})
+def _by_equation(data: Points, held: Held, name: str, how: str) -> Extracted:
+    """Where no line could be drawn. A curve that was refused keeps its reason."""
+    why = read_device(data)
+    if not isinstance(why, str) or {"vt0", "kp"} & set(held) or not data.transfer_at():
+        if not isinstance(found := fit_unbiased(data, held), str):
+            return found.extracted(name, how)
+        why = found
+    return Extracted(None, why)
 
 
 @remembered
 def threshold(data: Points, held: Held) -> Extracted:
-    """Vt in volts, at zero body bias.
+    """Vt in volts, at zero body bias, by linear extrapolation.
 
-    1. On the transfer curve with the lowest Vds, take the straight stretch around peak gm, or
-       that of √Id if the curve is saturated. Fit the square law to it.
-    2. If no curve shows the turn-on, extrapolate from whatever points there are, allowing for
-       mobility loss. The standard error then includes what the points cannot rule out.
+    It is where the tangent at peak gm meets the axis, less Vds/2, at the lowest Vds. That of √Id
+    is used in saturation, or where a series resistance spoils the low Vds. A column of an output
+    family stands in for a transfer curve. If no line can be drawn, the square law is fitted.
     """
     if "vt0" in held:
-        return Extracted(held["vt0"], "held", noise=np.zeros(len(data.id)))
-    if on := resolved_turn_on(data):
-        return at_turn_on(data, on, "vt0")
-    found = fit_unbiased(data, held)
-    if isinstance(found, str):
-        return Extracted(None, found)
-    result: Extracted = found.extracted("vt0", "extrapolated from")
-    return result
+        return held_value(data, held["vt0"])
+    if isinstance(found := read_device(data), Reading):
+        return found.vt
+    return _by_equation(data, held, "vt0", "extrapolated from")
+
+
+@remembered
+def gain(data: Points, held: Held) -> Extracted:
+    """k' in A/V², from the slope of the threshold's tangent.
+
+    That slope gives k'·(1 + λ·Vds). The part of λ that every output curve shows is divided out.
+    """
+    if "kp" in held:
+        return held_value(data, held["kp"])
+    if isinstance(found := read_device(data), Reading):
+        lam = held_value(data, held["lambda"]) if "lambda" in held else None
+        lam = lam or least_modulation(data, found.vt.value or 0.0) or level1_modulation(data)
+        log_beta = without_modulation(found.log_beta, lam)
+        if lam is None and found.main.saturated and "λ = 0" not in log_beta.note:
+            log_beta = doubted(log_beta, 0.0, "; assuming λ = 0")
+    else:
+        log_beta = _by_equation(data, held, "log_beta", "extrapolated to turn-on from")
+    if log_beta.value is None:
+        return log_beta
+    if log_beta.checked and not np.linalg.norm(log_beta.noise) <= MAX_GAIN_ERROR:
+        return Extracted(None, "noise leaves it too uncertain; measure again, or use --fix vt0")
+    kp = math.exp(log_beta.value) / data.device.squares
+    return log_beta.converted(kp, kp)
+
+
+@remembered
+def level1_modulation(data: Points, held: Held) -> Extracted | None:
+    """λ from saturation against triode, which gives it only if the square law holds exactly."""
+    if not isinstance(found := read_device(data), Reading):
+        return None
+    on = found.turn_on()
+    vov = data.vgs - on.vt
+    strong = data.clean & data.unbiased & (vov > 2 * MIN_VDS_SPAN)
+    if not 0 < (strong & (data.vds > vov + MIN_VDS_SPAN)).sum() < strong.sum():
+        return None
+    if np.ptp(data.vds[strong]) < data.vds[strong].max() / 2 or data.on_load_line(found.main.curve):
+        return None
+    fit = level1_fit(data, {"vt0": on.vt, "log_beta": math.log(on.beta)}, ["lambda"])
+    note = "saturation against triode, which the square law follows exactly here"
+    return fit.extracted("lambda", note, "over all the points") if fit else None

@@ -1,70 +1,68 @@
-"""Read a transfer curve: where it is clean, a current at a voltage, and the reverse."""
-
-from dataclasses import replace
+"""Find a device's transfer curves, and read a current off one."""
 
 import numpy as np
 
-from extractor.curves.grouping import Curve
+from extractor.curves.grouping import Curve, changes, curve_through
 from extractor.curves.points import Points
 from extractor.domain.device import Array
-from extractor.quantities.least_squares import BEST_MODEL
+from extractor.domain.units import BIAS_TOLERANCE
+from extractor.quantities.output_slopes import knee
 
-MAX_LINEAR_VDS = 0.25  # V: up to here a device is in triode at its peak gm
-MAX_LINEAR_SHARE = 0.05  # of the gate's sweep: the same for a thick oxide, driven by many volts
-# Of the overdrive, and 1 less in triode: a thin film rises a little faster than its square.
-MAX_POWER = 3.0
-FAINT_LEAKAGE = 2.0  # times the leakage: a smaller current is mostly not the channel's
-
-
-def is_linear(data: Points, curve: Curve) -> bool:
-    """Whether Vds is small against the gate's drive."""
-    most = max(MAX_LINEAR_VDS, MAX_LINEAR_SHARE * (curve.x[-1] - curve.x[0]))
-    return bool(data.vds[curve.points].max() <= most)
+MIN_OVERDRIVE = 0.09  # V: points in weak inversion imply about 2·n·Ut, wherever they lie
+MAX_POWER = 4.0  # of the overdrive: a film's Id at a low Vds, or its √Id, rises as up to its cube
+MIN_SLOWING = 3.0  # volts for the top decade, over those for the quickest
+SAME_COLUMN = 0.1  # of Vds: λ moves the current by a percent or so
+WEAK = "the current still rises as it does below threshold; raise the gate voltage"
 
 
-def top_of_rise(current: Array) -> int:
-    """Where the last two doublings of a rising current begin, or -1 if it rises less."""
-    start = len(current) - 1
-    for _ in range(2):
-        start = int(np.flatnonzero(current[: max(start, 0)] < current[start] / 2).max(initial=-1))
-    return start
+def is_exponential(x: Array, y: Array) -> bool:
+    """Whether the top decade of a rising curve outruns any power of the overdrive."""
+    if len(x) < 3:
+        return False
+    log = np.log(y)
+    low = np.abs(log[:-2] - log[-1] + np.log(10)).argmin()
+    middle = low + 1 + np.abs(log[low + 1 : -1] - (log[low] + log[-1]) / 2).argmin()
+    # A film's current may rise as fast, but then it rose far faster below its threshold.
+    decades = np.interp(np.arange(log[-1], log[0], -np.log(10)), np.maximum.accumulate(log), x)
+    if len(decades) > 2 and decades[1] - decades[0] < MIN_SLOWING * np.diff(decades).max():
+        return False
+    three = [low, middle, -1]
+    rise, run = np.diff(y[three] ** (1 / MAX_POWER)), np.diff(x[three])
+    return bool(rise[1] * run[0] > rise[0] * run[1] and run.all())
 
 
-def steepening(data: Points, vgs: Array, current: Array, linear: bool) -> float:
-    """By how many standard errors the top of a rise outruns any power of the overdrive.
+def transfer_curves(data: Points, vbs: float) -> list[Curve]:
+    """By rising Vds: the gate sweeps at one body bias, or else two columns of its other points.
 
-    Only a current below threshold does. Its root curves upward, and a channel's curves down.
+    The columns are an output family's first drain step, and its first in saturation.
     """
-    top = slice(max(top_of_rise(current), 0), None)
-    vgs, current, power = vgs[top], current[top], MAX_POWER - linear
-    if len(vgs) < 3:
-        return 0.0
-    root = current ** (1 / power)
-    sigma = root / power * np.maximum(data.noise.at(current) / current, BEST_MODEL)
-    gain = np.linalg.pinv(np.vander(vgs - vgs.mean(), 3))[0]
-    return float(gain @ root / np.linalg.norm(gain * sigma))
+    return data.once(_transfer_curves, vbs)
 
 
-def at_fixed_drain(data: Points, curve: Curve) -> Curve:
-    """A low-Vds curve as it would be if Vds had not sagged. Any other is returned as it is."""
-    if not (data.on_load_line(curve) and is_linear(data, curve)):
-        return curve
-    vds, start = np.maximum(data.along(curve, data.vds), 1e-9), data.vds_of(curve)
-    return replace(curve, x=curve.x + (start - vds) / 2, y=curve.y * start / vds)
-
-
-def first_clean(data: Points, curve: Curve) -> int:
-    """Where the curve last rises clear of noise and leakage."""
-    rising = curve.points[: curve.slot.searchsorted(curve.y.argmax() + 1)]
-    unclean = np.flatnonzero(~data.clean[rising])
-    return int(curve.slot[unclean[-1]]) + 1 if len(unclean) else 0
-
-
-def window(data: Points, curve: Curve, first: int, last: int) -> Array:
-    """A mask of the device's points that lie on the curve from x[first] to x[last]."""
-    points = np.zeros(len(data.id), bool)
-    points[curve.points[curve.slot.searchsorted(first) : curve.slot.searchsorted(last + 1)]] = True
-    return points
+def _transfer_curves(data: Points, vbs: float) -> list[Curve]:
+    if swept := [c for c in data.transfer_at(vbs) if not data.drain_swept[c.points[0]]]:
+        return swept
+    here = np.abs(data.vbs - vbs) <= BIAS_TOLERANCE
+    index = np.flatnonzero(here & (data.vds > BIAS_TOLERANCE))
+    if not len(index):
+        return []
+    index = index[np.lexsort((data.vds[index], data.gate_level[index]))]
+    first = np.flatnonzero(changes(data.gate_level[index]))
+    step = np.arange(len(first)).repeat(np.diff(first, append=len(index)))
+    vds, gates = data.vds[index], data.vgs[index[first]]
+    on = [c for c in data.output if here[c.points[0]] and data.clean[c.points[-1]]]
+    saturated = max(np.ptp(gates), np.median([knee(c) for c in on] or 0.0))
+    reached = np.sort(np.maximum.reduceat(vds, first))[(len(first) - 1) // 2]
+    targets = np.median(vds[first]), vds[vds >= min(saturated, reached)].min()
+    columns = []
+    for target in sorted(set(targets)):
+        away = np.abs(vds / target - 1)
+        nearest = away <= np.minimum.reduceat(away, first)[step] + BIAS_TOLERANCE / target
+        points = index[nearest & (away < SAME_COLUMN)]
+        column = curve_through(points, data.gate_level, data.vgs, data.id)
+        if len(column.x) > max(len(first) / 2, 1):
+            columns.append(column)
+    return columns
 
 
 def current_at(curve: Curve, x: float) -> float:
@@ -74,11 +72,3 @@ def current_at(curve: Curve, x: float) -> float:
     if 0 < 1.5 * ys[0] < ys[1]:
         return float(np.exp(np.interp(x, xs, np.log(ys))))
     return float(np.interp(x, xs, ys))
-
-
-def gate_voltage_at(data: Points, curve: Curve, level: float) -> float | None:
-    start = first_clean(data, curve)
-    x, y = curve.x[start:], np.maximum.accumulate(curve.y[start:])
-    if len(x) < 2 or not 0 < y[0] <= level <= y[-1]:
-        return None
-    return float(np.interp(np.log(level), np.log(y), x))

@@ -19,8 +19,8 @@ GAMMA = Parameter(
     needs="Id-Vgs sweeps at one Vds and two or more body biases",
 )  # fmt: skip
 N = Parameter(
-    "n", "", "subthreshold slope factor", start=1.3, bounds=(0.98, 200.0),
-    needs="an Id-Vgs sweep that runs two decades below threshold, clear of noise and leakage",
+    "n", "", "subthreshold slope factor", start=1.3, bounds=(0.98, 1e4),
+    needs="an Id-Vgs sweep that runs a decade or more below threshold, clear of noise and leakage",
 )  # fmt: skip
 EC = Parameter(
     "ec", "V/m", "critical field of velocity saturation", start=1e15, spread=2e-7,

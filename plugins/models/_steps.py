@@ -23,6 +23,7 @@ from ._parameters import PHI
 
 STRONG = 0.15  # V of overdrive: moderate inversion ends about here
 FULL_WEIGHT = 0.35  # V of overdrive: points fade in up to here, so that none makes a fit jump
+MAX_COLLAPSE = 5.0  # times under the usual ratio of measurement to model: a fault, not misfit
 FULL_COUNT = 0.7  # V of overdrive: from here, each point of a gate step counts in full
 
 
@@ -53,6 +54,15 @@ def shared_by_gate_step(data: Curves, vov: Array, points: Array) -> Array:
     grown = np.clip((vov - STRONG) / (FULL_COUNT - STRONG), 0.0, 1.0)
     weights: Array = np.sqrt(crowd ** (grown - 1))
     return weights
+
+
+def not_collapsed(ratio: Array, points: Array) -> Array:
+    """`points`, less those far under the rest. `ratio` is a rough model over the measured current.
+
+    A relative residual has no ceiling, so a few readings of almost nothing would steer a fit.
+    """
+    kept: Array = points & ~(ratio >= MAX_COLLAPSE * np.median(ratio[points]))  # a NaN stays
+    return kept
 
 
 def fixed(found: Found) -> dict[str, float]:

@@ -82,6 +82,7 @@ class AllRegion(Model):
     version = "2"
     parameters = PARAMETERS
     region_name = "the whole measured range"
+    remark = "its equation has several minima, and the standard errors describe only this one"
 
     def threshold(self, b: Bias, p: Values) -> Any:
         return _threshold(b, p, body_term(b, p))

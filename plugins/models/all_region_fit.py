@@ -10,6 +10,7 @@ import numpy as np
 from extractor.plugin import (
     Adopt,
     Curves,
+    Extracted,
     Found,
     Hold,
     Stage,
@@ -21,7 +22,7 @@ from extractor.plugin import (
 )
 
 from ._steps import STRONG, field_steps, fixed
-from .all_region_parameters import PARAMETERS, PHYSICAL, SHAPING
+from .all_region_parameters import PARAMETERS, SHAPING
 
 ON_CURRENT = 0.01  # of the largest current: around here a point's weight changes to the full one
 WEAK_WEIGHT = 0.35  # below the on state a millivolt of Vt is already 3% of the current
@@ -34,6 +35,7 @@ FADING_RESTRAINT = 0.003  # for each point: unheld, a fading trades against what
 VT_ANCHOR = 0.2  # /V for each point: holds vt0 near the turn-on, so that it stays the threshold
 KP_ANCHOR = 0.05  # the same for kp and the peak gm, or it trades against theta and m_mod
 N_ANCHOR = 0.1  # the same for n and the steepest swing, or it trades against v_off and m_mod
+PRECISE_N = 0.03  # of n: a swing that is known less well anchors it less
 MAX_N_MISMATCH = 0.15  # of the measured n: further off, n shapes the curve but is not its swing
 MIN_THERMAL_TEMP = 100.0  # K: below it band tails, not kT/q, set the swing
 TYPICAL_DRIVE = 3.0  # V of overdrive: the starting values suit this much, and scale beyond it
@@ -62,12 +64,10 @@ def steps(data: Curves, found: Found) -> Iterator[Step]:
     free, n = _swept(data, guess.vt), slope_factor(data, held)
     scale = max((data.vgs[data.clean].max() - guess.vt) / TYPICAL_DRIVE, 1.0)
     yield from _typical(data, free, scale)
-    yield _stage(data, free, guess, n.value, scale)
-    for p in PHYSICAL:
-        if p.name in free and not found.known(p.name):  # the usual note would ask for its sweep
-            yield Withhold(p.name, "these curves do not tell it apart from the other parameters")
-    if not _has_triode(data, guess.vt):
-        yield Withhold("kp", "saturation gives only kp/(1 + bulk); it needs points in triode")
+    yield _stage(data, free, guess, n, scale)
+    if not _has_triode(data, guess.vt) and "bulk" not in held:
+        why = "saturation gives only kp/(1 + bulk); it needs points in triode, or --fix bulk"
+        yield Withhold("kp", why)
     for name in ("vt0", "kp") if guess.doubt else ():
         yield Withhold(name, guess.doubt)
     if n.value is None:
@@ -129,9 +129,7 @@ def _typical(data: Curves, free: tuple[str, ...], scale: float) -> Iterator[Hold
         yield Hold("lambda0", 0.0, "taken as 0 deep in triode: it needs points in saturation")
 
 
-def _stage(
-    data: Curves, free: tuple[str, ...], guess: Guess, n: float | None, scale: float
-) -> Stage:
+def _stage(data: Curves, free: tuple[str, ...], guess: Guess, n: Extracted, scale: float) -> Stage:
     per_volt = {"theta": 0.2, "lambda0": 0.3, "eta_d": 0.1, "lambda_g": 1.0, "bulk_g": 0.2}
     start = {name: value / scale for name, value in per_volt.items()}
     # The loss has a second minimum near m_mod = 0.85, which is usually the worse one.
@@ -142,8 +140,9 @@ def _stage(
     restraint |= dict.fromkeys(fadings, FADING_RESTRAINT * every_point)
     anchors = {"vt0": VT_ANCHOR / scale, "kp": KP_ANCHOR}
     restraint |= {name: anchors[name] * every_point for name in guess.anchored}
-    if n is not None:
-        start["n"], restraint["n"] = n, N_ANCHOR * every_point / n
+    if n.value is not None:
+        start["n"] = n.value
+        restraint["n"] = N_ANCHOR * every_point / math.hypot(n.value, n.error / PRECISE_N)
     # The weight changes smoothly, or the result would jump as a curve crossed ON_CURRENT.
     level = (data.id / (ON_CURRENT * data.id.max())) ** 2
     weights = (WEAK_WEIGHT + level) / (1 + level)

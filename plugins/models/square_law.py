@@ -29,9 +29,8 @@ from extractor.plugin import (
 )
 
 from ._parameters import KP, VT0
-from ._steps import faded_in, fixed, unbiased_strong_inversion
+from ._steps import faded_in, fixed, not_collapsed, unbiased_strong_inversion
 
-MAX_COLLAPSE = 5.0  # times under the usual ratio of measurement to model: a fault, not misfit
 LOW_VDS = 0.1  # V: up to here an unknown λ moves the current by a percent or two
 
 
@@ -70,9 +69,8 @@ class SquareLaw(Model):
         low = points & (data.vds <= LOW_VDS)
         if "lambda" in p and not found.known("lambda") and 3 < low.sum() < points.sum():
             points, note = low, "from the low Vds only, since lambda is undetermined"
-        # A relative residual has no ceiling, so a few collapsed points would drag kp toward zero.
         ratio = self.current(data.bias, p) / data.id
-        points &= ~(ratio >= MAX_COLLAPSE * np.median(ratio[points]))  # a NaN stays, to be reported
+        points = not_collapsed(ratio, points)
         weights = faded_in(data.vgs - self.threshold(data.bias, p), points)
         # The current is proportional to kp, so the stage can start from its answer.
         measured = (weights * data.weight * data.id)[points]

@@ -29,7 +29,14 @@ from extractor.plugin import (
 )
 
 from ._parameters import EC, KP, LAMBDA, THETA, VT0
-from ._steps import faded_in, field_steps, fixed, shared_by_gate_step, unbiased_strong_inversion
+from ._steps import (
+    faded_in,
+    field_steps,
+    fixed,
+    not_collapsed,
+    shared_by_gate_step,
+    unbiased_strong_inversion,
+)
 
 _TYPICAL = {"lambda": 0.05, "theta": 0.2, "ec": 5e6}  # where to start
 
@@ -73,12 +80,14 @@ class VelocitySaturation(Model):
         if slope.value is not None:
             free.append("lambda")
         start = {"vt0": vt, "kp": gain(data, held).value or KP.start, **_TYPICAL}
+        if points.any():
+            points = not_collapsed(self.current(data.bias, start) / data.id, points)
         weights = faded_in(data.vgs - vt, points) * shared_by_gate_step(data, data.vgs - vt, points)
         yield Stage(tuple(free), points, start, weights=weights / weights[points].max(initial=1e-9))
         if "lambda" not in free:
             yield Withhold("lambda", slope.note)
-        for name in () if triode else ("theta", "ec"):
-            why = "in saturation theta and ec are interchangeable; it needs points in triode too"
+        for name in () if triode or {"theta", "ec"} & set(held) else ("theta", "ec"):
+            why = "saturation cannot tell theta from ec; add points in triode, or --fix one"
             yield Withhold(name, why)
         yield from field_steps(data, found, vt, points)
 

@@ -5,11 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import grid, level1, steps, sweep, write_csv
-from thresholds import guards
 
 import extractor
 from extractor import Facts, Selection
-from extractor.analysis import peers
 
 
 def flagged(devices, top=3.0, **selection):
@@ -29,7 +27,6 @@ def flagged(devices, top=3.0, **selection):
 SOUND = {f"s{i}": (factor, {}) for i, factor in enumerate([0.85, 0.95, 1, 1.05, 1.5])}
 
 
-@guards(peers, MAX_RATIO=1.0, SAME_GROUP=1.0)
 def test_wrong_sizes_and_limited_arrays_stand_out_even_if_they_are_many():
     odd = {
         "a": (4, {}),
@@ -58,12 +55,10 @@ def test_of_two_that_disagree_neither_is_trusted():
     assert sorted(found) == ["a", "b"] and "one side is wrong" in found["a"]
 
 
-@guards(peers, MIN_ON_CURRENT=0.0)
 def test_a_shift_of_vt_near_threshold_is_not_a_wrong_size():
     assert not flagged(SOUND | {"early": (1, {"vt0": 0.65})}, top=0.8)
 
 
-@guards(peers, MIN_SHARE_OF_TOP=0.0)
 def test_a_longer_sweep_is_not_judged_at_its_foot():
     short = {name: (1, {"top": 1.0}) for name in "abc"}
     assert not flagged(short | {"long": (1, {"vt0": 0.55})})

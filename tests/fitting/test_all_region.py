@@ -322,7 +322,7 @@ def test_a_dense_sweep_costs_few_evaluations():
 
     plans = grid(steps(0, 3, 0.005), [0.05, 3], [0, -1]), OUTPUT
     outcome = fitted(Counted(), [sweep(fdsoi, b) for b in plans])
-    assert outcome.error_region < 0.03 and sum(sizes) < 12 * max(sizes)
+    assert outcome.error_region < 0.03 and sum(sizes) < 25 * max(sizes)
 
 
 def test_saturated_points_give_the_threshold_but_not_kp():

@@ -9,8 +9,8 @@ from support import MODELS, NMOS, OUTPUT, TRANSFER, ekv, fitted, sweep
 from extractor.fitting.curves import Curves
 from extractor.fitting.derivatives import Trace
 from extractor.fitting.problem import Problem, to_scale
+from extractor.least_squares import Linear, least_squares
 from extractor.plugin import Model, Parameter, Stage
-from extractor.quantities.least_squares import Linear, least_squares
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -82,7 +82,7 @@ def test_without_sizes_kp_includes_them():
 def test_n_is_withheld_under_the_noise_and_in_the_cold():
     biases = grid(steps(0, 2, 0.02), 0.05)
     assert (
-        fitted("subthreshold", [sweep(ekv, biases, np.random.default_rng(0), 0, 1e-8)]).status
+        fitted("subthreshold", [sweep(ekv, biases, np.random.default_rng(0), 0, 1e-7)]).status
         == "skipped"
     )
     assert_undetermined(fitted("subthreshold", [sweep(ekv, biases)], temp=4.0), "n", "kT/q")
@@ -119,7 +119,7 @@ def test_a_handful_of_points_never_fails(model, count):
 
 
 @pytest.mark.parametrize(
-    "boost", [lambda v: np.exp(4 * (v - 3.2)), lambda v: 0.3 / (1 + np.exp((2.3 - v) / 0.05))]
+    "boost", [lambda v: np.exp(4 * (v - 3.2)), lambda v: 0.3 / (1 + np.exp((2.6 - v) / 0.05))]
 )
 def test_avalanche_or_a_kink_is_not_channel_length_modulation(boost):
     points = [sweep(lambda *v: level1(*v) * (1 + boost(v[1])), b) for b in (TRANSFER, OUTPUT)]

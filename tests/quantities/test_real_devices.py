@@ -16,7 +16,7 @@ seeds = pytest.mark.parametrize("seed", range(6))
 def test_a_depletion_device_whose_turn_on_is_out_of_view(model, seed):
     b = lab.depletion(seed)
     found = b.fit(model)
-    b.check(found, "vt0", volts=0.08)
+    b.check(found, "vt0", volts=0.03, sigmas=1)
     b.check(found, "lambda", rel=0.05, sigmas=3)
     assert not found.flags
 
@@ -115,7 +115,7 @@ def test_a_thin_film(kind, rel, seed):
     found = b.fit()
     b.check(found, "vt0", volts=0.7)
     b.check(found, "kp", rel=rel)
-    b.check(found, "n", rel=0.12)
+    b.check(found, "n", rel=0.08, sigmas=1)
     assert not found.faulty
 
 

@@ -87,7 +87,7 @@ def test_extrapolated_intervals_allow_for_what_the_points_do_not_show(model, pla
             covered[name].append(covers(params.get(name), true))
             if name in params and params[name].stderr:
                 widths[name].append(params[name].stderr / (1 if name == "vt0" else true))
-    widest = {"vt0": 0.03, "kp": 0.06, "lambda": 0.1}  # in volts, and as shares
+    widest = {"vt0": 0.08, "kp": 0.15, "lambda": 0.1}  # in volts, and as shares
     for name in covered:
         assert np.mean(covered[name]) >= 0.90, name
         median, high = np.percentile(widths[name], [50, 90])

@@ -61,7 +61,8 @@ def test_a_new_name_is_stored_at_once_and_a_new_size_is_shown_first(client):
 
 def test_a_table_joins_or_replaces_the_one_that_its_device_has(client):
     fields = SIZE | {"tech": "b", "device": "m"}
-    store(client, begin(client, table=SIX_POINTS.replace("1.19", "1.91")), fields)
+    lower_vt = "Vgs, Vds, Id (mA)\n1.5, 3, 0.26\n2.0, 3, 0.763\n2.5, 3, 1.53\n3.0, 3, 2.57\n"
+    store(client, begin(client, table=lower_vt), fields)
     address = begin(client, table=SIX_POINTS)
     page = client.get(address, params=fields).text
     alone, together = values(page, "Vt")

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from extractor.analysis.on_resistance import in_deep_triode
+from extractor.analysis.transconductance import local_lines, smoothed
 from extractor.curves.grouping import Curve
 from extractor.curves.points import Points
-from extractor.quantities.on_resistance import in_deep_triode
-from extractor.quantities.tangent import local_lines
-from extractor.quantities.transconductance import smoothed
 from extractor.quantities.turn_on import TurnOn
 
 # The peak is sought this near the tangent's Vt: volts, plus a share of the sweep for a thick oxide.

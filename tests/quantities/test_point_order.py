@@ -1,4 +1,4 @@
-"""The rules that read meaning into the order of the points, and that name a device ambipolar."""
+"""What the order of the points shows, and when a device is ambipolar."""
 
 from math import inf
 
@@ -6,9 +6,7 @@ import numpy as np
 from devices import VT, measured, silicon
 from pytest import approx
 from support import grid, steps
-from thresholds import guards
 
-from extractor.curves import order, points
 from extractor.quantities.threshold import threshold
 
 UP = steps(0, 3, 0.05)
@@ -20,20 +18,17 @@ def trapping(vgs, vds, vbs):
     return silicon(vgs - SHIFT * falling, vds, vbs)
 
 
-@guards(order, MIN_LEG_STEPS=1)
 def test_a_jump_back_to_the_start_is_not_a_way_back():
     data = measured(grid(np.r_[UP, 0], 0.05))
     assert not data.loops and data.kept.all()
 
 
-@guards(order, MIN_ORDERLY_SHARE=0.0)
 def test_shuffled_rows_are_all_kept():
     for seed in range(5):
         gates = np.random.default_rng(seed).permutation(steps(0, 3, 0.005))
         assert measured(grid(gates, 0.05)).kept.all()
 
 
-@guards(order, MIN_LEG_SPAN=0.0)
 def test_a_lead_in_from_zero_is_not_the_first_direction():
     gates = np.r_[steps(0, -1, -0.05), steps(-0.95, 3, 0.05), steps(2.95, -1, -0.05)]
     data = measured(grid(gates, 0.05), law=trapping)
@@ -41,14 +36,12 @@ def test_a_lead_in_from_zero_is_not_the_first_direction():
     assert threshold(data.other_direction()).value == approx(VT + SHIFT, abs=0.02)
 
 
-@guards(order, MIN_LOAD_LINE_RISE=0.0)
 def test_a_drain_sweep_whose_gate_sags_is_not_a_transfer_curve():
     vds = steps(0.1, 3, 0.1)
     data = measured((2 - 0.01 * vds, vds, 0 * vds))
     assert not data.transfer
 
 
-@guards(order, SAME_SUPPLY=0.0)
 def test_a_loop_along_a_load_line_is_found_though_the_meter_does_not_repeat():
     vgs = np.r_[UP, UP[-2::-1]]
     vds = 5 - 500 * trapping(vgs, 5, 0) + np.random.default_rng(0).normal(0, 0.01, len(vgs))
@@ -62,14 +55,12 @@ def with_holes(share):
     return lambda vgs, vds, vbs: silicon(vgs, vds, vbs) + share * silicon(0.4 - vgs, vds, vbs)
 
 
-@guards(points, MIN_AMBIPOLAR_SHARE=0.0)
 def test_gate_induced_leakage_is_not_a_second_carrier():
     biases = grid(steps(-3, 3, 0.05), 0.05)
     assert measured(biases, law=with_holes(0.3)).ambipolar
     assert not measured(biases, law=with_holes(1e-4)).ambipolar
 
 
-@guards(points, MIN_AMBIPOLAR_RISE=0.0)
 def test_a_path_beside_the_channel_is_not_a_second_carrier():
     assert not measured(grid(steps(-3, 3, 0.05), 0.05), leak=1e-5).ambipolar
     biases = grid(steps(-3, 3, 0.05), 0.05)

@@ -40,23 +40,30 @@ def least_squares(
 
     (low, high), x = bounds, start.clip(*bounds)
 
-    @lru_cache(1)  # `leastsq` asks about each place several times
-    def clipped(trial: bytes) -> Linear:
-        at = np.frombuffer(trial)
-        residuals, slopes = linearise(at.clip(low, high))
-        if not np.isfinite(residuals.sum() + slopes.sum()):
-            return Linear(np.full(len(residuals), 1e30), np.zeros(slopes.shape))
-        downhill = -slopes @ residuals
-        held = (at < low) | (at > high) | (at == np.where(downhill > 0, high, low))
-        return Linear(residuals, slopes * ~held[:, None])
+    @lru_cache(2)  # `leastsq` asks about each place several times
+    def evaluate(at: bytes) -> Linear:
+        residuals, slopes = linearise(np.frombuffer(at))
+        if np.isfinite(residuals.sum() + slopes.sum()):
+            return Linear(residuals, slopes)
+        return Linear(np.full(len(residuals), 1e30), np.zeros(slopes.shape))
+
+    def residuals(step: Array) -> Array:
+        return evaluate((x + step).clip(low, high).tobytes()).residuals.copy()
+
+    def slopes(step: Array) -> Array:
+        """With none for a parameter that is beyond a bound, or on one and pushed outward."""
+        at = x + step
+        here = evaluate(at.clip(low, high).tobytes())
+        pushed_to = np.where(here.slopes @ here.residuals < 0, high, low)
+        held: Array = (at < low) | (at > high) | (at == pushed_to)
+        return np.where(held[:, None], 0.0, here.slopes)
 
     for _ in range(_MAX_RESTARTS):
         # Solving for the step keeps the first one short. MINPACK writes over what it is given.
         step = leastsq(
-            lambda step, x: clipped((x + step).tobytes()).residuals.copy(),
+            residuals,
             np.zeros(len(x)),
-            (x,),
-            Dfun=lambda step, x: clipped((x + step).tobytes()).slopes.copy(),
+            Dfun=slopes,
             col_deriv=True,
             ftol=tolerance,
             maxfev=_MAX_STEPS,
@@ -64,8 +71,12 @@ def least_squares(
             diag=np.ones(len(x)),
             full_output=True,  # or it warns of a flat direction, which the errors will show
         )[0]
-        free, x = x + step, (x + step).clip(low, high)
-        if (free == x).all():
+        beyond, x = (x + step < low) | (x + step > high), (x + step).clip(low, high)
+        if not beyond.any():
+            break
+        # Search again only if letting go of a bound would gain enough.
+        left, free = residuals(0 * x), slopes(0 * x)[beyond]
+        if ((free @ left) ** 2 <= tolerance * (left @ left) * (free**2).sum(axis=1)).all():
             break
     return x
 
@@ -88,21 +99,23 @@ def pseudo_inverse(slopes: Array) -> Array:
     return inverse
 
 
-def residual_noise(residuals: Array, noise: Array, left: Array) -> tuple[Array, bool]:
+def residual_noise(
+    residuals: Array, noise: Array, left: Array, least: float = 0.0
+) -> tuple[Array, bool]:
     """Each residual's standard deviation, and whether the equation follows the points within noise.
 
     `left` is the share of each point's noise that the fit does not absorb. Scatter beyond the
     measured noise widens it, most at the points that show it. Less scatter may be luck, so it
-    narrows it only as far as there are points to tell.
+    narrows it only as far as there are points to tell. With no spare point it is at least `least`.
     """
     room, variance = float(left.sum()), noise * noise
     if room < MIN_SPARE_FOR_NOISE:
-        return np.maximum(noise, BEST_MODEL), False
+        return np.maximum(noise, least), False
     total, cost = float(left.dot(variance)), float(residuals.dot(residuals))
     excess = (cost - total) / room
     if excess < 0:
         expected = left * variance
-        points = total**2 / float(expected.dot(expected))
+        points = 1 / float(np.square(expected / total).sum())
         sigma = noise * math.sqrt(1 + excess * room / total * points / (points + NOISE_POINTS))
     else:
         variance += excess / 2

@@ -1,20 +1,14 @@
-"""Each rule for gm, the on-resistance and the other definitions of Vt, on a curve that needs it."""
+"""gm, the on-resistance and the other definitions of Vt."""
 
 import numpy as np
 from pytest import approx
 from support import NMOS, grid, steps, sweep
-from thresholds import guards
 
+from extractor.analysis.on_resistance import on_resistance
+from extractor.analysis.other_thresholds import peak_curvature, y_function
+from extractor.analysis.transconductance import smoothed
+from extractor.analysis.transfer_readings import linear_turn_on
 from extractor.fitting.curves import Curves
-from extractor.quantities import on_resistance as resistance
-from extractor.quantities import other_thresholds as other
-from extractor.quantities import transconductance
-from extractor.quantities.on_resistance import on_resistance
-from extractor.quantities.other_thresholds import peak_curvature, y_function
-from extractor.quantities.transconductance import smoothed
-from extractor.quantities.turn_on import linear_turn_on
-
-INF = np.inf
 
 
 def triode(vgs, vds, vbs, theta=0.2, second=0.0, width=0.04):
@@ -32,31 +26,26 @@ def read(method, data):
     return method(data, *linear_turn_on(data))
 
 
-@guards(resistance, MIN_TRIODE_MARGIN=-0.05)
 def test_moderate_inversion_stays_out_of_the_on_resistance():
     assert on_resistance(measured()).r0 == approx(200, rel=0.05)
 
 
-@guards(resistance, MIN_TRIODE_POINTS=3)
 def test_three_points_give_no_on_resistance():
     assert on_resistance(measured(top=1.0, step=0.05, noise=0.003)) is None
 
 
-@guards(transconductance, MAX_GM_NOISE=INF)
 def test_a_noisy_gm_is_smoothed():
     data = measured(noise=0.003, theta=0)
     vgs, _, gm, *_ = smoothed(data, data.transfer[0])
     assert gm[vgs > 1.2] == approx(5e-5, rel=0.07)
 
 
-@guards(transconductance, MAX_GM_NOISE=0.0)
 def test_a_clean_gm_is_not_blurred():
     data = measured(theta=0, noise=1e-5)
     vgs, _, gm, *_ = smoothed(data, data.transfer[0])
     assert gm[vgs > 0.9] == approx(5e-5, rel=0.02)
 
 
-@guards(transconductance, MAX_SMOOTHING=0.3)
 def test_smoothing_leaves_the_turn_on_of_a_very_noisy_curve():
     data = measured(noise=0.1, theta=0)
     vgs, _, gm, *_ = smoothed(data, data.transfer[0])
@@ -64,7 +53,6 @@ def test_smoothing_leaves_the_turn_on_of_a_very_noisy_curve():
     assert vgs[0] < 0.5
 
 
-@guards(other, PEAK_REACH=(INF, 0.0))
 def test_a_meters_change_of_range_is_not_the_threshold():
     def law(g, d, b):
         return triode(g, d, b) * (1 + 0.02 * np.tanh((g - 2.2) / 0.04))
@@ -72,26 +60,22 @@ def test_a_meters_change_of_range_is_not_the_threshold():
     assert read(peak_curvature, measured(law)) == approx(0.72, abs=0.02)
 
 
-@guards(other, MIN_PEAK_SIGMAS=0.0)
 def test_a_peak_of_noise_is_not_the_threshold():
     for seed in range(4):
         found = read(peak_curvature, measured(floor=2e-6, step=0.15, seed=seed, width=0.15))
         assert found in (None, approx(0.72, abs=0.08))
 
 
-@guards(other, MIN_GM_SHARE=0.0)
 def test_second_order_mobility_loss_stays_out_of_the_y_function():
     vt, beta = read(y_function, measured(second=0.1, top=3.6))
     assert vt == approx(0.7, abs=0.04)
     assert beta == approx(1e-3, rel=0.2)
 
 
-@guards(other, MIN_Y_POINTS=3)
 def test_three_points_give_no_y_function():
     assert read(y_function, measured(top=1.1, step=0.05, width=0.08)) is None
 
 
-@guards(other, MAX_Y_ERROR=(INF, 0.0))
 def test_a_y_function_that_is_not_straight_gives_no_threshold():
     def law(g, d, b):
         return triode(g, d, b) + 0.5 * triode(g - 1.5, d, b)

@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from extractor.analysis.transfer_readings import linear_turn_on
 from extractor.curves.grouping import Curve
 from extractor.curves.points import Points
 from extractor.domain.device import Array
-from extractor.quantities.turn_on import TurnOn, linear_turn_on
+from extractor.least_squares import by_differences, least_squares
+from extractor.quantities.turn_on import TurnOn
 
 MIN_TRIODE_MARGIN = 0.15  # V past the edge of triode: any nearer, the charge is not linear
 MIN_TRIODE_POINTS = 5  # three parameters, and two points to spare
@@ -26,8 +30,6 @@ def in_deep_triode(curve: Curve, on: TurnOn) -> Array:
 
 
 def on_resistance(data: Points) -> OnResistance | None:
-    from scipy.optimize import least_squares  # a third of a second that other commands save
-
     if not (found := linear_turn_on(data)):
         return None
     curve, on = found
@@ -37,10 +39,12 @@ def on_resistance(data: Points) -> OnResistance | None:
     x, y = curve.x[strong], curve.y[strong]
 
     def residuals(p: Array) -> Array:
-        vx = x - p[0] - on.vds / 2
-        result: Array = on.beta * p[1] * on.vds * vx / (1 + p[2] * vx) / y - 1
+        vt, gain, theta = p.T[..., None]
+        vx = x - vt - on.vds / 2
+        result: Array = on.beta * gain * on.vds * vx / (1 + theta * vx) / y - 1
         return result
 
-    _, gain, theta = least_squares(residuals, [on.vt, 1.0, 0.1], method="lm").x
+    bounds = np.outer([-np.inf, np.inf], np.ones(3))
+    _, gain, theta = least_squares(by_differences(residuals), np.array([on.vt, 1.0, 0.1]), bounds)
     beta = float(on.beta * gain)
     return OnResistance(beta, float(theta) / beta, on.vds) if beta > 0 else None

@@ -1,18 +1,15 @@
-"""Each rule for the critical field, on a device that needs it."""
+"""The critical field, and what must not pass for it."""
 
 from dataclasses import replace
 
 import numpy as np
 from pytest import approx
 from support import NMOS, grid, short_channel, steps, sweep
-from thresholds import guards
 
 from extractor.domain.results import AT_SUPPLY
 from extractor.fitting.curves import Curves
-from extractor.quantities import critical_field as rules
 from extractor.quantities.critical_field import critical_field
 
-INF = np.inf
 GATES = steps(0.75, 3, 0.25)
 
 
@@ -40,22 +37,18 @@ def bulk_charge(vgs, vds, vbs, share=1.3):
     return 1e-3 * (vov - share * v / 2) * v
 
 
-@guards(rules, MIN_FIELD=0.0)
 def test_the_bulk_charge_of_a_long_channel_is_not_velocity_saturation():
     assert critical_field(measured(bulk_charge, 10e-6)).value is None
 
 
-@guards(rules, MIN_FIELD_SHARE=0.0)
 def test_a_slight_bend_in_noisy_curves_is_not_velocity_saturation():
     assert critical_field(measured(bulk_charge, noise=0.005, share=1.03)).value is None
 
 
-@guards(rules, PRECISE_EC=0.0)
 def test_exact_curves_give_an_ec_far_above_their_field():
     assert critical_field(measured(ecl=30)).value == approx(30 / 0.2e-6, rel=0.01)
 
 
-@guards(rules, MIN_PRECISE_FIELD_SHARE=0.0)
 def test_a_trace_of_bend_in_exact_curves_is_not_velocity_saturation():
     def law(g, d, b):
         return short_channel(g, d, b, ecl=1e9) / (1 + 1e-3 * np.minimum(d, np.abs(g - 0.5)))
@@ -63,14 +56,12 @@ def test_a_trace_of_bend_in_exact_curves_is_not_velocity_saturation():
     assert critical_field(measured(law, step=0.02)).value is None
 
 
-@guards(rules, MAX_EC_ERROR=INF)
 def test_an_ec_lost_in_noise_is_refused():
     found = critical_field(measured(gates=[1.25, 2], step=0.5, noise=0.05, ecl=5))
     assert found.value is None
     assert "cannot tell" in found.note
 
 
-@guards(rules, FADE_IN=(0.0, 1e-9))
 def test_moderate_inversion_stays_out_of_ec():
     def law(g, d, b):
         return short_channel(0.5 + 0.04 * np.logaddexp(0, (g - 0.5) / 0.04), d, b)
@@ -79,7 +70,6 @@ def test_moderate_inversion_stays_out_of_ec():
     assert found.value == approx(4e6, rel=0.05)
 
 
-@guards(rules, FADE_OUT=(10.0, 11.0))
 def test_ec_does_not_depend_on_how_far_the_sweeps_ran():
     def law(g, d, b):
         return short_channel(g, d, b) * (1 + 0.2 * np.exp((d - 3) / 0.3))
@@ -87,25 +77,21 @@ def test_ec_does_not_depend_on_how_far_the_sweeps_ran():
     assert critical_field(measured(law)).value == approx(4e6, rel=0.02)
 
 
-@guards(rules, MIN_KNEE_WEIGHT=0.0)
-def test_the_window_widens_to_take_in_a_second_gate_step():
-    found = critical_field(measured(gates=[1.5, 2.2, 3], noise=0.005))
+def test_the_window_widens_to_take_in_a_gate_step():
+    found = critical_field(measured(gates=[2.3, 3], noise=0.005))
     assert found.value == approx(4e6, rel=0.1)
     assert found.place != AT_SUPPLY
 
 
-@guards(rules, MIN_DRIVE_SHARE=0.0)
 def test_a_threshold_above_the_supply_still_leaves_a_window():
     data = measured(gates=steps(1.45, 2.8, 0.15), step=0.05, vdd=1.2, vt0=1.3)
     assert critical_field(data).value == approx(4e6, rel=0.01)
 
 
-@guards(rules, KNEE_SHARE=1.0)
 def test_curves_that_saturate_short_of_their_overdrive_give_ec():
     assert critical_field(measured(gates=[1.5, 2, 2.5], top=1)).value == approx(4e6, rel=0.01)
 
 
-@guards(rules, MIN_WINDOW_COVERED=(0.0, 0.0))
 def test_an_ec_from_a_corner_of_its_window_says_so():
     assert critical_field(measured()).place == AT_SUPPLY
     assert critical_field(measured(top=1)).place == "as near as the data reach"

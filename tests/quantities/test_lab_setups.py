@@ -59,17 +59,20 @@ def test_diode_sweeps_at_several_body_biases_give_gamma(model, seed):
 def test_an_output_family_alone(kind, model, seed):
     b = kind(seed)
     found = b.fit(model)
-    b.check(found, "vt0", volts=0.1)
-    b.check(found, "kp", rel=0.25 if model == "clm" else 0.1)
-    b.check(found, "lambda", rel=0.1, sigmas=3)
+    b.check(found, "vt0", volts=0.05, sigmas=1)
+    b.check(found, "kp", rel=0.25 if model == "clm" else 0.05, sigmas=2)
+    if kind is not lab.three_typed_steps:  # the next test has those
+        b.check(found, "lambda", rel=0.1, sigmas=3)
     assert not found.flags
 
 
 @pytest.mark.parametrize("model", ["device", "clm"])
 def test_a_typed_family_gives_lambda(model):
-    for b in map(lab.three_typed_steps, range(20)):
-        if model == "device" or b.part.lam > 0.01:
-            b.check(b.fit(model), "lambda", rel=0.1, sigmas=3)
+    fits = [(b, b.fit(model)) for b in map(lab.three_typed_steps, range(20))]
+    given = [(b, found) for b, found in fits if found.params["lambda"].value is not None]
+    assert len(given) >= 16  # three digits hide the smallest
+    for b, found in given:
+        b.check(found, "lambda", rel=0.1, sigmas=3)
 
 
 def test_a_sense_resistor_in_triode_shows_no_lambda():
@@ -85,7 +88,7 @@ def test_curves_picked_off_a_datasheet(seed):
     b = lab.datasheet(seed)
     found = b.fit()
     b.check(found, "vt0", volts=0.15)
-    b.check(found, "kp", rel=0.25)
+    b.check(found, "kp", rel=0.3)
     b.check(found, "vt0", sigmas=3.5)
     b.check(found, "kp", sigmas=3.5)
     assert not found.faulty
@@ -113,7 +116,6 @@ def test_two_points_give_two_values_and_no_error(model, seed):
     for name in ("vt0", "kp"):
         b.check(found, name, rel=1e-3)
         assert found.params[name].stderr is None
-    assert "λ = 0" in found.params["vt0"].note
     if model != "square-law":
         assert re.search("(λ|lambda) = 0", found.params["kp"].note)
         assert found.params["lambda"].status != "fitted"

@@ -1,4 +1,4 @@
-"""Each rule for λ and self-heating, on a device that needs it."""
+"""λ, clear of the knee, noise, avalanche and self-heating."""
 
 from dataclasses import replace
 
@@ -6,17 +6,13 @@ import lab
 import numpy as np
 from pytest import approx
 from support import NMOS, ekv, grid, level1, steps, sweep
-from thresholds import guards
 
 from extractor.domain.results import AT_SUPPLY
 from extractor.fitting.curves import Curves
-from extractor.quantities import modulation, output_slopes
-from extractor.quantities import self_heating as heat
 from extractor.quantities.modulation import channel_length_modulation as own
 from extractor.quantities.modulation import mean_channel_length_modulation as mean
 from extractor.quantities.self_heating import self_heating
 
-INF = np.inf
 GATES = steps(1, 2.5, 0.3)  # Vt is 0.7 V, so with a 3 V supply λ is read on the second
 
 
@@ -47,7 +43,6 @@ def rounded(g, d, b, lam=0.02, width=0.05):
     return level1(g, d, b, lam=lam) * (1 - 0.05 * np.exp(-np.maximum(d - vov, 0) / width))
 
 
-@guards(modulation, OVERDRIVE_SHARE=0.4, VDS_SHARE=0.8, WINDOW_SHARE=1.0)
 def test_lambda_is_the_local_slope_where_the_supply_puts_it():
     found = own(measured(tilted(lambda vov, d: 1 + 0.02 / vov * np.log1p(d * d))))
     slope = 0.02 / 0.6 * 3 / 3.25
@@ -55,7 +50,6 @@ def test_lambda_is_the_local_slope_where_the_supply_puts_it():
     assert found.place == AT_SUPPLY
 
 
-@guards(modulation, WANTED_PRECISION=INF)
 def test_a_wider_window_beats_down_noise():
     found = own(measured(level1, noise=0.005))
     assert found.value == approx(0.04, rel=0.2)
@@ -75,7 +69,6 @@ def test_a_window_that_noise_drives_from_its_place_says_so():
     assert found.value == approx(0.015, abs=3 * found.stderr)
 
 
-@guards(modulation, MAX_LUCK_SIGMAS=0.0)
 def test_a_window_that_is_steep_by_luck_widens_like_any_other():
     found = [own(measured(level1, [1.3], noise=0.004, seed=seed)) for seed in range(60)]
     assert np.corrcoef([(f.value, f.points.sum()) for f in found], rowvar=False)[0, 1] > -0.25
@@ -91,18 +84,18 @@ def test_the_knees_of_coarse_curves_are_not_noise():
 def test_coarse_curves_keep_the_noise_that_they_have():
     biases = grid(steps(1, 2.2, 0.2), [0, 0.5, 1, 2, 3, 4, 6, 8], inner="vds")
     sweeps = (sweep(level1, biases, np.random.default_rng(seed), 0.03) for seed in range(20))
-    assert np.median([Curves(NMOS, 300.15, [s]).noise.relative for s in sweeps]) > 0.025
+    noises = [Curves(NMOS, 300.15, [s]).noise.at(5e-4) for s in sweeps]
+    assert np.median(noises) == approx(0.03 * 5e-4, rel=0.4)
 
 
-@guards(modulation, MIN_STRONG_OVERDRIVE=0.0, MIN_OVERDRIVE_REACHED=0.0)
-def test_moderate_inversion_far_under_the_place_gives_no_lambda():
+def test_moderate_inversion_is_named_or_gives_no_lambda():
     def law(g, d, b):
         return ekv(g, d, b, dibl=0.01)
 
     assert own(measured(law, [0.9], vdd=1.2)).value
-    found = own(measured(law, [0.9], vdd=10.0))
-    assert found.value is None
-    assert "near threshold" in found.note
+    assert "the nearest to 2 V and 5 V" in own(measured(law, [0.9], vdd=10.0)).note
+    found = own(measured(law, [0.78], vdd=10.0))
+    assert found.value is None and "near threshold" in found.note
 
 
 def film(first_gate):
@@ -113,99 +106,82 @@ def film(first_gate):
     return Curves(b.part.device, 300.15, b.sweeps)
 
 
-@guards(output_slopes, USUAL_SWING=INF)
 def test_the_knee_is_as_wide_as_the_swing_makes_it():
     assert own(film(-15)).bias["vds"] > 12.5
 
 
-@guards(output_slopes, SWING_SHARE=0.0)
 def test_with_no_swing_in_view_the_drive_sets_the_knees_width():
     data = film(2)
     assert data.vds[own(data).points].min() > 10.2
 
 
-@guards(modulation, FLAT_MODULATION=0.0)
 def test_a_flat_curve_is_read_at_its_place():
     found = own(measured(level1, noise=1e-5, lam=0))
     assert found.value == approx(0, abs=1e-4)
     assert found.place == AT_SUPPLY
 
 
-@guards(modulation, MAX_PLACE_MISS=INF)
 def test_a_sweep_that_stops_short_of_the_place_says_so():
     assert own(measured(level1, top=1.2)).place == "as near as the data reach"
 
 
-@guards(modulation, MAX_LAMBDA_ERROR=INF)
 def test_a_slope_lost_in_noise_is_refused():
     found = own(measured(level1, [1.3], noise=0.05, step=0.3, seed=1))
     assert found.value is None
     assert "noise" in found.note
 
 
-@guards(modulation, NEGLIGIBLE_MODULATION=0.0, MIN_FALL_SIGMAS=0.0, MIN_SIGMAS_FOR_LOG=-INF)
 def test_noisy_flat_curves_give_a_lambda_of_zero():
     for seed in range(6):
         found = own(measured(level1, noise=0.002, seed=seed, lam=0))
         assert found.value == approx(0, abs=0.002)
 
 
-@guards(modulation, FADE_IN=(-1.0, 0.0))
 def test_a_gate_step_just_above_threshold_makes_no_jump():
     law = tilted(lambda vov, d: 1 + d * (0.04 + 0.3 * np.exp(-vov / 0.05)))
     under, over = (own(measured(law, [first, 1.6, 2.5])).value for first in (0.69, 0.71))
     assert over == approx(under, rel=0.03)
 
 
-@guards(modulation, FADE_IN_FOR_MEAN=(-1.0, 0.0))
 def test_a_cards_lambda_is_that_of_strong_inversion():
     law = tilted(lambda vov, d: 1 + d * (0.04 + 0.3 * np.exp(-vov / 0.05)))
     assert mean(measured(law, [0.75, 1.3, 1.9])).value == approx(0.04, rel=0.03)
 
 
-@guards(modulation, MAX_UPTURNED_SHARE=INF)
-@guards(output_slopes, MAX_UPTURN=INF)
 def test_avalanche_is_not_lambda():
     found = mean(measured(tilted(lambda vov, d: 1 + 0.02 * d + np.exp((d - 3.2) / 0.25))))
     assert found.value is None
     assert "avalanche" in found.note
 
 
-@guards(output_slopes, MIN_UPTURN_STEP=0.0)
 def test_a_slight_upturn_of_a_flat_curve_is_no_breakdown():
     law = tilted(lambda vov, d: 1 + 0.001 * d + 0.01 * np.exp((d - 3) / 0.4))
     assert mean(measured(law)).value == approx(0.007, abs=0.006)
 
 
-@guards(output_slopes, UPTURN_SIGMAS=0.0)
 def test_noise_is_no_breakdown():
     for seed in range(3):
         assert mean(measured(level1, noise=0.02, seed=seed)).value == approx(0.04, rel=0.4)
 
 
-@guards(output_slopes, MIN_UPTURN_POINTS=0)
 def test_a_few_points_on_a_steep_curve_are_no_breakdown():
     assert mean(measured(level1, [1.0, 1.3], step=0.6, lam=0.2)).value == approx(0.2, rel=0.01)
 
 
-@guards(output_slopes, MIN_SLOPE_JUMP=0.0)
 def test_a_nearly_flat_curve_above_a_flat_one_is_saturated():
     found = own(measured(tilted(lambda vov, d: 1 + 5e-4 * d * (vov > 0.5))))
     assert found.value == approx(5e-4, rel=0.05)
 
 
-@guards(output_slopes, KNEE_WIDTH=0.0)
 def test_the_rounding_of_the_knee_is_not_lambda():
     found = own(measured(rounded, [1.9], top=1.7, step=0.02, width=0.025))
     assert found.value == approx(0.02, rel=0.2)
 
 
-@guards(output_slopes, UPPER_WINDOW=(0.5, 1.0))
 def test_a_cards_lambda_is_read_clear_of_a_soft_knee():
     assert mean(measured(rounded, [1.1, 1.3], width=0.2)).value == approx(0.02, rel=0.05)
 
 
-@guards(output_slopes, MAX_SLOPE_JUMP=INF)
 def test_a_curve_that_a_drain_resistor_holds_in_triode_is_left_out():
     def law(g, d, b):
         inner = np.linspace(0, 3, 601)
@@ -216,7 +192,6 @@ def test_a_curve_that_a_drain_resistor_holds_in_triode_is_left_out():
     assert mean(measured(law, [1.1, 1.3, 1.5, 2.5])).value == approx(0.02, rel=0.1)
 
 
-@guards(output_slopes, JUMP_SIGMAS=0.0)
 def test_noisy_curves_are_not_taken_for_triode():
     for seed in range(12):
         data = measured(level1, noise=0.003, seed=seed, lam=0)
@@ -227,7 +202,7 @@ def test_noisy_curves_are_not_taken_for_triode():
 
 def test_heat_that_tilts_the_curves_down_is_kept_out_of_lambda():
     data = measured(heated(-1.0, beta=0.05))
-    assert self_heating(data).tilt < 0
+    assert self_heating(data).fall > 0
     assert own(data).value == approx(0.04, abs=2 * own(data).stderr)
 
 
@@ -243,44 +218,37 @@ def test_a_slope_read_at_a_high_power_says_that_heat_may_be_in_it():
     assert "heating" not in own(measured(level1, [1.3])).note
 
 
-@guards(heat, MIN_POWER_TO_FALL=0.0)
 def test_a_fall_at_microwatts_is_not_heat():
     assert self_heating(measured(heated(-5000, beta=1e-5))) is None
 
 
-@guards(heat, MIN_POWER_TO_RISE=0.0)
 def test_a_rise_at_milliwatts_is_not_heat():
     def factor(vov, d):
         return 1 + (0.01 + 0.05 * vov) * d
 
-    assert self_heating(measured(tilted(factor, beta=0.1))).tilt > 0
+    assert self_heating(measured(tilted(factor, beta=0.1))).rise > 0
     assert self_heating(measured(tilted(factor, beta=1e-3))) is None
 
 
-@guards(heat, MIN_TILT=0.0)
 def test_a_meters_drift_is_not_heat():
     assert self_heating(measured(tilted(lambda vov, d: 1 - 5e-4 * vov * d))) is None
 
 
-@guards(heat, MIN_RISE=1.0)
 def test_a_lambda_that_grows_a_little_with_the_gate_is_not_heat():
     law = tilted(lambda vov, d: 1 + (0.05 + 0.02 * vov) * d, beta=0.1)
     assert self_heating(measured(law)) is None
 
 
-@guards(heat, MIN_HEATED_OVERDRIVE=0.0)
 def test_a_steep_curve_near_threshold_does_not_hide_the_heat():
     law = tilted(lambda vov, d: 1 + (0.01 + 0.05 * vov + 0.3 * np.exp(-vov / 0.05)) * d, beta=0.1)
     assert self_heating(measured(law, [0.75, *GATES]))
 
 
-@guards(heat, TILT_SIGMAS=0.0)
 def test_noise_is_not_heat():
     for seed in range(6):
         assert self_heating(measured(level1, noise=0.01, seed=seed, lam=0, beta=0.1)) is None
 
 
-@guards(heat, MIN_SATURATION_DEPTH=0.0)
 def test_a_curve_near_its_knee_is_not_heat():
     def law(g, d, b):
         return 100 * rounded(g, d, b, width=0.3)
@@ -288,13 +256,11 @@ def test_a_curve_near_its_knee_is_not_heat():
     assert self_heating(measured(law, [1.0, 2.6])) is None
 
 
-@guards(heat, MIN_CURRENT_RATIO=1.0)
 def test_two_curves_of_like_current_do_not_show_heat():
     law = tilted(lambda vov, d: 1 + np.where(vov > 0.52, 0.016, 0.01) * d, beta=0.1)
     assert self_heating(measured(law, [1.2, 1.25])) is None
 
 
-@guards(modulation, MIN_ON_CURRENT=0.0, MAX_SATURATED_RISE=np.inf)
 def test_one_gate_step_gives_lambda_only_where_it_must_be_saturated():
     def one_step(law, vgs, vds, **device):
         points = sweep(law, grid(vgs, vds, inner="vds"), **device)
