@@ -161,10 +161,12 @@ def _shunted(data: Curves) -> str:
     bend, top_bend = lowest[1] - lowest[2], highest[1] - highest[2]
     noise = _SHUNT_SIGMAS * data.noise.at(highest[2] * volts[2]) / volts[1]
     straight = abs(bend) + noise < _MAX_SHUNT_BEND * top_bend and abs(bend) < lowest[2] / 10
+    if not straight:
+        return ""
     # No gate voltage could turn a resistor off, as it does a channel that DIBL has straightened.
     driven = data.unbiased & (data.vds > volts[0] / 10)
     least = np.quantile(data.id[driven] / data.vds[driven], 0.02)
-    if not (straight and _MAX_OFF_SHARE * highest[0] < 0.8 * lowest[2] < least):
+    if not _MAX_OFF_SHARE * highest[0] < 0.8 * lowest[2] < least:
         return ""
     ohms = format_quantity(1 / (lowest[2] - bend), "ohm", digits=2)
     return (
@@ -244,7 +246,7 @@ def _compliance(data: Curves) -> str:
 
 
 def _range_step(data: Curves) -> str:
-    amps, shares = range_steps(data.family, data.noise)
+    amps, shares = range_steps(data.scatter, data.noise)
     if not len(amps):
         return ""
     worst = np.abs(shares).argmax()

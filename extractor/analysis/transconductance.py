@@ -18,7 +18,7 @@ def steepest_clean(data: Points, curve: Curve, log: bool) -> Line | None:
     sigma = data.noise.at(y)
     if log:
         y, sigma = np.log(y), sigma / y
-    weights = steepest(x, y, sigma, 0.0, lambda first, last: last - first > 1)
+    weights = steepest(x, y, sigma, 0.0, lambda first, last: last - first > 1, caution=2.0)
     return (
         None if weights is None else draw(("Vgs", "ln Id" if log else "Id"), x, y, sigma, weights)
     )

@@ -89,7 +89,7 @@ def _rounding_noise(currents: Array) -> float:
     for decimals in range(_MAX_COARSE_DECIMALS, 0, -1):
         step = 10.0 ** (math.floor(math.log10(top)) - decimals)
         counts = smallest / step
-        if counts[0] < 0.5 or np.quantile(abs(counts - np.rint(counts)), 0.8) > _MAX_FLOAT_ERROR:
+        if counts[0] < 0.5 or np.mean(abs(counts - np.rint(counts)) > _MAX_FLOAT_ERROR) > 0.2:
             break
         found = step / 12**0.5  # the standard deviation of an error spread evenly over a step
     return found

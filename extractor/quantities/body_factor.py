@@ -11,6 +11,7 @@ from extractor.least_squares import MAX_EXACT_MISFIT
 from extractor.quantities.current_fit import USUAL_PHI, CurrentFit, depletion
 from extractor.quantities.extracted import Extracted, Held, remembered, values_of
 from extractor.quantities.extrapolation import MAX_BODY_OFFSET, fit_all, level1_fit
+from extractor.quantities.output_slopes import upper_slopes
 from extractor.quantities.ruler import draw
 from extractor.quantities.threshold import gain, held_value, threshold
 from extractor.quantities.transfer import transfer_curves
@@ -69,11 +70,12 @@ def _level1(data: Points, held: Held) -> CurrentFit | None:
     vt, kp = threshold(data, held).value, gain(data, held).value
     if len(readings) < 3 or not slope or vt is None or kp is None:
         return None
-    # In Level 1 the body leaves the gain alone, which spares most real devices the fit.
-    gains = [reading.log_beta for reading in readings]
-    noise = max(np.linalg.norm(log_beta.noise) for log_beta in gains)
-    if np.ptp(values_of(gains)) > MAX_EXACT_MISFIT + 4 * noise:
-        return None
+    # Level 1 has one gain at every body bias and one λ at every gate step. Most devices fail here.
+    gains, slopes = [reading.log_beta for reading in readings], upper_slopes(data, vt)
+    for alike in filter(None, (gains, slopes)):
+        values, noise = values_of(alike), np.array([np.linalg.norm(r.noise) for r in alike])
+        if (values - 3 * noise).max() - (values + 3 * noise).min() > MAX_EXACT_MISFIT:
+            return None
     start = {"vt0": vt, "log_beta": math.log(kp * data.device.squares), "phi": USUAL_PHI}
     start |= {"gamma": held.get("gamma", slope.value or 0.0), "lambda": held.get("lambda", 0.0)}
     free = ["gamma", "phi", "lambda"] if np.ptp(data.drain_level[data.clean]) else ["gamma", "phi"]

@@ -25,6 +25,7 @@ from extractor.least_squares import (
 from extractor.quantities.extracted import Extracted
 
 USUAL_PHI = 0.7  # V: 2φF of a channel doped at 1e16 /cm³, and SPICE's custom
+SETTLED = 1e-6  # of the cost: a smaller gain moves no parameter by a tenth of its error
 MIN_SPARE = 0.01  # points: less is rounding, and leaves nothing to judge an error by
 _NO_EFFECT = dict.fromkeys(("lambda", "theta", "bulk", "inverse_ecl", "gamma"), 0.0)
 _NO_EFFECT["phi"] = USUAL_PHI
@@ -37,7 +38,7 @@ def depletion(vbs: Any, phi: Any) -> Any:
 
 
 def overdrive(data: Points, p: Mapping[str, Any], index: Any = slice(None)) -> Any:
-    shift = p["gamma"] * depletion(data.vbs[index], p["phi"]) if "gamma" in p else 0.0
+    shift = p["gamma"] * depletion(data.vbs[index], p["phi"]) if np.any(p.get("gamma")) else 0.0
     return data.vgs[index] - p["vt0"] - shift
 
 
@@ -101,7 +102,7 @@ def fit_current(
 
     linearise = by_differences(residuals)
     bounds = np.array([(0.0 if name in usual else -np.inf, np.inf) for name in names]).T
-    x = least_squares(linearise, np.array([given[name] for name in names]), bounds)
+    x = least_squares(linearise, np.array([given[name] for name in names]), bounds, SETTLED)
     values = given | dict(zip(names, x.tolist(), strict=True))
     found, slopes = linearise(x)
     slopes = slopes.T

@@ -87,6 +87,8 @@ def values_of(readings: Sequence[Extracted]) -> Array:
 
 def doubted(found: Extracted, doubt: float, remark: str = "") -> Extracted:
     """With one more standard error in quadrature, and the remark that explains it."""
+    if not (doubt or remark):
+        return found
     return replace(found, doubt=math.hypot(found.doubt, doubt), note=found.note + remark)
 
 

@@ -85,7 +85,7 @@ def steepest(
     sigma: Array,
     slack: Any,
     long_enough: Callable[[Array, Array], Array],
-    caution: float = 2.0,
+    caution: float,
 ) -> Array | None:
     """The weights of the stretch that is surely the steepest, or None if none surely rises.
 

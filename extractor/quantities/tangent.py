@@ -17,6 +17,8 @@ LINEAR, SATURATED = "at turn-on, at a low Vds", "at turn-on, in saturation"
 MIN_WIDTH = 0.08  # of the overdrive: over less, a range change or a rounding step is the steepest
 MIN_VOLTS = 0.045  # the same just above threshold
 MAX_UNSATURATED = 1.5  # Vov over Vds: velocity saturation lets √Id stay straight so far
+LUCK_SIGMAS = 2.0  # standard errors off each slope, so that noise does not win the peak
+BOWED = (0.85, 0.97)  # heights over the chord, three quarters along: a square stands at 0.75
 METER_ERROR = 0.001  # of the current: what a reading may be out by, however quiet it is
 MIN_RISE = 1.3  # in current, over a whole curve: with less, the gate is not what controls it
 FAINT_SIGMAS = 3.0  # times the noise floor: a smaller current may be noise alone
@@ -50,7 +52,8 @@ def tangent(data: Points, curve: Curve, saturated: bool) -> Tangent | str:
     return data.once(_tangent, curve, saturated)
 
 
-def _tangent(data: Points, curve: Curve, saturated: bool) -> Tangent | str:
+def _steepest_line(data: Points, curve: Curve, saturated: bool) -> tuple[Line, slice] | str:
+    """The line, and the points from where the curve leaves its floor to where it is highest."""
     vds, current, sigma = data.along(curve, data.vds), curve.y, data.sigma_along(curve)
     top = len(current) - 1 - int(current[::-1][: len(current) - current.argmin()].argmax())
     faint = FAINT_SIGMAS * data.noise.floor + 2 * max(data.leakage[curve.points[0]], 0.0)
@@ -71,12 +74,15 @@ def _tangent(data: Points, curve: Curve, saturated: bool) -> Tangent | str:
     on, weights = slice(start, top + 1), np.zeros(len(x))
     gates = curve.x[on]
     foot = gates[(y[on] >= y[top] / 50).argmax()]
+    # On a curve that bows upward throughout, a steep stretch at the end is no luck.
+    height = np.interp((foot + 3 * gates[-1]) / 4, gates, y[on]) / y[top] / 0.75
     found = steepest(
         x[on],
         y[on],
         sigma[on],
         METER_ERROR * y[on],
         lambda a, b: gates[b] - gates[a] >= np.maximum(MIN_WIDTH * (gates[b] - foot), MIN_VOLTS),
+        caution=LUCK_SIGMAS * ramp(height, *BOWED),
     )
     if found is None:
         return "noise hides the rise of the current"
@@ -84,7 +90,16 @@ def _tangent(data: Points, curve: Curve, saturated: bool) -> Tangent | str:
     line = draw(axes, x, y, sigma, weights)
     in_triode = weights * ramp(line.at(x) / line.slope / (vds + 1e-30), 0.4, 0.5)
     if not saturated and weights.sum() > in_triode.sum() > max(weights.sum() / 2, 1.5):
-        line = draw(axes, x, y, sigma, weights := in_triode / in_triode.max())
+        line = draw(axes, x, y, sigma, in_triode / in_triode.max())
+    return line, on
+
+
+def _tangent(data: Points, curve: Curve, saturated: bool) -> Tangent | str:
+    if isinstance(found := _steepest_line(data, curve, saturated), str):
+        return found
+    (line, on), vds = found, data.along(curve, data.vds)
+    x, y, weights = line.x, line.y, line.weights
+    gates, start, top = curve.x[on], on.start, on.stop - 1
     tripled = start + int(np.maximum.accumulate(y[on]).searchsorted(3 * y[start]))
     reach = line.level / line.slope
     rise = slice(start, min(max(np.flatnonzero(weights)[-1], tripled), top) + 1)
@@ -101,7 +116,7 @@ def _tangent(data: Points, curve: Curve, saturated: bool) -> Tangent | str:
     log_beta = from_line(data, curve, line, np.log(beta), power * by_slope)
     note = f"tangent {'of √Id' if saturated else 'at peak gm'}, |Vds| = {drain:.3g} V"
     # Two points show no bend, so the equation would only draw the same line.
-    lead = (x[0] - root) / (x[top] - root) if start == 0 and len(x) > 2 else 0.0
+    lead = (x[0] - root) / (x[top] - root) if len(x) > 2 else 0.0
     rising, lost = _unsampled(line, on)
     far = float(ramp(lead, *FAR_LEAD))
     lost = max(lost, far * HIDDEN_TILT)
@@ -114,7 +129,8 @@ def _tangent(data: Points, curve: Curve, saturated: bool) -> Tangent | str:
         replace(r, note=note, place=SATURATED if saturated else LINEAR, bias={"vds": drain})
         for r in (vt, log_beta)
     )
-    falls = np.maximum.accumulate(y[start:]) - y[start:] - 2 * FAINT_SIGMAS * sigma[start:]
+    current, sigma = curve.y[start:], data.sigma_along(curve)[start:]
+    falls = (np.maximum.accumulate(current) - current - 2 * FAINT_SIGMAS * sigma) / current.max()
     diode = abs(vds[top] - vds[start]) / (gates[-1] - gates[0])
     return Tangent(
         doubted(vt, tilt * reach, remark),
@@ -124,7 +140,7 @@ def _tangent(data: Points, curve: Curve, saturated: bool) -> Tangent | str:
         drain,
         reach if saturated else reach + drain / 2,
         float(np.interp(line.centre, x[on][1:], np.diff(gates)) / reach),
-        float(falls.max() / y[top]),
+        float(falls.max()),
         far,
         float(ramp(diode, *DIODE_RISE)),
     )
@@ -155,10 +171,10 @@ def _unsampled(line: Line, on: slice) -> tuple[float, float]:
     lowest = max(x[first] - root, 1e-30)
     skipped = min(x[first] - line.x[max(on.start + first - 1, 0)], lowest) ** 2 / lowest / reach
     lost = max(-bend(above), 0.0) * skipped
-    if on.start == 0 and x[0] > root and above.sum() + (away <= 0).sum() > 2:
+    if line.x[0] > root and above.sum() + (away <= 0).sum() > 2:
         near = above | (away <= 0)
         loss = max(-np.polyfit(away[near], off[near], 2)[0], 0.0)
-        lost = max(lost, loss * ramp((x[0] - root) / reach, 0.0, 0.3))
+        lost = max(lost, loss * ramp((line.x[0] - root) / reach, 0.0, 0.3))
     return float(rising), float(lost)
 
 
