@@ -111,7 +111,7 @@ def _at_the_supply(data: Points, vt: float, vbs: float, heating: SelfHeating | N
         wanted = WANTED_PRECISION * abs(upper.value or 0.0) + FLAT / vds
         needed = np.ptp(data.vds[upper.points]) * (np.linalg.norm(upper.noise) / wanted) ** (2 / 3)
         # Past the knee it can grow only upward, off its place, which takes a greater need.
-        wide = np.clip(vds - branch.start, 0.5 * needed, 0.7 * needed)
+        wide = np.clip(vds - branch.start, 0.45 * needed, 0.7 * needed)
         near = slope_near(data, branch, vds, np.clip(wide, reach, drain))
         slopes.append(_cooled(_past_the_knee(data, branch, near or upper, upper), heating))
     # Between gate steps λ falls too fast for an arithmetic mean. This is geometric, clear of noise.

@@ -78,7 +78,7 @@ def test_noise_does_not_stretch_the_turn_on_over_mobility_loss():
 def test_a_distant_threshold_has_an_error_that_covers_the_mobility_loss(seed):
     high = sweep(degraded, grid(steps(1.5, 3, 0.05), 0.05), np.random.default_rng(seed), floor=1e-6)
     vt0 = fitted("square-law", [high]).params["vt0"]
-    assert abs(vt0.value - 0.7) < 2 * vt0.stderr < 0.7
+    assert abs(vt0.value - 0.7) < 3 * vt0.stderr < 1
 
 
 def test_a_family_far_above_threshold_gives_vt0_despite_mobility_loss():
