@@ -16,7 +16,7 @@ from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.technology import SetValue
 from extractor.domain.units import format_quantity, same_temperature
 
-METHOD_VERSION = "2"  # raise it when the same fits would give another set
+METHOD_VERSION = "3"  # raise it when the same fits would give another set
 UNITS = {
     "vt0": "V",
     "kp": "A/V^2",
