@@ -14,12 +14,12 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 
 import extractor
+from extractor.api.fits.peers import unlike_peers
 from extractor.api.loading import selected_curves
-from extractor.api.peers import unlike_peers
 from extractor.api.workers import core_count
 from extractor.cards.agreement import agreements
-from extractor.cards.choice import why_unfit
-from extractor.cards.simulation import bsim4
+from extractor.cards.bsim4.device_choice import why_unfit
+from extractor.cards.spice.simulation import bsim4
 
 
 def size(item):

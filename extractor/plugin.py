@@ -31,13 +31,13 @@ from extractor.quantities.modulation import (
 from extractor.quantities.slope_factor import slope_factor
 from extractor.quantities.threshold import gain, threshold
 from extractor.quantities.turn_on import TurnOn
-from extractor.reading.groups import has_current
 from extractor.reading.limits import check_table_size
 from extractor.reading.records import Block, Column, NotIVError, Reader, Record
-from extractor.reading.rows import Row, split_rows
-from extractor.reading.source import Source
-from extractor.reading.table import make_blocks, read_rows
-from extractor.reading.text_table import read_text
+from extractor.reading.source.rows import Row, split_rows
+from extractor.reading.source.source import Source
+from extractor.reading.tables.groups import has_current
+from extractor.reading.tables.table import make_blocks, read_rows
+from extractor.reading.tables.text_table import read_text
 
 hookimpl = pluggy.HookimplMarker("extractor")
 

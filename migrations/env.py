@@ -5,9 +5,9 @@ import os
 from alembic import context
 from sqlalchemy import Connection
 
-from extractor.store.connection import make_engine, parse_location
-from extractor.store.locks import commit, take_turn
-from extractor.store.schema import metadata
+from extractor.store.database.connection import make_engine, parse_location
+from extractor.store.database.locks import commit, take_turn
+from extractor.store.database.schema import metadata
 
 
 def migrate(db: Connection) -> None:

@@ -3,8 +3,8 @@
 import json
 import zipfile
 
-from extractor.store import schema
-from extractor.store.connection import reading
+from extractor.store.database import schema
+from extractor.store.database.connection import reading
 
 
 def contents(store):

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from extractor.store.connection import make_engine, parse_location
-from extractor.store.upgrades import copy_store
+from extractor.store.database.connection import make_engine, parse_location
+from extractor.store.database.upgrades import copy_store
 
 RELEASED = Path(__file__).parent / "released"
 

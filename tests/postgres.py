@@ -10,8 +10,8 @@ from pathlib import Path
 import sqlalchemy as sa
 from support import require
 
-from extractor.domain.order import natural
-from extractor.store.connection import parse_location
+from extractor.domain.natural_sort import natural
+from extractor.store.database.connection import parse_location
 
 _DEBIAN = Path("/usr/lib/postgresql")  # which keeps each version's programs off the PATH
 _SETTINGS = """

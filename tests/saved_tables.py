@@ -8,7 +8,7 @@ from support import grid, level1, steps
 
 import extractor
 from extractor import Facts
-from extractor.reading.facts import checked
+from extractor.reading.facts.facts import checked
 from extractor.reading.files import read_file
 from extractor.registry import load_plugins
 

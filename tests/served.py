@@ -10,8 +10,8 @@ import httpx2
 from starlette.testclient import TestClient
 from support import COMMAND
 
-from extractor.service.access import Access
 from extractor.service.app import create_app
+from extractor.service.http.access import Access
 
 # Simulated by hand, from Vt = 1 V, β = 1 mA/V² and λ = 0.02 /V.
 SIX_POINTS = (

@@ -8,7 +8,7 @@ from support import OUTPUT, TRANSFER, level1, sweep, write_csv
 import extractor
 from extractor import Agreement, Facts, ModelCard, Selection
 from extractor.store.cards import save_card
-from extractor.store.connection import reading, writing
+from extractor.store.database.connection import reading, writing
 from extractor.store.devices import select_targets
 
 PARAMS = {"version": 4.8, "mobmod": 0, "toxe": 1e-8, "vth0": 0.7, "u0": 0.03, "k1": 0.5}

@@ -17,7 +17,7 @@ from support import BUILT_IN, EXAMPLES, MODELS, ROOT, require
 
 import extractor
 from extractor.plugin import Bias
-from extractor.service import limits
+from extractor.service.http import limits
 
 DOCS = ROOT / "docs"
 DECIMAL = re.compile(r"[-+]?\d+\.\d+|[-+]\d+")

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from extractor.analysis.figures.transconductance import steepest_clean
+from extractor.analysis.figures.transfer_readings import at_fixed_drain
 from extractor.analysis.range_steps import range_steps
-from extractor.analysis.transconductance import steepest_clean
-from extractor.analysis.transfer_readings import at_fixed_drain
 from extractor.curves.noise import CLEAR_OF_NOISE, CONDUCTING_SIGMAS, zigzags
 from extractor.curves.order import Loop
 from extractor.domain.device import Array

@@ -5,13 +5,13 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from extractor.analysis.comparability import ReadAt, caution, shared_bias
 from extractor.analysis.derived import source_of
-from extractor.analysis.places import ReadAt, caution, shared_bias
 from extractor.analysis.statistics import centre_and_spread
 from extractor.domain.device import Device
 from extractor.domain.display import Shown, View, value_text
 from extractor.domain.errors import ExtractorError
-from extractor.domain.order import natural
+from extractor.domain.natural_sort import natural
 from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import matches
 from extractor.domain.units import format_quantity, format_temperature, same_temperature

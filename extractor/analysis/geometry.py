@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from extractor.analysis.on_resistance import OnResistance
+from extractor.analysis.figures.on_resistance import OnResistance
 from extractor.analysis.statistics import robust_line
 from extractor.domain.device import Array, Device
 from extractor.domain.technology import SetValue

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from extractor.analysis.comparability import caution, format_bias, read_at, shared_bias
 from extractor.analysis.derived import MIN_LAMBDA
+from extractor.analysis.figures.on_resistance import OnResistance
 from extractor.analysis.geometry import geometry_values
-from extractor.analysis.on_resistance import OnResistance
-from extractor.analysis.places import caution, format_bias, read_at, shared_bias
 from extractor.analysis.statistics import centre_and_spread, inliers, weighted_median
 from extractor.domain.device import Device
 from extractor.domain.results import DEVICE_VALUES, Fit

@@ -8,15 +8,16 @@ from pathlib import Path
 from extractor.domain.device import Device
 from extractor.domain.display import Shown, View, describe
 from extractor.domain.errors import ExtractorError, InputError, UsageError
-from extractor.domain.order import natural
+from extractor.domain.natural_sort import natural
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection, listed
 from extractor.domain.units import parse_oxide, parse_supply
-from extractor.reading.facts import parse_name, parse_tag
+from extractor.reading.facts.facts import parse_name, parse_tag
 from extractor.reading.files import load
 from extractor.registry import load_plugins
-from extractor.store import device_facts, removal
-from extractor.store.connection import Store, reading, writing
+from extractor.store import removal
+from extractor.store.database.connection import Store, reading, writing
 from extractor.store.devices import select_targets
+from extractor.store.ingest import device_facts
 
 
 @dataclass(frozen=True, repr=False)

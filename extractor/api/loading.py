@@ -12,11 +12,11 @@ from extractor.fitting.curves import Curves
 from extractor.fitting.fingerprint import same_equation
 from extractor.fitting.model import Model
 from extractor.registry import Registry
-from extractor.store.connection import Store, reading
+from extractor.store.database.connection import Store, reading
+from extractor.store.database.sql import batches
 from extractor.store.devices import Target, load_sweeps, select_targets
 from extractor.store.fits import measurements_of
-from extractor.store.frozen import find_release, label_of
-from extractor.store.rows import batches
+from extractor.store.release_lookup import find_release, label_of
 
 _DEVICES_AT_ONCE = 32
 

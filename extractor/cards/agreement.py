@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from extractor.analysis.merit import on_current
-from extractor.cards.ngspice import SimulationError
-from extractor.cards.simulation import SpiceModel, simulate
+from extractor.analysis.figures.merit import on_current
+from extractor.cards.spice.ngspice import SimulationError
+from extractor.cards.spice.simulation import SpiceModel, simulate
 from extractor.domain.card import Agreement
 from extractor.domain.device import Array, Sweep, mirror
 from extractor.fitting.curves import Curves

@@ -10,12 +10,12 @@ import click
 import extractor
 from extractor.cli.options import formats, jobs_option, open_store, reads, worker_count
 from extractor.cli.terminal import emit, progress, say
+from extractor.domain.arguments import names
 from extractor.domain.errors import UsageError
-from extractor.domain.typed import names
 
 if TYPE_CHECKING:
     from extractor import CardCheck, Selection
-    from extractor.output.tables import Table
+    from extractor.output.tables.layout import Table
 
 _FIELDS = (
     "model", "status", "reason", "error_on", "error_weak", "error_all", "error_vt", "error_ion",
@@ -39,8 +39,8 @@ def _tolerances(texts: Sequence[str]) -> dict[str, str]:
 
 
 def _tables(found: Sequence["CardCheck"], judged: bool) -> Iterator["Table"]:
-    from extractor.output import card_tables
-    from extractor.output.tables import Cell, Table
+    from extractor.output.tables import cards as card_tables
+    from extractor.output.tables.layout import Cell, Table
 
     groups = defaultdict(list)
     for c in found:

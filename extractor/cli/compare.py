@@ -17,7 +17,7 @@ from extractor.cli.options import (
     vdd_option,
 )
 from extractor.cli.terminal import emit, progress, say
-from extractor.domain.typed import names
+from extractor.domain.arguments import names
 from extractor.output.text import printable
 
 if TYPE_CHECKING:
@@ -60,8 +60,8 @@ def compare(
     The values are the devices' own, unless --model is given. Types, models, lengths and
     temperatures are kept apart. `--l min` compares each at its shortest.
     """
-    from extractor.api.comparing import usual_grouping
-    from extractor.output.tables import comparison_tables
+    from extractor.api.fits.compare import usual_grouping
+    from extractor.output.tables.layout import comparison_tables
 
     store, asked_by_model = open_store(), by == "model"
     if more["fit_ids"]:
@@ -88,7 +88,7 @@ def compare(
 
 def emit_sets(sets: Sequence["TechnologySet"], form: str, empty: str) -> None:
     from extractor.output.records import flat_set_rows, set_row
-    from extractor.output.tables import set_table
+    from extractor.output.tables.layout import set_table
 
     emit(form, [set_row(s) for s in sets], lambda: map(set_table, sets), empty,
          lambda: [row for s in sets for row in flat_set_rows(s)])  # fmt: skip
@@ -140,7 +140,7 @@ def plot(
             "--panel is for a device's curves, and does not go with --param or --against"
         )
     if params or more["against"]:
-        from extractor.analysis.merit import FIGURES
+        from extractor.analysis.figures.merit import FIGURES
 
         store = open_store()
         paths = extractor.plot_parameters(store, output, names(params), selection, **more)

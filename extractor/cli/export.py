@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 )
 def export(selection: "Selection", form: str, output: Path | None, **more: Any) -> None:
     """Write model cards for a simulator, or parameters as data."""
-    from extractor.api.exporting import exportable
+    from extractor.api.fits.export import exportable
     from extractor.output.files import replacing
 
     store = open_store()

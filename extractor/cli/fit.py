@@ -32,8 +32,8 @@ from extractor.cli.terminal import (
     say,
     screen_size,
 )
+from extractor.domain.arguments import names, pairs
 from extractor.domain.errors import UsageError
-from extractor.domain.typed import names, pairs
 from extractor.domain.units import parse_quantity
 from extractor.output.text import counted
 
@@ -152,8 +152,8 @@ def show_fits(
     found: Sequence["Fit"], form: str, empty: str, history: bool = False, detail: bool = False
 ) -> None:
     """Every one of the fits."""
-    from extractor.output.fit_tables import DETAILED, fit_details, fit_overview
     from extractor.output.records import fit_row, flat_fit_row
+    from extractor.output.tables.fits import DETAILED, fit_details, fit_overview
 
     detail = detail or len(found) <= DETAILED
     emit(
@@ -173,10 +173,10 @@ def show_latest(
 ) -> None:
     """For people, the devices' own values, unless more or a model was asked for."""
     from extractor.analysis.peers import with_peer_flag
-    from extractor.api.peers import unlike_peers
+    from extractor.api.fits.peers import unlike_peers
     from extractor.domain.results import DEVICE_VALUES
-    from extractor.output.fit_tables import fit_overview
-    from extractor.output.screen import device_screen
+    from extractor.output.tables.fits import fit_overview
+    from extractor.output.tables.screen import device_screen
 
     own = [fit for fit in found if fit.model == DEVICE_VALUES]
     if form != "table" or detail or selection.models or not own:
@@ -237,7 +237,7 @@ def show(
 
 
 def _volts(name: str, texts: Sequence[str]) -> list[float] | None:
-    from extractor.reading.facts import parse_step
+    from extractor.reading.facts.facts import parse_step
 
     return [value for text in texts for value in parse_step(f"{name}={text}")[1]] or None
 
@@ -261,7 +261,7 @@ def predict(selection: "Selection", form: str, **volts: Sequence[str]) -> None:
 
     Biases and currents are signed as a meter reads them: negative for a PMOS.
     """
-    from extractor.api.fitting import with_equation
+    from extractor.api.fits.run import with_equation
 
     biases: dict[str, Any] = {name: _volts(name, texts) for name, texts in volts.items()}
     store = open_store()

@@ -23,7 +23,7 @@ from extractor.cli.options import (
     worker_count,
 )
 from extractor.cli.terminal import emit, print_tables, progress, say, say_waiting
-from extractor.domain.typed import names, pairs
+from extractor.domain.arguments import names, pairs
 from extractor.output.text import counted
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ def _reads(command: Command) -> Command:
 
     @functools.wraps(command)
     def wrapped(**given: Any) -> Any:
-        from extractor.reading.facts import checked
+        from extractor.reading.facts.facts import checked
 
         facts = {name: given.pop(name) for name in _FACTS}
         facts |= {
@@ -157,8 +157,8 @@ def ingest(what: dict[str, Any], dry_run: bool, jobs: int | None, form: str) -> 
     store = None if dry_run and not what["replace"] else open_store(create=not dry_run)
     results, whole = _ingest(store, what | {"dry_run": dry_run}, jobs)
     if dry_run or form != "table":
-        from extractor.output.listings import reading_tables
         from extractor.output.records import measurement_rows
+        from extractor.output.tables.listings import reading_tables
 
         emit(form, measurement_rows(results), lambda: reading_tables(results))
     click.get_current_context().exit(0 if whole else 1)
@@ -199,7 +199,7 @@ def demo(folder: Path, jobs: int | None) -> None:
     """Do the whole job on the bundled examples, in FOLDER."""
     from importlib.resources import files
 
-    from extractor.output.tables import comparison_tables
+    from extractor.output.tables.layout import comparison_tables
 
     folder.mkdir(parents=True, exist_ok=True)
     say("The examples are ngspice simulations of three invented nodes.")

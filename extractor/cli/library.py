@@ -48,9 +48,9 @@ def library() -> None:
 @faulty_option
 def release(label: str, selection: "Selection", **more: Any) -> None:
     """Freeze the selected fits, their technology sets and their flavors' cards."""
-    from extractor.api.card_releases import choose_cards
-    from extractor.api.omissions import left_out
-    from extractor.output.listings import release_contents
+    from extractor.api.releases.cards import choose_cards
+    from extractor.api.releases.left_out import left_out
+    from extractor.output.tables.listings import release_contents
     from extractor.output.verdicts import verdict
 
     name, at, version = label.partition("@")
@@ -86,8 +86,8 @@ def withdraw(label: str, reason: str) -> None:
 @formats
 def list_releases(form: str) -> None:
     """List the releases."""
-    from extractor.output.listings import cells
-    from extractor.output.tables import Cell, Table
+    from extractor.output.tables.layout import Cell, Table
+    from extractor.output.tables.listings import cells
 
     found = extractor.releases(open_store())
     kinds = ["fits", "sets"] + ["cards"] * any(r.cards for r in found)
@@ -113,7 +113,7 @@ def show(
     label: str, selection: "Selection", sets: bool, cards: bool, detail: bool, form: str
 ) -> None:
     """Show what a release holds."""
-    from extractor.output.listings import release_contents
+    from extractor.output.tables.listings import release_contents
 
     if sets and cards:
         raise UsageError("give --sets or --cards, not both")
@@ -152,7 +152,7 @@ def diff(old: str, new: str | None, tolerance: str, sigmas: float, form: str) ->
     if a device's type, size or oxide changed. A changed supply or tag is only listed.
     """
     from extractor.api.loading import full_label
-    from extractor.output.diff_tables import difference_tables, headline, listed, summary_table
+    from extractor.output.tables.diffs import difference_tables, headline, listed, summary_table
 
     fraction = parse_tolerance(tolerance)
     store = open_store()
@@ -182,9 +182,9 @@ library.add_command(verify)
 def trace(label: str | None, selection: "Selection", form: str) -> None:
     """Give the files, options and plugin version behind each fit of a release, or the latest."""
     from extractor.domain.display import describe
-    from extractor.output.listings import cells
     from extractor.output.records import device_row
-    from extractor.output.tables import Table
+    from extractor.output.tables.layout import Table
+    from extractor.output.tables.listings import cells
 
     store = open_store()
     found = extractor.trace(store, selection, release=label)

@@ -9,8 +9,8 @@ import click
 
 import extractor
 from extractor.cli.terminal import NO_DEVICES, say, say_waiting
+from extractor.domain.arguments import names, pairs
 from extractor.domain.errors import UsageError
-from extractor.domain.typed import names, pairs
 from extractor.domain.units import parse_quantity
 from extractor.output.text import counted
 
@@ -148,7 +148,7 @@ def open_store(create: bool = False) -> "Store":
 
 def note_own_values(store: "Store", selection: "Selection") -> None:
     """Name the devices that a command would take own values from, if they had them."""
-    from extractor.api.fitting import own_values_due
+    from extractor.api.fits.run import own_values_due
 
     due, others = ([], False) if selection.models else own_values_due(store, selection)
     if due:
@@ -167,7 +167,7 @@ def no_device(store: "Store", selection: "Selection", found: Sized) -> str:
 
 def no_fit(store: "Store", selection: "Selection", found: Sized) -> str:
     """What to say if a command that reads fits has found nothing."""
-    from extractor.api.fitting import why_no_fit
+    from extractor.api.fits.run import why_no_fit
 
     why = "" if len(found) else why_no_fit(store, selection)
     return why and f"{why[0].upper()}{why[1:]}."

@@ -8,10 +8,10 @@ from extractor.cli.terminal import emit
 from extractor.domain.display import value_text
 from extractor.domain.errors import UsageError
 from extractor.domain.results import DEVICE_VALUES, Fit
-from extractor.output.fit_tables import remarks
-from extractor.output.listings import cells, named
 from extractor.output.records import fit_row, flat_fit_row
-from extractor.output.tables import NOTHING, Table, explained, quantity, temperature
+from extractor.output.tables.fits import remarks
+from extractor.output.tables.layout import NOTHING, Table, explained, quantity, temperature
+from extractor.output.tables.listings import cells, named
 from extractor.output.verdicts import source_name, verdict
 
 

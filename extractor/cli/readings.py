@@ -29,9 +29,9 @@ if TYPE_CHECKING:
 @formats
 def check(selection: "Selection", strict: bool, form: str) -> None:
     """Flag broken devices and bad measurements."""
-    from extractor.output.listings import by_flavor, cells
     from extractor.output.records import check_row
-    from extractor.output.tables import Table, temperature
+    from extractor.output.tables.layout import Table, temperature
+    from extractor.output.tables.listings import by_flavor, cells
 
     store = open_store()
     with progress("Checking") as update:
@@ -71,8 +71,8 @@ def merit(
     selection: "Selection", vdd: float | None, icc: float | None, detail: bool, form: str
 ) -> None:
     """Read figures of merit off the curves, with no model."""
-    from extractor.output.listings import merit_tables
     from extractor.output.records import geometry_row
+    from extractor.output.tables.listings import merit_tables
 
     store = open_store()
     with progress("Reading curves") as update:
@@ -106,8 +106,8 @@ def merit(
 @formats
 def op(selection: "Selection", current: float | None, form: str, **bias: Any) -> None:
     """Give a stored fit's operating point."""
-    from extractor.output.listings import op_tables
     from extractor.output.records import geometry_row
+    from extractor.output.tables.listings import op_tables
 
     store = open_store()
     found = extractor.op(store, selection, id=current, **bias)

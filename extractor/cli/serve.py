@@ -67,7 +67,7 @@ def serve(
             "the service needs more packages: in the project's folder, run pip install '.[serve]'"
         )
     from extractor.service import server
-    from extractor.service.access import Access
+    from extractor.service.http.access import Access
 
     tokens = _token(token_file, "EXTRACTOR_TOKEN"), _token(read_token_file, "EXTRACTOR_READ_TOKEN")
     access = Access(host, names, *tokens, read_only)

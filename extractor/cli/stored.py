@@ -17,7 +17,7 @@ from extractor.cli.options import (
     selects,
 )
 from extractor.cli.terminal import data_stream, emit, print_tables, say
-from extractor.domain.typed import pairs
+from extractor.domain.arguments import pairs
 from extractor.domain.units import format_quantity
 from extractor.output.text import counted, printable, spreadsheet_cell
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from extractor import Selection, Store
-    from extractor.output.tables import Table
+    from extractor.output.tables.layout import Table
 
 _MOST_ROWS = 2000  # of points in a table for people
 
@@ -36,9 +36,9 @@ _MOST_ROWS = 2000  # of points in a table for people
 def devices(selection: "Selection", form: str) -> None:
     """List the stored devices."""
     from extractor.domain.units import format_oxide
-    from extractor.output.listings import by_flavor, cells
     from extractor.output.records import summary_row
-    from extractor.output.tables import Cell, Table, quantity, temperature
+    from extractor.output.tables.layout import Cell, Table, quantity, temperature
+    from extractor.output.tables.listings import by_flavor, cells
 
     store = open_store()
     found = extractor.devices(store, selection)
@@ -97,8 +97,8 @@ def emit_points(frame: "pd.DataFrame", form: str, empty: str) -> None:
 
 def _point_tables(frame: "pd.DataFrame") -> Iterator["Table"]:
     from extractor.domain.units import format_temperature
-    from extractor.output.listings import cells
-    from extractor.output.tables import Table, quantity
+    from extractor.output.tables.layout import Table, quantity
+    from extractor.output.tables.listings import cells
 
     keys = [name for name in ("tech", "flavor", "device", "temp", "model") if name in frame]
     names = [
@@ -137,8 +137,8 @@ def points(selection: "Selection", form: str) -> None:
 @formats
 def plugins(form: str) -> None:
     """List the installed plugins, and any that is broken."""
-    from extractor.output.listings import cells
-    from extractor.output.tables import Table
+    from extractor.output.tables.layout import Table
+    from extractor.output.tables.listings import cells
 
     found = extractor.plugins()
     rows = [cells(p.kind, p.name, p.package, p.description) for p in found]
@@ -167,7 +167,7 @@ def _flavor_facts(store: "Store", selection: "Selection") -> dict[str, str]:
 @flavor_options
 def annotate(selection: "Selection", tags: Sequence[str], **facts: str | None) -> None:
     """Set tags, or the oxide and supply of the devices' flavors."""
-    from extractor.reading.facts import tag_notes
+    from extractor.reading.facts.facts import tag_notes
 
     if not (tags or any(facts.values())):
         raise click.UsageError("give --set, --tox, --cox or --vdd")

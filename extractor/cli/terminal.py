@@ -15,7 +15,7 @@ from extractor.domain.errors import ExtractorWarning
 from extractor.output.text import printable
 
 if TYPE_CHECKING:
-    from extractor.output.tables import Cell, Table
+    from extractor.output.tables.layout import Cell, Table
 
 WIDTH = 100
 _HEIGHT = 30  # lines of one screen

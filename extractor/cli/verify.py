@@ -13,7 +13,7 @@ from extractor.output.text import counted
 
 if TYPE_CHECKING:
     from extractor import Difference
-    from extractor.output.tables import Table
+    from extractor.output.tables.layout import Table
 
 _VERDICTS = {
     "altered": "Altered: {} no longer as released. Restore the store from a backup, or import the "
@@ -63,9 +63,9 @@ def _explain_unchecked(found: Sequence["Difference"]) -> None:
 
 def _tables(found: Sequence["Difference"]) -> Iterator["Table"]:
     from extractor.domain.units import format_quantity
-    from extractor.output.diff_tables import difference_title, subject
-    from extractor.output.listings import cells
-    from extractor.output.tables import Table
+    from extractor.output.tables.diffs import difference_title, subject
+    from extractor.output.tables.layout import Table
+    from extractor.output.tables.listings import cells
 
     groups = defaultdict(list)
     for d in found:

@@ -9,7 +9,7 @@ import numpy as np
 
 from extractor.domain.card import ModelCard
 from extractor.domain.units import format_quantity, format_temperature
-from extractor.output.tables import NOTHING, Cell, Table
+from extractor.output.tables.layout import NOTHING, Cell, Table
 from extractor.output.text import comment, identifiers
 
 _LINE = 80  # columns: some simulators still cut a longer line

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from extractor.analysis.comparison import Compared, Sample, chuck_temperatures
 from extractor.analysis.derived import derived_values
-from extractor.analysis.lots import compare_origins
+from extractor.analysis.lot_comparison import compare_origins
 from extractor.domain.card import ModelCard
 from extractor.domain.device import Array
 from extractor.domain.errors import ExtractorError
@@ -26,14 +26,15 @@ from extractor.domain.units import (
     format_temperature,
     same_temperature,
 )
-from extractor.output import card_tables, tables
-from extractor.output.card_plots import size_figure
 from extractor.output.card_text import STALE
-from extractor.output.style import COLOURS, svg_bytes
-from extractor.output.tables import Cell, Table
+from extractor.output.plots.cards import size_figure
+from extractor.output.plots.style import COLOURS, svg_bytes
+from extractor.output.plots.traces import CardView, Subject, Trace, needs_root
+from extractor.output.plots.trends import parameter_figure
+from extractor.output.tables import cards as card_tables
+from extractor.output.tables import layout as tables
+from extractor.output.tables.layout import Cell, Table
 from extractor.output.templates import environment
-from extractor.output.traces import CardView, Subject, Trace, needs_root
-from extractor.output.trend_plots import parameter_figure
 from extractor.output.verdicts import (
     DISTRUST,
     OWN_VALUES,

@@ -11,15 +11,22 @@ import numpy as np
 from extractor.domain.device import Device, Sweep, origin_tags
 from extractor.domain.errors import ExtractorError, InputError, UsageError
 from extractor.domain.units import ROOM_TEMPERATURE, same_temperature
-from extractor.reading.facts import Facts, parse_fact, parse_name, parse_step, stated, tag_notes
-from extractor.reading.interpret import Part, interpret
+from extractor.reading.facts.facts import (
+    Facts,
+    parse_fact,
+    parse_name,
+    parse_step,
+    stated,
+    tag_notes,
+)
+from extractor.reading.facts.manifest import is_manifest
+from extractor.reading.facts.name_patterns import device_stem
 from extractor.reading.limits import MOST_BYTES, MOST_POINTS, within
-from extractor.reading.manifest import is_manifest
-from extractor.reading.naming import device_stem
 from extractor.reading.records import Column, NotIVError, Reader, Record
-from extractor.reading.roles import reference
-from extractor.reading.source import Source
-from extractor.reading.steps import StepCountError
+from extractor.reading.source.source import Source
+from extractor.reading.sweeps.interpret import Part, interpret
+from extractor.reading.sweeps.roles import reference
+from extractor.reading.sweeps.steps import StepCountError
 
 DEFAULT_TECH = "default"
 

@@ -11,11 +11,11 @@ from typing import Any
 import pandas as pd
 
 from extractor.domain.errors import UsageError
-from extractor.reading.cells import is_number
-from extractor.reading.facts import Facts, checked, parse_column
-from extractor.reading.headings import Role, is_electrical, is_unit, parse_heading, role_of
-from extractor.reading.rows import Row
-from extractor.reading.sections import first_data_line
+from extractor.reading.facts.facts import Facts, checked, parse_column
+from extractor.reading.source.cells import is_number
+from extractor.reading.source.rows import Row
+from extractor.reading.tables.headings import Role, is_electrical, is_unit, parse_heading, role_of
+from extractor.reading.tables.sections import first_data_line
 
 # What `extractor.points` calls a point's home. Its temperature is in kelvin.
 _HOME = ("tech", "flavor", "device", "temp")

@@ -11,7 +11,7 @@ from extractor.domain.device import Array
 from extractor.domain.errors import InputError
 
 if TYPE_CHECKING:
-    from extractor.reading.source import Source
+    from extractor.reading.source.source import Source
 
 
 class NotIVError(InputError):

@@ -11,18 +11,16 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
 from extractor.domain.errors import ExtractorError
-from extractor.service import (
-    api_downloads,
-    api_lists,
-    api_writing,
-    device_pages,
-    library_pages,
-    trial_pages,
-)
-from extractor.service.access import Access
-from extractor.service.backend import Backend
-from extractor.service.errors import RefusalError
-from extractor.service.guard import Guard, failure
+from extractor.service.http.access import Access
+from extractor.service.http.errors import RefusalError
+from extractor.service.http.guard import Guard, failure
+from extractor.service.pages import devices as device_pages
+from extractor.service.pages import library as library_pages
+from extractor.service.routes import downloads as api_downloads
+from extractor.service.routes import lists as api_lists
+from extractor.service.routes import writes as api_writing
+from extractor.service.upload import pages as trial_pages
+from extractor.service.work.backend import Backend
 
 _DESCRIPTION = (
     "A library of MOSFET parameters. Selectors and facts are those of the command line, and rows "

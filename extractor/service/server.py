@@ -8,8 +8,8 @@ from collections.abc import Callable
 import uvicorn
 
 from extractor.domain.errors import ExtractorError, ExtractorWarning
-from extractor.service.access import Access
 from extractor.service.app import create_app
+from extractor.service.http.access import Access
 
 _PATIENCE = 5  # seconds that open requests get to finish when the server stops
 

@@ -11,15 +11,15 @@ import sqlalchemy as sa
 from extractor.domain.card import Agreement, ModelCard
 from extractor.domain.display import printable
 from extractor.domain.errors import ExtractorError
-from extractor.domain.order import natural
+from extractor.domain.natural_sort import natural
 from extractor.domain.selection import Selection
-from extractor.store import schema as s
-from extractor.store.archive_shapes import card_parameter
-from extractor.store.contents import card_hash
+from extractor.store.database import schema as s
+from extractor.store.database.sql import insert, insert_all, linked, now, where_in
 from extractor.store.devices import Target, card_devices
-from extractor.store.edits import DEVICE_FACTS
-from extractor.store.frozen import cards_of_release
-from extractor.store.rows import insert, insert_all, linked, now, where_in
+from extractor.store.ingest.edits import DEVICE_FACTS
+from extractor.store.integrity.column_shapes import card_parameter
+from extractor.store.integrity.content_hashes import card_hash
+from extractor.store.release_lookup import cards_of_release
 
 _c, _d, _m, _link = s.card.c, s.card_device.c, s.measurement.c, s.card_measurement.c
 CARDS = sa.select(

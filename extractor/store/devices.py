@@ -10,12 +10,12 @@ import numpy as np
 import sqlalchemy as sa
 
 from extractor.domain.device import Device, Sweep
-from extractor.domain.order import natural
+from extractor.domain.natural_sort import natural
 from extractor.domain.selection import Selection, listed
-from extractor.store import schema
-from extractor.store.frozen import as_released, cards_of_release, released_rows
-from extractor.store.provenance import data_key
-from extractor.store.rows import where_in
+from extractor.store.database import schema
+from extractor.store.database.sql import where_in
+from extractor.store.integrity.identities import data_key
+from extractor.store.release_lookup import as_released, cards_of_release, released_rows
 
 _d, _f, _t, _m = schema.device, schema.flavor, schema.technology, schema.measurement
 _MOST_NAMES = 400  # in one query; more are matched in Python

@@ -12,10 +12,10 @@ import sqlalchemy as sa
 from extractor.domain.device import Device
 from extractor.domain.results import Estimate, Fit, FitOptions, Outcome
 from extractor.domain.selection import Selection
-from extractor.store import schema
+from extractor.store.database import schema
+from extractor.store.database.sql import change_in, insert_rows, next_id, now, where_in
 from extractor.store.devices import Target, devices_by_id, named_devices, order_key, targets_of
-from extractor.store.frozen import as_fitted, as_released, released_rows
-from extractor.store.rows import change_in, insert_rows, next_id, now, where_in
+from extractor.store.release_lookup import as_fitted, as_released, released_rows
 
 _f, _p, _m, _link = schema.fit, schema.parameter, schema.measurement, schema.fit_measurement
 _STALE = sa.exists().where(

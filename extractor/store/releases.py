@@ -10,12 +10,12 @@ from extractor.domain.errors import ExtractorError
 from extractor.domain.results import Fit
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.technology import Recipe, Release, TechnologySet
-from extractor.store import schema as s
 from extractor.store.cards import select_cards
-from extractor.store.contents import seal
+from extractor.store.database import schema as s
+from extractor.store.database.sql import insert, insert_all, linked, now
 from extractor.store.fits import select_fits
-from extractor.store.frozen import find_release, label_of, release_row
-from extractor.store.rows import insert, insert_all, linked, now
+from extractor.store.integrity.content_hashes import seal
+from extractor.store.release_lookup import find_release, label_of, release_row
 from extractor.store.sets import sets_by_id
 
 

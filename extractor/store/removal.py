@@ -7,9 +7,9 @@ import sqlalchemy as sa
 
 from extractor.domain.errors import ExtractorError
 from extractor.domain.selection import Selection, matches
-from extractor.store import schema as s
+from extractor.store.database import schema as s
+from extractor.store.database.sql import change_in, linked, reserve_ids, where_in
 from extractor.store.devices import named_devices
-from extractor.store.rows import change_in, linked, reserve_ids, where_in
 
 
 class Dependents(NamedTuple):

@@ -8,12 +8,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from extractor.domain.order import natural
+from extractor.domain.natural_sort import natural
 from extractor.domain.selection import Selection
 from extractor.domain.technology import SetValue, TechnologySet
-from extractor.store import schema as s
-from extractor.store.provenance import set_uid
-from extractor.store.rows import insert, insert_all, linked, now, where_in
+from extractor.store.database import schema as s
+from extractor.store.database.sql import insert, insert_all, linked, now, where_in
+from extractor.store.integrity.identities import set_uid
 
 _SETS = sa.select(
     s.technology_set, s.technology.c.name.label("tech"), s.flavor.c.name.label("flavor")

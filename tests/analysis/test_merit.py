@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from support import NMOS, OUTPUT, TRANSFER, UT, ekv, grid, level1, steps, sweep
 
-from extractor.analysis.merit import FIGURES, figures_of_merit
+from extractor.analysis.figures.merit import FIGURES, figures_of_merit
 from extractor.fitting.curves import Curves
 
 

@@ -11,7 +11,7 @@ import extractor
 from extractor import Facts, Selection
 from extractor.analysis.comparison import Sample, compare_samples
 from extractor.domain.results import AT_SUPPLY
-from extractor.store.connection import writing
+from extractor.store.database.connection import writing
 
 SIX = ["vt0", "kp", "lambda", "gamma", "n", "ec"]
 OWN = Selection(model="device")

@@ -4,10 +4,10 @@ import numpy as np
 from pytest import approx
 from support import NMOS, grid, steps, sweep
 
-from extractor.analysis.on_resistance import on_resistance
-from extractor.analysis.other_thresholds import peak_curvature, y_function
-from extractor.analysis.transconductance import smoothed
-from extractor.analysis.transfer_readings import linear_turn_on
+from extractor.analysis.figures.on_resistance import on_resistance
+from extractor.analysis.figures.other_thresholds import peak_curvature, y_function
+from extractor.analysis.figures.transconductance import smoothed
+from extractor.analysis.figures.transfer_readings import linear_turn_on
 from extractor.fitting.curves import Curves
 
 

@@ -7,7 +7,7 @@ import pytest
 from spice_models import VDD, body, device, sweeps
 
 from extractor.cards.agreement import agreement, agreements
-from extractor.cards.simulation import SpiceModel, currents_at
+from extractor.cards.spice.simulation import SpiceModel, currents_at
 from extractor.domain.device import Sweep
 from extractor.fitting.curves import Curves
 

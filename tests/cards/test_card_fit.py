@@ -11,8 +11,8 @@ from process import CARDS, UNSEEN, errors, measure, store_device
 from support import NMOS, ekv, grid, level1, require, simulate, steps, sweep
 
 import extractor
-from extractor.cards import bench
-from extractor.cards.choice import MOST_DEVICES, Candidate, representatives
+from extractor.cards.bsim4 import batch_simulation as bench
+from extractor.cards.bsim4.device_choice import MOST_DEVICES, Candidate, representatives
 
 TYPED = sweep(level1, grid(steps(1, 3.5, 0.5), 0.1))
 

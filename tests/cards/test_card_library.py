@@ -6,7 +6,7 @@ import pytest
 from support import ngspice
 
 from extractor import ExtractorError
-from extractor.cards.library import read_bsim4
+from extractor.cards.spice.library import read_bsim4
 
 CARD = ".model nch nmos level=54 vth0=0.4\n"
 

@@ -13,10 +13,10 @@ from support import require, simulate, write_csv
 import extractor
 from extractor import ExtractorError, Facts, Selection, create_release, model_cards
 from extractor.api.loading import selected_curves
-from extractor.cards import ngspice
 from extractor.cards.agreement import agreements
-from extractor.cards.fit import METHOD_VERSION
-from extractor.cards.simulation import bsim4
+from extractor.cards.bsim4.fit import METHOD_VERSION
+from extractor.cards.spice import ngspice
+from extractor.cards.spice.simulation import bsim4
 
 
 def test_a_release_of_cards_alone_keeps_them_and_their_data(store, location, run):

@@ -8,7 +8,7 @@ from stored_cards import add_card, draft, measure, save, targets, two_devices
 import extractor
 from extractor import ExtractorError, Selection, model_cards
 from extractor.store.cards import latest_inputs
-from extractor.store.connection import reading
+from extractor.store.database.connection import reading
 from extractor.store.devices import card_targets
 
 

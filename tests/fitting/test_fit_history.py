@@ -4,7 +4,7 @@ from pytest import approx
 
 import extractor
 from extractor import Facts, FitOptions, Selection
-from extractor.store.connection import reading
+from extractor.store.database.connection import reading
 
 SIZED = Facts(w="10u", l="1u")
 CLM = Selection(model="clm")

@@ -21,7 +21,7 @@ from support import (
     values,
 )
 
-from extractor.analysis.merit import figures_of_merit
+from extractor.analysis.figures.merit import figures_of_merit
 from extractor.fitting.curves import Curves
 
 

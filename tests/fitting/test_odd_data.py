@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support import BUILT_IN, NMOS, ekv, fitted, grid, level1, short_channel
 
-from extractor.analysis.merit import figures_of_merit
-from extractor.analysis.on_resistance import on_resistance
+from extractor.analysis.figures.merit import figures_of_merit
+from extractor.analysis.figures.on_resistance import on_resistance
 from extractor.domain.device import Sweep
 from extractor.fitting.curves import Curves
 

@@ -8,8 +8,8 @@ from support import OUTPUT, TRANSFER, level1, sweep, write_csv
 
 import extractor
 from extractor import Facts, Selection, UsageError
-from extractor.store import schema
-from extractor.store.connection import reading
+from extractor.store.database import schema
+from extractor.store.database.connection import reading
 
 CLM = Selection(model="clm")
 

@@ -10,7 +10,7 @@ import extractor
 from extractor import Estimate, Facts, FitOptions, Selection
 from extractor.domain.results import Outcome
 from extractor.domain.units import parse_capacitance
-from extractor.store.connection import writing
+from extractor.store.database.connection import writing
 from extractor.store.devices import select_targets
 from extractor.store.fits import NewFit, save_fits
 

@@ -13,8 +13,10 @@ from support import OUTPUT, TRANSFER, level1, sweep, write_csv
 import extractor
 from extractor import ExtractorError, Facts, FitOptions, Selection
 from extractor.cli import cli
-from extractor.store import archive_format, archive_shapes, schema
-from extractor.store.connection import writing
+from extractor.store.archive import format as archive_format
+from extractor.store.database import schema
+from extractor.store.database.connection import writing
+from extractor.store.integrity import column_shapes as archive_shapes
 
 SEEDS = 60  # on each database, and other ones on each
 ODD = (

@@ -8,8 +8,8 @@ from support import OUTPUT, TRANSFER, level1, short_channel, sweep, write_csv
 
 import extractor
 from extractor import Facts, FitOptions, Selection
-from extractor.store import schema
-from extractor.store.connection import reading, writing
+from extractor.store.database import schema
+from extractor.store.database.connection import reading, writing
 
 CLM = Selection(model="clm")
 MODELS = Selection(model=["device", "clm"])

@@ -10,7 +10,7 @@ from support import MODELS
 
 import extractor
 from extractor import ExtractorError, Facts, Selection
-from extractor.store.connection import writing
+from extractor.store.database.connection import writing
 
 MODEL = Selection(model=["body-effect", "velocity-saturation"])
 DETAILS = "UPDATE fit SET details = CAST(replace(CAST(details AS TEXT), '{}', '{}') AS JSON)"

@@ -9,7 +9,7 @@ from support import OUTPUT, level1, sweep, write_csv
 
 import extractor
 from extractor import Facts, Selection
-from extractor.domain.order import natural
+from extractor.domain.natural_sort import natural
 
 CLM = Selection(model="clm")
 NODES = ["node22", "node90", "node180"]

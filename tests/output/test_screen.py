@@ -7,7 +7,7 @@ from support import BUILT_IN, OUTPUT, TRANSFER, level1, sweep, write_csv
 
 import extractor
 from extractor import Estimate, Selection
-from extractor.output.screen import device_screen
+from extractor.output.tables.screen import device_screen
 
 SIX = ["vt0", "kp", "lambda", "gamma", "n", "ec"]
 

@@ -9,7 +9,7 @@ from support import BUILT_IN, MODELS
 import extractor
 from extractor import ExtractorError, Facts, Selection
 from extractor.fitting.fingerprint import fingerprint, same_equation
-from extractor.store.connection import writing
+from extractor.store.database.connection import writing
 
 CLM = Selection(model="clm")
 

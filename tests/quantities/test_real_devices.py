@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from support import write_csv
 
-from extractor.analysis.merit import figures_of_merit
+from extractor.analysis.figures.merit import figures_of_merit
 from extractor.fitting.curves import Curves
 
 seeds = pytest.mark.parametrize("seed", range(6))

@@ -29,7 +29,7 @@ def test_same_points_however_saved(way):
 
 @pytest.mark.parametrize("size", [0, 10**9], ids=["pandas", "numpy"])
 def test_a_long_table_gives_the_same_points_quickly_or_carefully(monkeypatch, size):
-    monkeypatch.setattr("extractor.reading.text_table._WORTH_PANDAS", size)
+    monkeypatch.setattr("extractor.reading.tables.text_table._WORTH_PANDAS", size)
     biases = grid(steps(0, 3, 0.01), [0.1, 1])
     table = np.column_stack((*biases, level1(*biases) * 1e3))
     plain = text("# Vbs = -1 V\nvgs,vds,x,id (mA)", table)
@@ -183,7 +183,7 @@ def test_limits_are_refused_before_reading(monkeypatch):
     book.save("sparse.xlsx")
     assert "cells, the limit" in extractor.ingest(None, "sparse.xlsx")[0].message
 
-    monkeypatch.setattr("extractor.reading.workbook.MOST_BYTES", 10**6)
+    monkeypatch.setattr("extractor.reading.source.workbook.MOST_BYTES", 10**6)
     with zipfile.ZipFile("packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", b" " * 2 * 10**6)
     assert "when unpacked" in extractor.ingest(None, "packed.xlsx")[0].message

@@ -8,7 +8,9 @@ from served import SIX_POINTS, in_process, post_file, served
 from stored_cards import measure
 
 import extractor
-from extractor.service import device_pages, limits, server
+from extractor.service import server
+from extractor.service.http import limits
+from extractor.service.pages import devices as device_pages
 
 WRITER, READER = "w" * 20, "r" * 20
 TEAM = {"host": "0.0.0.0", "names": ("lab.example",), "token": WRITER, "read_token": READER}

@@ -12,7 +12,7 @@ from served import SIX_POINTS, in_process, served, until
 from stored_cards import add_card, measure
 
 import extractor
-from extractor.service import device_pages
+from extractor.service.pages import devices as device_pages
 from extractor.service.wording import for_people, for_programs, remedies
 
 pytestmark = pytest.mark.xdist_group("service library")

@@ -9,8 +9,8 @@ from served import SIX_POINTS, ended, in_process
 from stored_cards import measure
 
 import extractor
-from extractor.api.inputs import Upload
-from extractor.api.rehearsal import rehearsal
+from extractor.api.ingest.inputs import Upload
+from extractor.api.ingest.preview_store import rehearsal
 
 SIZE = {"w": "10u", "l": "1u"}
 

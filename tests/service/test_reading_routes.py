@@ -9,7 +9,7 @@ from served import in_process, served
 from stored_cards import measure, two_devices
 
 import extractor
-from extractor.service import backend
+from extractor.service.work import backend
 
 pytestmark = pytest.mark.xdist_group("service library")
 LISTS = [

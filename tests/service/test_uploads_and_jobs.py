@@ -11,8 +11,8 @@ from stored_cards import measure
 from support import EXAMPLES, require
 
 import extractor
-from extractor.service import limits
-from extractor.store.connection import writing
+from extractor.service.http import limits
+from extractor.store.database.connection import writing
 
 
 def test_from_posted_files_to_values_and_a_correction(location, files):

@@ -21,7 +21,8 @@ QUICK = ("--model=clm", "--model=body-effect")
 # The command, with a signal to itself just after its nth statement of one kind.
 INTERRUPTED = """
 import os, signal, sys, sqlalchemy
-from extractor.api import fitting, ingest
+from extractor.api.fits import run as fitting
+from extractor.api.ingest import files as ingest
 from extractor.cli import main
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 number, start, left = int(sys.argv.pop(1)), sys.argv.pop(1), int(sys.argv.pop(1))

@@ -13,8 +13,8 @@ from support import COMMAND
 
 import extractor
 from extractor import Facts, Selection
-from extractor.store import locks
-from extractor.store.connection import writing
+from extractor.store.database import locks
+from extractor.store.database.connection import writing
 
 WRITE, READ = ("annotate", "--device", "m1", "--tox", "4n"), ("devices",)
 # Who waits, what the other program has done, and the command that then has to wait.

@@ -9,8 +9,8 @@ from support import OUTPUT, TRANSFER, level1, sweep, write_csv
 
 import extractor
 from extractor import Facts, Selection
-from extractor.api import fitting
-from extractor.store import connection
+from extractor.api.fits import run as fitting
+from extractor.store.database import connection
 
 CLM = Selection(model="clm")
 

@@ -16,8 +16,8 @@ from support import OUTPUT, ROOT, TRANSFER, level1, sweep, write_csv
 
 import extractor
 from extractor import Facts, Selection
-from extractor.store import schema
-from extractor.store.connection import reading, writing
+from extractor.store.database import schema
+from extractor.store.database.connection import reading, writing
 
 SIZED = Facts(w="10u", l="1u")
 CLM = Selection(model="clm")

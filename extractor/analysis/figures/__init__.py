@@ -1,0 +1,1 @@
+"""Figures of merit, read off the curves with no model."""

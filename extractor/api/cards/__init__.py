@@ -1,0 +1,1 @@
+"""Fit, check, plot and export BSIM4 cards."""

@@ -1,0 +1,1 @@
+"""Fit stored devices, and give back their values, figures and comparisons."""

@@ -1,0 +1,135 @@
+"""Flags, figures of merit and operating points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from extractor.analysis.check import find_flags
+from extractor.analysis.figures.merit import FIGURES, Figure, figures_of_merit
+from extractor.analysis.operating_point import OperatingPoint, operating_point
+from extractor.analysis.peers import with_peer_flag
+from extractor.api.fits.peers import unlike_peers
+from extractor.api.fits.run import fits
+from extractor.api.loading import fit_sweeps, model_of, no_equation, selected_curves
+from extractor.api.workers import Progress
+from extractor.domain.device import Device
+from extractor.domain.display import Shown, View, describe, value_text
+from extractor.domain.errors import UsageError
+from extractor.domain.results import DEVICE_VALUES
+from extractor.domain.selection import EVERYTHING, Selection
+from extractor.domain.units import parse_length, parse_quantity
+from extractor.fitting.curves import Curves
+from extractor.fitting.engine import used_points
+from extractor.registry import load_plugins
+from extractor.store.database.connection import Store
+
+
+@dataclass(frozen=True, repr=False)
+class Check(Shown):
+    """`flags` has a sentence for each flag, and is empty for a sound device."""
+
+    device: Device
+    temp: float
+    flags: Mapping[str, str]
+
+    def _view(self) -> View:
+        flags = [f"{flag}: {why}" for flag, why in self.flags.items()]
+        return View(describe(self.device, self.temp), notes=flags or ["no flags"])
+
+
+@dataclass(frozen=True, repr=False)
+class Merit(Shown):
+    """`absent` says, for each figure that is not in `figures`, why not."""
+
+    device: Device
+    temp: float
+    figures: Mapping[str, Figure]
+    absent: Mapping[str, str]
+    flags: Mapping[str, str]
+
+    def _view(self) -> View:
+        signs = {"upper": "< ", "lower": "> ", None: ""}
+        rows = [
+            (name, signs[f.bound] + value_text(f.value, f.unit), f.method)
+            for name, f in self.figures.items()
+        ]
+        rows += [(name, "undetermined", why) for name, why in self.absent.items()]
+        flags = [f"{flag}: {why}" for flag, why in self.flags.items()]
+        return View(describe(self.device, self.temp), rows, flags)
+
+
+def _quantity(given: float | str | None, unit: str) -> float | None:
+    return None if given is None else parse_quantity(given, unit)
+
+
+def check(
+    store: Store, selection: Selection = EVERYTHING, *, progress: Progress | None = None
+) -> list[Check]:
+    """Look for broken devices and bad measurements."""
+    unlike = unlike_peers(store, selection)
+    return [
+        Check(c.device, c.temp, with_peer_flag(find_flags(c), unlike.get((c.device.path, c.temp))))
+        for c in selected_curves(store, selection, progress)
+    ]
+
+
+def merit(
+    store: Store,
+    selection: Selection = EVERYTHING,
+    *,
+    vdd: float | str | None = None,
+    icc: float | str | None = None,
+    progress: Progress | None = None,
+) -> list[Merit]:
+    """Figures read off the curves. `icc` is the constant-current level per square, in amperes."""
+    supply, level = _quantity(vdd, "V"), _quantity(icc, "A")
+    if supply == 0 or level == 0:
+        raise UsageError("--vdd and --icc cannot be 0")
+    results = []
+    for data in selected_curves(store, selection, progress):
+        flags = find_flags(data)
+        if "dead" in flags:
+            results.append(
+                Merit(data.device, data.temp, {}, dict.fromkeys(FIGURES, flags["dead"]), flags)
+            )
+        else:
+            results.append(
+                Merit(data.device, data.temp, *figures_of_merit(data, supply, level), flags)
+            )
+    return results
+
+
+def op(
+    store: Store,
+    selection: Selection = EVERYTHING,
+    *,
+    vds: float | str,
+    vgs: float | str | None = None,
+    id: float | str | None = None,
+    vbs: float | str = 0.0,
+    width: float | str | None = None,
+    release: str | None = None,
+) -> list[OperatingPoint]:
+    """Each selected fit at `vgs`, or at the Vgs that gives the current `id`; `width` rescales W.
+
+    With no model selected, those that do not describe this bias are left out, if another does.
+    """
+    bias = _quantity(vgs, "V"), parse_quantity(vds, "V"), parse_quantity(vbs, "V")
+    current = _quantity(id, "A")
+    if (vgs is None) == (id is None) or current == 0:
+        raise UsageError("give either --vgs, or a current other than 0 as --id")
+    registry, w = load_plugins(), None if width is None else parse_length(width, "w")
+    if set(selection.models) == {DEVICE_VALUES}:
+        raise no_equation(registry)
+    stored = fits(store, selection, release=release)
+    chosen = [fit for fit in stored if fit.usable and fit.model != DEVICE_VALUES]
+    found = []
+    for fit, sweeps in fit_sweeps(store, chosen):
+        measured = np.abs(np.concatenate([sweep.id for sweep in sweeps]))
+        used = measured[used_points(fit, len(measured))]
+        least = float(used.min()) / fit.device.squares if len(used) else 0.0
+        data = Curves(fit.device, fit.temp, sweeps, fit.options.direction)
+        found.append(operating_point(model_of(registry, fit), fit, *bias, current, w, least, data))
+    covered = {(p.device.path, p.temp) for p in found if p.in_region and not selection.models}
+    return [p for p in found if p.in_region or (p.device.path, p.temp) not in covered]

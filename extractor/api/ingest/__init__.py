@@ -1,0 +1,1 @@
+"""Read files and frames, into a store or for one device alone."""

@@ -1,0 +1,1 @@
+"""Make, verify, send and restore releases."""

@@ -1,0 +1,38 @@
+"""Which of the latest cards a release takes."""
+
+from typing import NamedTuple
+
+from extractor.domain.card import ModelCard
+from extractor.domain.selection import Selection
+from extractor.store.cards import select_cards
+from extractor.store.database.connection import Store, reading
+from extractor.store.devices import select_targets
+
+
+class CardChoice(NamedTuple):
+    taken: list[ModelCard]
+    left_out: list[str]  # a phrase for each other card of a selected flavor
+
+
+def choose_cards(store: Store, selection: Selection) -> CardChoice:
+    """A card goes in only with all of its devices, since its archive must hold their files."""
+    choice = CardChoice([], [])
+    flavors = Selection(tech=selection.tech, flavor=selection.flavor, type=selection.type)
+    with reading(store) as db:
+        if not (cards := select_cards(db, selection)):
+            return choice
+        selected, stored = select_targets(db, selection), select_targets(db, flavors)
+    reached = {(t.device.tech, t.device.flavor, t.device.type) for t in selected}
+    outside = {(t.device.path, t.temp) for t in stored}
+    outside -= {(t.device.path, t.temp) for t in selected}
+    for card in (card for card in cards if (card.tech, card.flavor, card.type) in reached):
+        name = f"the {card.type.upper()}MOS card of {card.path}"
+        if selection.models:
+            choice.left_out.append(f"{name}, since --model selects fits alone")
+        elif any((d.device.path, d.temp) in outside for d in card.devices):
+            choice.left_out.append(
+                f"{name}, which was also fitted to devices or temperatures outside the selection"
+            )
+        else:
+            choice.taken.append(card)
+    return choice

@@ -1,0 +1,1 @@
+"""Fit a BSIM4 card."""

@@ -1,0 +1,1 @@
+"""Read SPICE libraries, and run them in ngspice."""

@@ -1,0 +1,71 @@
+"""Facts from a file's name."""
+
+import re
+from pathlib import PurePath
+
+from extractor.domain.errors import UsageError
+from extractor.reading.facts.facts import Facts, checked
+
+_FIELD = re.compile(r"\{(\w+)(?::([\w/^]+))?\}")
+_BIASES = ("vgs", "vds", "vbs", "vs")
+_QUANTITIES = ("w", "l", "m", "temp", "tox", "cox", *_BIASES)
+_NAMES = ("tech", "flavor", "device", "type")
+# 0.36u, 0p36u and 0u36 are the same size.
+_QUANTITY = r"[-+]?\d+(?:[.pu]\d+)?(?:[eE][-+]?\d+)?(?:[nuµm]?[mV]?|[CK])"
+_SWEEP_WORDS = re.compile(
+    r"(?<![a-z])(?:dc[-_ ]?)?(?:ids?[-_ ]?(?:vs[-_ ]?)?v[gd]s?|v[gd]s?[-_ "
+    r"]?ids?|transfer|output)(?![a-z])",
+    re.IGNORECASE,
+)
+
+
+def device_stem(name: str) -> str:
+    """`m1_idvg` and `m1_idvd` are sweeps of one device, `m1`."""
+    return re.sub(r"([-_~ ])[-_~ ]+", r"\1", _SWEEP_WORDS.sub("", name)).strip("-_~. ")
+
+
+class Pattern:
+    """A file name with `{fields}` and `*`. It is matched against the end of the path."""
+
+    def __init__(self, text: str) -> None:
+        self._units: dict[str, str] = {}
+        parts, end = [], 0
+        for match in _FIELD.finditer(text):
+            name = match[1]
+            if name in self._units or not name.isidentifier():
+                raise UsageError(f"the pattern cannot have {{{name}}} there: name each field once")
+            self._units[name] = match[2] or ""
+            value = _QUANTITY if name in _QUANTITIES else "[^/]+?"
+            parts += [self._literal(text[end : match.start()]), f"(?P<{name}>{value})"]
+            end = match.end()
+        if not self._units:
+            raise UsageError("the pattern has no field; write it like '{device}_W{w}_L{l}_*'")
+        body = "".join(parts) + self._literal(text[end:])
+        self._regex = re.compile(rf"(?:^|/){body}(?:\.[A-Za-z]\w*)?$")
+
+    @staticmethod
+    def _literal(text: str) -> str:
+        return "[^/]*?".join(map(re.escape, text.split("*")))
+
+    def facts(self, path: PurePath) -> Facts | None:
+        """None if the name does not match. Fields that are not options become tags."""
+        match = self._regex.search(path.as_posix())
+        if not match:
+            return None
+        found = match.groupdict()
+        given = {k: _spelt_out(found[k], self._units[k]) for k in _QUANTITIES if k in found}
+        given |= {name: found[name] for name in _NAMES if name in found}
+        tags = {name: text for name, text in found.items() if name not in given}
+        identity = [
+            text if name in tags or name == "device" else name + text
+            for name, text in found.items()
+            if name in tags or name in ("device", "w", "l", "m")
+        ]
+        if "device" not in given and identity:
+            given["device"] = "_".join(identity)
+        return checked(Facts(tags=tags, **given))  # type: ignore[arg-type]
+
+
+def _spelt_out(text: str, unit: str) -> str:
+    text = re.sub(r"(\d+)u(\d+)$", r"\1.\2u", re.sub(r"(?<=\d)p(?=\d)", ".", text))
+    return text + unit if text[-1].isdigit() else text

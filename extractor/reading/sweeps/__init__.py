@@ -1,0 +1,1 @@
+"""From named columns to sweeps of Vgs, Vds, Vbs and Id."""

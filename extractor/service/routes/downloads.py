@@ -1,0 +1,97 @@
+"""The routes that give a file or a picture."""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Path, Query, Request, Response
+from pydantic import Field
+
+import extractor
+from extractor import Store
+from extractor.api.queries import original_file
+from extractor.domain.arguments import names
+from extractor.service.http.queries import Figures, Selectors, Text, Texts
+from extractor.service.http.replies import download, with_warning
+from extractor.service.work.backend import backend_of
+
+router = APIRouter(prefix="/api", tags=["downloads"], default_response_class=Response)
+_TEXT: dict[int | str, dict[str, Any]] = {200: {"content": {"text/plain": {}}}}
+PNG: dict[int | str, dict[str, Any]] = {200: {"content": {"image/png": {}}}}
+_SUFFIXES = {"level1": "lib", "subckt": "lib", "verilog-a": "va", "csv": "csv", "json": "json"}
+
+
+class Export(Selectors):
+    form: Text = Field("subckt", description="An exporter, such as level1, subckt or verilog-a.")
+    name: Text | None = Field(None, description="The card's name, or the prefix of several.")
+
+
+class Curves(Selectors):
+    panel: Texts = Field([], description="transfer, sqrt, log, output, gm, gm-id or residuals.")
+    narrow: bool = Field(False, description="One column of panels.")
+
+
+class Trend(Figures):
+    against: Literal["l", "w", "temp", "node"] | None = Field(
+        None, description="Default: a distribution."
+    )
+
+
+@router.get("/files/{sha256}", responses={200: {"content": {"application/octet-stream": {}}}})
+async def file(
+    request: Request, sha256: Annotated[str, Path(pattern="^[0-9a-f]{64}$")]
+) -> Response:
+    """An original file, byte for byte."""
+    backend = backend_of(request)
+    name, content = await backend.in_turn(original_file, backend.store, sha256)
+    return download(content, name, "application/octet-stream")
+
+
+@router.get("/cards/library", responses=_TEXT)
+async def library(request: Request, query: Annotated[Selectors, Query()]) -> Response:
+    """What `extractor card export` writes: one technology's BSIM4 cards."""
+    text = await backend_of(request).run(extractor.export_cards, query.selection())
+    stem = "_".join(filter(None, (*query.tech, *query.flavor, query.release))) or "cards"
+    return await with_warning(request, download(text, f"{stem}.lib"), query.release)
+
+
+def _exported(store: Store, query: Export) -> str:
+    return extractor.export(store, query.form, query.selection(), name=query.name)
+
+
+@router.get("/export", responses=_TEXT)
+async def export(request: Request, query: Annotated[Export, Query()]) -> Response:
+    """What `extractor export --as FORM` writes."""
+    text = await backend_of(request).run(_exported, query)
+    stem = query.name or "_".join(filter(None, (*query.path[:1], query.release, *query.model)))
+    name = f"{stem or 'export'}.{_SUFFIXES.get(query.form, 'txt')}"
+    return await with_warning(request, download(text, name), query.release)
+
+
+def draw_curves(store: Store, query: Curves) -> bytes:
+    # Only the workers draw, so the server does without Matplotlib.
+    from extractor.api.plots import device_figure
+    from extractor.output.plots.style import png_bytes
+
+    return png_bytes(device_figure(store, query.selection(), names(query.panel), query.narrow))
+
+
+def _draw_trend(store: Store, query: Trend) -> bytes:
+    from extractor.output.plots.style import png_bytes
+
+    figure = extractor.plot_parameters(
+        store, None, names(query.param), query.selection(), against=query.against,
+        include_faulty=query.include_faulty,
+        vdd=query.supply(),
+    )  # fmt: skip
+    return png_bytes(figure)
+
+
+@router.get("/plots/curves", responses=PNG)
+async def curves(request: Request, query: Annotated[Curves, Query()]) -> Response:
+    """One device's points under its fit, as `extractor plot` draws them."""
+    return Response(await backend_of(request).run(draw_curves, query), media_type="image/png")
+
+
+@router.get("/plots/parameters", responses=PNG)
+async def parameters(request: Request, query: Annotated[Trend, Query()]) -> Response:
+    """Parameters of many devices, as `extractor plot --param` draws them."""
+    return Response(await backend_of(request).compute(_draw_trend, query), media_type="image/png")

@@ -1,0 +1,1 @@
+"""The Extract page, from dropped files to stored values."""

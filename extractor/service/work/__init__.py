@@ -1,0 +1,1 @@
+"""The store, the worker processes and the jobs behind the routes."""

@@ -1,0 +1,1 @@
+"""Store measurements and their corrections."""

@@ -1,0 +1,1 @@
+"""Hashes and checks that show whether stored rows are whole."""
