@@ -18,7 +18,7 @@ Key = tuple[int, float]
 
 
 @dataclass(frozen=True)
-class Job:
+class FitJob:
     model: Model
     options: FitOptions
     versions: tuple[str, str]  # of the engine and the model, as the sender has them
@@ -37,7 +37,7 @@ class Task:
     device: Device
     temp: float
     sweeps: Sequence[Sweep]
-    jobs: Sequence[Job]
+    jobs: Sequence[FitJob]
 
 
 def run_jobs(tasks: list[Task]) -> list[tuple[Key, str, Outcome]]:
@@ -64,7 +64,7 @@ def _prepared(task: Task, direction: Direction) -> tuple[Curves, dict[str, str]]
         return Outcome("failed", f"its points could not be analysed: {error!r}")
 
 
-def _outcome(job: Job, device: tuple[Curves, dict[str, str]] | Outcome) -> Outcome:
+def _outcome(job: FitJob, device: tuple[Curves, dict[str, str]] | Outcome) -> Outcome:
     if isinstance(device, Outcome):
         return device
     if job.versions != (ENGINE_VERSION, job.model.version):

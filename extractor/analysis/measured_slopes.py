@@ -19,7 +19,7 @@ _MIN_POINTS = 3  # one each side of the bias, so that the curve's bend cancels
 _SWEPT = {"gm": ("vgs", "vds"), "gds": ("vds", "vgs")}  # the swept voltage, and the held one
 
 
-class Line(NamedTuple):
+class SlopeLine(NamedTuple):
     points: Array  # indices
     coefficients: Array  # times the currents there, their least-squares slope
     slope: float
@@ -76,7 +76,7 @@ def _nearby(data: Curves, usable: Array, name: str, at: Bias) -> Iterator[Array]
         yield index[(labels == label).all(axis=1)]
 
 
-def _line(data: Curves, run: Array, volts: Array, centre: float) -> Line | None:
+def _line(data: Curves, run: Array, volts: Array, centre: float) -> SlopeLine | None:
     """Through the fewest points around `centre` that show the slope clear of the noise."""
     distance, span = np.abs(volts[run] - centre), np.ptp(volts)
     if distance.min() > MAX_DISTANCE * span:
@@ -89,7 +89,7 @@ def _line(data: Curves, run: Array, volts: Array, centre: float) -> Line | None:
         if np.ptp(x) > BIAS_TOLERANCE:
             coefficients = x / x.dot(x)
             error = float(np.linalg.norm(coefficients * data.sigma[points]))
-            line = Line(points, coefficients, float(coefficients @ data.id[points]), error)
+            line = SlopeLine(points, coefficients, float(coefficients @ data.id[points]), error)
             if error <= TARGET_NOISE * abs(line.slope):
                 break
     return line

@@ -33,13 +33,13 @@ def weighted_median(values: Array, weights: Array) -> float:
     return float(values[order][np.searchsorted(total, total[-1] / 2)])
 
 
-class Line(NamedTuple):
+class RobustLine(NamedTuple):
     slope: float
     intercept: float
     intercept_error: float
 
 
-def robust_line(x: Array, y: Array, scale: Array) -> Line:
+def robust_line(x: Array, y: Array, scale: Array) -> RobustLine:
     """A line through three or more points, each in error by a like fraction of its `scale`.
 
     With four or more, those far from the line that suits most of them are left out.
@@ -60,4 +60,6 @@ def robust_line(x: Array, y: Array, scale: Array) -> Line:
     target = (y / scale)[keep]
     slope, intercept = solution = gain @ target
     scatter = np.sqrt(((design @ solution - target) ** 2).sum() / max(keep.sum() - 2, 1))
-    return Line(float(slope / x.max()), float(intercept), float(scatter * np.linalg.norm(gain[1])))
+    return RobustLine(
+        float(slope / x.max()), float(intercept), float(scatter * np.linalg.norm(gain[1]))
+    )

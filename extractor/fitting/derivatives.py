@@ -36,7 +36,7 @@ _RULES: dict[Any, tuple[Callable[..., Any], ...]] = {
 }
 
 
-class Trace:
+class Tape:
     """An equation as a list of operations. Whatever depends on no parameter is worked out once.
 
     Making one raises if the equation does anything else with a parameter than `_RULES` lists.
@@ -94,7 +94,7 @@ class _Operation(NamedTuple):
 class _Term(NDArrayOperatorsMixin):
     """Stands in for a parameter, or for anything that is worked out from one."""
 
-    def __init__(self, trace: Trace, slot: int) -> None:
+    def __init__(self, trace: Tape, slot: int) -> None:
         self._trace, self.slot = trace, slot
 
     def __array_ufunc__(self, ufunc: Any, method: str, *arguments: Any, **options: Any) -> Any:

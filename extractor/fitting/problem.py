@@ -9,7 +9,7 @@ import numpy as np
 from extractor.curves.grouping import changes
 from extractor.domain.device import Array
 from extractor.fitting.curves import Curves
-from extractor.fitting.derivatives import Trace
+from extractor.fitting.derivatives import Tape
 from extractor.fitting.model import Bias, Model, Parameter, Stage
 from extractor.fitting.slopes import Spans, spans
 from extractor.least_squares import Linear
@@ -50,7 +50,7 @@ def per_spread(parameter: Parameter, value: float) -> float:
     return parameter.spread * slope
 
 
-class Problem:
+class StageProblem:
     """A point `x` lists the `varied` parameters on their scales. The others keep their `values`.
 
     There is a residual for each point of `index`, and then one for each span's slope.
@@ -97,10 +97,10 @@ class Problem:
     def _current(self, varied: Mapping[str, Any]) -> Any:
         return self.model.current(self._bias, {**self._values, **varied})
 
-    def _traced(self) -> Trace | None:
+    def _traced(self) -> Tape | None:
         """None if the equation cannot be traced, or if its trace gives other currents."""
         try:
-            trace = Trace(self._current, self._names)
+            trace = Tape(self._current, self._names)
             replayed, _ = trace([self._values[name] for name in self._names])
             return trace if np.allclose(replayed, self._current({}), _SAME_CURRENT, 0) else None
         except Exception:

@@ -7,7 +7,7 @@ import numpy as np
 from extractor.domain.device import Array
 from extractor.fitting.curves import Curves
 from extractor.fitting.model import Model, Parameter, Stage
-from extractor.fitting.problem import BadEquationError, Problem, from_scale, to_scale
+from extractor.fitting.problem import BadEquationError, StageProblem, from_scale, to_scale
 from extractor.least_squares import BEST_MODEL, Linear, least_squares, residual_noise
 
 _ROUNDING = 1e-13  # of a sum of squares
@@ -61,7 +61,7 @@ def _solve(
     values: dict[str, float],
     names: tuple[str, ...],
 ) -> Solution | None:
-    problem, order = Problem(model, data, stage, values, varied), [p.name for p in varied]
+    problem, order = StageProblem(model, data, stage, values, varied), [p.name for p in varied]
     room = len(problem.index) - problem.level_count
     if room < 1:
         return None
@@ -105,7 +105,7 @@ def _solve(
     )
 
 
-def _search(problem: Problem, start: Array, free: list[int]) -> tuple[Array, set[int]]:
+def _search(problem: StageProblem, start: Array, free: list[int]) -> tuple[Array, set[int]]:
     """The best values of the entries `free` of `start`, and those that ended on a bound."""
     stage, parameters = problem.stage, [problem.varied[i] for i in free]
     bounds = np.sort([[to_scale(p, end) for end in p.bounds] for p in parameters]).T
@@ -124,7 +124,7 @@ def _search(problem: Problem, start: Array, free: list[int]) -> tuple[Array, set
     return x, {free[i] for i in np.flatnonzero((best == bounds).any(axis=0))}
 
 
-def _checked(problem: Problem, x: Array) -> Linear:
+def _checked(problem: StageProblem, x: Array) -> Linear:
     linear = problem.linearise(x)
     if not all(np.isfinite(part).all() for part in linear):
         raise BadEquationError

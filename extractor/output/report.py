@@ -29,7 +29,7 @@ from extractor.domain.units import (
 from extractor.output.card_text import STALE
 from extractor.output.plots.cards import size_figure
 from extractor.output.plots.style import COLOURS, svg_bytes
-from extractor.output.plots.traces import CardView, Subject, Trace, needs_root
+from extractor.output.plots.traces import CardView, DrawnCurve, Subject, needs_root
 from extractor.output.plots.trends import parameter_figure
 from extractor.output.tables import cards as card_tables
 from extractor.output.tables import layout as tables
@@ -117,7 +117,7 @@ class _Devices:
         )
 
     def _card(
-        self, subject: Subject, card: CardView, pairs: Sequence[tuple[Trace, Array]]
+        self, subject: Subject, card: CardView, pairs: Sequence[tuple[DrawnCurve, Array]]
     ) -> dict[str, Any]:
         found, notes = card.agreement, list(card.notes)
         error = found.error_on if found else None

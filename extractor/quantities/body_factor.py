@@ -15,7 +15,7 @@ from extractor.quantities.output_slopes import upper_slopes
 from extractor.quantities.ruler import draw
 from extractor.quantities.threshold import gain, held_value, threshold
 from extractor.quantities.transfer import transfer_curves
-from extractor.quantities.turn_on import Reading, read_curve
+from extractor.quantities.turn_on import TangentReading, read_curve
 
 MAX_PHI_ERROR = 0.02  # V: with a wider error, φ is following the noise
 PHI_RANGE = (0.3, 1.3)  # V: no doping of silicon gives a 2φF outside it
@@ -24,17 +24,19 @@ NEGLIGIBLE_GAMMA = 0.025  # √V: unless it is under this, which moves Vt by 20 
 SAME_VDS = 0.05  # of Vds: curves further apart differ by DIBL too
 
 
-def _readings(data: Points) -> dict[float, Reading]:
+def _readings(data: Points) -> dict[float, TangentReading]:
     """By body bias, at the lowest Vds that has most of them: another Vds would add DIBL."""
     curves = [(vbs, c) for vbs in data.body_biases for c in transfer_curves(data, vbs)]
     curves = [(vbs, c) for vbs, c in curves if np.ptp(data.vbs[c.points]) < MAX_BODY_OFFSET]
-    best: dict[float, Reading] = {}
+    best: dict[float, TangentReading] = {}
     for vds in sorted({data.vds_of(curve) for _, curve in curves}):
         room = SAME_VDS * vds + BIAS_TOLERANCE
         alike = {vbs: c for vbs, c in curves if abs(data.vds_of(c) - vds) <= room}
         if len(alike) > len(best):
             found = {vbs: read_curve(data, curve) for vbs, curve in alike.items()}
-            best = max(best, {v: r for v, r in found.items() if isinstance(r, Reading)}, key=len)
+            best = max(
+                best, {v: r for v, r in found.items() if isinstance(r, TangentReading)}, key=len
+            )
     # The square root describes reverse bias, so forward bias is used only for want of it.
     reverse = {vbs: reading for vbs, reading in best.items() if vbs <= BIAS_TOLERANCE}
     return reverse if len(reverse) > 1 else best

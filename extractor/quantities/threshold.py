@@ -8,7 +8,7 @@ from extractor.curves.points import Points
 from extractor.quantities.extracted import Extracted, Held, doubted, remembered
 from extractor.quantities.extrapolation import MIN_VDS_SPAN, fit_unbiased, level1_fit
 from extractor.quantities.output_slopes import least_modulation
-from extractor.quantities.turn_on import Reading, read_device, without_modulation
+from extractor.quantities.turn_on import TangentReading, read_device, without_modulation
 
 MAX_GAIN_ERROR = 0.35  # of the value: noise that large lets a 95% interval span a factor of four
 
@@ -37,7 +37,7 @@ def threshold(data: Points, held: Held) -> Extracted:
     """
     if "vt0" in held:
         return held_value(data, held["vt0"])
-    if isinstance(found := read_device(data), Reading):
+    if isinstance(found := read_device(data), TangentReading):
         return found.vt
     return _by_equation(data, held, "vt0", "extrapolated from")
 
@@ -50,7 +50,7 @@ def gain(data: Points, held: Held) -> Extracted:
     """
     if "kp" in held:
         return held_value(data, held["kp"])
-    if isinstance(found := read_device(data), Reading):
+    if isinstance(found := read_device(data), TangentReading):
         lam = held_value(data, held["lambda"]) if "lambda" in held else None
         lam = lam or least_modulation(data, found.vt.value or 0.0) or level1_modulation(data)
         log_beta = without_modulation(found.log_beta, lam)
@@ -69,7 +69,7 @@ def gain(data: Points, held: Held) -> Extracted:
 @remembered
 def level1_modulation(data: Points, held: Held) -> Extracted | None:
     """λ from saturation against triode, which gives it only if the square law holds exactly."""
-    if not isinstance(found := read_device(data), Reading):
+    if not isinstance(found := read_device(data), TangentReading):
         return None
     on = found.turn_on()
     vov = data.vgs - on.vt

@@ -46,7 +46,7 @@ class TurnOn:
     distant: bool = False  # extrapolated so far that any mobility loss would spoil it
 
 
-class Reading(NamedTuple):
+class TangentReading(NamedTuple):
     """Vt, and ln β with the factor 1 + λ·Vds at its own bias. `main` counts most in them."""
 
     vt: Extracted
@@ -61,12 +61,12 @@ class Reading(NamedTuple):
         return TurnOn(self.vt.value, beta, line.vds, line.saturated, self.vt.points, distant)
 
 
-def read_curve(data: Points, curve: Curve) -> Reading | str:
+def read_curve(data: Points, curve: Curve) -> TangentReading | str:
     """By the tangent that suits the curve's Vds. A string says why there is none."""
     return data.once(_read_curve, curve)
 
 
-def _read_curve(data: Points, curve: Curve) -> Reading | str:
+def _read_curve(data: Points, curve: Curve) -> TangentReading | str:
     if (vds := data.vds_of(curve)) > np.ptp(curve.x) / 4:  # it may never leave saturation
         line = tangent(data, curve, saturated=True)
         if not isinstance(line, str) and curve.x[-1] - (line.vt.value or 0.0) < 1.1 * vds:
@@ -86,8 +86,8 @@ def _read_curve(data: Points, curve: Curve) -> Reading | str:
     return _blend([low, high], [share, 1 - share])
 
 
-def _or_extrapolated(data: Points, line: Tangent) -> Reading | str:
-    drawn = Reading(line.vt, line.log_beta, line)
+def _or_extrapolated(data: Points, line: Tangent) -> TangentReading | str:
+    drawn = TangentReading(line.vt, line.log_beta, line)
     if not (unseen := max(line.far, line.sagging)):
         return drawn
     if isinstance(fit := extrapolated(data, line.curve), str):
@@ -95,15 +95,15 @@ def _or_extrapolated(data: Points, line: Tangent) -> Reading | str:
     # The more precise counts for more, so points that lie straight keep their line.
     errors = np.array([line.vt.error, fit[0].error]) + BIAS_TOLERANCE
     weights = np.array([(1 - line.sagging) * (1.01 - line.far), unseen]) / errors**2
-    return _blend([drawn, Reading(*fit, line)], weights)
+    return _blend([drawn, TangentReading(*fit, line)], weights)
 
 
-def _gain_ratio(one: Reading, other: Reading, lam: Extracted | None) -> float:
+def _gain_ratio(one: TangentReading, other: TangentReading, lam: Extracted | None) -> float:
     first, second = (without_modulation(r.log_beta, lam).value or 0.0 for r in (one, other))
     return math.exp(first - second)
 
 
-def _blend(found: list[Reading], weights: Any, doubt: float = 0.0) -> Reading:
+def _blend(found: list[TangentReading], weights: Any, doubt: float = 0.0) -> TangentReading:
     """Their scatter goes into the standard errors, with `doubt` times their whole range."""
     if max(weights) == sum(weights) and not doubt:
         return found[np.argmax(weights)]
@@ -113,18 +113,20 @@ def _blend(found: list[Reading], weights: Any, doubt: float = 0.0) -> Reading:
         noise = np.array([r.noise @ r.noise for r in readings]) * (1 - shares)
         scatter = max(shares @ ((values - mean.value) ** 2 - noise), 0.0)
         means.append(doubted(mean, math.sqrt(scatter + (doubt * np.ptp(values)) ** 2)))
-    return Reading(means[0], means[1], found[shares.argmax()].main)
+    return TangentReading(means[0], means[1], found[shares.argmax()].main)
 
 
-def _remarked(found: Reading, remark: str) -> Reading:
-    return Reading(doubted(found.vt, 0, remark), doubted(found.log_beta, 0, remark), found.main)
+def _remarked(found: TangentReading, remark: str) -> TangentReading:
+    return TangentReading(
+        doubted(found.vt, 0, remark), doubted(found.log_beta, 0, remark), found.main
+    )
 
 
-def read_repeats(data: Points, curves: list[Curve]) -> Reading | str:
+def read_repeats(data: Points, curves: list[Curve]) -> TangentReading | str:
     """The mean of every sweep at one bias, in one file or in several."""
     passes = [each for curve in curves for each in _passes(data, curve)]
     found = [read_curve(data, curve) for curve in passes]
-    if len(sound := [reading for reading in found if isinstance(reading, Reading)]) < 2:
+    if len(sound := [reading for reading in found if isinstance(reading, TangentReading)]) < 2:
         return (sound or found)[0]
     # A sweep that stopped short, or has few points, counts for less.
     errors = np.array([reading.vt.error for reading in sound])
@@ -145,19 +147,19 @@ def _passes(data: Points, curve: Curve) -> list[Curve]:
     return parts if whole else [curve]
 
 
-def read_device(data: Points, vbs: float = 0.0) -> Reading | str | None:
+def read_device(data: Points, vbs: float = 0.0) -> TangentReading | str | None:
     """None if the points at this body bias make no transfer curve."""
     return data.once(_read_device, vbs)
 
 
-def _read_device(data: Points, vbs: float) -> Reading | str | None:
+def _read_device(data: Points, vbs: float) -> TangentReading | str | None:
     if not (curves := transfer_curves(data, vbs)):
         return None
     by_drain: dict[int, list[Curve]] = {}
     for curve in curves:
         by_drain.setdefault(data.drain_level[curve.points[0]], []).append(curve)
     groups = list(by_drain.values())
-    low: Reading | str = ""
+    low: TangentReading | str = ""
     while groups and isinstance(low, str):
         low = read_repeats(data, groups.pop(0))
     if isinstance(low, str) or not groups:
@@ -166,7 +168,7 @@ def _read_device(data: Points, vbs: float) -> Reading | str | None:
     return low if isinstance(high, str) else _held_against(data, low, high)
 
 
-def _held_against(data: Points, low: Reading, high: Reading) -> Reading:
+def _held_against(data: Points, low: TangentReading, high: TangentReading) -> TangentReading:
     ratio = _gain_ratio(low, high, least_modulation(data, low.vt.value or 0.0))
     coarse = ramp(low.main.step, *COARSE_STEP)
     steep = (1 - coarse) * ramp(ratio, *STEEP_ON_TWO_CURVES) + coarse * ramp(ratio, *AS_STEEP)
@@ -200,7 +202,7 @@ def turn_on(data: Points, vbs: float = 0.0, vds: float | None = None) -> TurnOn 
     """At `vds`, or else at the lowest Vds that shows it."""
     if vds is None:
         found = read_device(data, vbs)
-        return found.turn_on() if isinstance(found, Reading) else None
+        return found.turn_on() if isinstance(found, TangentReading) else None
     curves = data.transfer_at(vbs) + transfer_curves(data, vbs)
     there = (c for c in curves if abs(data.vds_of(c) - vds) <= BIAS_TOLERANCE)
     return next(filter(None, (turn_on_of(data, c) for c in there)), None)

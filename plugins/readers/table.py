@@ -45,7 +45,7 @@ def sheet_records(source: Source, skip: tuple[str, ...] = ()) -> list[Record]:
     return with_current
 
 
-class Table(Reader):
+class TableReader(Reader):
     """Any table: CSV, text, ngspice wrdata, .xls, .xlsx."""
 
     name = "table"
@@ -63,4 +63,4 @@ class Table(Reader):
 
 @hookimpl
 def extractor_readers() -> list[Reader]:
-    return [Table()]
+    return [TableReader()]

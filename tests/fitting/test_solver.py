@@ -7,8 +7,8 @@ from scipy.optimize import lsq_linear
 from support import MODELS, NMOS, OUTPUT, TRANSFER, ekv, fitted, sweep
 
 from extractor.fitting.curves import Curves
-from extractor.fitting.derivatives import Trace
-from extractor.fitting.problem import Problem, to_scale
+from extractor.fitting.derivatives import Tape
+from extractor.fitting.problem import StageProblem, to_scale
 from extractor.least_squares import Linear, least_squares
 from extractor.plugin import Model, Parameter, Stage
 
@@ -55,7 +55,7 @@ X = np.array([0.2, 0.9, 1.7])
     ],
 )
 def test_traced_derivatives_match_central_differences(equation):
-    trace = Trace(lambda p: equation(**p), ["a", "b"])
+    trace = Tape(lambda p: equation(**p), ["a", "b"])
     for a, b in ((0.7, 1.3), (1.1, 0.4)):
         value, (by_a, by_b) = trace([a, b])
         assert value == approx(equation(a, b))
@@ -65,7 +65,7 @@ def test_traced_derivatives_match_central_differences(equation):
 
 def test_a_parameter_that_starts_on_a_corner_has_the_slope_to_its_right():
     for corner in (np.abs, lambda a: np.maximum(0, a), lambda a: np.maximum(a, 0)):
-        assert Trace(lambda p, f=corner: f(p["a"]) * X, ["a"])([0.0])[1][0] == approx(X)
+        assert Tape(lambda p, f=corner: f(p["a"]) * X, ["a"])([0.0])[1][0] == approx(X)
 
 
 @pytest.mark.parametrize("residual", ["relative", "log"])
@@ -78,7 +78,7 @@ def test_a_stages_slopes_are_those_of_its_residuals(residual, levels):
         gds_weight=0.3, levels=data.gate_level if levels else None,
     )  # fmt: skip
     values = {p.name: p.start or 0.1 for p in parameters} | {"ec": 5e6}
-    problem = Problem(MODELS[model], data, stage, values, parameters)
+    problem = StageProblem(MODELS[model], data, stage, values, parameters)
     x = np.array([to_scale(p, values[p.name]) for p in parameters])
     for step, slopes in zip(1e-6 * np.eye(len(x)), problem.linearise(x).slopes, strict=True):
         above, below = (problem.linearise(x + sign * step).residuals for sign in (1, -1))

@@ -53,7 +53,7 @@ def figures_of_merit(
     data: Curves, vdd: float | None = None, icc: float | None = None
 ) -> tuple[dict[str, Figure], dict[str, str]]:
     """The figures that the data give, and for each of the others, why not."""
-    found, absent, reader = {}, {}, _Reader(data, vdd, icc)
+    found, absent, reader = {}, {}, _FigureReader(data, vdd, icc)
     for name, read in FIGURES.items():
         try:
             with np.errstate(all="ignore"):
@@ -68,7 +68,7 @@ def figures_of_merit(
 
 def on_current(data: Curves) -> float | None:
     """The device's whole current where `ion` is read, if the data give it."""
-    reader = _Reader(data, None, None)
+    reader = _FigureReader(data, None, None)
     try:
         reader.ion()
         return reader.current_at(reader.vdd)
@@ -88,7 +88,7 @@ def _current_at_zero_bias(data: Curves) -> float:
     return abs(float(np.median(data.id[idle[data.vgs[idle] == data.vgs[idle].min()]])))
 
 
-class _Reader:
+class _FigureReader:
     """Reads one device's figures. Each name in `FIGURES` is a method."""
 
     def __init__(self, data: Curves, vdd: float | None, icc: float | None) -> None:
@@ -323,8 +323,8 @@ class _Reader:
         raise _AbsentError("needs a point deep in triode, with the gate at the supply")
 
 
-FIGURES: dict[str, Callable[[_Reader], Figure]] = {
-    name: getattr(_Reader, name)
+FIGURES: dict[str, Callable[[_FigureReader], Figure]] = {
+    name: getattr(_FigureReader, name)
     for name in ("vt_gm", "vt_cc", "vt_d2", "vt_sqrt", "vt_y", "ss", "dibl", "ion", "ioff",
                  "gm_max", "kp_low", "gm_id_max", "ron", "vt_shift")
 }  # fmt: skip

@@ -7,7 +7,7 @@ from typing import Literal
 
 from extractor.analysis.check import find_flags
 from extractor.analysis.peers import with_peer_flag
-from extractor.api.cards.models import Chosen, Flavor, Source, choose_models, flavor_of, warn
+from extractor.api.cards.models import Chosen, Flavor, ModelSource, choose_models, flavor_of, warn
 from extractor.api.fits.peers import unlike_peers
 from extractor.api.fits.run import selected_targets
 from extractor.api.loading import in_release, target_sweeps
@@ -72,7 +72,7 @@ def check_card(
     ngspice runs what the library contains, so give only one that you trust.
     """
     tolerances = parse_tolerances(tolerance)
-    source = Source(library, section, name, terminals, scale)
+    source = ModelSource(library, section, name, terminals, scale)
     selection, targets, models = prepare(store, selection, release, source)
     found = list(checks(store, selection, targets, models, tolerances, jobs, progress))
     sound = [c for c in found if c.status in ("ok", "exceeds", "skipped")]
@@ -83,7 +83,7 @@ def check_card(
 
 
 def prepare(
-    store: Store, selection: Selection, release: str | None, source: Source
+    store: Store, selection: Selection, release: str | None, source: ModelSource
 ) -> tuple[Selection, list[Target], dict[Flavor, Chosen]]:
     if not isinstance(selection, Selection):
         raise UsageError("give a library by its keyword, as library=...")

@@ -30,7 +30,7 @@ class Chosen(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Source:
+class ModelSource:
     """Where the models come from. With no `library`, they are the stored cards."""
 
     library: PathLike | None
@@ -69,7 +69,7 @@ def stored_model(card: ModelCard) -> Chosen:
 
 
 def choose_models(
-    store: Store, selection: Selection, devices: Sequence[Device], source: Source
+    store: Store, selection: Selection, devices: Sequence[Device], source: ModelSource
 ) -> dict[Flavor, Chosen]:
     """A flavor that has no model is named in a warning, and left out."""
     flavors: dict[Flavor, list[Device]] = defaultdict(list)

@@ -10,7 +10,7 @@ from typing import overload
 from matplotlib.figure import Figure
 
 from extractor.api.cards.check import CardCheck, checks, prepare
-from extractor.api.cards.models import Flavor, Source, flavor_of, warn
+from extractor.api.cards.models import Flavor, ModelSource, flavor_of, warn
 from extractor.api.loading import target_sweeps
 from extractor.api.plots import MOST_PICTURES
 from extractor.api.workers import Progress
@@ -64,7 +64,7 @@ def plot_card(
         raise UsageError("the second argument is a path; write plot_card(store, selection=...)")
     if path is not None:
         picture_format(Path(path))
-    source = Source(library, section, name, terminals, scale)
+    source = ModelSource(library, section, name, terminals, scale)
     selection, targets, models = prepare(store, selection, release, source)
     if path is None and len(models) > 1:
         raise UsageError("a figure shows one flavor; narrow the selection, or give a path")

@@ -8,7 +8,7 @@ from functools import cache
 from itertools import islice
 from typing import Any, get_args
 
-from extractor.analysis.fit_jobs import Job, Key, Task, lost_jobs, run_jobs, single_jobs
+from extractor.analysis.fit_jobs import FitJob, Key, Task, lost_jobs, run_jobs, single_jobs
 from extractor.api.loading import in_release, target_sweeps
 from extractor.api.releases.left_out import why_not_released
 from extractor.api.workers import Progress, run_tasks
@@ -100,13 +100,13 @@ def _key(target: Target) -> Key:
     return target.device_id, target.temp
 
 
-def _recipe(job: Job) -> str:
+def _recipe(job: FitJob) -> str:
     return recipe_key(job.versions, job.model.name, job.options.to_json())
 
 
 def _plan(
-    store: Store, selection: Selection, wanted: Sequence[Job], force: bool, report: FitReport
-) -> tuple[dict[Key, tuple[Target, list[Job]]], dict[tuple[Key, str], int]]:
+    store: Store, selection: Selection, wanted: Sequence[FitJob], force: bool, report: FitReport
+) -> tuple[dict[Key, tuple[Target, list[FitJob]]], dict[tuple[Key, str], int]]:
     """The jobs that each target still needs, and the fits to redo though their inputs are the same.
 
     The jobs that are not needed are counted in `report`.
@@ -120,7 +120,7 @@ def _plan(
     with reading(store) as db:
         targets = select_targets(db, selection)
     recipes = [_recipe(job) for job in wanted]
-    due: dict[Key, tuple[Target, list[Job]]] = {}
+    due: dict[Key, tuple[Target, list[FitJob]]] = {}
     redone, plain = {}, []
     for batch in batches(targets, _DEVICES_PER_LOOKUP):
         with reading(store) as db:
@@ -173,7 +173,7 @@ def _count(report: FitReport, target: Target, outcome: Outcome) -> None:
         report.failures.append(f"{target.device.path}: {outcome.reason}")
 
 
-def jobs_for(models: Sequence[Model], options: FitOptions) -> list[Job]:
+def jobs_for(models: Sequence[Model], options: FitOptions) -> list[FitJob]:
     """Each model with the options that concern it."""
     if options.direction not in get_args(Direction):
         raise UsageError(f"the direction is first or second, not {options.direction!r}")
@@ -215,7 +215,7 @@ def jobs_for(models: Sequence[Model], options: FitOptions) -> list[Job]:
             options.global_fit and model.name != DEVICE_VALUES,
             options.direction,
         )
-        jobs.append(Job(model, own, (ENGINE_VERSION, model.version)))
+        jobs.append(FitJob(model, own, (ENGINE_VERSION, model.version)))
     return jobs
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from extractor.analysis.diff.fits import Cause, Difference
 from extractor.analysis.diff.reproduction import about, fit_differences, set_differences
-from extractor.analysis.fit_jobs import Job, Task
+from extractor.analysis.fit_jobs import FitJob, Task
 from extractor.analysis.technology import METHOD_VERSION
 from extractor.api.fits.run import run_fits
 from extractor.api.fits.technologies import draft_set
@@ -141,7 +141,7 @@ def _fit_again(
     tasks = (
         Task(
             (f.id, f.temp), f.device, f.temp, sweeps,
-            [Job(models[f.model], f.options, (ENGINE_VERSION, models[f.model].version))],
+            [FitJob(models[f.model], f.options, (ENGINE_VERSION, models[f.model].version))],
         )
         for f, sweeps in fit_sweeps(store, possible)
     )  # fmt: skip

@@ -8,11 +8,11 @@ from itertools import count
 import numpy as np
 
 from extractor.cards.bsim4.coverage import Need, covered
-from extractor.cards.bsim4.parameters import Parameter, parameters
+from extractor.cards.bsim4.parameters import CardParameter, parameters
 from extractor.cards.bsim4.probes import probes
 from extractor.cards.bsim4.process import Process, usual_temperature
-from extractor.cards.bsim4.sample import Sample, sample
-from extractor.cards.bsim4.stage import Stage
+from extractor.cards.bsim4.sample import FitPoints, sample
+from extractor.cards.bsim4.stage import CardStage
 from extractor.cards.bsim4.starting import capacitance_offsets, in_units_of, new_card
 from extractor.cards.bsim4.variables import Variables
 from extractor.domain.device import Array
@@ -62,18 +62,18 @@ def fit_card(
         progress(next(steps) / (len(early) * EARLY_STEPS + sum(LAST_STEPS)))
 
     for group in early:
-        stage = Stage(variables, stated, _samples(group, POINTS // 2), (), pool)
+        stage = CardStage(variables, stated, _samples(group, POINTS // 2), (), pool)
         free |= stage.determined(x, _wanted(table, covered(group)), free)
         x = stage.solve(x, free, EARLY_STEPS, on_step)
 
     samples, edges = _samples(devices, POINTS), probes(devices, process)
-    stage = Stage(variables, stated, samples, (), pool)
+    stage = CardStage(variables, stated, samples, (), pool)
     free |= stage.determined(x, _wanted(table, needs), free)
     fitted = tuple(p.name for p, row in zip(table, free, strict=True) if row[0])
     unseen = [p for p in table if p.name in stated and p.name not in fitted]
     # These go back to the given or neutral value. The rest keep one that suits the process.
     stated = stated - {p.name for p in unseen if given or p.neutral == 0}
-    stage = Stage(variables, stated, samples, edges, pool)
+    stage = CardStage(variables, stated, samples, edges, pool)
     for round_, most in enumerate(LAST_STEPS):
         if round_:
             stage.distrust_outliers(x)
@@ -89,12 +89,12 @@ def fit_card(
     return CardFit(params, fitted, held, variables.at_bound(x, fitted), stage.rises_everywhere(x))
 
 
-def _samples(devices: Sequence[Curves], points: int) -> list[Sample]:
+def _samples(devices: Sequence[Curves], points: int) -> list[FitPoints]:
     each = int(np.clip(points / len(devices), *POINTS_EACH))
     return [sample(data, each, number) for number, data in enumerate(devices)]
 
 
-def _wanted(table: Sequence[Parameter], needs: set[Need]) -> Array:
+def _wanted(table: Sequence[CardParameter], needs: set[Need]) -> Array:
     by_l, by_w = Need.LENGTHS in needs, Need.WIDTHS in needs
     terms = np.array([True, by_l, by_w, by_l and by_w])
     return np.array(

@@ -15,7 +15,7 @@ DESIGN_TEMPS = (218.15, 423.15)
 
 
 @dataclass(frozen=True)
-class Parameter:
+class CardParameter:
     """In BSIM4's units, as for an NMOS. The bounds hold at every size in the measured range.
 
     A `sized` one also gets BSIM4's terms in 1/L, 1/W and 1/(L·W). One with a `share_of` is counted
@@ -33,7 +33,7 @@ class Parameter:
     share_of: str = ""
 
 
-def parameters(p: Process) -> list[Parameter]:
+def parameters(p: Process) -> list[CardParameter]:
     """The most basic first: of two that the data cannot tell apart, the first is fitted."""
     return [*_channel(p), *_saturation(p), *_length(p), *_width(p), *_temperature(p)]
 
@@ -47,88 +47,88 @@ def _per_body_volt(p: Process) -> float:
     return 1 / max(p.vsb, 1.0)
 
 
-def _channel(p: Process) -> list[Parameter]:
+def _channel(p: Process) -> list[CardParameter]:
     field, body, shift = _field(p), _per_body_volt(p), 0.5 + 0.1 * abs(p.vgs)
     u0 = min(1.2 * p.mobility, 0.5)  # from 1 up, BSIM4 would take it to be in cm²/Vs
     nfactor = (p.n - 1) * p.cox * p.depletion_depth / EPS_SI
     knee = max(p.swing / 0.09, 1.0)  # a shallow swing has a wide knee
     return [
-        Parameter("vth0", p.vt, p.vt - shift, p.vt + shift, sized=True),
-        Parameter("u0", u0, u0 / 10, min(4 * u0, 0.99), sized=True),
-        Parameter("ua", 0.2 / field, -0.7 / field, 5 / field, (), True, 0.0),
-        Parameter("ub", 0.2 / field**2, -0.2 / field**2, 5 / field**2, (), True, 0.0),
-        Parameter("k1", p.gamma, 0, 3 * p.gamma + 0.5, (BODY,), True, p.gamma),
-        Parameter("k2", 0, -0.3, 0.3, (BODY,), True, 0.0),
-        Parameter("uc", 0, -0.7 * body / field, 0.7 * body / field, (BODY,), True, 0.0),
-        Parameter("nfactor", nfactor, 0, 5 * nfactor + 3, (WEAK,), True, nfactor),
-        Parameter("voff", -0.08, -0.4 * knee, 0.2 * knee, (WEAK,), True),
-        Parameter("minv", 0, -3, 3, (WEAK,), True),
-        Parameter("cit", 0.02 * p.cox, 0, p.n * p.cox, (WEAK, BODY), True),
+        CardParameter("vth0", p.vt, p.vt - shift, p.vt + shift, sized=True),
+        CardParameter("u0", u0, u0 / 10, min(4 * u0, 0.99), sized=True),
+        CardParameter("ua", 0.2 / field, -0.7 / field, 5 / field, (), True, 0.0),
+        CardParameter("ub", 0.2 / field**2, -0.2 / field**2, 5 / field**2, (), True, 0.0),
+        CardParameter("k1", p.gamma, 0, 3 * p.gamma + 0.5, (BODY,), True, p.gamma),
+        CardParameter("k2", 0, -0.3, 0.3, (BODY,), True, 0.0),
+        CardParameter("uc", 0, -0.7 * body / field, 0.7 * body / field, (BODY,), True, 0.0),
+        CardParameter("nfactor", nfactor, 0, 5 * nfactor + 3, (WEAK,), True, nfactor),
+        CardParameter("voff", -0.08, -0.4 * knee, 0.2 * knee, (WEAK,), True),
+        CardParameter("minv", 0, -3, 3, (WEAK,), True),
+        CardParameter("cit", 0.02 * p.cox, 0, p.n * p.cox, (WEAK, BODY), True),
     ]
 
 
-def _roll_off(name: str, p: Process, needs: tuple[Need, ...]) -> Parameter:
+def _roll_off(name: str, p: Process, needs: tuple[Need, ...]) -> CardParameter:
     """How fast an effect fades with L. It starts where the shortest device just feels it."""
     start = 3 * math.sqrt(EPS_SI / EPS_OX * p.tox * p.depletion_depth) / p.l
-    return Parameter(name, start, start / 8, 3 * start, needs, neutral=start)
+    return CardParameter(name, start, start / 8, 3 * start, needs, neutral=start)
 
 
-def _saturation(p: Process) -> list[Parameter]:
+def _saturation(p: Process) -> list[CardParameter]:
     body, vds = _per_body_volt(p), max(p.vds, 1.0)
     avalanche = vds / math.sqrt(EPS_SI / EPS_OX * p.tox * p.junction_depth)
     early = 0.003 * min(p.coldest / ROOM, 1.0)  # in weak inversion its effect goes as 1/T
     dibl = 0.2 * min(2e-7 / p.l, 1.0)
     return [
-        Parameter("a0", 1, 0, 4, (SATURATION, TRIODE), True),
-        Parameter("vsat", 1e5, 2e4, 6e5, (SATURATION,), True),
-        Parameter("ags", 0.2 / vds, 0, 4 / vds, (SATURATION, TRIODE), True),
-        Parameter("keta", 0, -0.3 * body, 0.3 * body, (SATURATION, BODY), True, 0.0),
-        Parameter("pclm", 1, 0.01, 20, (OUTPUT,), True),
-        Parameter("eta0", dibl, 0, 5, (DIBL,), True, 0.0),
-        Parameter("pdiblc2", early, 0, 0.3, (OUTPUT,), True, early),
-        Parameter("delta", 0.01, 0, 0.08 * vds, (SATURATION, TRIODE), True),
-        Parameter("pvag", 0.3, 0, 20, (OUTPUT,)),
-        Parameter("etab", 0, -1.5 * body, 1.5 * body, (DIBL, BODY), True, 0.0),
-        Parameter("pscbe2", 0.3 * p.l / vds, 0, 100 * p.l / vds, (OUTPUT,)),
-        Parameter("pscbe1", 5 * avalanche, avalanche, 20 * avalanche, (OUTPUT,)),
-        Parameter("cdscd", 0.02 * p.cox / vds, 0, 5 * p.cox / vds, (WEAK, DIBL)),
+        CardParameter("a0", 1, 0, 4, (SATURATION, TRIODE), True),
+        CardParameter("vsat", 1e5, 2e4, 6e5, (SATURATION,), True),
+        CardParameter("ags", 0.2 / vds, 0, 4 / vds, (SATURATION, TRIODE), True),
+        CardParameter("keta", 0, -0.3 * body, 0.3 * body, (SATURATION, BODY), True, 0.0),
+        CardParameter("pclm", 1, 0.01, 20, (OUTPUT,), True),
+        CardParameter("eta0", dibl, 0, 5, (DIBL,), True, 0.0),
+        CardParameter("pdiblc2", early, 0, 0.3, (OUTPUT,), True, early),
+        CardParameter("delta", 0.01, 0, 0.08 * vds, (SATURATION, TRIODE), True),
+        CardParameter("pvag", 0.3, 0, 20, (OUTPUT,)),
+        CardParameter("etab", 0, -1.5 * body, 1.5 * body, (DIBL, BODY), True, 0.0),
+        CardParameter("pscbe2", 0.3 * p.l / vds, 0, 100 * p.l / vds, (OUTPUT,)),
+        CardParameter("pscbe1", 5 * avalanche, avalanche, 20 * avalanche, (OUTPUT,)),
+        CardParameter("cdscd", 0.02 * p.cox / vds, 0, 5 * p.cox / vds, (WEAK, DIBL)),
         _roll_off("dsub", p, (DIBL, LENGTHS)),
-        Parameter("pdiblc1", 0.05, 0, 3, (OUTPUT, LENGTHS), neutral=0.0),
+        CardParameter("pdiblc1", 0.05, 0, 3, (OUTPUT, LENGTHS), neutral=0.0),
         _roll_off("drout", p, (OUTPUT, THIRD_LENGTH)),
     ]
 
 
-def _length(p: Process) -> list[Parameter]:
+def _length(p: Process) -> list[CardParameter]:
     body = _per_body_volt(p)
     channel = 1e6 * p.l / (p.mobility * p.cox * max(p.vgs - p.vt, 0.5))  # Ω·µm, when fully on
     return [
-        Parameter("rdsw", 0.15 * channel, 0, 5 * channel, (LENGTHS,), True, 0.0),
-        Parameter("lint", 0, -0.3 * p.l, 0.3 * p.l, (LENGTHS,)),
-        Parameter("prwg", 0.3, 0, 5, (LENGTHS, TRIODE), neutral=0.0),
-        Parameter("prwb", 0, -0.5 * body, 0.5 * body, (LENGTHS, TRIODE, BODY)),
-        Parameter("lpe0", 0.1 * p.l, -0.3 * p.l, 10 * p.l, (THIRD_LENGTH,), neutral=0.0),
-        Parameter("lpeb", 0, -0.3 * p.l, 5 * p.l, (THIRD_LENGTH, BODY)),
-        Parameter("dvt0", 1, 0, 30, (THIRD_LENGTH,), neutral=0.0),
+        CardParameter("rdsw", 0.15 * channel, 0, 5 * channel, (LENGTHS,), True, 0.0),
+        CardParameter("lint", 0, -0.3 * p.l, 0.3 * p.l, (LENGTHS,)),
+        CardParameter("prwg", 0.3, 0, 5, (LENGTHS, TRIODE), neutral=0.0),
+        CardParameter("prwb", 0, -0.5 * body, 0.5 * body, (LENGTHS, TRIODE, BODY)),
+        CardParameter("lpe0", 0.1 * p.l, -0.3 * p.l, 10 * p.l, (THIRD_LENGTH,), neutral=0.0),
+        CardParameter("lpeb", 0, -0.3 * p.l, 5 * p.l, (THIRD_LENGTH, BODY)),
+        CardParameter("dvt0", 1, 0, 30, (THIRD_LENGTH,), neutral=0.0),
         _roll_off("dvt1", p, (THIRD_LENGTH,)),
-        Parameter("dvt2", 0, -0.3 * body, 0.3 * body, (THIRD_LENGTH, BODY), neutral=0.0),
-        Parameter("up", 0.03, -1, 0.8, (THIRD_LENGTH,)),
-        Parameter("lp", 5 * p.l, p.l, 40 * p.l, (THIRD_LENGTH,)),
+        CardParameter("dvt2", 0, -0.3 * body, 0.3 * body, (THIRD_LENGTH, BODY), neutral=0.0),
+        CardParameter("up", 0.03, -1, 0.8, (THIRD_LENGTH,)),
+        CardParameter("lp", 5 * p.l, p.l, 40 * p.l, (THIRD_LENGTH,)),
     ]
 
 
-def _width(p: Process) -> list[Parameter]:
+def _width(p: Process) -> list[CardParameter]:
     body, k3 = _per_body_volt(p), 4 * p.w / (p.tox * PHI)  # this k3 moves the narrowest Vt by 1 V
     narrowing = 0.15 * p.w / max(p.vgs - p.vt, 0.5)
     return [
-        Parameter("wint", 0, -0.3 * p.w, 0.3 * p.w, (WIDTHS,)),
-        Parameter("dwg", 0, -narrowing, narrowing, (WIDTHS,)),
-        Parameter("k3", 0.01 * k3, -0.4 * k3, 0.4 * k3, (THIRD_WIDTH,), neutral=0.0),
-        Parameter("w0", 3 * p.w, 0.3 * p.w, 20 * p.w, (THIRD_WIDTH,)),
-        Parameter("k3b", 0, -0.15 * k3 * body, 0.15 * k3 * body, (THIRD_WIDTH, BODY)),
+        CardParameter("wint", 0, -0.3 * p.w, 0.3 * p.w, (WIDTHS,)),
+        CardParameter("dwg", 0, -narrowing, narrowing, (WIDTHS,)),
+        CardParameter("k3", 0.01 * k3, -0.4 * k3, 0.4 * k3, (THIRD_WIDTH,), neutral=0.0),
+        CardParameter("w0", 3 * p.w, 0.3 * p.w, 20 * p.w, (THIRD_WIDTH,)),
+        CardParameter("k3b", 0, -0.15 * k3 * body, 0.15 * k3 * body, (THIRD_WIDTH, BODY)),
     ]
 
 
-def _temperature(p: Process) -> list[Parameter]:
+def _temperature(p: Process) -> list[CardParameter]:
     field, body = _field(p), _per_body_volt(p)
     cold = max(1 - min(p.coldest, DESIGN_TEMPS[0]) / p.tnom, 0.1)
     hot = max(max(p.hottest, DESIGN_TEMPS[1]) / p.tnom - 1, 0.1)
@@ -138,13 +138,13 @@ def _temperature(p: Process) -> list[Parameter]:
     saturating = least if p.coldest >= DESIGN_TEMPS[0] else -0.9 / max(p.hottest / p.tnom - 1, 0.03)
     drift, exponent, at = p.vt_drift, p.mobility_exponent, min(0.25, -least / 4)
     return [
-        Parameter("kt1", drift, drift - 0.6, drift + 0.6, (TEMPS,), True),
-        Parameter("ute", exponent, exponent - 2.5, exponent + 2.5, (TEMPS,), True),
-        Parameter("ua1", 0, -3 / field, 3 / field, (TEMPS,), True),
-        Parameter("ub1", 0, -3 / field**2, 3 / field**2, (TEMPS,)),
-        Parameter("at", at, -most, -least, (TEMPS, SATURATION), True, share_of="vsat"),
-        Parameter("kt2", 0, -0.2, 0.2, (TEMPS, BODY)),
-        Parameter("uc1", 0, -body / field, body / field, (TEMPS, BODY)),
-        Parameter("tnfactor", 0, saturating, most, (TEMPS, WEAK), share_of="nfactor"),
-        Parameter("tvoff", 0, -0.01, 0.01, (TEMPS, WEAK)),
+        CardParameter("kt1", drift, drift - 0.6, drift + 0.6, (TEMPS,), True),
+        CardParameter("ute", exponent, exponent - 2.5, exponent + 2.5, (TEMPS,), True),
+        CardParameter("ua1", 0, -3 / field, 3 / field, (TEMPS,), True),
+        CardParameter("ub1", 0, -3 / field**2, 3 / field**2, (TEMPS,)),
+        CardParameter("at", at, -most, -least, (TEMPS, SATURATION), True, share_of="vsat"),
+        CardParameter("kt2", 0, -0.2, 0.2, (TEMPS, BODY)),
+        CardParameter("uc1", 0, -body / field, body / field, (TEMPS, BODY)),
+        CardParameter("tnfactor", 0, saturating, most, (TEMPS, WEAK), share_of="nfactor"),
+        CardParameter("tvoff", 0, -0.01, 0.01, (TEMPS, WEAK)),
     ]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from extractor.cards.agreement import ON_SHARE
-from extractor.cards.bsim4.sample import Sample
+from extractor.cards.bsim4.sample import FitPoints
 from extractor.domain.device import Array
 
 WEAK_WEIGHT = 0.3  # a millivolt moves a weak current several times as far as an on current
@@ -23,7 +23,7 @@ class Misfit:
     The comparison is of asinh(value/floor): a ratio above the noise, and a difference within it.
     """
 
-    def __init__(self, samples: Sequence[Sample]) -> None:
+    def __init__(self, samples: Sequence[FitPoints]) -> None:
         current, floor, sigma, follows = (
             np.concatenate([getattr(s, name) for s in samples])
             for name in ("id", "floor", "sigma", "follows")

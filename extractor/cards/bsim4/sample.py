@@ -16,7 +16,7 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, so that devices get d
 
 
 @dataclass(frozen=True, eq=False)
-class Sample(Biases):
+class FitPoints(Biases):
     """Measured points, with the currents of one of the device's M parallel transistors.
 
     `follows` is true of a point that lies on the same curve as the one before it.
@@ -29,7 +29,7 @@ class Sample(Biases):
     largest: float  # of all the device's currents
 
 
-def sample(data: Curves, count: int, number: int) -> Sample:
+def sample(data: Curves, count: int, number: int) -> FitPoints:
     """About `count` clean points. Devices with another `number` get other curves and biases."""
     shift = (0.5 + number * _GOLDEN) % 1
     runs = _runs(data, count, shift)
@@ -39,7 +39,7 @@ def sample(data: Curves, count: int, number: int) -> Sample:
     amps = (column[points] / data.device.m for column in (data.id, data.floor, data.sigma))
     largest = float(data.id[data.clean].max()) / data.device.m
     current, floor, sigma = amps
-    return Sample(data.device, data.temp, *volts, current, floor, sigma, follows, largest)
+    return FitPoints(data.device, data.temp, *volts, current, floor, sigma, follows, largest)
 
 
 def _runs(data: Curves, count: int, shift: float) -> list[Array]:

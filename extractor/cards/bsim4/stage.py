@@ -10,7 +10,7 @@ from extractor.cards.bsim4 import sizes
 from extractor.cards.bsim4.batch_simulation import Bench, Biases
 from extractor.cards.bsim4.probes import rises, shortfall_jacobian, shortfalls
 from extractor.cards.bsim4.residuals import Misfit
-from extractor.cards.bsim4.sample import Sample
+from extractor.cards.bsim4.sample import FitPoints
 from extractor.cards.bsim4.variables import Variables
 from extractor.cards.spice.ngspice import SimulationError
 from extractor.domain.device import Array
@@ -26,14 +26,14 @@ ATTEMPTS = 2  # at a card that the fit cannot do without
 SETTLED = 2e-3  # a step that gains less than this share of the cost ends the stage
 
 
-class Stage:
+class CardStage:
     """`stated` names the parameters that the trial cards take from the variables."""
 
     def __init__(
         self,
         variables: Variables,
         stated: Collection[str],
-        samples: Sequence[Sample],
+        samples: Sequence[FitPoints],
         probes: Sequence[Biases],
         pool: Executor,
     ) -> None:

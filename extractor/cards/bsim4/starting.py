@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from extractor.cards.bsim4.coverage import Need
-from extractor.cards.bsim4.parameters import DESIGN_TEMPS, Parameter
+from extractor.cards.bsim4.parameters import DESIGN_TEMPS, CardParameter
 from extractor.cards.bsim4.process import ROOM, Process
 from extractor.cards.bsim4.sizes import PREFIXES
 from extractor.domain.units import ZERO_CELSIUS
@@ -19,7 +19,7 @@ _OTHER_UNITS = {
 }
 
 
-def new_card(p: Process, table: Sequence[Parameter], needs: set[Need]) -> dict[str, float]:
+def new_card(p: Process, table: Sequence[CardParameter], needs: set[Need]) -> dict[str, float]:
     card = {"version": 4.8, "tnom": round(p.tnom - ZERO_CELSIUS, 2)}
     card |= dict.fromkeys(("toxe", "toxp", "toxm"), p.tox)
     card |= {"ndep": p.doping, "xj": p.junction_depth}
@@ -52,7 +52,7 @@ def oxide_and_tnom(card: Mapping[str, float]) -> tuple[float, float]:
     return tox, card["tnom"] + ZERO_CELSIUS if "tnom" in card else ROOM
 
 
-def in_units_of(card: Mapping[str, float], table: Sequence[Parameter]) -> list[Parameter]:
+def in_units_of(card: Mapping[str, float], table: Sequence[CardParameter]) -> list[CardParameter]:
     """Where the card's modes change a parameter's unit, only its own value can give it a scale."""
     other = {
         name

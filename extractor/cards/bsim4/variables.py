@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from extractor.cards.bsim4 import sizes
-from extractor.cards.bsim4.parameters import Parameter
+from extractor.cards.bsim4.parameters import CardParameter
 from extractor.domain.device import Array
 
 MARGIN = 0.002  # of its range: a given value starts this far inside its bounds, so it can move
@@ -23,7 +23,7 @@ class Variables:
 
     def __init__(
         self,
-        table: Sequence[Parameter],
+        table: Sequence[CardParameter],
         given: Mapping[str, float],
         fixed: Mapping[str, float],
         sign: int,
@@ -31,7 +31,7 @@ class Variables:
     ) -> None:
         """A parameter starts from `given`, if it is there. `smallest` is the least L and W."""
         self._fixed, self._sign, self._smallest = fixed, sign, smallest
-        self.table: list[Parameter] = []
+        self.table: list[CardParameter] = []
         rows, scale = [], sizes.factors(given, *smallest)
         values: dict[str, Array] = {}
         for p in table:
@@ -78,7 +78,7 @@ class Variables:
         )
 
 
-def _widened(p: Parameter, values: Array) -> Parameter:
+def _widened(p: CardParameter, values: Array) -> CardParameter:
     """Bounds that leave room around a given card's values. One of zero is a limit of BSIM4's."""
     room = (p.high - p.low) / 4
     low = min(p.low, values.min() - (room if p.low < 0 or values.min() < 0 else values.min() / 2))

@@ -21,7 +21,7 @@ _SYNONYMS = {"vtho": "vth0", "tref": "tnom"}
 
 
 @dataclass
-class Model:
+class ModelStatement:
     """One `.model`, or all the bins of one."""
 
     name: str
@@ -34,21 +34,21 @@ class Model:
 
 
 @dataclass
-class Block:
+class Definitions:
     """A subcircuit, or the library's top level."""
 
     name: str = ""
     pins: Sequence[str] = ()
-    outer: "Block | None" = None
+    outer: "Definitions | None" = None
     statements: list[Statement] = field(default_factory=list)  # from `.subckt` to `.ends`
     params: dict[str, str] = field(default_factory=dict)
-    models: dict[str, Model] = field(default_factory=dict)
-    subcircuits: "dict[str, Block]" = field(default_factory=dict)
+    models: dict[str, ModelStatement] = field(default_factory=dict)
+    subcircuits: "dict[str, Definitions]" = field(default_factory=dict)
     elements: list[Statement] = field(default_factory=list)
     # Names with two different definitions, by the second. Simulators differ on which one counts.
     twice: dict[str, Statement] = field(default_factory=dict)
 
-    def find(self, name: str) -> "Model | Block | None":
+    def find(self, name: str) -> "ModelStatement | Definitions | None":
         found = self.subcircuits.get(name) or self.models.get(name)
         return found or (self.outer.find(name) if self.outer else None)
 
@@ -64,7 +64,7 @@ class Library:
         self.path = Path(path)
         self.label = self.path.name + f", section {section}" * bool(section)
         self.where = f"{self.path}" + f", section {section}" * bool(section)
-        self.top, self.globals = Block(), set[str]()
+        self.top, self.globals = Definitions(), set[str]()
         self._options: dict[str, list[tuple[str, Statement]]] = {}
         block = self.top
         for s in _chosen_branches(read_statements(self.path, section)):
@@ -91,7 +91,7 @@ class Library:
             )
         return next(iter(given), None)
 
-    def _add(self, block: Block, s: Statement) -> Block:
+    def _add(self, block: Definitions, s: Statement) -> Definitions:
         """File a statement under its block, and return the block of the next."""
         keyword = s.keyword
         if keyword == ".option":
@@ -105,7 +105,7 @@ class Library:
             if len(words) < 2:
                 raise s.error("the subcircuit has no name; write .subckt NAME PINS")
             pins = " ".join(words[2:]).replace("(", " ").replace(")", " ").split()
-            block = Block(words[1], pins, block, params=params)
+            block = Definitions(words[1], pins, block, params=params)
         elif keyword == ".param":
             block.params |= assignments(s.text)[1]
         elif function := re.match(r"\.func (\w+) *(\([^)]*\))[ =]*(.*)", s.text):
@@ -130,11 +130,11 @@ class Library:
         return block.outer
 
 
-def _add_model(block: Block, s: Statement) -> None:
+def _add_model(block: Definitions, s: Statement) -> None:
     if not (match := _MODEL.match(s.text)):
         raise s.error("the model has no type; write .model NAME nmos ..., or pmos")
     name = _BIN.sub("", match[1])
-    model = block.models.setdefault(name, Model(name, match[2], []))
+    model = block.models.setdefault(name, ModelStatement(name, match[2], []))
     same = [other for other in model.statements if other.text.startswith(f".model {match[1]} ")]
     if not same:
         model.statements.append(s)
@@ -214,7 +214,7 @@ def read_bsim4(
     return f"{model.name} of {library.label}", params
 
 
-def _one_model(library: Library, name: str | None, kind: str) -> tuple[Block, Model]:
+def _one_model(library: Library, name: str | None, kind: str) -> tuple[Definitions, ModelStatement]:
     blocks = (library.top, *library.top.subcircuits.values())
     every = [(block, model) for block in blocks for model in block.models.values() if model.kind]
     suited = [(block, model) for block, model in every if model.kind == kind]

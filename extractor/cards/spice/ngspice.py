@@ -32,7 +32,7 @@ class ConvergenceError(SimulationError):
     """The netlist is sound, so looser tolerances may solve it."""
 
 
-class Solution(NamedTuple):
+class Solved(NamedTuple):
     vectors: dict[str, Array]  # by ngspice's names, like `i(vd1)`
     log: str
 
@@ -53,7 +53,7 @@ def version() -> str:
 
 def solve(
     netlist: Sequence[str], analysis: str, settings: Sequence[str] = (), patience: float = PATIENCE
-) -> Solution:
+) -> Solved:
     """Run one analysis, such as `op`. `settings` are commands to obey before the netlist is read.
 
     ngspice exits 0 after a fatal parameter, so only its results show that it worked.
@@ -70,7 +70,7 @@ def solve(
         vectors = _vectors(raw.read_bytes()) if raw.exists() else {}
     if not vectors:
         raise (ConvergenceError if _NO_CONVERGENCE.search(log) else SimulationError)(complaint(log))
-    return Solution(vectors, log)
+    return Solved(vectors, log)
 
 
 def complaint(log: str) -> str:

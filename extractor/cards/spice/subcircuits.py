@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from extractor.cards.spice.expressions import ExpressionError, Scope
-from extractor.cards.spice.library import Block, Model
+from extractor.cards.spice.library import Definitions, ModelStatement
 from extractor.cards.spice.statements import assignments
 
 _DEEPEST = 8  # subcircuits within subcircuits: foundries use two or three
@@ -25,7 +25,7 @@ class Transistor(NamedTuple):
 
 
 def transistors(
-    block: Block, outer: Scope, given: Mapping[str, str | float] | None = None, depth: int = 0
+    block: Definitions, outer: Scope, given: Mapping[str, str | float] | None = None, depth: int = 0
 ) -> Iterator[Transistor]:
     """Each MOSFET in one instance of the subcircuit."""
     scope = Scope({**block.params, **(given or {})}, outer)
@@ -34,9 +34,9 @@ def transistors(
         nodes = " ".join(words[1:]).replace("(", " ").replace(")", " ").split()
         inner = block.find(nodes.pop()) if nodes else None
         values = {name: value(scope, text) for name, text in params.items()}
-        if s.text[0] == "m" and isinstance(inner, Model) and len(nodes) >= 4:
+        if s.text[0] == "m" and isinstance(inner, ModelStatement) and len(nodes) >= 4:
             found = [Transistor(inner.kind, nodes[:4], values.get("w"), values.get("l"))]
-        elif s.text[0] == "x" and isinstance(inner, Block) and depth < _DEEPEST:
+        elif s.text[0] == "x" and isinstance(inner, Definitions) and depth < _DEEPEST:
             node: dict[str | None, str] = dict(zip(inner.pins, nodes, strict=False))
             passed: dict[str, str | float] = {k: "?" if v is None else v for k, v in values.items()}
             found = [
@@ -46,7 +46,7 @@ def transistors(
         else:
             continue
         # ngspice multiplies a subcircuit by `m` itself, unless that is one of its parameters.
-        m = 1.0 if isinstance(inner, Block) and "m" in inner.params else values.get("m", 1.0)
+        m = 1.0 if isinstance(inner, Definitions) and "m" in inner.params else values.get("m", 1.0)
         for t in found:
             yield t._replace(pins=[_pin_of(block, n) for n in t.pins], w=t.w and m and t.w * m)
 
@@ -57,7 +57,7 @@ def value(scope: Scope, text: str) -> float | None:
     return None
 
 
-def _pin_of(block: Block, node: str | None) -> str | None:
+def _pin_of(block: Definitions, node: str | None) -> str | None:
     """The one pin that a node is, or leads to through series elements."""
     links = [set(s.text.split()[1:3]) for s in block.elements if s.text[0] in _IN_SERIES]
     reached = {node}
@@ -69,11 +69,11 @@ def _pin_of(block: Block, node: str | None) -> str | None:
     return pins.pop() if len(pins) == 1 else None
 
 
-def kinds_of(block: Block, scope: Scope) -> set[str]:
+def kinds_of(block: Definitions, scope: Scope) -> set[str]:
     return {t.kind for t in transistors(block, scope) if t.kind}
 
 
-def terminals_of(block: Block, scope: Scope) -> list[str] | None:
+def terminals_of(block: Definitions, scope: Scope) -> list[str] | None:
     """Each pin as d, g, s or b: by its name, or else by where the transistor is wired."""
     named = [
         next((role for role, names in _PIN_NAMES.items() if re.fullmatch(names, pin)), "")
@@ -94,7 +94,7 @@ class Size(NamedTuple):
     gain: float | None = None  # how much of it reaches the transistor, if that can be told
 
 
-def size_of(block: Block, scope: Scope, which: str) -> Size:
+def size_of(block: Definitions, scope: Scope, which: str) -> Size:
     """The parameter that sets "w" or "l": by its name, or else as the only one that does."""
 
     def probed(name: str) -> Size:

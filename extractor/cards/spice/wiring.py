@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from extractor.cards.spice.library import Block, Library, Model
+from extractor.cards.spice.library import Definitions, Library, ModelStatement
 from extractor.cards.spice.simulation import SpiceModel
 from extractor.cards.spice.statements import some
 from extractor.cards.spice.subcircuits import Size, kinds_of, size_of, terminals_of, transistors
@@ -49,7 +49,7 @@ def wire(
     if stated is not None and stated <= 0:
         raise ExtractorError(f"{library.where} sets .option scale to {stated:g}; make it positive")
     lines, notes, counts = _definitions(library, name), [], []
-    if isinstance(found, Model):
+    if isinstance(found, ModelStatement):
         if terminals:
             raise UsageError(f"{name} is a .model, and --terminals is for a subcircuit; drop it")
         option, unit, roles = stated or 1.0, _unit(stated or 1.0), list("dgsb")
@@ -61,14 +61,16 @@ def wire(
         sizes = size_of(found, library.scope, "w"), size_of(found, library.scope, "l")
         option, unit = _units(found, sizes, stated, scale)
     for which, size in zip("wl", sizes, strict=True):
-        if isinstance(found, Block) and not size.name:
+        if isinstance(found, Definitions) and not size.name:
             notes.append(_fixed(found, library, which, devices, option))
         elif size.gain and abs((share := size.gain * option / unit) - 1) > _SAME_SIZE:
             notes.append(f"{name} gives its transistor {share:.3g} times the drawn {which.upper()}")
     options = {key: library.option(key) for key in _KEPT_OPTIONS} | {"scale": option}
     lines += [f".option {key}={x:.9g}" for key, x in options.items() if x is not None]
     names = sizes[0].name, sizes[1].name
-    model = SpiceModel(lines, name, isinstance(found, Block), unit, _HSPICE, roles, names, counts)
+    model = SpiceModel(
+        lines, name, isinstance(found, Definitions), unit, _HSPICE, roles, names, counts
+    )
     return Wired(model, notes)
 
 
@@ -78,7 +80,7 @@ def _unit(metres: float) -> float:
 
 
 def _units(
-    block: Block, sizes: Sequence[Size], stated: float | None, given: float | None
+    block: Definitions, sizes: Sequence[Size], stated: float | None, given: float | None
 ) -> tuple[float, float]:
     """The `.option scale` to run with, and the metres in one unit of the subcircuit's sizes."""
     header, option = block.statements[0], stated or 1.0
@@ -112,7 +114,7 @@ def _units(
 
 
 def _fixed(
-    block: Block, library: Library, which: str, devices: Sequence[Device], option: float
+    block: Definitions, library: Library, which: str, devices: Sequence[Device], option: float
 ) -> str:
     """A subcircuit that takes no W, or no L, can stand for devices of one size only."""
     sizes = sorted({getattr(device, which) for device in devices if device.sized})
@@ -128,7 +130,7 @@ def _fixed(
     return f"{said}, so it is taken to have the devices' own"
 
 
-def _terminals(block: Block, library: Library, given: Sequence[str]) -> list[str]:
+def _terminals(block: Definitions, library: Library, given: Sequence[str]) -> list[str]:
     pins = f"{block.name} has the pins {some(block.pins)}"
     remedy = "give --terminals with one of d, g, s, b or open for each, in order"
     if not given:

@@ -20,7 +20,7 @@ from extractor.domain.units import (
 )
 from extractor.output.plots.curves import TITLES, Drawn, draw_curves, drawn_in
 from extractor.output.plots.style import COLOURS, MARKERS, StyledFigure, label, plain_log, styled
-from extractor.output.plots.traces import Subject, Trace
+from extractor.output.plots.traces import DrawnCurve, Subject
 from extractor.output.verdicts import card_errors
 
 _PANELS = ("transfer", "log", "output", "gm")
@@ -39,7 +39,7 @@ def card_figure(
     every = data.device.sign * currents(np.vstack(biases or [np.empty((0, 3))]))
     own = dict(zip(traces, np.split(every, np.cumsum([len(b) for b in biases])), strict=False))
 
-    def used(trace: Trace) -> Array:
+    def used(trace: DrawnCurve) -> Array:
         return data.along(trace.curve, data.clean) > 0
 
     model = Drawn(lambda trace, _: own[trace], used, points=_POINTS_ON_LINE)

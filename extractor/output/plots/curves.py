@@ -16,7 +16,7 @@ from extractor.domain.results import Fit
 from extractor.domain.units import display_unit, format_quantity, format_temperature
 from extractor.fitting.engine import nmos_values
 from extractor.output.plots.style import COLOURS, StyledFigure, label, plain_log, styled
-from extractor.output.plots.traces import Subject, Trace, needs_root, used_mask
+from extractor.output.plots.traces import DrawnCurve, Subject, needs_root, used_mask
 from extractor.output.verdicts import agreement
 
 PANELS = ("transfer", "sqrt", "log", "output", "gm", "gm-id", "residuals")
@@ -37,8 +37,8 @@ _MOST_MARKS = 120  # on one curve: more would hide the line
 class Drawn(NamedTuple):
     """A model, as a panel of curves needs it."""
 
-    current: Callable[[Trace, Array | None], Array]  # along a trace at x, or at its own points
-    used: Callable[[Trace], Array]  # a mask of the points to fill
+    current: Callable[[DrawnCurve, Array | None], Array]  # along a trace at x, or at its own points
+    used: Callable[[DrawnCurve], Array]  # a mask of the points to fill
     vt: float | None = None
     points: int = 300  # on each line, evenly spread
 
@@ -95,12 +95,12 @@ def fit_figure(
     return figure
 
 
-def drawn_in(panel: str, traces: Sequence[Trace]) -> list[Trace]:
+def drawn_in(panel: str, traces: Sequence[DrawnCurve]) -> list[DrawnCurve]:
     kind = "output" if panel == "output" else "transfer"
     return [t for t in traces if t.kind == kind and (t.has_gm or panel not in ("gm", "gm-id"))]
 
 
-def _suits(panel: str, traces: Sequence[Trace], fits: Sequence[Fit]) -> bool:
+def _suits(panel: str, traces: Sequence[DrawnCurve], fits: Sequence[Fit]) -> bool:
     if panel == "residuals":
         return bool(fits)
     return needs_root(traces) if panel == "sqrt" else bool(drawn_in(panel, traces))
@@ -110,7 +110,7 @@ def _scaled(panel: str, current: Array) -> Array:
     return np.sqrt(np.maximum(current, 0)) if panel == "sqrt" else current
 
 
-def _measured(panel: str, trace: Trace) -> tuple[Array, Array, Array]:
+def _measured(panel: str, trace: DrawnCurve) -> tuple[Array, Array, Array]:
     """x, y, and each one's place on the trace."""
     data, curve, index = trace.data, trace.curve, np.arange(len(trace.x))
     if panel not in ("gm", "gm-id"):
@@ -127,7 +127,7 @@ def _measured(panel: str, trace: Trace) -> tuple[Array, Array, Array]:
 
 
 def draw_curves(
-    axes: Axes, panel: str, subject: Subject, models: Sequence[Drawn], traces: Sequence[Trace]
+    axes: Axes, panel: str, subject: Subject, models: Sequence[Drawn], traces: Sequence[DrawnCurve]
 ) -> None:
     points = [_measured(panel, trace) for trace in traces]
     xs, ys = (np.concatenate([p[i] for p in points] or [np.empty(0)]) for i in (0, 1))
@@ -185,7 +185,7 @@ def draw_curves(
         axes.set_ylim(top=1.35 * factor * ys.max())
 
 
-def _down_to_threshold(trace: Trace, vt: float | None) -> Array:
+def _down_to_threshold(trace: DrawnCurve, vt: float | None) -> Array:
     """Gate voltages from Vt up to the first point, if the points do not reach it."""
     if vt is None or trace.bias[0] or trace.data.device.sign * (trace.x[0] - vt) <= 0:
         return np.empty(0)

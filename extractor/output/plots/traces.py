@@ -23,7 +23,7 @@ _LEAST_FOR_GM = 8  # points: fewer give no slope worth drawing
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class DrawnCurve:
     """A curve, or points that form none. `x` has the device's sign; forward Id is positive."""
 
     kind: str  # "transfer" is against Vgs, and "output" against Vds
@@ -97,7 +97,7 @@ def used_mask(data: Curves, fit: Fit) -> Array:
     return used
 
 
-def _scattered(data: Curves) -> list[Trace]:
+def _scattered(data: Curves) -> list[DrawnCurve]:
     """The points that are on no curve, by body bias."""
     loose = data.vds > BIAS_TOLERANCE
     for curve in (*data.transfer, *data.output):
@@ -107,22 +107,22 @@ def _scattered(data: Curves) -> list[Trace]:
         points = np.flatnonzero(loose & (data.body_level == level))
         points = points[np.argsort(data.vgs[points], kind="stable")]
         curve = Curve(data.vgs[points], data.id[points], points, np.arange(len(points)))
-        found.append(Trace("transfer", data, curve, scattered=True))
+        found.append(DrawnCurve("transfer", data, curve, scattered=True))
     return found
 
 
-def _all_traces(data: Curves) -> tuple[list[Trace], list[Trace], list[Trace]]:
+def _all_traces(data: Curves) -> tuple[list[DrawnCurve], list[DrawnCurve], list[DrawnCurve]]:
     conducting = [c for c in data.output if c.y.max() > 0.01 * data.id.max()]
-    transfer = [Trace("transfer", data, curve) for curve in data.transfer]
-    return transfer, _scattered(data), [Trace("output", data, curve) for curve in conducting]
+    transfer = [DrawnCurve("transfer", data, curve) for curve in data.transfer]
+    return transfer, _scattered(data), [DrawnCurve("output", data, curve) for curve in conducting]
 
 
-def _spread(traces: Sequence[Trace], most: int) -> list[Trace]:
+def _spread(traces: Sequence[DrawnCurve], most: int) -> list[DrawnCurve]:
     picks = np.linspace(0, len(traces) - 1, min(most, len(traces))).round().astype(int)
     return [traces[i] for i in np.unique(picks)]
 
 
-def _few(traces: Sequence[Trace], most: int, with_body_bias: bool) -> list[Trace]:
+def _few(traces: Sequence[DrawnCurve], most: int, with_body_bias: bool) -> list[DrawnCurve]:
     """Some at the least body bias, and perhaps the one at the most."""
     biases = {trace.bias: trace for trace in traces}
     nearest = min((abs(vbs) for vbs, _ in biases), default=0.0)
@@ -132,7 +132,7 @@ def _few(traces: Sequence[Trace], most: int, with_body_bias: bool) -> list[Trace
     return _spread([biases[key] for key in main], most - len(extra)) + extra
 
 
-def _return_of(trace: Trace, candidates: Sequence[Trace]) -> Trace | None:
+def _return_of(trace: DrawnCurve, candidates: Sequence[DrawnCurve]) -> DrawnCurve | None:
     """The same sweep on its other leg. One that was swept one way has the same points in both."""
     sweeps = set(trace.data.sweep[trace.curve.points])
     same = [
@@ -185,7 +185,7 @@ class Subject:
         same = fit.options.direction == self.data.direction
         return self.data if same else self._other or self.data
 
-    def traces(self) -> list[Trace]:
+    def traces(self) -> list[DrawnCurve]:
         transfer, scattered, output = _all_traces(self.data)
         against_gate = _few(transfer, _MOST_TRANSFER, True)
         against_gate += _spread(scattered[::-1], _MOST_SCATTERED)
@@ -197,7 +197,7 @@ class Subject:
         others = [t for traces in _all_traces(self._other) for t in traces] if self._other else []
         return found + [back for trace in found if (back := _return_of(trace, others))]
 
-    def modelled(self, fit: Fit, trace: Trace, x: Array | None = None) -> Array:
+    def modelled(self, fit: Fit, trace: DrawnCurve, x: Array | None = None) -> Array:
         """A fit's current at a trace's own points, or along it at `x`."""
         volts = trace.biases(x)
         current = self.data.device.sign * predicted(self.models[fit.model], fit, *volts)
@@ -213,6 +213,6 @@ def best_of(fits: Sequence[Fit]) -> Fit | None:
     return max(fits, key=rank, default=None)
 
 
-def needs_root(traces: Sequence[Trace]) -> bool:
+def needs_root(traces: Sequence[DrawnCurve]) -> bool:
     """Whether to draw √Id, which is how points with no steady Vds are read by hand."""
     return any(t.kind == "transfer" and not t.other_leg and not t.has_gm for t in traces)

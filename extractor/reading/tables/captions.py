@@ -54,7 +54,7 @@ _UNIT = re.compile(
 )
 
 
-class Statement(NamedTuple):
+class Caption(NamedTuple):
     name: str
     value: str
     line: int
@@ -66,9 +66,9 @@ class Statement(NamedTuple):
         return self.name if role is None else subject_of_role(role.name)
 
 
-def statements(rows: Sequence[Row]) -> list[Statement]:
+def statements(rows: Sequence[Row]) -> list[Caption]:
     """Every value that these rows give a name, in order."""
-    return [Statement(*pair, row.line) for row in rows for pair in _pairs(row)]
+    return [Caption(*pair, row.line) for row in rows for pair in _pairs(row)]
 
 
 def _pairs(row: Row) -> Iterator[tuple[str, str]]:
@@ -105,19 +105,19 @@ def stepped(rows: Sequence[Row]) -> set[str]:
     return {subject for subject, count in counts.items() if count > 1 or role_of(subject)}
 
 
-def of_each_table(gaps: Sequence[list[Statement]]) -> list[list[Statement]]:
+def of_each_table(gaps: Sequence[list[Caption]]) -> list[list[Caption]]:
     """What holds for each table, from the text before the first, between them and after the last.
 
     A value holds for the tables below it, unless its quantity is last stated under the last table
     and never above the first. Then each value holds for the tables above it.
     """
     trailing = {s.subject for s in gaps[-1]} - {s.subject for s in gaps[0]}
-    tables: list[dict[str, Statement]] = [{} for _ in gaps[1:]]
+    tables: list[dict[str, Caption]] = [{} for _ in gaps[1:]]
     for order, shift, below in (
         (range(len(tables)), 0, False),
         (range(len(tables))[::-1], 1, True),
     ):
-        holding: dict[str, Statement] = {}
+        holding: dict[str, Caption] = {}
         for k in order:
             holding |= {s.subject: s for s in gaps[k + shift] if (s.subject in trailing) == below}
             holding = dict(list(holding.items())[-50:])
@@ -125,7 +125,7 @@ def of_each_table(gaps: Sequence[list[Statement]]) -> list[list[Statement]]:
     return [list(table.values()) for table in tables]
 
 
-def disagreements(stated: Sequence[Statement], used: Statement) -> list[Statement]:
+def disagreements(stated: Sequence[Caption], used: Caption) -> list[Caption]:
     """Those that give another value to the same quantity."""
     size = abs(label_value(used.value, "V")[0])
     return [

@@ -141,7 +141,7 @@ def read_rows(rows: Sequence[Row], decimal: str | None = None) -> Record | None:
     return record
 
 
-def _how_stated(used: captions.Statement, stated: list[captions.Statement]) -> list[str]:
+def _how_stated(used: captions.Caption, stated: list[captions.Caption]) -> list[str]:
     """A note for a bias from free text, which may be about something else."""
     if used.subject not in ("vg", "vd", "vb", "vs"):
         return []

@@ -38,7 +38,7 @@ class Search(Selectors, Start):
     q: Text = ""
 
 
-class OneDevice(Typed):
+class DeviceQuery(Typed):
     path: Text
     temp: Text | None = None
     release: Text | None = None
@@ -47,13 +47,13 @@ class OneDevice(Typed):
 
 
 @dataclass(frozen=True)
-class Found:
+class DeviceSearch:
     devices: Sequence[DeviceSummary]
     facets: dict[str, list[tuple[str, int]]]
     flavors: Table
 
 
-def search(store: Store, selection: Selection, words: Sequence[str]) -> Found:
+def search(store: Store, selection: Selection, words: Sequence[str]) -> DeviceSearch:
     """The selected devices that have every word in their path or their tags."""
     devices = [
         s
@@ -61,7 +61,9 @@ def search(store: Store, selection: Selection, words: Sequence[str]) -> Found:
         for text in [f"{s.device.path} {views.tags_text(s.device)}".casefold()]
         if all(word in text for word in words)
     ]
-    return Found(devices, views.facets(devices), views.flavor_list(devices, selection.release))
+    return DeviceSearch(
+        devices, views.facets(devices), views.flavor_list(devices, selection.release)
+    )
 
 
 @router.get("/")
@@ -109,7 +111,7 @@ def devices(request: Request, query: Annotated[Search, Query()]) -> Response:
 
 @router.get("/device")
 @in_turn
-def device(request: Request, query: Annotated[OneDevice, Query()]) -> Response:
+def device(request: Request, query: Annotated[DeviceQuery, Query()]) -> Response:
     """One device's values, flags, plots, history and files. `path` is tech/flavor/name."""
     store = backend_of(request).store
     anywhere = at_paths(Selection(release=query.release), [query.path])

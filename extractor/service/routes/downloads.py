@@ -24,7 +24,7 @@ class Export(Selectors):
     name: Text | None = Field(None, description="The card's name, or the prefix of several.")
 
 
-class Curves(Selectors):
+class CurvesQuery(Selectors):
     panel: Texts = Field([], description="transfer, sqrt, log, output, gm, gm-id or residuals.")
     narrow: bool = Field(False, description="One column of panels.")
 
@@ -66,7 +66,7 @@ async def export(request: Request, query: Annotated[Export, Query()]) -> Respons
     return await with_warning(request, download(text, name), query.release)
 
 
-def draw_curves(store: Store, query: Curves) -> bytes:
+def draw_curves(store: Store, query: CurvesQuery) -> bytes:
     # Only the workers draw, so the server does without Matplotlib.
     from extractor.api.plots import device_figure
     from extractor.output.plots.style import png_bytes
@@ -86,7 +86,7 @@ def _draw_trend(store: Store, query: Trend) -> bytes:
 
 
 @router.get("/plots/curves", responses=PNG)
-async def curves(request: Request, query: Annotated[Curves, Query()]) -> Response:
+async def curves(request: Request, query: Annotated[CurvesQuery, Query()]) -> Response:
     """One device's points under its fit, as `extractor plot` draws them."""
     return Response(await backend_of(request).run(draw_curves, query), media_type="image/png")
 
