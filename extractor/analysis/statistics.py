@@ -49,7 +49,7 @@ def robust_line(x: Array, y: Array, scale: Array) -> RobustLine:
         away: Array = np.abs(y - y[i] - (y[j] - y[i]) / (x[j] - x[i]) * (x - x[i])) / scale
         return away
 
-    keep, most = np.ones(len(x), bool), len(x) // 2 + 1
+    keep, most = np.ones(len(x), bool), min(len(x) // 2 + 1, len(x) - 2)
     ends = np.unique(np.linspace(0, len(x) - 1, _MAX_TRIAL_POINTS).astype(int))
     trials = [misses(i, j) for i, j in combinations(ends, 2) if x[i] != x[j]]
     if len(x) > 3 and trials:

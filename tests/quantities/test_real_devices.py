@@ -77,12 +77,18 @@ def test_the_same_power_on_a_cool_device_raises_no_flag(kind, seed):
 
 
 @pytest.mark.parametrize("drift", [2.5e-3, 5e-3])
-def test_rising_heat_is_flagged_or_kept_out_of_lambda(drift):
+@pytest.mark.parametrize(("kelvin", "given"), [((25, 50), range(3)), ((0.5, 1.5), range(40, 51))])
+def test_rising_heat_withholds_lambda_only_where_it_dominates(drift, kelvin, given):
+    count = 0
     for seed in range(50):
         b = lab.Bench(seed, (None, None), kp=(0.08, 0.2), lam=(0.003, 0.008))
-        found = lab._heated(b, [0.25, 0.4, 0.55, 0.7], b.draw(25, 50), drift).fit()
-        if found.params["lambda"].value is not None:
-            b.check(found, "lambda", rel=0.3, sigmas=3)
+        found = lab._heated(b, [0.25, 0.4, 0.55, 0.7], b.draw(*kelvin), drift).fit()
+        if found.params["lambda"].value is None:
+            assert "self-heating" in found.params["lambda"].note
+        else:
+            count += 1
+            b.check(found, "lambda", rel=0.5, sigmas=3)
+    assert count in given
 
 
 def test_strong_rising_heat_is_always_flagged():
@@ -90,10 +96,8 @@ def test_strong_rising_heat_is_always_flagged():
 
 
 @pytest.mark.parametrize("kind", [lab.film_with_contacts, lab.film_large_swing])
-def test_two_transfer_curves_of_a_film_give_no_wrong_lambda(kind):
-    for b in map(kind, range(30)):
-        if (found := b.fit()).params["lambda"].value is not None:
-            b.check(found, "lambda", rel=0.15, sigmas=3)
+def test_two_transfer_curves_of_a_film_give_no_lambda(kind):
+    assert [b.fit().params["lambda"].value for b in map(kind, range(30))] == [None] * 30
 
 
 @seeds

@@ -125,6 +125,8 @@ def test_what_another_program_stores_is_seen_at_once(store, location, monkeypatc
         measure(store, "c")
         extractor.fit(store, extractor.Selection(model="clm"))
         assert len(client.get("/api/devices").json()) == len(client.get("/api/fits").json()) == 3
+        extractor.annotate(store, extractor.Selection(device="c"), tags={"owner": "lab"})
+        assert sum("owner" in row["tags"] for row in client.get("/api/fits").json()) == 1
 
 
 def test_schemathesis_finds_no_server_error(sqlite):
