@@ -45,7 +45,7 @@ def section(context, hidden=()):
     records = [
         p.get_help_record(context)
         for p in command.params
-        if isinstance(p, click.Option) and p.name not in hidden
+        if isinstance(p, click.Option) and p.name not in hidden and not p.hidden
     ]
     if any(records):
         text.write_paragraph()

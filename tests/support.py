@@ -19,7 +19,6 @@ from extractor.fitting.engine import fit_model
 from extractor.registry import load_plugins
 
 ROOT = Path(__file__).parent.parent
-SHARED = ROOT.parent / "shared"
 EXAMPLES = ROOT / "examples"
 MODELS = load_plugins().models
 BUILT_IN = ("square-law", "clm", "subthreshold", "body-effect", "velocity-saturation", "all-region")
@@ -35,9 +34,10 @@ def require(present, what):
 
 
 def public_data(name):
-    if not (SHARED / name).exists():
-        pytest.skip(f"the public data set {name} is not beside the checkout")
-    return SHARED / name
+    folder = os.environ.get("EXTRACTOR_PUBLIC_DATA")
+    if not (folder and (ROOT / folder / name).exists()):
+        pytest.skip(f"EXTRACTOR_PUBLIC_DATA names no folder that holds the data set {name}")
+    return ROOT / folder / name
 
 
 def grid(vgs, vds, vbs=0.0, inner="vgs"):

@@ -44,7 +44,7 @@ def library() -> None:
 @click.argument("label", metavar="NAME@VERSION")
 @selects
 @click.option("--note", default="", help="What this release is for.")
-@click.option("--include-poor", is_flag=True, help="No effect: poor fits always go in.")
+@click.option("--include-poor", is_flag=True, hidden=True)  # no effect, but scripts pass it
 @faulty_option
 def release(label: str, selection: "Selection", **more: Any) -> None:
     """Freeze the selected fits, their technology sets and their flavors' cards."""
@@ -90,7 +90,7 @@ def list_releases(form: str) -> None:
     from extractor.output.tables.listings import cells
 
     found = extractor.releases(open_store())
-    kinds = ["fits", "sets"] + ["cards"] * any(r.cards for r in found)
+    kinds = ["fits", "sets"] + (["cards"] if any(r.cards for r in found) else [])
     rows = []
     for r in found:
         end = r.withdrawn and f"Withdrawn on {r.withdrawn:%Y-%m-%d}: {r.withdrawal_reason}"
@@ -275,7 +275,7 @@ def import_archive(file: Path, prefer: Any) -> None:
     rows = extractor.import_archive(open_store(create=True), file, prefer=prefer)
     for note in rows.notes:
         say(f"Note: {note}.")
-    corrections = f", {counted(rows['correction'], 'correction')}" * bool(rows["correction"])
+    corrections = f", {counted(rows['correction'], 'correction')}" if rows["correction"] else ""
     say(
         f"Imported {_moved(rows)}{corrections}."
         if rows
