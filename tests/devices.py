@@ -9,9 +9,20 @@ VT, KP, GAMMA = 0.7, 1e-4, 0.5
 
 
 def silicon(
-    vgs, vds, vbs, n=1.3, lam=0, theta=0, theta2=0, ecl=np.inf, bulk=0, dibl=0, leak=0,
-    gamma=GAMMA, phi=0.7,
-):  # fmt: skip
+    vgs,
+    vds,
+    vbs,
+    n=1.3,
+    lam=0,
+    theta=0,
+    theta2=0,
+    ecl=np.inf,
+    bulk=0,
+    dibl=0,
+    leak=0,
+    gamma=GAMMA,
+    phi=0.7,
+):
     """Smooth through threshold. It has `VT` and `KP`, whatever else is set."""
     vov = vgs - VT - gamma * (np.sqrt(phi - vbs) - np.sqrt(phi)) + dibl * vds
     a, width = 1 + bulk, 2 * n * UT

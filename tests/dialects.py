@@ -34,11 +34,15 @@ def mdm(outputs="id I D GROUND SMU1 B", user=None):
 
 def easyexpert(target="", body=0):
     settings = {
-        "Channel.VName": "V1, V2, V3", "Channel.IName": "I1, I2, I3", "Channel.Mode": "V, V, V",
-        "Channel.Func": "VAR1, VAR2, CONST", "Measurement.Primary.Compliance": "0.05",
-        "Measurement.Secondary.Start": "1", "Measurement.Secondary.Step": "1",
+        "Channel.VName": "V1, V2, V3",
+        "Channel.IName": "I1, I2, I3",
+        "Channel.Mode": "V, V, V",
+        "Channel.Func": "VAR1, VAR2, CONST",
+        "Measurement.Primary.Compliance": "0.05",
+        "Measurement.Secondary.Start": "1",
+        "Measurement.Secondary.Step": "1",
         "Measurement.Bias.Source": f"0, 0, {body}",
-    }  # fmt: skip
+    }
     return (
         "\ufeff\nSetupTitle, simulated\n"
         + "".join(f"TestParameter, {key}, {value}\n" for key, value in settings.items())
@@ -60,10 +64,13 @@ def keithley_sheet():
 
 
 KEITHLEY_SETTINGS = [
-    ["Device Terminal", "Source", "Drain", "Gate"], ["Name", "N/A", "DrainV", "GateV"],
-    ["Forcing Function", "Common", "Voltage Sweep", "Voltage Step"], ["Start/Level", "0", "0", "1"],
-    ["Step", "N/A", "0.25", "1"], ["Compliance", "N/A", "0.1", "0.1"],
-]  # fmt: skip
+    ["Device Terminal", "Source", "Drain", "Gate"],
+    ["Name", "N/A", "DrainV", "GateV"],
+    ["Forcing Function", "Common", "Voltage Sweep", "Voltage Step"],
+    ["Start/Level", "0", "0", "1"],
+    ["Step", "N/A", "0.25", "1"],
+    ["Compliance", "N/A", "0.1", "0.1"],
+]
 _BY_CHANNEL = {"columns": ["vd=V1", "vg=V2", "vb=V3", "id=I1"]}
 
 # reader, content, and the options that it needs

@@ -18,8 +18,18 @@ def stored(model, device=SQUARE, **given):
         for p in MODELS[model].parameters
     }
     ranges = {"vgs": (-5, 5), "vds": (-5, 5), "vbs": (-2, 0)}
-    return Fit("ok", params=params, ranges=ranges, id=1, device=device, temp=300.15, model=model,
-               model_version="1", options=FitOptions(), created=datetime(2000, 1, 1))  # fmt: skip
+    return Fit(
+        "ok",
+        params=params,
+        ranges=ranges,
+        id=1,
+        device=device,
+        temp=300.15,
+        model=model,
+        model_version="1",
+        options=FitOptions(),
+        created=datetime(2000, 1, 1),
+    )
 
 
 def at(fit, vgs, vds, vbs=0.0, **more):

@@ -17,9 +17,14 @@ NAMES = {
 }
 LABELS = ["Vg={}", "Vgs = {} V", "VG={}V", "Vgs {:.1f}", "Vg: {}V", "Gate = {} V", "V2={}"]
 COMMENTS = [
-    "# Id versus Vd", "% before the sweep: Ua = 3.0 V  Ia = 0.0005 A  Ub = 3.0 V", "# 1, 2, 3",
-    "* Vg stepped, Vd swept", "# max Vbs = -5 V", "// compliance current (mA): 10", "# run 7 of 9",
-]  # fmt: skip
+    "# Id versus Vd",
+    "% before the sweep: Ua = 3.0 V  Ia = 0.0005 A  Ub = 3.0 V",
+    "# 1, 2, 3",
+    "* Vg stepped, Vd swept",
+    "# max Vbs = -5 V",
+    "// compliance current (mA): 10",
+    "# run 7 of 9",
+]
 
 
 @dataclass

@@ -69,8 +69,12 @@ class Postgres:
 
     def _run(self, program, *arguments):
         done = subprocess.run(
-            [self._programs / program, "-D", self._data, *arguments], cwd=self._folder,
-            env={"PATH": os.defpath, "LC_ALL": "C"}, capture_output=True, text=True, **self._owner,
-        )  # fmt: skip
+            [self._programs / program, "-D", self._data, *arguments],
+            cwd=self._folder,
+            env={"PATH": os.defpath, "LC_ALL": "C"},
+            capture_output=True,
+            text=True,
+            **self._owner,
+        )
         log = self._folder / "log"
         assert done.returncode == 0, done.stderr + (log.read_text() if log.exists() else "")

@@ -41,9 +41,14 @@ def plt(points=POINTS, contacts=("gate", "drain", "substrate", "source"), drop=0
     terminals = ((vg, zero), (vd, current), (vb, zero), (zero, -current))
     for contact, (v, i) in zip(contacts, terminals, strict=False):
         quantities = {
-            "OuterVoltage": v, "InnerVoltage": v - drop * i.clip(0), "DisplacementCurrent": zero,
-            "eCurrent": 0.9 * i, "hCurrent": 0.1 * i, "TotalCurrent": i, "Charge": 1e-16 * v,
-        }  # fmt: skip
+            "OuterVoltage": v,
+            "InnerVoltage": v - drop * i.clip(0),
+            "DisplacementCurrent": zero,
+            "eCurrent": 0.9 * i,
+            "hCurrent": 0.1 * i,
+            "TotalCurrent": i,
+            "Charge": 1e-16 * v,
+        }
         sets |= {f"{contact} {name}": values for name, values in quantities.items()}
     names = "\n    ".join(f'"{name}"' for name in sets)
     functions = " ".join(name.split()[-1] for name in sets)

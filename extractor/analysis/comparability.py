@@ -80,4 +80,4 @@ def caution(name: str, readings: Iterable[ReadAt]) -> str:
 
 def _first_few(labels: Sequence[str]) -> str:
     more = len(labels) - _MAX_NAMES
-    return ", ".join(labels[:_MAX_NAMES]) + f" and {more} more" * (more > 0)
+    return ", ".join(labels[:_MAX_NAMES]) + (f" and {more} more" if more > 0 else "")

@@ -95,7 +95,7 @@ class Compared(Shown):
         )
         error = self.spread if self.count > 1 else self.stderr
         rows = [(self.name, value_text(self.value, self.unit, error), self.place or "")]
-        rows += [("delta", value_text(self.delta, self.unit), "")] * (self.delta is not None)
+        rows += [("delta", value_text(self.delta, self.unit), "")] if self.delta is not None else []
         counts = ("count", "undetermined", "faulty", "poor", "unfitted", "stale")
         rows += [(name, str(n), "") for name in counts if (n := getattr(self, name))]
         notes = [*self.notes, self.caution, *(f"pools {fact}" for fact in self.pooled)]
@@ -104,8 +104,13 @@ class Compared(Shown):
 
 def _label(sample: Sample, by: str) -> str:
     d = sample.device
-    labels = {"device": d.path, "model": sample.model or "measured", "fit": f"fit {sample.fit}",
-              "flavor": f"{d.tech}/{d.flavor}", "tech": d.tech}  # fmt: skip
+    labels = {
+        "device": d.path,
+        "model": sample.model or "measured",
+        "fit": f"fit {sample.fit}",
+        "flavor": f"{d.tech}/{d.flavor}",
+        "tech": d.tech,
+    }
     return labels.get(by) or d.tags.get(by, "(none)")
 
 
@@ -137,7 +142,7 @@ def compare_samples(
 
     columns: dict[tuple[Any, ...], list[Sample]] = defaultdict(list)
     for s in samples:
-        columns[column(s)] += [s] * (keep_faulty or not s.faulty)
+        columns[column(s)] += [s] if keep_faulty or not s.faulty else []
     cautions = {key: caution_of(members, by) for key, members in columns.items()}
     rows = [
         replace(_summarise(key[0], group, chuck, keep_faulty), caution=cautions[column(group[0])])
@@ -180,17 +185,27 @@ def _summarise(
     first, places = group[0], {s.place for s in kept if s.value is not None}
     value, spread = centre_and_spread(values) if values else (None, None)
     return Compared(
-        **shared, group=label, type=first.device.type, model=first.model or None,
-        options=first.options, name=first.name, unit=first.unit, value=value, spread=spread,
-        stderr=kept[0].stderr if len(kept) == 1 else None, count=len(values),
-        undetermined=len(kept) - len(values), faulty=sum(s.faulty for s in group),
+        **shared,
+        group=label,
+        type=first.device.type,
+        model=first.model or None,
+        options=first.options,
+        name=first.name,
+        unit=first.unit,
+        value=value,
+        spread=spread,
+        stderr=kept[0].stderr if len(kept) == 1 else None,
+        count=len(values),
+        undetermined=len(kept) - len(values),
+        faulty=sum(s.faulty for s in group),
         poor=sum(s.poor and s.value is not None for s in kept),
         pooled=tuple(name for name, seen in facts.items() if len(seen) > 1 and name != "device"),
         notes=tuple(sorted({s.note for s in kept if s.note and s.value is not None})),
         bias=shared_bias(s.bias for s in kept if s.value is not None),
         place=places.pop() or None if len(places) == 1 else None,
-        unfitted=sum(s.unfitted for s in kept), stale=sum(s.stale for s in kept),
-    )  # fmt: skip
+        unfitted=sum(s.unfitted for s in kept),
+        stale=sum(s.stale for s in kept),
+    )
 
 
 def against_baseline(

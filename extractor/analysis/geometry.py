@@ -70,10 +70,12 @@ def geometry_values(readings: Sequence[_Reading], ec: float | None) -> list[SetV
     values = {
         name: SetValue(name, unit, None, None, 0, f"needs {sweeps} {sizes}")
         for name, unit, sizes in (
-            ("delta_l", "m", "lengths at one width"), ("delta_w", "m", "widths at one length"),
-            ("rsd", "ohm", "lengths at one width"), ("rsd_w", "ohm*m", "lengths at one width"),
+            ("delta_l", "m", "lengths at one width"),
+            ("delta_w", "m", "widths at one length"),
+            ("rsd", "ohm", "lengths at one width"),
+            ("rsd_w", "ohm*m", "lengths at one width"),
         )
-    }  # fmt: skip
+    }
     if series := _series(readings, "l", "w"):
         width, count, lengths, beta, r0 = series
         at = f"at W = {format_quantity(width, 'm')}"

@@ -25,9 +25,19 @@ MIN_OHMIC = 0.9  # of Id/Vds, as a tiny Vds doubles: a resistor keeps it, a curr
 NARROW_WIDTH = 1e-6  # m: under it the channel's edges move Vt and the current per width
 MAX_WIDTH_RATIO = 2.0  # a smaller change of W leaves the share of the edges much the same
 UNITS = {
-    "vgs": "V", "vds": "V", "vbs": "V", "id": "A", "vdsat": "V", "gm": "S", "gds": "S", "gmb": "S",
-    "ro": "ohm", "ron": "ohm", "gm_id": "1/V", "gain": "",
-}  # fmt: skip
+    "vgs": "V",
+    "vds": "V",
+    "vbs": "V",
+    "id": "A",
+    "vdsat": "V",
+    "gm": "S",
+    "gds": "S",
+    "gmb": "S",
+    "ro": "ohm",
+    "ron": "ohm",
+    "gm_id": "1/V",
+    "gain": "",
+}
 
 
 @dataclass(frozen=True, repr=False)

@@ -62,7 +62,7 @@ class Peers:
         who = "its flavor's other devices of this length"
         if tied:
             who = "as many others of its flavor and length, so one side is wrong"
-        wiring = ", or whether its wiring limits it" * (ratio < 1)
+        wiring = ", or whether its wiring limits it" if ratio < 1 else ""
         return (
             f"its current per square at Vgs = {vgs}, Vds = {vds} is {ratio:.2g} times that of "
             f"{who}: check W, L and M{wiring}"

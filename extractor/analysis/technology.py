@@ -196,7 +196,13 @@ def technology_values(
         ec,
         *geometry_values(readings, ec.value),
         _coefficient("tc_vt", "V/K", "vt0", fits_for.get("vt0", ()), lambda t, v: (t, v)),
-        SetValue("tc_kp", "1/K", per_kelvin[0], per_kelvin[1], exponent.count,
-                 exponent.note.replace("kp ∝ T to this power,", "(dkp/dT)/kp")),
+        SetValue(
+            "tc_kp",
+            "1/K",
+            per_kelvin[0],
+            per_kelvin[1],
+            exponent.count,
+            exponent.note.replace("kp ∝ T to this power,", "(dkp/dT)/kp"),
+        ),
         exponent,
-    ]  # fmt: skip
+    ]

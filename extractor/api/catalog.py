@@ -66,8 +66,10 @@ def plugins() -> list[PluginSummary]:
     """The installed models, readers and exporters, and the plugins that fail to load."""
     registry = load_plugins()
     kinds: dict[str, Mapping[str, object]] = {
-        "model": registry.models, "reader": registry.readers, "exporter": registry.exporters,
-    }  # fmt: skip
+        "model": registry.models,
+        "reader": registry.readers,
+        "exporter": registry.exporters,
+    }
     found = [
         PluginSummary(
             kind,

@@ -247,7 +247,7 @@ def _with_card(subject: Subject, cards: Sequence[ModelCard]) -> Subject:
     stored = next((a for a in card.devices if (a.device.path, a.temp) == (device.path, temp)), None)
     label, model = stored_model(card)
     currents = partial(currents_at, model, device, temp)
-    return replace(subject, card=CardView(label, stored, [STALE] * card.stale, currents))
+    return replace(subject, card=CardView(label, stored, [STALE] if card.stale else [], currents))
 
 
 def report(

@@ -25,9 +25,13 @@ def show_cards(cards: Sequence["ModelCard"], form: str, detail: bool, empty: str
     from extractor.output.card_text import card_record, card_row, card_tables
 
     emit(
-        form, [card_record(c) for c in cards], lambda: card_tables(cards, detail), empty,
-        lambda: [card_row(c) for c in cards], first=("tech", "flavor", "type"),
-    )  # fmt: skip
+        form,
+        [card_record(c) for c in cards],
+        lambda: card_tables(cards, detail),
+        empty,
+        lambda: [card_row(c) for c in cards],
+        first=("tech", "flavor", "type"),
+    )
 
 
 @card.command("fit")
@@ -59,7 +63,7 @@ def fit(selection: "Selection", jobs: int | None, form: str, **how: Any) -> None
     for path, why in report.failures.items():
         say(f"Error: no card for {path}: {why}.")
     if report.cards:
-        unchanged = f" ({report.unchanged} unchanged)" * bool(report.unchanged)
+        unchanged = f" ({report.unchanged} unchanged)" if report.unchanged else ""
         say(f"{counted(len(report.cards), 'card')}{unchanged}. `card export` writes the library.")
     click.get_current_context().exit(1 if report.failures else 0)
 
@@ -96,7 +100,7 @@ def export(selection: "Selection", output: Path | None) -> None:
     else:
         write_data(text)
     for found in extractor.model_cards(store, selection):
-        for note in (*found.notes, *[STALE] * found.stale):
+        for note in (*found.notes, *([STALE] if found.stale else [])):
             say(f"Note on {found.path}: {note}")
 
 

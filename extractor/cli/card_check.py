@@ -18,9 +18,19 @@ if TYPE_CHECKING:
     from extractor.output.tables.layout import Table
 
 _FIELDS = (
-    "model", "status", "reason", "error_on", "error_weak", "error_all", "error_vt", "error_ion",
-    "vt_measured", "vt_model", "ion_measured", "ion_model",
-)  # fmt: skip
+    "model",
+    "status",
+    "reason",
+    "error_on",
+    "error_weak",
+    "error_all",
+    "error_vt",
+    "error_ion",
+    "vt_measured",
+    "vt_model",
+    "ion_measured",
+    "ion_model",
+)
 _COUNTS = {
     "ok": "within tolerance",
     "exceeds": "beyond tolerance",

@@ -34,8 +34,12 @@ param_option = click.option(
 
 @click.command()
 @reads
-@click.option("--by", metavar="WHAT", help="device, flavor, tech, model, fit, or a tag's name. "
-              "Default: device for a few devices, else flavor.")  # fmt: skip
+@click.option(
+    "--by",
+    metavar="WHAT",
+    help="device, flavor, tech, model, fit, or a tag's name. "
+    "Default: device for a few devices, else flavor.",
+)
 @param_option
 @click.option("--baseline", metavar="NAME", help="Show differences from this row.")
 @click.option(
@@ -90,8 +94,13 @@ def emit_sets(sets: Sequence["TechnologySet"], form: str, empty: str) -> None:
     from extractor.output.records import flat_set_rows, set_row
     from extractor.output.tables.layout import set_table
 
-    emit(form, [set_row(s) for s in sets], lambda: map(set_table, sets), empty,
-         lambda: [row for s in sets for row in flat_set_rows(s)])  # fmt: skip
+    emit(
+        form,
+        [set_row(s) for s in sets],
+        lambda: map(set_table, sets),
+        empty,
+        lambda: [row for s in sets for row in flat_set_rows(s)],
+    )
 
 
 @click.command()
@@ -115,8 +124,13 @@ def technology(selection: "Selection", form: str, **more: Any) -> None:
 
 @click.command()
 @reads
-@click.option("--output", "-o", type=click.Path(dir_okay=False, path_type=Path), default="plot.png",
-              help="A .png, .svg or .pdf file. Default: plot.png.")  # fmt: skip
+@click.option(
+    "--output",
+    "-o",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="plot.png",
+    help="A .png, .svg or .pdf file. Default: plot.png.",
+)
 @click.option(
     "--panel",
     "panels",

@@ -121,9 +121,14 @@ def run_fit(store: "Store", selection: "Selection", how: dict[str, Any]) -> bool
         logging.disable()  # Dask logs a traceback for what the error below says in a line
     with progress("Fitting") as update:
         report = extractor.fit(
-            store, selection, how.get("options"), jobs=worker_count(how.get("jobs")),
-            scheduler=how.get("scheduler"), progress=update, force=how.get("force", False),
-        )  # fmt: skip
+            store,
+            selection,
+            how.get("options"),
+            jobs=worker_count(how.get("jobs")),
+            scheduler=how.get("scheduler"),
+            progress=update,
+            force=how.get("force", False),
+        )
     for name, why in report.broken_plugins.items():
         say(f"Warning: the plugin {name} is broken, and was left out: {why}")
     for name in sorted(report.edited_models):
@@ -157,10 +162,12 @@ def show_fits(
 
     detail = detail or len(found) <= DETAILED
     emit(
-        form, [fit_row(fit) for fit in found],
+        form,
+        [fit_row(fit) for fit in found],
         lambda: fit_details(found) if detail else fit_overview(found, history),
-        empty, lambda: [flat_fit_row(fit) for fit in found],
-    )  # fmt: skip
+        empty,
+        lambda: [flat_fit_row(fit) for fit in found],
+    )
 
 
 def show_latest(

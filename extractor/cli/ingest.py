@@ -84,9 +84,27 @@ _OPTIONS = (
     ),
 )
 _FACTS = (
-    "tech", "flavor", "device", "type", "w", "l", "m", "temp", "tox", "vgs", "vds", "vbs", "vs",
-    "columns", "step", "decimal", "record", "reader", "cox", "vdd",
-)  # fmt: skip
+    "tech",
+    "flavor",
+    "device",
+    "type",
+    "w",
+    "l",
+    "m",
+    "temp",
+    "tox",
+    "vgs",
+    "vds",
+    "vbs",
+    "vs",
+    "columns",
+    "step",
+    "decimal",
+    "record",
+    "reader",
+    "cox",
+    "vdd",
+)
 
 
 def _reads(command: Command) -> Command:

@@ -100,9 +100,12 @@ def reads(command: Command) -> Command:
 
 
 formats = click.option(
-    "--format", "form", type=click.Choice(["table", "csv", "json"]), default="table",
+    "--format",
+    "form",
+    type=click.Choice(["table", "csv", "json"]),
+    default="table",
     help="CSV and JSON are in SI, at full precision.",
-)  # fmt: skip
+)
 jobs_option = click.option(
     "--jobs",
     "-j",
@@ -152,7 +155,9 @@ def note_own_values(store: "Store", selection: "Selection") -> None:
 
     due, others = ([], False) if selection.models else own_values_due(store, selection)
     if due:
-        which = due[0].device.path + f" and {counted(len(due) - 1, 'more device')}" * (len(due) > 1)
+        which = due[0].device.path + (
+            f" and {counted(len(due) - 1, 'more device')}" if len(due) > 1 else ""
+        )
         effect = "they are left out" if others else "the models' fits stand in"
         if selection.release:
             say(f"Note: the release has no own values for {which}, so {effect}.")

@@ -52,7 +52,11 @@ def _tables(fits: Sequence[Fit], name: str, history: bool) -> Iterator[Table]:
         doubt = verdict(fit) * (fit.status != "ok" and fit.model != DEVICE_VALUES)
         device = named(fit.device.name, [doubt, *remarks(fit)])
         title = f"{fit.device.tech}/{fit.device.flavor}: {source_name(fit.model)}"
-        groups[title].append(cells(device, temperature(fit.temp), *[fit.id] * history, *value))
-    headings = cells("device", "temp", *["fit"] * history, f"{name} ± standard error", "note")
+        groups[title].append(
+            cells(device, temperature(fit.temp), *([fit.id] if history else []), *value)
+        )
+    headings = cells(
+        "device", "temp", *(["fit"] if history else []), f"{name} ± standard error", "note"
+    )
     for title, rows in groups.items():
         yield Table(title, headings, rows, 2, prose=1)

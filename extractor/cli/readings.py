@@ -51,7 +51,7 @@ def check(selection: "Selection", strict: bool, form: str) -> None:
         )
         for flavor, members in by_flavor((c.device, c) for c in flagged).items()
     ]
-    each = ", each temperature counted" * (len({c.device.path for c in found}) < len(found))
+    each = ", each temperature counted" if len({c.device.path for c in found}) < len(found) else ""
     tally = f"{counted(len(found), 'device')} checked{each}: {len(flagged) or 'none'} flagged."
     summary = Table(tally, [], [])
     rows = [check_row(c) for c in found]

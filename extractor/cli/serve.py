@@ -29,24 +29,33 @@ def _token(file: Path | None, variable: str) -> str:
 
 @click.command()
 @click.option(
-    "--port", type=click.IntRange(0, 65535), default=8000, metavar="N",
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=8000,
+    metavar="N",
     help="Default: 8000. With 0, any that is free.",
-)  # fmt: skip
+)
 @click.option(
-    "--host", default="127.0.0.1", metavar="ADDRESS",
+    "--host",
+    default="127.0.0.1",
+    metavar="ADDRESS",
     help="Where to listen. Default: 127.0.0.1. Any other address needs a token.",
-)  # fmt: skip
+)
 @click.option(
-    "--allow-host", "names", multiple=True, metavar="NAME",
+    "--allow-host",
+    "names",
+    multiple=True,
+    metavar="NAME",
     help="A further name to answer to, such as a proxy's. It needs a token. Repeatable.",
-)  # fmt: skip
+)
 @click.option(
     "--token-file", type=_FILE, help="The token that every request needs. Or set EXTRACTOR_TOKEN."
 )
 @click.option(
-    "--read-token-file", type=_FILE,
+    "--read-token-file",
+    type=_FILE,
     help="A second token, which only grants reading. Or set EXTRACTOR_READ_TOKEN.",
-)  # fmt: skip
+)
 @click.option("--read-only", is_flag=True, help="Refuse every write.")
 @click.pass_obj
 def serve(
@@ -73,6 +82,6 @@ def serve(
     access = Access(host, names, *tokens, read_only)
 
     def announce(store: str, address: str) -> None:
-        say(f"Serving {store}{', read-only,' * read_only} at {address} until Ctrl-C.")
+        say(f"Serving {store}{', read-only,' if read_only else ''} at {address} until Ctrl-C.")
 
     server.serve(location, access, port, announce)

@@ -43,7 +43,7 @@ def _largest(found: Sequence["Difference"]) -> str:
         if not d.name.endswith((" spread", " stderr"))  # their large moves would hide the values'
     ]
     named = [
-        f"{d.name} of {d.device or 'the technology set'}{f' ({d.model})' * bool(d.model)} is "
+        f"{d.name} of {d.device or 'the technology set'}{f' ({d.model})' if d.model else ''} is "
         f"stored as {format_quantity(old, d.unit)} and is now {format_quantity(new, d.unit)}"
         + (f" ({100 * d.relative:+.3g}%)" if d.relative else "")
         for _, d, old, new in sorted(moves, key=lambda move: -move[0])[:_MOST_NAMED]
@@ -72,7 +72,7 @@ def _tables(found: Sequence["Difference"]) -> Iterator["Table"]:
         name = d.name + (f" at {format_quantity(d.l, 'm')}" if d.l else "")
         values = ("" if v is None else format_quantity(v, d.unit) for v in (d.old, d.new))
         move = f"{100 * d.relative:+.3g}%" if d.relative else d.change
-        finding = "altered: " * (d.cause == "altered") + (d.note or move)
+        finding = ("altered: " if d.cause == "altered" else "") + (d.note or move)
         if d.note and d.relative:
             finding = f"{move}, {finding}"
         groups[difference_title(d)].append(cells(subject(d), name, *values, finding))

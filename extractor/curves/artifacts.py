@@ -101,9 +101,11 @@ def spikes(curves: Family, scatter: Scatter, noise: Noise) -> Array:
     spike = (
         (np.minimum(abs(rise), abs(fall)) > _MIN_SPIKE_SIGMAS * noise.at(level))
         # The other four lie on a smooth line, which tells a spike from its neighbour.
-        & (abs((y[0] + y[4]) / 2 - level) + abs(y[4] - y[0] - 2 * (y[3] - y[1])) / 2
-           < _MAX_NEIGHBOUR_MISS * abs(y[2] - level))
-    )  # fmt: skip
+        & (
+            abs((y[0] + y[4]) / 2 - level) + abs(y[4] - y[0] - 2 * (y[3] - y[1])) / 2
+            < _MAX_NEIGHBOUR_MISS * abs(y[2] - level)
+        )
+    )
     return curves.points[np.isin(curves.slot, scatter.centre[turning[spike]])]
 
 

@@ -100,5 +100,5 @@ class ModelCard(Shown):
         if self.error_on is not None:
             title += f": {self.error_on:.1%} median on-state error"
         rows = [(name, value_text(self.params[name], ""), "") for name in self.fitted]
-        notes = ["stale: its files or facts have been corrected" * self.stale, *self.notes]
+        notes = ["stale: its files or facts have been corrected" if self.stale else "", *self.notes]
         return View(title, rows, notes)

@@ -36,7 +36,7 @@ def describe(device: "Device", temp: float) -> str:
     facts = [
         f"{device.type.upper()}MOS",
         *sizes,
-        *[f"M {device.m}"] * (device.m > 1),
+        *([f"M {device.m}"] if device.m > 1 else []),
         format_temperature(temp),
     ]
     return f"{device.path} ({', '.join(facts)})"
@@ -68,7 +68,7 @@ class Shown:
     def __repr__(self) -> str:
         title, rows, notes = self._view()
         values = [f"{name} = {value}" for name, value, _ in rows[:_MOST_IN_LINE]]
-        values += [f"and {len(rows) - len(values)} more"] * (len(rows) > len(values))
+        values += [f"and {len(rows) - len(values)} more"] if len(rows) > len(values) else []
         text = "; ".join(filter(None, (title, ", ".join(values), *notes)))
         return printable(f"<{type(self).__name__} {text}>")
 
@@ -86,7 +86,7 @@ class Shown:
         )
         return (
             f"<div {NO_MATH}><b>{html_text(title)}</b>"
-            + f"<table>{table}</table>" * bool(rows)
+            + (f"<table>{table}</table>" if rows else "")
             + "".join(f"<div>{html_text(note)}</div>" for note in notes if note)
             + "</div>"
         )

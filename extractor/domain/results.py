@@ -41,13 +41,13 @@ class Estimate(Shown):
     bias: Mapping[str, float] = field(default_factory=dict)
 
     def _text(self) -> str:
-        return value_text(self.value, self.unit, self.stderr) + " (fixed)" * (
-            self.status == "fixed"
+        return value_text(self.value, self.unit, self.stderr) + (
+            " (fixed)" if self.status == "fixed" else ""
         )
 
     def _view(self) -> View:
         note = self.note or self.place
-        return View(self._text() + f": {note}" * bool(note))
+        return View(self._text() + (f": {note}" if note else ""))
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,8 @@ class FitOptions:
         parts = [f"--fix {name}={value:g}" for name, value in sorted(self.fix.items())]
         parts += [f"--bound {name}={text}" for name, text in sorted(ends.items())]
         parts += [f"--option {name}={choice}" for name, choice in sorted(self.choices.items())]
-        parts += [f"--direction {self.direction}"] * (self.direction != "first")
-        return " ".join(parts + ["--global"] * self.global_fit)
+        parts += [f"--direction {self.direction}"] if self.direction != "first" else []
+        return " ".join(parts + (["--global"] if self.global_fit else []))
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -144,8 +144,8 @@ class Fit(Shown, Outcome):
             DISTRUST * self.faulty,
             self.reason * (self.reason not in self.flags.values()),
             *(f"{flag}: {why}" for flag, why in self.flags.items()),
-            "withdrawn: its files were corrected" * self.withdrawn,
-            "stale: its files or its supply have changed" * self.stale,
+            "withdrawn: its files were corrected" if self.withdrawn else "",
+            "stale: its files or its supply have changed" if self.stale else "",
             self.options.describe(),
             *self.notes,
         ]

@@ -111,6 +111,6 @@ class Release(Shown):
 
     def _view(self) -> View:
         rows = [("fits", str(len(self.fits)), ""), ("sets", str(len(self.sets)), "")]
-        rows += [("cards", str(len(self.cards)), "")] * bool(self.cards)
-        notes = [f"withdrawn: {self.withdrawal_reason}" * bool(self.withdrawn), self.note]
+        rows += [("cards", str(len(self.cards)), "")] if self.cards else []
+        notes = [f"withdrawn: {self.withdrawal_reason}" if self.withdrawn else "", self.note]
         return View(f"{self.label} of {self.created:%Y-%m-%d}", rows, notes)

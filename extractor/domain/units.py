@@ -14,9 +14,22 @@ EPSILON_0 = 8.8541878128e-12  # F/m
 _OXIDE = 3.9 * EPSILON_0
 
 PREFIXES = {
-    "f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0,
-    "k": 3, "K": 3, "M": 6, "meg": 6, "Meg": 6, "MEG": 6, "G": 9,
-}  # fmt: skip
+    "f": -15,
+    "p": -12,
+    "n": -9,
+    "u": -6,
+    "µ": -6,
+    "μ": -6,
+    "m": -3,
+    "": 0,
+    "k": 3,
+    "K": 3,
+    "M": 6,
+    "meg": 6,
+    "Meg": 6,
+    "MEG": 6,
+    "G": 9,
+}
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
 _QUANTITY = re.compile(rf"\s*({NUMBER})\s*(\S*)\s*")
 
@@ -134,18 +147,33 @@ def format_temperature(kelvin: float) -> str:
 
 # Units that engineers quote at one scale: SI unit -> (shown unit, factor).
 _CUSTOMARY = {
-    "V/m": ("V/µm", 1e-6), "V/dec": ("mV/dec", 1e3), "V/V": ("mV/V", 1e3),
-    "V/K": ("mV/K", 1e3), "m^2/Vs": ("cm²/Vs", 1e4), "m/s": ("cm/s", 1e2),
-    "m^-3": ("cm⁻³", 1e-6), "F/m^2": ("fF/µm²", 1e3), "ohm*m": ("Ω·µm", 1e6),
-    "1/V": ("/V", 1.0), "1/V^2": ("/V²", 1.0), "V^0.5": ("√V", 1.0), "V": ("V", 1.0),
-    "": ("", 1.0), "%": ("%", 1.0),
-}  # fmt: skip
+    "V/m": ("V/µm", 1e-6),
+    "V/dec": ("mV/dec", 1e3),
+    "V/V": ("mV/V", 1e3),
+    "V/K": ("mV/K", 1e3),
+    "m^2/Vs": ("cm²/Vs", 1e4),
+    "m/s": ("cm/s", 1e2),
+    "m^-3": ("cm⁻³", 1e-6),
+    "F/m^2": ("fF/µm²", 1e3),
+    "ohm*m": ("Ω·µm", 1e6),
+    "1/V": ("/V", 1.0),
+    "1/V^2": ("/V²", 1.0),
+    "V^0.5": ("√V", 1.0),
+    "V": ("V", 1.0),
+    "": ("", 1.0),
+    "%": ("%", 1.0),
+}
 _THIN_FILM_CAPACITANCE = 1e-3  # F/m²: under 1 fF/µm², people quote nF/cm²
 # Units that take a prefix: SI unit -> (shown unit, factor).
 _PREFIXED = {
-    "A": ("A", 1.0), "A/V^2": ("A/V²", 1.0), "A/m": ("A/µm", 1e-6), "S": ("S", 1.0),
-    "m": ("m", 1.0), "ohm": ("Ω", 1.0), "F": ("F", 1.0),
-}  # fmt: skip
+    "A": ("A", 1.0),
+    "A/V^2": ("A/V²", 1.0),
+    "A/m": ("A/µm", 1e-6),
+    "S": ("S", 1.0),
+    "m": ("m", 1.0),
+    "ohm": ("Ω", 1.0),
+    "F": ("F", 1.0),
+}
 
 
 def display_unit(unit: str, typical: float) -> tuple[str, float]:

@@ -213,8 +213,8 @@ class Staging:
         ]
         remarks = (
             state.note,
-            f"assumes {' and '.join(absent)}" * bool(absent),
-            "no spare point, so no standard error" * (not state.checked),
+            f"assumes {' and '.join(absent)}" if absent else "",
+            "no spare point, so no standard error" if not state.checked else "",
         )
         error = abs(state.error * per_spread(p, self.values[p.name])) if state.checked else None
         found = state.adopted or Extracted(None, "")

@@ -20,7 +20,7 @@ STALE = "Its files or facts have been corrected since the fit; run `extractor ca
 def model_names(cards: Sequence[ModelCard]) -> list[str]:
     """Each is its flavor's, with the type if the flavor has both."""
     count = Counter(card.flavor for card in cards)
-    return identifiers(c.flavor + f"_{c.type}" * (count[c.flavor] > 1) for c in cards)
+    return identifiers(c.flavor + (f"_{c.type}" if count[c.flavor] > 1 else "") for c in cards)
 
 
 def library(cards: Sequence[ModelCard], origin: str | None = None) -> str:
@@ -74,10 +74,10 @@ def _figures(card: ModelCard) -> list[str]:
     ]
     ranges = ", ".join(f"{label} {_span(card, name)}" for label, name in spans.items())
     count = len({d.device.name for d in card.devices})
-    chosen = f", selected by {card.selection}" * bool(card.selection)
+    chosen = f", selected by {card.selection}" if card.selection else ""
     return [
         f"Fitted on {card.created:%Y-%m-%d} with {card.simulator}, to {count} "
-        f"device{'s' * (count != 1)}{chosen}.",
+        f"device{'s' if count != 1 else ''}{chosen}.",
         f"Use it within the measured range: {ranges}.",
         f"Median error of a device: {', '.join(errors)}.",
     ]
@@ -102,9 +102,9 @@ def caveats(card: ModelCard) -> list[str]:
     for name, why in card.left_out.items():
         by_reason[why].append(name)
     for why, names in by_reason.items():
-        more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
         sentences.append(f"Left out, {why}: {', '.join(names[:_MOST_NAMED])}{more}.")
-    return [*sentences, *card.notes, *[STALE] * card.stale]
+    return [*sentences, *card.notes, *([STALE] if card.stale else [])]
 
 
 def card_tables(cards: Sequence[ModelCard], detail: bool) -> list[Table]:
@@ -126,7 +126,7 @@ def card_tables(cards: Sequence[ModelCard], detail: bool) -> list[Table]:
     headings += [Cell(name, under="median, worst") for name in ("on state", "weak (dec)")]
     rows = [
         [
-            Cell(card.path, under=f"{card.type.upper()}MOS" + ", stale" * card.stale),
+            Cell(card.path, under=f"{card.type.upper()}MOS" + (", stale" if card.stale else "")),
             Cell(f"{card.created:%Y-%m-%d}", under=f"{card.created:%H:%M} UTC"),
             Cell(str(len({d.device.name for d in card.devices}))),
             *(span(card, name) for name in ("w", "l", "temp")),
@@ -155,17 +155,28 @@ def card_row(card: ModelCard) -> dict[str, Any]:
         for end, value in zip(("min", "max"), span, strict=True)
     }
     return {
-        "tech": card.tech, "flavor": card.flavor, "type": card.type, "id": card.id,
-        "created": card.created.isoformat(timespec="seconds"), "stale": card.stale,
-        "devices": len({d.device.name for d in card.devices}), "error_on": card.error_on,
-        "error_weak": float(np.median(weak)) if weak else None, **ranges,
-        "tox_assumed": card.tox_assumed, "selection": card.selection, "start": card.start,
-    }  # fmt: skip
+        "tech": card.tech,
+        "flavor": card.flavor,
+        "type": card.type,
+        "id": card.id,
+        "created": card.created.isoformat(timespec="seconds"),
+        "stale": card.stale,
+        "devices": len({d.device.name for d in card.devices}),
+        "error_on": card.error_on,
+        "error_weak": float(np.median(weak)) if weak else None,
+        **ranges,
+        "tox_assumed": card.tox_assumed,
+        "selection": card.selection,
+        "start": card.start,
+    }
 
 
 def card_record(card: ModelCard) -> dict[str, Any]:
     """For JSON: the row, with the parameters and all that was said of them."""
     return card_row(card) | {
-        "params": dict(card.params), "fitted": list(card.fitted), "held": dict(card.held),
-        "left_out": dict(card.left_out), "notes": list(card.notes),
-    }  # fmt: skip
+        "params": dict(card.params),
+        "fitted": list(card.fitted),
+        "held": dict(card.held),
+        "left_out": dict(card.left_out),
+        "notes": list(card.notes),
+    }

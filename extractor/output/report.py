@@ -96,7 +96,7 @@ class _Devices:
             {
                 "title": f"{d.path}, {format_temperature(subject.data.temp)}",
                 "tags": ", ".join(f"{k} = {v}" for k, v in d.tags.items()),
-                "flags": [DISTRUST] * (not FAULTS.isdisjoint(subject.flags)) + flags,
+                "flags": ([DISTRUST] if not FAULTS.isdisjoint(subject.flags) else []) + flags,
                 "sign": d.sign,
                 "root": needs_root(traces),
                 "curves": [
@@ -226,7 +226,7 @@ def _data_url(figure: Figure) -> str:
 def _card_section(card: ModelCard) -> tuple[Table, str]:
     """Its stored errors and their picture, which need no simulator."""
     title = f"{card.path} ({card.type.upper()}MOS), BSIM4 card {card.id}"
-    notes = [*[STALE] * card.stale, *card_tables.summary(card.devices), card_tables.KEY]
+    notes = [*([STALE] if card.stale else []), *card_tables.summary(card.devices), card_tables.KEY]
     rows = [card_tables.error_cells(found) for found in card.devices]
     figure = size_figure(card.devices, title)
     return Table(title, card_tables.HEADINGS, rows, 1, notes), _data_url(figure) if figure else ""
@@ -243,11 +243,11 @@ def _device_table(rows: list[tuple[Any, list[Cell]]], samples: Sequence[Sample])
         found = [known.get((*key, name)) for key, _ in rows]
         heading, factor = tables.column(name, unit, [s.value for s in found if s])
         biased = name == tables.SHOWN_WITH_BIAS and any(s and s.bias for s in found)
-        headings += [heading, *[tables.BIAS_HEADING] * biased]
+        headings += [heading, *([tables.BIAS_HEADING] if biased else [])]
         for cells, s in zip(body, found, strict=True):
             v = s.value if s else None
             cells.append(Cell(tables.NOTHING) if v is None else Cell(tables.figure(v * factor), v))
-            cells += [tables.bias_cell(s.bias if s else {})] * biased
+            cells += [tables.bias_cell(s.bias if s else {})] if biased else []
     headings += [Cell("error", under="widest fit"), Cell("flags")]
     return Table("", headings, [a + b[-2:] for a, (_, b) in zip(body, rows, strict=True)], 3)
 
@@ -300,7 +300,7 @@ def render_report(
                     tables.quantity(d.l, "m"),
                     tables.temperature(temp),
                     error,
-                    Cell("faulty: " * is_faulty + ", ".join(subject.flags)),
+                    Cell(("faulty: " if is_faulty else "") + ", ".join(subject.flags)),
                 ],
             )
         )

@@ -57,4 +57,4 @@ def card_errors(found: Agreement) -> str:
 def state(fit: Fit) -> str:
     if fit.withdrawn:
         return "withdrawn: its files were corrected"
-    return "stale: its files or its supply have changed; run `extractor fit`" * fit.stale
+    return "stale: its files or its supply have changed; run `extractor fit`" if fit.stale else ""

@@ -64,8 +64,13 @@ def critical_field(data: Points, held: Held) -> Extracted:
     most = float(np.minimum(data.vds, vov)[weights > 0].max())
     if why := why_no_critical_field(data, most, 0.0, 0.0):
         return Extracted(None, why)
-    start = {"vt0": vt, "log_beta": float(np.log(kp * data.device.squares)), "lambda": 0.05,
-             "theta": 0.2 / drive, "inverse_ecl": 0.5 / drive}  # fmt: skip
+    start = {
+        "vt0": vt,
+        "log_beta": float(np.log(kp * data.device.squares)),
+        "lambda": 0.05,
+        "theta": 0.2 / drive,
+        "inverse_ecl": 0.5 / drive,
+    }
     points = weights > 0
     if points.sum() <= len(start):
         return Extracted(None, "too few points to tell it from mobility loss and λ")

@@ -71,9 +71,17 @@ class CurrentFit:
         noise[self.points] = self.gains[name] * self.sigma
         doubt = float(np.linalg.norm(list(self.doubts[name].values())))
         return Extracted(
-            self.values[name], note, place, {}, self.points, noise, doubt, self.spare > MIN_SPARE,
-            self.misfit, fitted=self.fitted,
-        )  # fmt: skip
+            self.values[name],
+            note,
+            place,
+            {},
+            self.points,
+            noise,
+            doubt,
+            self.spare > MIN_SPARE,
+            self.misfit,
+            fitted=self.fitted,
+        )
 
 
 def fit_current(

@@ -105,9 +105,12 @@ def _first_guess(data: Points, points: Array, held: Held) -> dict[str, float]:
         level[:] = np.sqrt(held["kp"] * data.device.squares)
     best = ((level[:, None] * shape - root) ** 2).sum(axis=1).argmin()
     return {
-        "vt0": float(vt[best, 0]), "log_beta": 2 * float(np.log(level[best])), "lambda": lam,
-        "gamma": float(gamma[best, 0]), "phi": phi,
-    }  # fmt: skip
+        "vt0": float(vt[best, 0]),
+        "log_beta": 2 * float(np.log(level[best])),
+        "lambda": lam,
+        "gamma": float(gamma[best, 0]),
+        "phi": phi,
+    }
 
 
 def _too_few(data: Points, strong: Array, held: Held) -> str:

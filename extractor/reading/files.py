@@ -128,7 +128,7 @@ def _interpreted(record: Record, facts: Facts, number: int, records: int) -> lis
         role, values = parse_step(facts.step or "")
         if len(values) != records or records == 1:
             raise
-    step = f"{role}={values[number]}{'K' * (role == 'temp')}"
+    step = f"{role}={values[number]}{'K' if role == 'temp' else ''}"
     return interpret(record, replace(facts, step=step))
 
 
@@ -153,7 +153,7 @@ def _reading(
     stepped_temperature: bool,
 ) -> Reading:
     given, notes = stated(facts), [*part.notes, *tag_notes(facts.tags)]
-    for name in [*apart, *["temp"] * stepped_temperature]:
+    for name in [*apart, *(["temp"] if stepped_temperature else [])]:
         if name != "device" and name in given and name in own:
             notes.append(f"the file steps {name}, so the {name} that was given is not used")
             del given[name]
@@ -182,10 +182,17 @@ def _reading(
     if "temp" in assumed:
         notes.append("no temperature found: taken as 27 °C (--temp)")
     device = Device(
-        known.get("tech", DEFAULT_TECH), known.get("flavor", f"{part.type}mos"), parse_name(name),
-        part.type, known.get("w"), known.get("l"), known.get("m", 1), known.get("tox"), tags,
+        known.get("tech", DEFAULT_TECH),
+        known.get("flavor", f"{part.type}mos"),
+        parse_name(name),
+        part.type,
+        known.get("w"),
+        known.get("l"),
+        known.get("m", 1),
+        known.get("tox"),
+        tags,
         known.get("vdd"),
-    )  # fmt: skip
+    )
     temp = float(known.get("temp", ROOM_TEMPERATURE))
     return Reading(
         device,

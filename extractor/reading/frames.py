@@ -87,7 +87,7 @@ def to_csv(frame: pd.DataFrame, facts: Facts) -> tuple[bytes, Facts]:
             columns[i] = [cell and f"device {cell}" for cell in columns[i]]
         elif own.dtype.kind == "f" and commas:
             # Among decimal commas, the float 1.125 would pass for 1125.
-            columns[i] = [cell + "0" * bool(_THOUSANDS.fullmatch(cell)) for cell in columns[i]]
+            columns[i] = [cell + ("0" if _THOUSANDS.fullmatch(cell) else "") for cell in columns[i]]
         elif own.dtype.kind == "O" and not any(map(is_number, set(columns[i]))):
             labels = {cell: _as_label(cell) for cell in set(columns[i])}
             columns[i] = [labels[cell] for cell in columns[i]]

@@ -58,11 +58,15 @@ def create_app(location: str, access: Access) -> FastAPI:
             backend.close()
 
     app = FastAPI(
-        title="extractor", version=version("mosfet-extractor"), description=_DESCRIPTION,
-        docs_url=None, redoc_url=None,  # they load their scripts from the network
-        lifespan=lifespan, redirect_slashes=False,
+        title="extractor",
+        version=version("mosfet-extractor"),
+        description=_DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,  # they load their scripts from the network
+        lifespan=lifespan,
+        redirect_slashes=False,
         responses={"4XX": {"model": Problem, "description": "The cause and the remedy."}},
-    )  # fmt: skip
+    )
     app.state.backend = backend
     for module in (api_lists, api_downloads, api_writing, device_pages, library_pages, trial_pages):
         app.include_router(module.router)

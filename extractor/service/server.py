@@ -30,9 +30,13 @@ def serve(location: str, access: Access, port: int, on_ready: Callable[[str, str
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         app = create_app(location, access)
         config = uvicorn.Config(
-            app, log_level="warning", ws="none", proxy_headers=False, server_header=False,
+            app,
+            log_level="warning",
+            ws="none",
+            proxy_headers=False,
+            server_header=False,
             timeout_graceful_shutdown=_PATIENCE,
-        )  # fmt: skip
+        )
         host = f"[{access.host}]" if ipv6 else access.host
         on_ready(app.state.backend.store.name, f"http://{host}:{listener.getsockname()[1]}/")
         with contextlib.suppress(KeyboardInterrupt):

@@ -43,9 +43,16 @@ _PHRASES = (
     ("give it with --manifest", "send the files that it lists", "choose the files that it lists"),
 )
 _LABELS = {
-    "w": "W", "l": "L", "m": "M", "temp": "Temperature", "tech": "Technology", "tox": "Oxide",
-    "vdd": "Supply", "decimal": "Decimal mark", "include-faulty": "Count faulty devices",
-}  # fmt: skip
+    "w": "W",
+    "l": "L",
+    "m": "M",
+    "temp": "Temperature",
+    "tech": "Technology",
+    "tox": "Oxide",
+    "vdd": "Supply",
+    "decimal": "Decimal mark",
+    "include-faulty": "Count faulty devices",
+}
 
 
 def _value(match: re.Match[str]) -> str:

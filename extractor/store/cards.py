@@ -28,9 +28,11 @@ CARDS = sa.select(
 _FROZEN = (*DEVICE_FACTS, "tox", "vdd")
 # Once all of a flavor's files have moved, or its type is corrected, no fit can replace its card.
 _HAS_DEVICES = sa.exists().where(
-    s.device.c.flavor_id == _c.flavor_id, s.device.c.type == _c.type,
-    _m.device_id == s.device.c.id, ~_m.retired,
-)  # fmt: skip
+    s.device.c.flavor_id == _c.flavor_id,
+    s.device.c.type == _c.type,
+    _m.device_id == s.device.c.id,
+    ~_m.retired,
+)
 
 
 def save_card(db: sa.Connection, card: ModelCard, targets: Sequence[Target], inputs: str) -> int:
@@ -54,20 +56,33 @@ def save_card(db: sa.Connection, card: ModelCard, targets: Sequence[Target], inp
     earlier = s.card.update().where(_c.flavor_id == flavor_id, _c.type == card.type)
     db.execute(earlier.values(latest=False))
     options = {
-        "selection": printable(card.selection), "start": printable(card.start),
+        "selection": printable(card.selection),
+        "start": printable(card.start),
         "start_params": start_params,
-    }  # fmt: skip
+    }
     details = {
-        "fitted": card.fitted, "held": _lines(card.held), "left_out": _lines(card.left_out),
+        "fitted": card.fitted,
+        "held": _lines(card.held),
+        "left_out": _lines(card.left_out),
         "ranges": {name: [float(a), float(b)] for name, (a, b) in card.ranges.items()},
         "notes": [printable(note) for note in card.notes],
-    }  # fmt: skip
+    }
     number = insert(
-        db, s.card, flavor_id=flavor_id, uid="", type=card.type,
-        method_version=card.method_version, simulator=card.simulator, inputs=inputs, latest=True,
-        tox_assumed=bool(card.tox_assumed), created=now(), params=params,
-        options=options, details=details,
-    )  # fmt: skip
+        db,
+        s.card,
+        flavor_id=flavor_id,
+        uid="",
+        type=card.type,
+        method_version=card.method_version,
+        simulator=card.simulator,
+        inputs=inputs,
+        latest=True,
+        tox_assumed=bool(card.tox_assumed),
+        created=now(),
+        params=params,
+        options=options,
+        details=details,
+    )
     devices = [
         {"card_id": number, "position": position, **_device_row(target, figures)}
         for position, (target, figures) in enumerate(zip(targets, card.devices, strict=True))
@@ -120,14 +135,25 @@ def _card(db: sa.Connection, row: Any) -> ModelCard:
         for device, own in card_devices(db, row.id)
     )
     return ModelCard(
-        id=row.id, tech=row.tech, flavor=row.flavor, type=row.type, params=row.params,
-        fitted=tuple(details["fitted"]), held=details["held"], tox_assumed=row.tox_assumed,
-        ranges={name: (a, b) for name, (a, b) in details["ranges"].items()}, devices=devices,
-        left_out=details["left_out"], notes=tuple(details["notes"]),
-        selection=options["selection"], start=options["start"],
-        start_params=options["start_params"], method_version=row.method_version,
-        simulator=row.simulator, created=row.created.replace(tzinfo=UTC),
-    )  # fmt: skip
+        id=row.id,
+        tech=row.tech,
+        flavor=row.flavor,
+        type=row.type,
+        params=row.params,
+        fitted=tuple(details["fitted"]),
+        held=details["held"],
+        tox_assumed=row.tox_assumed,
+        ranges={name: (a, b) for name, (a, b) in details["ranges"].items()},
+        devices=devices,
+        left_out=details["left_out"],
+        notes=tuple(details["notes"]),
+        selection=options["selection"],
+        start=options["start"],
+        start_params=options["start_params"],
+        method_version=row.method_version,
+        simulator=row.simulator,
+        created=row.created.replace(tzinfo=UTC),
+    )
 
 
 def stale_cards(db: sa.Connection, ids: Collection[int]) -> set[int]:

@@ -20,9 +20,18 @@ from extractor.store.release_lookup import as_released, cards_of_release, releas
 _d, _f, _t, _m = schema.device, schema.flavor, schema.technology, schema.measurement
 _MOST_NAMES = 400  # in one query; more are matched in Python
 DEVICES = sa.select(
-    _d.c.id, _t.c.name.label("tech"), _f.c.name.label("flavor"), _d.c.name, _d.c.type,
-    _d.c.w, _d.c.l, _d.c.m, _f.c.tox, _f.c.vdd, _d.c.given_name,
-).select_from(_d.join(_f).join(_t))  # fmt: skip
+    _d.c.id,
+    _t.c.name.label("tech"),
+    _f.c.name.label("flavor"),
+    _d.c.name,
+    _d.c.type,
+    _d.c.w,
+    _d.c.l,
+    _d.c.m,
+    _f.c.tox,
+    _f.c.vdd,
+    _d.c.given_name,
+).select_from(_d.join(_f).join(_t))
 _TAGS = sa.select(schema.tag)
 _PARTS = _m.c["uid", "id", "file_name", "count"]
 _MEASUREMENTS = sa.select(_m.c.device_id, _m.c.temp, *_PARTS).where(~_m.c.retired)

@@ -28,11 +28,32 @@ _STALE = sa.exists().where(
 )
 _FITS = sa.select(_f, _STALE.label("stale"))
 _FIT_COLUMNS = (
-    "id", "uid", "device_id", "temp", "type", "w", "l", "m", "vdd",
-    "model", "model_version", "options", "inputs", "latest", "withdrawn", "created",
-    "status", "reason", "error_used", "error_region",
-    "points_used", "points_region", "used", "details", "fingerprint",
-)  # fmt: skip
+    "id",
+    "uid",
+    "device_id",
+    "temp",
+    "type",
+    "w",
+    "l",
+    "m",
+    "vdd",
+    "model",
+    "model_version",
+    "options",
+    "inputs",
+    "latest",
+    "withdrawn",
+    "created",
+    "status",
+    "reason",
+    "error_used",
+    "error_region",
+    "points_used",
+    "points_region",
+    "used",
+    "details",
+    "fingerprint",
+)
 _ESTIMATE = ("value", "stderr", "unit", "status", "note", "assumed")
 
 
@@ -76,14 +97,35 @@ def save_fits(db: sa.Connection, fits: Sequence[NewFit]) -> None:
                 continue
             superseded.append(before.id)
         d = target.device
-        rows.append((
-            number, secrets.token_hex(16), target.device_id, target.temp, d.type, d.w, d.l, d.m,
-            d.vdd,
-            fit.model, fit.model_version, fit.options.to_json(), fit.inputs, True, False, created,
-            outcome.status, outcome.reason, outcome.error_used, outcome.error_region,
-            outcome.points_used, outcome.points_region, outcome.used, _details(outcome),
-            outcome.fingerprint,
-        ))  # fmt: skip
+        rows.append(
+            (
+                number,
+                secrets.token_hex(16),
+                target.device_id,
+                target.temp,
+                d.type,
+                d.w,
+                d.l,
+                d.m,
+                d.vdd,
+                fit.model,
+                fit.model_version,
+                fit.options.to_json(),
+                fit.inputs,
+                True,
+                False,
+                created,
+                outcome.status,
+                outcome.reason,
+                outcome.error_used,
+                outcome.error_region,
+                outcome.points_used,
+                outcome.points_region,
+                outcome.used,
+                _details(outcome),
+                outcome.fingerprint,
+            )
+        )
         links += [(number, i) for i in target.measurement_ids]
         parameters += [
             (number, position, name, e.value, e.stderr, e.unit, e.status, e.note, e.assumed)
@@ -164,18 +206,30 @@ def _fits(db: sa.Connection, rows: Sequence[Any], devices: Mapping[int, Device])
         params[fit_id][name] = Estimate(*estimate, **places[fit_id].get(name, {}))
     fits = [
         Fit(
-            row.status, row.reason, params[row.id], row.error_used, row.error_region,
-            row.points_used, row.points_region, bytes(row.used), row.details["flags"],
-            tuple(row.details["notes"]), {k: (a, b) for k, (a, b) in row.details["ranges"].items()},
-            id=row.id, device=as_fitted(devices[row.device_id], row), temp=row.temp,
-            model=row.model, model_version=row.model_version,
+            row.status,
+            row.reason,
+            params[row.id],
+            row.error_used,
+            row.error_region,
+            row.points_used,
+            row.points_region,
+            bytes(row.used),
+            row.details["flags"],
+            tuple(row.details["notes"]),
+            {k: (a, b) for k, (a, b) in row.details["ranges"].items()},
+            id=row.id,
+            device=as_fitted(devices[row.device_id], row),
+            temp=row.temp,
+            model=row.model,
+            model_version=row.model_version,
             options=FitOptions.from_json(row.options),
-            created=row.created.replace(tzinfo=UTC), withdrawn=row.withdrawn,
+            created=row.created.replace(tzinfo=UTC),
+            withdrawn=row.withdrawn,
             fingerprint=row.fingerprint,
             stale=bool(row.stale) or row.vdd != devices[row.device_id].vdd,
         )
         for row in rows
-    ]  # fmt: skip
+    ]
     return sorted(fits, key=lambda fit: (order_key(fit.device), fit.temp, fit.id))
 
 

@@ -42,9 +42,15 @@ def refuse_taken(db: sa.Connection, name: str, version: str) -> None:
 
 
 def save_release(
-    db: sa.Connection, name: str, version: str, note: str, recipe: Recipe,
-    fits: Sequence[Fit], set_ids: Sequence[int], card_ids: Sequence[int],
-) -> None:  # fmt: skip
+    db: sa.Connection,
+    name: str,
+    version: str,
+    note: str,
+    recipe: Recipe,
+    fits: Sequence[Fit],
+    set_ids: Sequence[int],
+    card_ids: Sequence[int],
+) -> None:
     number = insert(
         db,
         s.release,
@@ -76,11 +82,18 @@ def list_releases(db: sa.Connection) -> list[ReleaseSummary]:
     rows = db.execute(sa.select(*columns, *counts).order_by(r.created, r.id))
     return [
         ReleaseSummary(
-            row.name, row.version, row.note, row.created.replace(tzinfo=UTC), row.fits, row.sets,
-            _utc(row.withdrawn), row.withdrawal_reason, row.cards,
+            row.name,
+            row.version,
+            row.note,
+            row.created.replace(tzinfo=UTC),
+            row.fits,
+            row.sets,
+            _utc(row.withdrawn),
+            row.withdrawal_reason,
+            row.cards,
         )
         for row in rows
-    ]  # fmt: skip
+    ]
 
 
 def _utc(time: datetime | None) -> datetime | None:
@@ -115,7 +128,13 @@ def load_release(db: sa.Connection, label: str, selection: Selection = EVERYTHIN
     frozen = replace(selection, release=label_of(row))
     fits = select_fits(db, frozen)
     return Release(
-        row.name, row.version, row.note, row.created.replace(tzinfo=UTC), tuple(fits),
+        row.name,
+        row.version,
+        row.note,
+        row.created.replace(tzinfo=UTC),
+        tuple(fits),
         tuple(released_sets(db, label_of(row), selection)),
-        _utc(row.withdrawn), row.withdrawal_reason, tuple(select_cards(db, frozen)),
-    )  # fmt: skip
+        _utc(row.withdrawn),
+        row.withdrawal_reason,
+        tuple(select_cards(db, frozen)),
+    )

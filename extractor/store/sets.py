@@ -32,9 +32,16 @@ def save_set(db: sa.Connection, new: TechnologySet, method: str) -> int:
         .where(s.technology.c.name == new.tech, s.flavor.c.name == new.flavor)
     )
     number = insert(
-        db, s.technology_set, uid=uid, flavor_id=flavor_id, type=new.type, temp=new.temp,
-        include_faulty=new.include_faulty, created=now(), notes=new.notes,
-    )  # fmt: skip
+        db,
+        s.technology_set,
+        uid=uid,
+        flavor_id=flavor_id,
+        type=new.type,
+        temp=new.temp,
+        include_faulty=new.include_faulty,
+        created=now(),
+        notes=new.notes,
+    )
     values = [
         {"technology_set_id": number, "position": i, **asdict(v)} for i, v in enumerate(new.values)
     ]

@@ -53,7 +53,11 @@ def _subcircuit(card: Card) -> str:
         *card.comments,
         *textwrap.wrap(values, 96),
         f"Use it as: X1 d g s b {card.name} {size}mult={device.m}",
-        *["Give w and l in metres: .option scale does not apply to them."] * device.sized,
+        *(
+            ["Give w and l in metres: .option scale does not apply to them."]
+            if device.sized
+            else []
+        ),
     ]
     wrapped = (
         textwrap.fill(

@@ -45,11 +45,14 @@ def _module(card: Card) -> str:
         "(*retrieve*) real ids;",
     ]
     statements = [
-        "vgs = V(g, s);", "vds = V(d, s);", "vbs = V(b, s);",
+        "vgs = V(g, s);",
+        "vds = V(d, s);",
+        "vbs = V(b, s);",
         f"squares = mult * w / {device.l!r};" if device.sized else "squares = mult;",
         *(f"{name} = {body};" for name, body in text.steps),
-        f"ids = {text.current};", "I(d, s) <+ ids;",
-    ]  # fmt: skip
+        f"ids = {text.current};",
+        "I(d, s) <+ ids;",
+    ]
     lines = [
         *(f"// {line}" for line in card.comments),
         f"module {card.name}(d, g, s, b);",

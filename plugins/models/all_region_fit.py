@@ -133,8 +133,15 @@ def _stage(data: Curves, free: tuple[str, ...], guess: Guess, n: Extracted, scal
     per_volt = {"theta": 0.2, "lambda0": 0.3, "eta_d": 0.1, "lambda_g": 1.0, "bulk_g": 0.2}
     start = {name: value / scale for name, value in per_volt.items()}
     # The loss has a second minimum near m_mod = 0.85, which is usually the worse one.
-    start |= {"vt0": guess.vt, "kp": guess.kp, "gamma": 0.35, "ec": 5e6, "eta": 0.02,
-              "m_mod": 0.5, "n_b": 0.5}  # fmt: skip
+    start |= {
+        "vt0": guess.vt,
+        "kp": guess.kp,
+        "gamma": 0.35,
+        "ec": 5e6,
+        "eta": 0.02,
+        "m_mod": 0.5,
+        "n_b": 0.5,
+    }
     restraint, every_point = dict.fromkeys(free, RESTRAINT), math.sqrt(data.clean.sum())
     fadings = ("v_clm", "eta_d", "lambda_g", "bulk_g")
     restraint |= dict.fromkeys(fadings, FADING_RESTRAINT * every_point)
@@ -147,9 +154,16 @@ def _stage(data: Curves, free: tuple[str, ...], guess: Guess, n: Extracted, scal
     level = (data.id / (ON_CURRENT * data.id.max())) ** 2
     weights = (WEAK_WEIGHT + level) / (1 + level)
     return Stage(
-        free, data.clean, start, "log", soft=max(OUTLIER, OUTLIER_SIGMAS * data.noise.relative),
-        weights=weights, restraint=restraint, gm_weight=GM_WEIGHT, gds_weight=GDS_WEIGHT,
-    )  # fmt: skip
+        free,
+        data.clean,
+        start,
+        "log",
+        soft=max(OUTLIER, OUTLIER_SIGMAS * data.noise.relative),
+        weights=weights,
+        restraint=restraint,
+        gm_weight=GM_WEIGHT,
+        gds_weight=GDS_WEIGHT,
+    )
 
 
 def _swept(data: Curves, vt: float) -> tuple[str, ...]:

@@ -33,9 +33,15 @@ from extractor.plugin import (
 from ._parameters import VT0, N
 
 I0 = Parameter(
-    "i0", "A", "weak-inversion current of one square, extrapolated to Vgs = Vt", start=1e-7,
-    bounds=(1e-30, 1e30), scale="log", essential=True, needs=N.needs,
-)  # fmt: skip
+    "i0",
+    "A",
+    "weak-inversion current of one square, extrapolated to Vgs = Vt",
+    start=1e-7,
+    bounds=(1e-30, 1e30),
+    scale="log",
+    essential=True,
+    needs=N.needs,
+)
 MIN_BELOW_THRESHOLD = 2.0  # n·Ut below threshold: moderate inversion starts about here
 MAX_EXPONENT = 80.0  # the exponent stops here, far above threshold, where the model means nothing
 

@@ -141,9 +141,11 @@ def _add_channels(block: Block, setup: dict[str, list[str]], length: int) -> Non
         block.columns = [
             replace(c, limit=abs(_number(limit) or 0.0) or None)
             if c.name == item("Channel.IName", channel) and mode == "V"
-            else replace(c, setting=True) if c.name == name and mode == "V" else c
+            else replace(c, setting=True)
+            if c.name == name and mode == "V"
+            else c
             for c in block.columns
-        ]  # fmt: skip
+        ]
         if name in present or mode not in ("V", "COMMON"):
             continue
         level = 0.0 if mode == "COMMON" else _number(item("Measurement.Bias.Source", channel))

@@ -65,11 +65,11 @@ def _tables(lines: list[str]) -> Iterator[tuple[str, list[str], list[Row]]]:
             rows = []
         elif rows is None:
             if step := _STEP.match(text) or _BANNER.match(text):
-                steps[step[1].replace("temperature", "temp")] = _number(step[2]) + "C" * step[
-                    1
-                ].startswith("temp")
+                steps[step[1].replace("temperature", "temp")] = _number(step[2]) + (
+                    "C" if step[1].startswith("temp") else ""
+                )
         elif text.strip() != "y":
-            rows += [Row(number, text.split())] * bool(text.strip())
+            rows += [Row(number, text.split())] if text.strip() else []
         else:
             if len(rows) > 2 and rows[0].cells[0] not in ("time", "freq"):
                 label = " ".join(map("=".join, steps.items()))

@@ -95,7 +95,7 @@ class Qucs(Reader):
             if others:
                 record.notes.append(
                     f"not over a DC sweep with a current, and passed over: {', '.join(others[:12])}"
-                    + ", ..." * (len(others) > 12)
+                    + (", ..." if len(others) > 12 else "")
                 )
             yield record
 

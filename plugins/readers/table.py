@@ -24,7 +24,7 @@ _BIAS = re.compile(r"v_?[gdb]s? ?[= ] ?-?\d", re.IGNORECASE)  # such a name is i
 def sheet_records(source: Source, skip: tuple[str, ...] = ()) -> list[Record]:
     records, texts = [], []
     for name, rows in source.sheets.items():
-        title = [Row(0, [name])] * bool(_BIAS.match(name))
+        title = [Row(0, [name])] if _BIAS.match(name) else []
         if name not in skip and (record := read_rows(title + rows, source.decimal)):
             record.name = name
             if name in source.sheet_notes:

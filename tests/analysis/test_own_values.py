@@ -95,10 +95,20 @@ def test_a_supply_makes_shortened_sweeps_comparable(sqlite, run):
 )
 def test_what_is_comparable(by, name, places, vds, comparable):
     samples = [
-        Sample(replace(NMOS, name=f"d{i}"), 300, name, "", 1.0, None, "device", fit=i, place=place,
-               bias={"vds": volts})
+        Sample(
+            replace(NMOS, name=f"d{i}"),
+            300,
+            name,
+            "",
+            1.0,
+            None,
+            "device",
+            fit=i,
+            place=place,
+            bias={"vds": volts},
+        )
         for i, (place, volts) in enumerate(zip(places, (1.0, vds), strict=True))
-    ]  # fmt: skip
+    ]
     rows = compare_samples(samples, by, (), False)
     assert {not row.caution for row in rows} == {comparable}
     if by == "flavor":  # no one bias may stand for two that differ

@@ -24,9 +24,15 @@ def test_a_card_as_people_write_it():
     )
     assert label == "nch of a.lib"
     assert params == {
-        "version": 4.81, "toxe": 4e-9, "vth0": -0.05, "vsat": 8e4, "rshg": 1e6, "lint": 5e-6,
-        "u0": 0.03, "tnom": 25,
-    }  # fmt: skip
+        "version": 4.81,
+        "toxe": 4e-9,
+        "vth0": -0.05,
+        "vsat": 8e4,
+        "rshg": 1e6,
+        "lint": 5e-6,
+        "u0": 0.03,
+        "tnom": 25,
+    }
 
 
 def test_sections_and_files_within_files():

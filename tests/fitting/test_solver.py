@@ -74,9 +74,14 @@ def test_a_stages_slopes_are_those_of_its_residuals(residual, levels):
     data, model = Curves(NMOS, 300.15, [sweep(ekv, b) for b in (TRANSFER, OUTPUT)]), "all-region"
     parameters = MODELS[model].parameters
     stage = Stage(
-        (), data.clean & (data.vgs > 0.9), residual=residual, soft=0.03, gm_weight=0.3,
-        gds_weight=0.3, levels=data.gate_level if levels else None,
-    )  # fmt: skip
+        (),
+        data.clean & (data.vgs > 0.9),
+        residual=residual,
+        soft=0.03,
+        gm_weight=0.3,
+        gds_weight=0.3,
+        levels=data.gate_level if levels else None,
+    )
     values = {p.name: p.start or 0.1 for p in parameters} | {"ec": 5e6}
     problem = StageProblem(MODELS[model], data, stage, values, parameters)
     x = np.array([to_scale(p, values[p.name]) for p in parameters])

@@ -33,8 +33,9 @@ def test_manifest(files, separator):
         text.replace("0.5u", "0,5u") if separator == ";" else text, "utf-8-sig"
     )
     assert described(extractor.ingest(None, facts=Facts(tech="flag"), manifest="m.csv")) == [
-        ("t/nmos/m1", 1e-5, 5e-7, 358.15, {"lot": "A"}), ("flag/nmos/m1", None, None, 300.15, {}),
-    ]  # fmt: skip
+        ("t/nmos/m1", 1e-5, 5e-7, 358.15, {"lot": "A"}),
+        ("flag/nmos/m1", None, None, 300.15, {}),
+    ]
 
 
 def test_manifest_carries_the_reading_options(run):

@@ -20,16 +20,54 @@ from extractor.store.integrity import column_shapes as archive_shapes
 
 SEEDS = 60  # on each database, and other ones on each
 ODD = (
-    None, True, 0, -1, 2, 7.5, 1e-300, 1e300, 2**40, float("nan"), "", "x", "n", "ok", "\0",
-    "\ud800", "2020-01-01T00:00:00+02:00", [], [1], ["x"], [1, 2], {}, {"x": 1}, {"x": "y"},
-)  # fmt: skip
+    None,
+    True,
+    0,
+    -1,
+    2,
+    7.5,
+    1e-300,
+    1e300,
+    2**40,
+    float("nan"),
+    "",
+    "x",
+    "n",
+    "ok",
+    "\0",
+    "\ud800",
+    "2020-01-01T00:00:00+02:00",
+    [],
+    [1],
+    ["x"],
+    [1, 2],
+    {},
+    {"x": 1},
+    {"x": "y"},
+)
 READING = (
-    "devices", "points", "show", "show --history --detail", "show --format csv", "check", "merit",
-    "compare", "technology --history", "predict", "op --vgs 2 --vds 2", "library list",
-    "library show lib", "library show lib --sets", "library trace lib", "library diff lib",
-    "library verify lib --jobs 1", "export --as json --release lib", "export --as subckt",
-    "restore-files back", "library dump -o again.zip",
-)  # fmt: skip
+    "devices",
+    "points",
+    "show",
+    "show --history --detail",
+    "show --format csv",
+    "check",
+    "merit",
+    "compare",
+    "technology --history",
+    "predict",
+    "op --vgs 2 --vds 2",
+    "library list",
+    "library show lib",
+    "library show lib --sets",
+    "library trace lib",
+    "library diff lib",
+    "library verify lib --jobs 1",
+    "export --as json --release lib",
+    "export --as subckt",
+    "restore-files back",
+    "library dump -o again.zip",
+)
 
 
 @pytest.fixture(scope="module")

@@ -81,10 +81,20 @@ def test_an_empty_lookup_says_what_was_left_out(mixed, cli):
 
 
 READINGS = (
-    "show", "show --history", "show --param mobility --tag lot=A --w 10u", "devices", "points",
-    "check", "merit", "compare --by lot", "compare --param ion,mobility", "predict",
-    "op --vgs 1.5 --vds 1", "technology", "technology --history",
-)  # fmt: skip
+    "show",
+    "show --history",
+    "show --param mobility --tag lot=A --w 10u",
+    "devices",
+    "points",
+    "check",
+    "merit",
+    "compare --by lot",
+    "compare --param ion,mobility",
+    "predict",
+    "op --vgs 1.5 --vds 1",
+    "technology",
+    "technology --history",
+)
 
 
 def test_every_reading_of_a_release_outlasts_corrections(store, cli):

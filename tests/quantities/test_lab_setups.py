@@ -169,17 +169,25 @@ def test_a_held_value_is_kept_and_the_rest_are_still_read(held, seed):
 # Words that ask for a sweep, and the kinds that have it.
 ASKING = {
     r"Id-Vds|output (curve|family)|two saturated points": [
-        lab.full_sweeps, lab.drain_resistor, lab.three_steps, lab.three_typed_steps, lab.datasheet,
-        lab.depletion, lab.heated_falling,
+        lab.full_sweeps,
+        lab.drain_resistor,
+        lab.three_steps,
+        lab.three_typed_steps,
+        lab.datasheet,
+        lab.depletion,
+        lab.heated_falling,
     ],
     r"Id-Vgs|transfer curve": [
-        lab.full_sweeps, lab.hand_held_meter, lab.sense_resistor_linear, lab.depletion,
+        lab.full_sweeps,
+        lab.hand_held_meter,
+        lab.sense_resistor_linear,
+        lab.depletion,
         lab.film_linear,
     ],
     r"body bias": [lab.full_sweeps, lab.diodes_at_body_biases],
     r"below threshold|weak inversion": [lab.full_sweeps, lab.meter_floor, lab.film_large_swing],
     r"in triode and in saturation": [lab.full_sweeps, lab.three_steps, lab.drain_resistor],
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -72,9 +72,13 @@ def triode_points(b):
 
 @pytest.mark.parametrize(
     ("model", "plan"),
-    [("device", output_family), ("device", saturated_points), ("device", triode_points),
-     ("clm", output_family)],
-)  # fmt: skip
+    [
+        ("device", output_family),
+        ("device", saturated_points),
+        ("device", triode_points),
+        ("clm", output_family),
+    ],
+)
 def test_extrapolated_intervals_allow_for_what_the_points_do_not_show(model, plan):
     covered, widths = defaultdict(list), defaultdict(list)
     for seed in range(60):

@@ -61,53 +61,73 @@ READ_RIGHT = {
     "units and no names": (text("V,mA", CURVE * [1, 1e3]), BY_POSITION | {"vgs": 2}, ONE),
     "unit inside a name": (text("a,ch1_mA_raw", CURVE * [1, 1e3]), BY_POSITION | {"vgs": 2}, ONE),
     "names on two lines": (
-        text("Drain,Drain\nVoltage (V),Current (mA)", CURVE * [1, 1e3]), {"vgs": 2}, ONE,
+        text("Drain,Drain\nVoltage (V),Current (mA)", CURVE * [1, 1e3]),
+        {"vgs": 2},
+        ONE,
     ),
     "numbered in comments": (
         text("% Column 1: Vds\n% Column 2: drain current (mA)", CURVE * [1, 1e3], " "),
-        {"vgs": 2}, ONE,
+        {"vgs": 2},
+        ONE,
     ),
     "Origin": (
         text("Vd,Id,Id,Id\nV,mA,mA,mA\n,wafer 2,wafer 2,wafer 2\n,Vg=1,Vg=2,Vg=3", WIDE_MA),
-        {}, FAMILY,
+        {},
+        FAMILY,
     ),
     "the sweep last": (text("Id,Id,Id,Vd\nVg=1,Vg=2,Vg=3,", np.roll(WIDE, -1, 1)), {}, FAMILY),
     "a row of steps": (text("Vgs (mV),1000,2000,3000\nVd,Id,Id,Id", WIDE), {}, FAMILY),
     "a row of bare steps": (
-        text("Vd,Id,Id,Id\nV,mA,mA,mA\n,1V,2V,3V", WIDE_MA), {"columns": ["vg=step"]}, FAMILY,
+        text("Vd,Id,Id,Id\nV,mA,mA,mA\n,1V,2V,3V", WIDE_MA),
+        {"columns": ["vg=step"]},
+        FAMILY,
     ),
     "whole volts": (text("Vds,Vgs 1,Vgs 2,Vgs 3", WIDE), {}, FAMILY),
     "a current in each column": (
-        text("", WIDE), {"columns": ["vd=1", "id=2", "id=3", "id=4"], "step": "vgs=1:3:1"}, FAMILY,
+        text("", WIDE),
+        {"columns": ["vd=1", "id=2", "id=3", "id=4"], "step": "vgs=1:3:1"},
+        FAMILY,
     ),
     "a later group's columns": (
-        text("Vg=1,,Vg=2,,Vg=3,\nX,Y,X,Y,X,Y", PAIRS), {"columns": ["vd=3", "id=4"]}, FAMILY,
+        text("Vg=1,,Vg=2,,Vg=3,\nX,Y,X,Y,X,Y", PAIRS),
+        {"columns": ["vd=3", "id=4"]},
+        FAMILY,
     ),
     "one of two namesakes": (
         text("volt param param\n 1/lx8(m1) -i(m1)", ONE[:, [1, 0, 3]], " "),
-        {"columns": ["vd=volt", "id=-i(m1)"], "vgs": 2}, ONE,
+        {"columns": ["vd=volt", "id=-i(m1)"], "vgs": 2},
+        ONE,
     ),
     "all named alike": (
-        text("p,p,p", FAMILY[:, [0, 1, 3]]), {"columns": ["vg=1", "vd=2", "id=3"]}, FAMILY,
+        text("p,p,p", FAMILY[:, [0, 1, 3]]),
+        {"columns": ["vg=1", "vd=2", "id=3"]},
+        FAMILY,
     ),
     "a by-product": (
-        text("Vd,Id,fit (Vg=2)", ONE[:, [1, 0, 3]]), {"columns": ["id=3"]}, ONE,
+        text("Vd,Id,fit (Vg=2)", ONE[:, [1, 0, 3]]),
+        {"columns": ["id=3"]},
+        ONE,
     ),
     "too few headings": (
-        text("Vg,Id", FAMILY), {"columns": ["vg=1", "vd=2", "id=4"]}, FAMILY,
+        text("Vg,Id", FAMILY),
+        {"columns": ["vg=1", "vd=2", "id=4"]},
+        FAMILY,
     ),
     "a remark on each line": (
         text("Vd Id", CURVE, " ").replace("\n", " # settled\n").replace("Id # settled", "Id"),
-        {"vgs": 2}, ONE,
+        {"vgs": 2},
+        ONE,
     ),
     "footer": (text("Vd,Id", CURVE) + "\nV_GS = ,2.000,\nAverages = ,5\n", {}, ONE),
     "in words": (text("measured at a gate voltage of 2 V\nVd,Id", CURVE), {}, ONE),
     "PyMeasure": (
         text(
             "#Parameters:\n#\tGate voltage: 2000 mV\n#\tMaximum body voltage: 3 V\n#Data:\n"
-            "Drain Voltage (V),Drain Current (A)", CURVE,
+            "Drain Voltage (V),Drain Current (A)",
+            CURVE,
         ),
-        {}, ONE,
+        {},
+        ONE,
     ),
     "unit before the value": (text("Vgs (mV),2000\nVd,Id", CURVE), {}, ONE),
     "a merged cell": (text("Vd,Id (mA),,\n,Vg = 1 V,Vg = 2 V,Vg = 3 V", WIDE_MA), {}, FAMILY),
@@ -121,58 +141,77 @@ READ_RIGHT = {
         text("Vg=1\nVd,Id\nV,A", CURVES[0][:, [1, 3]])
         + text("Vg=2\nV,mA", CURVE * [1, 1e3])
         + text("Vg=3 (current in uA)", CURVES[2][:, [1, 3]] * [1, 1e6]),
-        {}, FAMILY,
+        {},
+        FAMILY,
     ),
     "a column of units": (
-        "Vd,Id,Unit\n" + "".join(
-            f"{v},{i * 1e3},mA\n" if v < 1 else f"{v},{i * 1e6},uA\n" for v, i in CURVE
-        ),
-        {"vgs": 2}, ONE,
+        "Vd,Id,Unit\n"
+        + "".join(f"{v},{i * 1e3},mA\n" if v < 1 else f"{v},{i * 1e6},uA\n" for v, i in CURVE),
+        {"vgs": 2},
+        ONE,
     ),
     "the bias on a curve's first row": (
         ",Vd,Id\n"
         + "".join(f"{f'Vg = {g} V' * (not d)},{d},{i}\n" for g, d, _, i in FAMILY.tolist()),
-        {}, FAMILY,
+        {},
+        FAMILY,
     ),
     "results underneath": (text("Vd,Id", CURVE) + "slope,intercept\n3,4\n", {"vgs": 2}, ONE),
     "a row for each quantity": (
         "Vd,{}\nId,{}\n".format(*(",".join(map(str, values)) for values in CURVE.T)),
-        {"vgs": 2}, ONE,
+        {"vgs": 2},
+        ONE,
     ),
     "a matrix with a corner": (
-        text("Vds/Vgs,1,2,3", WIDE), {"columns": ["vd=1", "vg=step"]}, FAMILY,
+        text("Vds/Vgs,1,2,3", WIDE),
+        {"columns": ["vd=1", "vg=step"]},
+        FAMILY,
     ),
     "a transfer curve beside an output curve": (
         text("Vds=2,,,Vgs=2,\nVgs,Id,,Vds,Id", np.hstack((CURVES[:, -1, [0, 3, 2]], CURVE[1:4]))),
-        {}, np.vstack((CURVES[:, -1], ONE[1:4])),
+        {},
+        np.vstack((CURVES[:, -1], ONE[1:4])),
     ),
     "Origin's escapes": (
-        text("V\\-(DS),I\\-(DS)\nV,\\g(m)A\n,V\\-(GS) = 2 V", CURVE * [1, 1e6]), {}, ONE,
+        text("V\\-(DS),I\\-(DS)\nV,\\g(m)A\n,V\\-(GS) = 2 V", CURVE * [1, 1e6]),
+        {},
+        ONE,
     ),
     "LabVIEW's segments": (
-        "".join(text("Channels,3\nSamples,9,9,9\nvgs,vds,vbs,id", c) for c in CURVES), {}, FAMILY,
+        "".join(text("Channels,3\nSamples,9,9,9\nvgs,vds,vbs,id", c) for c in CURVES),
+        {},
+        FAMILY,
     ),
     "sets named by whole volts": (
-        text("Vgs 1,,Vgs 2,,Vgs 3,\nX,Y,X,Y,X,Y", PAIRS), BY_POSITION, FAMILY,
+        text("Vgs 1,,Vgs 2,,Vgs 3,\nX,Y,X,Y,X,Y", PAIRS),
+        BY_POSITION,
+        FAMILY,
     ),
     "numbered names": (
-        text("VD,ID1,ID2,ID3,VG1,VG2,VG3", np.column_stack((WIDE, *CURVES[:, :, 0]))), {}, FAMILY,
+        text("VD,ID1,ID2,ID3,VG1,VG2,VG3", np.column_stack((WIDE, *CURVES[:, :, 0]))),
+        {},
+        FAMILY,
     ),
     "a range is no bias": (
-        text("VG = 1 to 3 in 1 step\nVD,ID", FAMILY[:, [1, 3]]), {"step": "vgs=1:3:1"}, FAMILY,
+        text("VG = 1 to 3 in 1 step\nVD,ID", FAMILY[:, [1, 3]]),
+        {"step": "vgs=1:3:1"},
+        FAMILY,
     ),
     "ADS": (text("VAR VGS(real) = 2\n% VDS(real) IDS.i(real)", CURVE, " "), {}, ONE),
     "PSpice": (text("V(M1:g),V(M1:d),V(M1:b),I(M1:d)", FAMILY), {}, FAMILY),
     "KickStart": (kickstart("DRAIN", "GATE"), {}, FAMILY),
     "KickStart with its own names": (
-        kickstart("SMU-1", "SMU-2"), {"columns": ["vd=3", "id=4", "vg=5"]}, FAMILY,
+        kickstart("SMU-1", "SMU-2"),
+        {"columns": ["vd=3", "id=4", "vg=5"]},
+        FAMILY,
     ),
     "Xyce": (
         text("Index V(G) V(D) I(V_D) I(V_G)", FAMILY[:, [2, 0, 1, 3, 2]] * [1, 1, 1, -1, 1], " ")
         + "End of Xyce(TM) Simulation\n",
-        {}, FAMILY,
+        {},
+        FAMILY,
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("kind", READ_RIGHT)

@@ -25,10 +25,15 @@ def notes(content, **options):
 @pytest.mark.parametrize(
     ("flags", "kind"),
     [
-        ("", None), ("stepped", None), ("double", None), ("", "<f8"), ("FastAccess", None),
-        ("double fastaccess", None), ("stepped", "ascii"),
+        ("", None),
+        ("stepped", None),
+        ("double", None),
+        ("", "<f8"),
+        ("FastAccess", None),
+        ("double fastaccess", None),
+        ("stepped", "ascii"),
     ],
-)  # fmt: skip
+)
 def test_each_layout_of_an_ltspice_rawfile(encoding, flags, kind):
     same(points(ltspice_raw(NODES, flags, encoding, kind=kind)))
 

@@ -13,9 +13,16 @@ from saved_tables import CLEAN, POINTS, assert_points_or_a_clear_error, points, 
 import extractor
 
 WORDS = {
-    "cp1252": "Prüfkörper", "cp1250": "Měření", "cp1251": "Образец", "cp932": "試料の表",
-    "cp936": "测试样品", "cp949": "시료", "cp950": "測試樣品", "cp1253": "Δείγμα", "cp1254": "Işık",
-}  # fmt: skip
+    "cp1252": "Prüfkörper",
+    "cp1250": "Měření",
+    "cp1251": "Образец",
+    "cp932": "試料の表",
+    "cp936": "测试样品",
+    "cp949": "시료",
+    "cp950": "測試樣品",
+    "cp1253": "Δείγμα",
+    "cp1254": "Işık",
+}
 
 
 @pytest.mark.parametrize("page", WORDS)

@@ -152,8 +152,10 @@ def test_devices_and_temperatures_in_one_table_stay_apart():
     ]
     found = read("\n".join(["device,Temp (C),L (um),vgs,vds,vbs,id", *rows]))
     assert [(r.device.name, r.temp, r.device.l, len(r.sweep)) for r in found] == [
-        ("d_a", 300.15, 1e-6, 27), ("d_a", 358.15, 1e-6, 27), ("d_b", 300.15, 2e-6, 27),
-    ]  # fmt: skip
+        ("d_a", 300.15, 1e-6, 27),
+        ("d_a", 358.15, 1e-6, 27),
+        ("d_b", 300.15, 2e-6, 27),
+    ]
 
 
 def test_long_serial_numbers_stay_apart():

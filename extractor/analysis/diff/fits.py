@@ -119,9 +119,14 @@ def _facts(base: Difference, old: Device, new: Device) -> Iterator[Difference]:
         a, b = getattr(old, name), getattr(new, name)
         if a != b and not (a and b and math.isclose(a, b, rel_tol=_ROUNDING)):
             yield replace(
-                base, name=name, unit=unit, old=a, new=b,
-                relative=b / a - 1 if a and b else None, significant=name != "vdd",
-            )  # fmt: skip
+                base,
+                name=name,
+                unit=unit,
+                old=a,
+                new=b,
+                relative=b / a - 1 if a and b else None,
+                significant=name != "vdd",
+            )
     for name in {**old.tags, **new.tags}:
         was, now = old.tags.get(name), new.tags.get(name)
         if was != now:

@@ -46,9 +46,15 @@ def differences_across_lots(
     for fit in old[0]:
         if successor := successors.get(fit.device.path):
             replaced[successor.tech, successor.flavor, successor.name] = Difference(
-                successor.tech, successor.flavor, successor.name, fit.temp, "", "replaced",
-                note=f"in place of {fit.device.name}", old_device=fit.device.name,
-            )  # fmt: skip
+                successor.tech,
+                successor.flavor,
+                successor.name,
+                fit.temp,
+                "",
+                "replaced",
+                note=f"in place of {fit.device.name}",
+                old_device=fit.device.name,
+            )
             fit = replace(fit, device=replace(fit.device, name=successor.name))
         renamed.append(fit)
     found = list(replaced.values())

@@ -227,10 +227,15 @@ class _FigureReader:
         steady = [c for c in self.curves if self.steady(c, vgs)]
         families = ((steady, data.vds, vgs, self.vdd), (outputs, data.vgs, self.vdd, vgs))
         samples = [
-            (sorted((float(held[c.points[0]]) - other, transfer.current_at(c, x)) for c in curves
-                    if c.x[0] - BIAS_TOLERANCE <= x <= c.x[-1] + BIAS_TOLERANCE))
+            (
+                sorted(
+                    (float(held[c.points[0]]) - other, transfer.current_at(c, x))
+                    for c in curves
+                    if c.x[0] - BIAS_TOLERANCE <= x <= c.x[-1] + BIAS_TOLERANCE
+                )
+            )
             for curves, held, x, other in families
-        ]  # fmt: skip
+        ]
         if exact := [
             current for found in samples for away, current in found if abs(away) <= BIAS_TOLERANCE
         ]:
@@ -325,6 +330,20 @@ class _FigureReader:
 
 FIGURES: dict[str, Callable[[_FigureReader], Figure]] = {
     name: getattr(_FigureReader, name)
-    for name in ("vt_gm", "vt_cc", "vt_d2", "vt_sqrt", "vt_y", "ss", "dibl", "ion", "ioff",
-                 "gm_max", "kp_low", "gm_id_max", "ron", "vt_shift")
-}  # fmt: skip
+    for name in (
+        "vt_gm",
+        "vt_cc",
+        "vt_d2",
+        "vt_sqrt",
+        "vt_y",
+        "ss",
+        "dibl",
+        "ion",
+        "ioff",
+        "gm_max",
+        "kp_low",
+        "gm_id_max",
+        "ron",
+        "vt_shift",
+    )
+}

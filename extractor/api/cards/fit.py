@@ -146,7 +146,7 @@ def _sort_out(
     sound, candidates, left_out = [], [], {}
     for target, data in zip(targets, _curves(store, targets), strict=True):
         odd = (target.device.path, target.temp) in unlike
-        if why := why_unfit(data) or "unlike its peers" * odd:
+        if why := why_unfit(data) or ("unlike its peers" if odd else ""):
             left_out[name_at(target.device, target.temp)] = why
         else:
             sound.append(target)
@@ -205,11 +205,22 @@ def _fit(
     if all(error.rejected for error in errors):
         raise _NoCardError(f"ngspice cannot run the fitted card: {errors[0].rejected}")
     return ModelCard(
-        id=0, tech=device.tech, flavor=device.flavor, type=device.type, params=fit.params,
-        fitted=fit.fitted, held=fit.held, tox_assumed=not (device.tox or "toxe" in given),
+        id=0,
+        tech=device.tech,
+        flavor=device.flavor,
+        type=device.type,
+        params=fit.params,
+        fitted=fit.fitted,
+        held=fit.held,
+        tox_assumed=not (device.tox or "toxe" in given),
         ranges={key: (min(values), max(values)) for key, values in spans.items()},
-        devices=tuple(errors), left_out=flavor.left_out,
-        notes=(*remarks(fit, errors, len(devices)), *notes), selection=selection.describe(),
-        start=flavor.start, start_params=flavor.given, method_version=METHOD_VERSION,
-        simulator=ngspice.version(), created=datetime.now(UTC),
-    )  # fmt: skip
+        devices=tuple(errors),
+        left_out=flavor.left_out,
+        notes=(*remarks(fit, errors, len(devices)), *notes),
+        selection=selection.describe(),
+        start=flavor.start,
+        start_params=flavor.given,
+        method_version=METHOD_VERSION,
+        simulator=ngspice.version(),
+        created=datetime.now(UTC),
+    )

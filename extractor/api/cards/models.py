@@ -99,7 +99,7 @@ def _stored(
         holder = f"release {selection.release} has" if selection.release else "the store has"
         raise ExtractorError(
             f"{holder} no card for the selected devices; run `extractor card fit`"
-            + " and make a new release" * bool(selection.release)
+            + (" and make a new release" if selection.release else "")
             + ", or name a SPICE library to check"
         )
     for card in cards:

@@ -29,18 +29,34 @@ from extractor.store.database.connection import Store
 
 @overload
 def plot_card(
-    store: Store, path: None = None, selection: Selection = ..., *, library: PathLike | None = ...,
-    section: str | None = ..., name: str | None = ..., terminals: str | Sequence[str] = ...,
-    scale: float | str | None = ..., release: str | None = ..., jobs: int = ...,
+    store: Store,
+    path: None = None,
+    selection: Selection = ...,
+    *,
+    library: PathLike | None = ...,
+    section: str | None = ...,
+    name: str | None = ...,
+    terminals: str | Sequence[str] = ...,
+    scale: float | str | None = ...,
+    release: str | None = ...,
+    jobs: int = ...,
     progress: Progress | None = ...,
-) -> Figure: ...  # fmt: skip
+) -> Figure: ...
 @overload
 def plot_card(
-    store: Store, path: PathLike, selection: Selection = ..., *, library: PathLike | None = ...,
-    section: str | None = ..., name: str | None = ..., terminals: str | Sequence[str] = ...,
-    scale: float | str | None = ..., release: str | None = ..., jobs: int = ...,
+    store: Store,
+    path: PathLike,
+    selection: Selection = ...,
+    *,
+    library: PathLike | None = ...,
+    section: str | None = ...,
+    name: str | None = ...,
+    terminals: str | Sequence[str] = ...,
+    scale: float | str | None = ...,
+    release: str | None = ...,
+    jobs: int = ...,
     progress: Progress | None = ...,
-) -> list[Path]: ...  # fmt: skip
+) -> list[Path]: ...
 def plot_card(
     store: Store,
     path: PathLike | None = None,

@@ -83,10 +83,20 @@ def _sample(registry: Registry, fit: Fit, name: str) -> Sample | None:
         return None
     source = estimate or fit.params.get(source_of(name))
     return Sample(
-        fit.device, fit.temp, name, *value, fit.model, fit.options.describe(), fit.id, fit.faulty,
-        fit.status == "poor", _size_note(fit.device, value[0]),
-        source.place if source else "", source.bias if source else {}, fit.stale,
-    )  # fmt: skip
+        fit.device,
+        fit.temp,
+        name,
+        *value,
+        fit.model,
+        fit.options.describe(),
+        fit.id,
+        fit.faulty,
+        fit.status == "poor",
+        _size_note(fit.device, value[0]),
+        source.place if source else "",
+        source.bias if source else {},
+        fit.stale,
+    )
 
 
 def _unfitted_sample(registry: Registry, target: Target, name: str) -> Sample:

@@ -108,7 +108,9 @@ def _comments(trace: Trace, model: Model | None, release: Release | None) -> lis
     lines += [
         f"Flag {flag}: {sentence}" for flag, sentence in fit.flags.items() if sentence != fit.reason
     ]
-    lines += ["STALE: the device's files or its supply have changed since this fit"] * fit.stale
+    lines += (
+        ["STALE: the device's files or its supply have changed since this fit"] if fit.stale else []
+    )
     assumed = {k: e.assumed for k, e in fit.params.items() if e.value is None}
     if unknown := [f"{k} = {value:.4g}" for k, value in assumed.items() if value is not None]:
         lines.append(f"Assumed, since the data do not fix each on its own: {', '.join(unknown)}")

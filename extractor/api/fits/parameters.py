@@ -8,9 +8,22 @@ from extractor.output.records import KEYS, geometry_row
 from extractor.store.database.connection import Store
 
 _COLUMNS = (
-    *KEYS, "type", "w", "l", "model", "name", "value", "stderr", "unit", "status", "note",
-    "fit", "fit_status", "faulty", "stale",
-)  # fmt: skip
+    *KEYS,
+    "type",
+    "w",
+    "l",
+    "model",
+    "name",
+    "value",
+    "stderr",
+    "unit",
+    "status",
+    "note",
+    "fit",
+    "fit_status",
+    "faulty",
+    "stale",
+)
 _TYPES = {
     **dict.fromkeys(("temp", "w", "l", "value", "stderr"), "float64"),
     **{"fit": "int64", "faulty": "bool", "stale": "bool"},

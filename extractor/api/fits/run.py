@@ -48,7 +48,8 @@ class FitReport(Shown):
         rows = [(status, str(count), "") for status, count in self.counts.items()]
         notes = [
             f"{self.superseded_options} made with options were replaced"
-            * bool(self.superseded_options),
+            if self.superseded_options
+            else "",
             *(f"the equation of {name} has changed" for name in sorted(self.edited_models)),
             *self.failures,
             *(f"the plugin {name} is broken: {why}" for name, why in self.broken_plugins.items()),

@@ -115,12 +115,17 @@ def extract(data: Data, *, options: FitOptions | None = None, **facts: Any) -> E
     outcomes = {name: outcome for _, name, outcome in run_fits(tasks, 1, jobs=1)}
     fits = {
         job.model.name: Fit(
-            **vars(_reworded(outcomes[job.model.name])), id=0, device=device, temp=temp,
-            model=job.model.name, model_version=job.model.version, options=job.options,
+            **vars(_reworded(outcomes[job.model.name])),
+            id=0,
+            device=device,
+            temp=temp,
+            model=job.model.name,
+            model_version=job.model.version,
+            options=job.options,
             created=datetime.now(UTC),
         )
         for job in jobs
-    }  # fmt: skip
+    }
     own = fits.pop(DEVICE_VALUES)
     params = own.params or {
         p.name: Estimate(None, None, p.unit, "undetermined", own.reason)

@@ -31,9 +31,26 @@ from extractor.store.ingest.measurements import Intake, Stored
 # In a folder, a file with no table is an error only if its name promises one.
 _DATA_SUFFIXES = {".csv", ".tsv", ".dat", ".mdm", ".xls", ".xlsx", ".raw", ".vcsv"}
 _DOCUMENT_SUFFIXES = {
-    ".md", ".rst", ".py", ".m", ".json", ".html", ".pdf", ".png", ".jpg", ".svg", ".db",
-    ".db-journal", ".zip", ".docx", ".pptx", ".cir", ".sp", ".spice", ".lib",
-}  # fmt: skip
+    ".md",
+    ".rst",
+    ".py",
+    ".m",
+    ".json",
+    ".html",
+    ".pdf",
+    ".png",
+    ".jpg",
+    ".svg",
+    ".db",
+    ".db-journal",
+    ".zip",
+    ".docx",
+    ".pptx",
+    ".cir",
+    ".sp",
+    ".spice",
+    ".lib",
+}
 _FILES_PER_TASK = 16
 _FILES_PER_COMMIT = 128
 _BYTES_PER_BATCH = 8 * 2**20
@@ -133,9 +150,12 @@ def _ingest(
     progress: Progress | None,
 ) -> list[FileResult]:
     reads = run_tasks(
-        _read_all, _tasks(template, files), lambda task: _tasks(task, task.files, 1), _lost,
+        _read_all,
+        _tasks(template, files),
+        lambda task: _tasks(task, task.files, 1),
+        _lost,
         min(jobs, len(files) // _FILES_PER_TASK),
-    )  # fmt: skip
+    )
     intake, results, names = (
         Intake(correcting, [i for file in files for i in file.replaces]),
         [],

@@ -119,7 +119,7 @@ def _files(item: Any, facts: Facts) -> Iterator[Listed]:
         frame = frames.as_frame(item)
         for part, own in frames.measurements(frame, facts):
             data, own = frames.to_csv(part, own)
-            problem = "the frame is empty; check how its rows were selected" * part.empty
+            problem = "the frame is empty; check how its rows were selected" if part.empty else ""
             path = Path(f"{_stem(data)}.csv")
             yield Held(path, own, problem=problem, data=data, whole_frame=len(part) == len(frame))
     elif _is_open(item):
@@ -139,7 +139,9 @@ def _stem(data: bytes) -> str:
 def _opened(file: Any, facts: Facts) -> Held:
     try:
         data = _bytes_of(file)
-        problem = "nothing is left to read in it; if it was read before, call seek(0)" * (not data)
+        problem = (
+            "nothing is left to read in it; if it was read before, call seek(0)" if not data else ""
+        )
     except (OSError, ValueError) as error:
         data, problem = b"", f"it cannot be read ({error}); open it with open(path, 'rb')"
     name = getattr(file, "name", None)

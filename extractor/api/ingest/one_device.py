@@ -17,9 +17,16 @@ from extractor.reading.files import Reading
 from extractor.reading.sweeps.steps import refuse_hidden_step
 
 _FACTS = {
-    "temp": "temperatures", "type": "types", "w": "widths", "l": "lengths", "m": "values of m",
-    "tech": "technologies", "flavor": "flavors", "tox": "oxides", "vdd": "supplies",
-}  # fmt: skip
+    "temp": "temperatures",
+    "type": "types",
+    "w": "widths",
+    "l": "lengths",
+    "m": "values of m",
+    "tech": "technologies",
+    "flavor": "flavors",
+    "tox": "oxides",
+    "vdd": "supplies",
+}
 _MOST_NAMED = 6
 _UNNAMED = "data"
 
@@ -71,7 +78,7 @@ def _read(files: Sequence[Listed]) -> tuple[list[tuple[Listed, Sequence[Reading]
             read.setdefault(data, (file, readings))
         elif result.status == "refused" or not file.folder:
             alone = len(files) == 1 and is_unnamed(file.name)
-            raise ExtractorError(f"{label}: " * (not alone) + printable(result.message))
+            raise ExtractorError((f"{label}: " if not alone else "") + printable(result.message))
         own = result.notes if readings else [f"passed over, since {result.message}"]
         for note in own:
             notes.setdefault(note, []).append(label)
@@ -91,7 +98,7 @@ def _names(readings: Iterable[Reading]) -> list[str]:
 def _refuse_several(what: str, values: Iterable[str], advice: str = "") -> list[str]:
     distinct = list(dict.fromkeys(values))
     if len(distinct) > 1:
-        shown = ", ".join(distinct[:_MOST_NAMED]) + ", ..." * (len(distinct) > _MOST_NAMED)
+        shown = ", ".join(distinct[:_MOST_NAMED]) + (", ..." if len(distinct) > _MOST_NAMED else "")
         raise ExtractorError(
             f"the data hold {len(distinct)} {what} ({shown}), and extract takes one device at one "
             "temperature; pass only its rows (see DataFrame.groupby), its files or its record=, "

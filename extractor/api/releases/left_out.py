@@ -53,7 +53,7 @@ def _omissions(store: Store, selection: Selection) -> Iterator[_Omission]:
         if key not in covered and not held[key]:
             yield _Omission("unselected", key[0])
         elif not latest[key] and not held[key]:
-            yield _Omission("unfitted", key[0], "per-device" * (key in in_cards))
+            yield _Omission("unfitted", key[0], "per-device" if key in in_cards else "")
         else:
             for model in today.models or latest[key]:
                 if model not in held[key]:
@@ -81,7 +81,7 @@ def _omission(recipe: Recipe, path: str, model: str, fit: Fit | None) -> _Omissi
 
 def _some(names: Sequence[str]) -> str:
     more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def left_out(store: Store, selection: Selection) -> list[str]:
@@ -94,10 +94,10 @@ def left_out(store: Store, selection: Selection) -> list[str]:
         what = _some(list(dict.fromkeys(o.path for o in found)))
         if of_models:
             models = dict.fromkeys(o.model for o in found)
-            what = f"the {', '.join(models)} fit{'s' * (len(found) > 1)} of {what}"
+            what = f"the {', '.join(models)} fit{'s' if len(found) > 1 else ''} of {what}"
         details = {o.detail for o in found}
         detail = details.pop() if len(details) == 1 else ""
-        phrases.append(f"{what} " + _CAUSES[cause].format(f" ({detail})" * bool(detail)))
+        phrases.append(f"{what} " + _CAUSES[cause].format(f" ({detail})" if detail else ""))
     return phrases
 
 

@@ -110,8 +110,8 @@ def withdraw_release(store: Store, release: str, reason: str) -> None:
 def describe_release(store: Store, release: str) -> str:
     with reading(store) as db:
         row = find_release(db, release)
-    return f"release {label_of(row)}" + f" (withdrawn: {row.withdrawal_reason})" * bool(
-        row.withdrawn
+    return f"release {label_of(row)}" + (
+        f" (withdrawn: {row.withdrawal_reason})" if row.withdrawn else ""
     )
 
 

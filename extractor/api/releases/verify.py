@@ -134,17 +134,23 @@ def _unchecked(base: Difference, note: str) -> Difference:
 
 
 def _fit_again(
-    store: Store, fits: Sequence[Fit], models: Mapping[str, Model], jobs: int,
+    store: Store,
+    fits: Sequence[Fit],
+    models: Mapping[str, Model],
+    jobs: int,
     progress: Progress | None,
-) -> dict[int, Outcome]:  # fmt: skip
+) -> dict[int, Outcome]:
     possible = [fit for fit in fits if fit.model in models]
     tasks = (
         Task(
-            (f.id, f.temp), f.device, f.temp, sweeps,
+            (f.id, f.temp),
+            f.device,
+            f.temp,
+            sweeps,
             [FitJob(models[f.model], f.options, (ENGINE_VERSION, models[f.model].version))],
         )
         for f, sweeps in fit_sweeps(store, possible)
-    )  # fmt: skip
+    )
     outcomes = {}
     for (number, _), _, outcome in run_fits(tasks, len(possible), jobs):
         outcomes[number] = outcome

@@ -52,8 +52,10 @@ def _fault(store: Store, card: ModelCard) -> str:
         behind = {i for target in card_targets(db, card.id) for i in target.measurement_ids}
         for _, why in damaged_measurements(db, behind):
             return why
-        return "it does not match the hash that it was stored with" * bool(
-            altered_cards(db, [card.id])
+        return (
+            "it does not match the hash that it was stored with"
+            if altered_cards(db, [card.id])
+            else ""
         )
 
 
@@ -67,5 +69,7 @@ def _simulated(store: Store, card: ModelCard, jobs: int) -> Iterator[Agreement]:
 
 def _other_versions(card: ModelCard, simulator: str) -> list[str]:
     method = f"version {card.method_version} of the card fit (now {METHOD_VERSION})"
-    versions = [method] * (card.method_version != METHOD_VERSION)
-    return versions + [f"{card.simulator} (now {simulator})"] * (card.simulator != simulator)
+    versions = [method] if card.method_version != METHOD_VERSION else []
+    return versions + (
+        [f"{card.simulator} (now {simulator})"] if card.simulator != simulator else []
+    )

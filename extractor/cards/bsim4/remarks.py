@@ -68,4 +68,4 @@ def _size(metres: float) -> str:
 def _named(devices: Sequence[Agreement]) -> str:
     names = [name_at(d.device, d.temp) for d in devices[:_MOST_NAMED]]
     more = len(devices) - len(names)
-    return ", ".join(names) + f" and {more} more" * bool(more)
+    return ", ".join(names) + (f" and {more} more" if more else "")

@@ -9,33 +9,81 @@ from decimal import Decimal
 from typing import Any
 
 _SUFFIXES = {
-    "meg": "1e6", "mil": "25.4e-6", "t": "1e12", "g": "1e9", "x": "1e6", "k": "1e3", "m": "1e-3",
-    "u": "1e-6", "µ": "1e-6", "μ": "1e-6", "n": "1e-9", "p": "1e-12", "f": "1e-15", "a": "1e-18",
-}  # fmt: skip
+    "meg": "1e6",
+    "mil": "25.4e-6",
+    "t": "1e12",
+    "g": "1e9",
+    "x": "1e6",
+    "k": "1e3",
+    "m": "1e-3",
+    "u": "1e-6",
+    "µ": "1e-6",
+    "μ": "1e-6",
+    "n": "1e-9",
+    "p": "1e-12",
+    "f": "1e-15",
+    "a": "1e-18",
+}
 _TOKEN = re.compile(
     rf"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{{1,3}})?)({'|'.join(_SUFFIXES)})?[a-z]*"
     r"""|([a-z_]\w*)|&&|\|\||!(?!=)|[\^?:{}'"]"""
 )
 # Python parses `a if b else c` as SPICE does `a ? b : c`, though its parts mean other things.
 _SYMBOLS = {
-    "&&": " and ", "||": " or ", "!": " not ", "^": "**", "?": " if ", ":": " else ",
-    "{": "(", "}": ")", "'": "", '"': "",
-}  # fmt: skip
+    "&&": " and ",
+    "||": " or ",
+    "!": " not ",
+    "^": "**",
+    "?": " if ",
+    ":": " else ",
+    "{": "(",
+    "}": ")",
+    "'": "",
+    '"': "",
+}
 _OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul,
-    ast.Div: operator.truediv, ast.Pow: math.pow, ast.USub: operator.neg, ast.UAdd: operator.pos,
-    ast.Not: operator.not_, ast.Eq: operator.eq, ast.NotEq: operator.ne, ast.Lt: operator.lt,
-    ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge,
-}  # fmt: skip
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: math.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+    ast.Not: operator.not_,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "abs": abs, "min": min, "max": max, "int": math.trunc, "ln": math.log,
+    "abs": abs,
+    "min": min,
+    "max": max,
+    "int": math.trunc,
+    "ln": math.log,
     "sgn": lambda x: (x > 0) - (x < 0),
     **{
         name: getattr(math, name)
-        for name in ("sqrt", "exp", "log", "log10", "pow", "sin", "cos", "tan", "atan", "sinh",
-                     "cosh", "tanh", "floor", "ceil")
+        for name in (
+            "sqrt",
+            "exp",
+            "log",
+            "log10",
+            "pow",
+            "sin",
+            "cos",
+            "tan",
+            "atan",
+            "sinh",
+            "cosh",
+            "tanh",
+            "floor",
+            "ceil",
+        )
     },
-}  # fmt: skip
+}
 
 
 class ExpressionError(Exception):

@@ -62,8 +62,8 @@ class Definitions:
 class Library:
     def __init__(self, path: str | os.PathLike[str], section: str | None = None) -> None:
         self.path = Path(path)
-        self.label = self.path.name + f", section {section}" * bool(section)
-        self.where = f"{self.path}" + f", section {section}" * bool(section)
+        self.label = self.path.name + (f", section {section}" if section else "")
+        self.where = f"{self.path}" + (f", section {section}" if section else "")
         self.top, self.globals = Definitions(), set[str]()
         self._options: dict[str, list[tuple[str, Statement]]] = {}
         block = self.top

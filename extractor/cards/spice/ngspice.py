@@ -83,9 +83,14 @@ def complaint(log: str) -> str:
 def _execute(arguments: Sequence[str], folder: Path | None, patience: float) -> str:
     try:
         done = subprocess.run(
-            [program(), *arguments], cwd=folder, timeout=patience, check=False,
-            stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
-        )  # fmt: skip
+            [program(), *arguments],
+            cwd=folder,
+            timeout=patience,
+            check=False,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        )
     except subprocess.TimeoutExpired:
         raise SimulationError(f"ngspice did not finish in {patience:.0f} s") from None
     return done.stdout.decode(errors="replace")

@@ -16,9 +16,14 @@ _ASSIGNMENT = re.compile(
     r"""'[^']*'|"[^"]*"|\{[^{}]*\}|(?<![\w.])([a-z_]\w*)(?:\(([\w\s,]*)\))?\s*=(?!=)"""
 )
 _KEYWORDS = {
-    ".macro": ".subckt", ".eom": ".ends", ".opt": ".option", ".options": ".option",
-    ".params": ".param", ".parameter": ".param", ".parameters": ".param",
-}  # fmt: skip
+    ".macro": ".subckt",
+    ".eom": ".ends",
+    ".opt": ".option",
+    ".options": ".option",
+    ".params": ".param",
+    ".parameter": ".param",
+    ".parameters": ".param",
+}
 _RANDOM = re.compile(r"\b(a?gauss|a?unif|limit)\s*\(")
 
 
@@ -37,7 +42,7 @@ class Statement(NamedTuple):
 
 def some(names: Sequence[str]) -> str:
     more = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
+    return ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
 
 
 def assignments(text: str) -> tuple[list[str], dict[str, str]]:

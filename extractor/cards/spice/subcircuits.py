@@ -11,8 +11,11 @@ from extractor.cards.spice.statements import assignments
 
 _DEEPEST = 8  # subcircuits within subcircuits: foundries use two or three
 _PIN_NAMES = {
-    "d": "d|drain|drn", "g": "g|gate", "s": "s|source|src", "b": "b|body|bulk|sub|substrate",
-}  # fmt: skip
+    "d": "d|drain|drn",
+    "g": "g|gate",
+    "s": "s|source|src",
+    "b": "b|body|bulk|sub|substrate",
+}
 _SIZE_NAMES = {"w": ("w", "width", "wr", "wg"), "l": ("l", "length", "lr", "lg")}
 _IN_SERIES = "rlv"  # elements that may lie between a pin and the transistor
 

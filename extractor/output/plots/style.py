@@ -20,11 +20,21 @@ from extractor.output.text import printable
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^vP<X>"
 _STYLE: Any = {
-    "text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "font.size": 9,
-    "axes.grid": True, "grid.alpha": 0.25, "axes.spines.top": False, "axes.spines.right": False,
-    "legend.frameon": False, "legend.fontsize": 8, "savefig.dpi": 130, "axes.titlesize": 9.5,
-    "axes.formatter.useoffset": False, "svg.hashsalt": "extractor",
-}  # fmt: skip
+    "text.parse_math": False,
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "font.size": 9,
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "savefig.dpi": 130,
+    "axes.titlesize": 9.5,
+    "axes.formatter.useoffset": False,
+    "svg.hashsalt": "extractor",
+}
 _STYLING = threading.RLock()  # two threads would each put back the other's settings
 
 
@@ -52,7 +62,9 @@ class StyledFigure(Figure):
 def label(text: str, most: int = 70) -> str:
     text = printable(text)
     # Matplotlib hides a legend entry that starts with an underscore.
-    return " " * text.startswith("_") + (text if len(text) <= most else text[: most - 1] + "…")
+    return (" " if text.startswith("_") else "") + (
+        text if len(text) <= most else text[: most - 1] + "…"
+    )
 
 
 def plain_log(axis: Any, low: float, high: float) -> None:

@@ -52,7 +52,7 @@ def summary(sound: Sequence[Agreement]) -> list[str]:
         for heading, unit, name, factor, form in _ERRORS:
             if sizes := [abs(x) for a in sound if (x := getattr(a, name)) is not None]:
                 text = _cell(pick(sizes), factor, form.lstrip("+")).text
-                parts.append(f"{heading} {text}{' ' * (unit != '%')}{unit}")
+                parts.append(f"{heading} {text}{' ' if unit != '%' else ''}{unit}")
         return f"{title}: {', '.join(parts)}." if parts else ""
 
     lines = line(f"Median of the {len(sound)} that are not faulty", median), line("Largest", max)

@@ -44,7 +44,7 @@ def headline(found: Sequence[Difference]) -> str:
     if slight := len(found) - len(shown):
         parts.append(f"{counted(slight, 'value')} moved within tolerance")
     devices = len({(d.tech, d.flavor, d.device) for d in shown if d.device})
-    scope = f"{counted(devices, 'device')} differ{'s' * (devices == 1)}: " * bool(devices)
+    scope = f"{counted(devices, 'device')} differ{'s' if devices == 1 else ''}: " if devices else ""
     return f"{scope}{', '.join(parts)}." if found else "No difference."
 
 
@@ -69,7 +69,7 @@ def summary_table(title: str, found: Sequence[Difference]) -> Table:
         for model, name in order[:_MOST_ROWS]
     ]
     more = len(groups) - len(rows)
-    notes = [f"and {counted(more, 'more parameter')}, in the tables below"] * (more > 0)
+    notes = [f"and {counted(more, 'more parameter')}, in the tables below"] if more > 0 else []
     headings = cells("parameter", "of", "moved", "median", "largest", "largest on")
     return Table(title, headings, rows, 2, notes, prose=1)
 
@@ -80,7 +80,7 @@ def subject(d: Difference) -> str:
 
 def difference_title(d: Difference) -> str:
     temp = "" if d.of_card and not d.device else f", {format_temperature(d.temp)}"
-    return f"{d.tech}/{d.flavor}{temp}" + f": {d.model}" * bool(d.model)
+    return f"{d.tech}/{d.flavor}{temp}" + (f": {d.model}" if d.model else "")
 
 
 def difference_tables(found: Sequence[Difference]) -> Iterator[Table]:

@@ -35,7 +35,9 @@ _MEANINGS = {"misses": "the equation misses the curves", "faulty": "do not trust
 def fit_details(fits: Sequence[Fit]) -> Iterator[Table]:
     for members in _by_device(fits):
         first = members[-1]
-        notes = [DISTRUST] * first.faulty + [f"{flag}: {why}" for flag, why in first.flags.items()]
+        notes = ([DISTRUST] if first.faulty else []) + [
+            f"{flag}: {why}" for flag, why in first.flags.items()
+        ]
         yield Table(describe(first.device, first.temp), [], [], notes=notes)
         yield from map(detail_table, sorted(members, key=lambda fit: fit.model != DEVICE_VALUES))
 
@@ -81,7 +83,7 @@ def _overview(title: str, fits: Sequence[Fit], history: bool) -> Table:
     shown = own_names(fits) if own else list(units)[:_MOST_COLUMNS]
     columns = [[Cell("device"), *(named(fit.device.name, remarks(fit)) for fit in fits)]]
     columns.append([Cell("temp"), *(temperature(fit.temp) for fit in fits)])
-    columns += [cells("fit", *(fit.id for fit in fits))] * history
+    columns += [cells("fit", *(fit.id for fit in fits))] if history else []
     for name in shown:
         estimates = [fit.params.get(name) for fit in fits]
         heading, factor = column(name, units[name], [e.value for e in estimates if e])
@@ -100,14 +102,14 @@ def _overview(title: str, fits: Sequence[Fit], history: bool) -> Table:
 
 
 def remarks(fit: Fit) -> list[str]:
-    faulty = "faulty" * (fit.faulty and fit.model == DEVICE_VALUES)
+    faulty = "faulty" if fit.faulty and fit.model == DEVICE_VALUES else ""
     return [faulty, *fit.flags, fit.options.describe(), state(fit).partition(":")[0]]
 
 
 def _value(e: Estimate | None, factor: float) -> Cell:
     if not e or e.value is None:
         return Cell(NOTHING)
-    return Cell(figure(e.value * factor) + "*" * (e.status == "fixed"))
+    return Cell(figure(e.value * factor) + ("*" if e.status == "fixed" else ""))
 
 
 def _footnotes(fits: Sequence[Fit], shown: Sequence[str]) -> list[str]:
@@ -124,7 +126,9 @@ def _footnotes(fits: Sequence[Fit], shown: Sequence[str]) -> list[str]:
         elif fit.reason and fit.reason not in fit.flags.values():
             notes[f"{word}: {fit.reason}"] += 1
         notes.update(note for note in fit.notes if not note[0].isdigit())
-    faulty = [f"faulty: {_MEANINGS['faulty']}; `check` says why"] * any(f.faulty for f in fits)
+    faulty = (
+        [f"faulty: {_MEANINGS['faulty']}; `check` says why"] if any(f.faulty for f in fits) else []
+    )
     return faulty + sorted(f"{note} ({count})" for note, count in notes.most_common(_MOST_NOTES))
 
 

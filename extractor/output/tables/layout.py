@@ -60,7 +60,7 @@ def own_names(fits: Iterable[Fit]) -> list[str]:
 
 def explained(e: Estimate) -> str:
     """A value's note, after any voltage of its bias that the note does not give."""
-    note = "fixed: " * (e.status == "fixed") + (e.note or e.place)
+    note = ("fixed: " if e.status == "fixed" else "") + (e.note or e.place)
     unsaid = {k: v for k, v in e.bias.items() if k not in note.lower() and e.value is not None}
     return "; ".join(filter(None, (format_bias(unsaid), note)))
 
@@ -106,7 +106,7 @@ def _comparison(key: tuple[Any, ...], rows: Sequence[Compared], by: str, per_mod
     sized = {(r.group, r.name) for r in rows if UNSIZED not in r.notes}
     for r in rows:
         home = "" if by in (*SINGLE, "flavor", "tech") else f"{r.tech}/{r.flavor} "
-        apart = "W/L unknown" * (UNSIZED in r.notes and (r.group, r.name) in sized)
+        apart = "W/L unknown" if UNSIZED in r.notes and (r.group, r.name) in sized else ""
         model = source_name(r.model or "") if per_model and by != "model" else None
         how = " ".join(filter(None, (model, r.options, apart)))
         lines[home + r.group, how, r.l][r.name, r.unit] = r
@@ -123,20 +123,25 @@ def _comparison(key: tuple[Any, ...], rows: Sequence[Compared], by: str, per_mod
         devices = max(r.count + r.undetermined for r in own.values())
         pooled = "l" in first.pooled
         cells = [Cell(name, under=how), Cell("mixed") if pooled else quantity(length, "m")]
-        cells += [Cell("mixed") if "w" in first.pooled else quantity(first.w, "m")] * by_width
-        cells += [Cell(str(devices), devices)] * (by not in SINGLE)
+        cells += (
+            [Cell("mixed") if "w" in first.pooled else quantity(first.w, "m")] if by_width else []
+        )
+        cells += [Cell(str(devices), devices)] if by not in SINGLE else []
         for f, (_, factor) in zip(figures, columns, strict=True):
-            cells += [_compared(own.get(f), factor, devices), *[_bias(own.get(f))] * (f in biased)]
+            cells += [
+                _compared(own.get(f), factor, devices),
+                *([_bias(own.get(f))] if f in biased else []),
+            ]
         body.append(cells)
     where = format_temperature(temp) if temp else "temperatures pooled"
     headings = [
         Cell(by),
         Cell("L"),
-        *[Cell("W")] * by_width,
-        *[Cell("count")] * (by not in SINGLE),
+        *([Cell("W")] if by_width else []),
+        *([Cell("count")] if by not in SINGLE else []),
     ]
     for f, (heading, _) in zip(figures, columns, strict=True):
-        headings += [heading, *[BIAS_HEADING] * (f in biased)]
+        headings += [heading, *([BIAS_HEADING] if f in biased else [])]
     title = ", ".join(filter(None, (subject, f"{kind.upper()}MOS", where)))
     return Table(title, headings, body, 2, _comparison_notes(rows, by, per_model))
 
@@ -184,7 +189,9 @@ def _comparison_notes(rows: Sequence[Compared], by: str, per_model: bool) -> lis
         bases[name][note].append(group)
     for name, groups_by_note in bases.items():
         named = len(groups_by_note) > 1 or UNSIZED in groups_by_note
-        parts = (note + f" ({', '.join(own)})" * named for note, own in groups_by_note.items())
+        parts = (
+            note + (f" ({', '.join(own)})" if named else "") for note, own in groups_by_note.items()
+        )
         notes.append(f"{name}: {'; '.join(parts)}.")
     notes += dict.fromkeys(f"{r.name}: {r.caution}." for r in rows if r.caution)
     for fact, what in (("unfitted", "No own values yet"), ("stale", "Files or supply changed")):

@@ -58,7 +58,7 @@ def reading_tables(results: Sequence["FileResult"]) -> Iterator[Table]:
 
 
 def release_contents(found: "Release") -> str:
-    cards = f", {counted(len(found.cards), 'card')}" * bool(found.cards)
+    cards = f", {counted(len(found.cards), 'card')}" if found.cards else ""
     return f"{counted(len(found.fits), 'fit')}, {counted(len(found.sets), 'technology set')}{cards}"
 
 

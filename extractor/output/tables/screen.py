@@ -78,7 +78,7 @@ def as_html(lines: Sequence[Line]) -> str:
 def _laid_out(
     own: Fit, models: Sequence[Fit], notes: Sequence[str], width: int, layout: _Layout
 ) -> list[Line]:
-    gap = [("", "")] * layout.airy
+    gap = [("", "")] if layout.airy else []
     return [
         *_wrapped("", describe(own.device, own.temp), width, 2, "bold"),
         *(line for note in notes for line in _wrapped("Note: ", note, width, None)),
@@ -118,11 +118,11 @@ def _values(own: Fit, width: int, layout: _Layout) -> list[Line]:
     if not own.usable:
         why = "see the flags" if own.reason in own.flags.values() else own.reason
         return _wrapped("No values: ", why, width, layout.note_lines)
-    rows = [("", "value ± std. error", "where and how it was read", "dim")] * layout.airy
+    rows = [("", "value ± std. error", "where and how it was read", "dim")] if layout.airy else []
     for name in own_names([own]):
         e = own.params[name]
         value = value_text(e.value, e.unit, e.stderr)
-        rows.append((name, value, explained(e), "dim" * (e.value is None)))
+        rows.append((name, value, explained(e), "dim" if e.value is None else ""))
     names, values = (max(len(row[i]) for row in rows) for i in (0, 1))
     lines = []
     for name, value, note, style in rows:
@@ -143,9 +143,9 @@ def _models(models: Sequence[Fit], width: int, layout: _Layout) -> list[Line]:
     shown = sorted(models, key=lambda fit: not fit.usable)[: layout.models]
     names, lines = max((len(fit.model) for fit in shown), default=0), []
     for fit in shown:
-        points = f" on {fit.points_region:,} points" * (fit.usable and fit.points_region > 0)
-        remarks = (agreement(fit) + points, fit.options.describe(), "stale" * fit.stale)
+        points = f" on {fit.points_region:,} points" if fit.usable and fit.points_region > 0 else ""
+        remarks = (agreement(fit) + points, fit.options.describe(), "stale" if fit.stale else "")
         lead, style = f"{fit.model:{names}}  ", "" if fit.usable else "dim"
         lines += _wrapped(lead, ", ".join(filter(None, remarks)), width, 1, style)
     more = len(models) - len(shown)
-    return lines + [(f"and {more} more models", "dim")] * (more > 0)
+    return lines + ([(f"and {more} more models", "dim")] if more > 0 else [])

@@ -132,9 +132,10 @@ def read_manifest(path: Path) -> tuple[list[tuple[Path, Facts | str]], list[str]
         ]:
             raise InputError(f"two columns are named {twice[0]!r}; keep one", rows[0].line)
         body = [
-            row for row in rows[1:]
+            row
+            for row in rows[1:]
             if any(row.cells) and not row.cells[0].startswith("#") and row.cells != rows[0].cells
-        ]  # fmt: skip
+        ]
         entries = [_entry(path, names, _with_units(rows[0], row)) for row in body]
     except OSError as error:
         raise ExtractorError(f"{path}: {error.strerror}; check the manifest's path") from error

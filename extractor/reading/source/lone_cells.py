@@ -29,7 +29,7 @@ def take_strays(cells: Cells) -> list[str]:
 
 
 def stray_note(sheet: str, strays: list[str]) -> str:
-    named = ", ".join(strays[:_MOST_NAMED]) + ", ..." * (len(strays) > _MOST_NAMED)
+    named = ", ".join(strays[:_MOST_NAMED]) + (", ..." if len(strays) > _MOST_NAMED else "")
     return f"passed over in the sheet {sheet}, far from its table: {named}"
 
 

@@ -45,7 +45,7 @@ def interpret(record: Record, facts: Facts) -> list[Part]:
     values = _joined_values(blocks)
     notes += passed_over(record, every, values.keys())
     columns = {
-        role: "-" * (choice.sign < 0)
+        role: ("-" if choice.sign < 0 else "")
         + (first.sources[role].name if role in first.sources else choice.column)
         for role, choice in first.origin.items()
     }

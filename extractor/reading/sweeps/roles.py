@@ -44,9 +44,8 @@ class Assigned:
 
 def option(role: str, column: str, sign: int = 1, scale: str = "") -> str:
     """A `--column` option, ready to paste."""
-    return (
-        f"--column {shlex.quote(f'{role}=' + '-' * (sign < 0) + (scale and f'{scale}*') + column)}"
-    )
+    factor = ("-" if sign < 0 else "") + (f"{scale}*" if scale else "")
+    return f"--column {shlex.quote(f'{role}={factor}{column}')}"
 
 
 def lacking(role: str, columns: list[Column], gate: str = "") -> InputError:
@@ -172,7 +171,7 @@ def _take(result: Assigned, column: Column, choice: ColumnChoice, facts: Facts) 
     if scale is None:
         if not needed:
             return
-        per_width = "; for a current per width, times the width" * ("/" in column.unit)
+        per_width = "; for a current per width, times the width" if "/" in column.unit else ""
         raise InputError(
             f"{column.name!r} is in {unit!r}, which is not a multiple of {base}; give the "
             f"factor to {base}{per_width}, as {option(role, name, choice.sign, 'FACTOR')}"

@@ -95,7 +95,7 @@ def _pairs(row: Row) -> Iterator[tuple[str, str]]:
         if not (lettered or swept) and not _SETTING.search(line.partition(name)[0]):
             # Which sign is reverse depends on the type. As a unit, the word makes the user say.
             body = role_of(name) in (("vb", 1), ("vbs", 1)) and value[0].isdigit()
-            yield name, value + " reverse" * bool(body and _UNSIGNED.search(line))
+            yield name, value + (" reverse" if body and _UNSIGNED.search(line) else "")
 
 
 def stepped(rows: Sequence[Row]) -> set[str]:

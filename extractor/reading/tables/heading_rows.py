@@ -80,7 +80,7 @@ def find_headings(above: Sequence[Row], width: int, before: Headings | None) -> 
             found.texts[i] = with_unit(found.texts[i], unit)
         for i, label in labels.items():
             found.texts[i] = f"{found.texts[i]} {label}".strip()
-        found.rows += [row] * bool(units or labels)
+        found.rows += [row] if units or labels else []
     # Headings that come again often leave out their row of units.
     known = {h.name: h.unit for h in map(parse_heading, before.texts if before else ()) if h.name}
     for i, heading in enumerate(map(parse_heading, found.texts)):
@@ -246,7 +246,7 @@ def _complete_names(found: Headings, row: Row, cells: list[str]) -> None:
     for i, cell in enumerate(cells if len(cells) == len(found.texts) else ()):
         text = found.texts[i]
         ways = (f"{cell} {text}", f"{text} {cell}")
-        found.aliases[i] += [cell, *ways] * bool(cell)
+        found.aliases[i] += [cell, *ways] if cell else []
         if cell and not is_any_unit(cell) and not role_of(parse_heading(text).name):
             found.texts[i] = next((w for w in ways if role_of(parse_heading(w).name)), text)
 

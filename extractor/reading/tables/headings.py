@@ -33,10 +33,21 @@ _SUPPLY = re.compile(rf"i\(v_?({_T})s?(?:_\w+)?\)|v_?({_T})s?#branch")
 _PROBE = re.compile(r"-?[iv]\w?\([\w.:,]+\)", re.IGNORECASE)  # its bracket names a node or a source
 _FILLER = re.compile(r"(?:[\s_]+(?:mea|meas|measured|sim|simulated|avg|[\d./x]+))+$|_?contact")
 _FACT_NAMES = {
-    "device": "device", "dut": "device", "deviceid": "device", "devicename": "device",
-    "w": "w", "width": "w", "l": "l", "length": "l", "lg": "l", "wg": "w", "m": "m",
-    "temp": "temp", "temperature": "temp", "tempsweep": "temp",
-}  # fmt: skip
+    "device": "device",
+    "dut": "device",
+    "deviceid": "device",
+    "devicename": "device",
+    "w": "w",
+    "width": "w",
+    "l": "l",
+    "length": "l",
+    "lg": "l",
+    "wg": "w",
+    "m": "m",
+    "temp": "temp",
+    "temperature": "temp",
+    "tempsweep": "temp",
+}
 
 _UNIT = r"(?:milli|[fpnuµμmk])?(?:[VA]|volts?|amps?|amperes?)|[nuµμm]?m|°?C|deg ?C|K"
 _PREFIXED = r"[fpnuµμm][VA]"

@@ -66,7 +66,7 @@ def _point_beside_text(row: Row, neighbours: Sequence[Row]) -> tuple[list[Row], 
     if not any(_numbers_span(other) == span for other in neighbours):
         return None
     point = Row(row.line, [""] * span.start + row.cells[span.start :])
-    return [label] * any(label.cells), point
+    return [label] if any(label.cells) else [], point
 
 
 def _goes_on_as_text(row: Row, above: Row, point: Row) -> bool:

@@ -76,9 +76,14 @@ def _by_pandas(data: bytes, start: int, separator: str) -> Array:
     import pandas as pd  # a third of a second, which a small file need not wait for
 
     table = pd.read_csv(
-        io.BytesIO(data[start:].rstrip()), sep=separator, header=None, dtype=float,
-        na_filter=False, skip_blank_lines=False, nrows=MOST_POINTS + 1,
-    )  # fmt: skip
+        io.BytesIO(data[start:].rstrip()),
+        sep=separator,
+        header=None,
+        dtype=float,
+        na_filter=False,
+        skip_blank_lines=False,
+        nrows=MOST_POINTS + 1,
+    )
     within(len(table), MOST_POINTS, "lines of data")
     return table.to_numpy(copy=True)
 

@@ -27,7 +27,7 @@ async def read_form(request: Request, most_files: int = 0) -> tuple[list[Upload]
         ) as form:
             for name, value in form.multi_items():
                 if isinstance(value, str) and not (name == FILES and value):
-                    fields += [(name, value)] * (name != FILES)
+                    fields += [(name, value)] if name != FILES else []
                 elif isinstance(value, str) or name != FILES:
                     raise RefusalError(
                         422,

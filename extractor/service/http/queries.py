@@ -64,10 +64,17 @@ class Selectors(Strict):
 
     def selection(self) -> Selection:
         chosen = Selection(
-            tech=self.tech, flavor=self.flavor, device=self.device, type=self.type, w=self.w,
-            l=self.l, temp=self.temp, model=names(self.model), tags=pairs(self.tag, "--tag"),
+            tech=self.tech,
+            flavor=self.flavor,
+            device=self.device,
+            type=self.type,
+            w=self.w,
+            l=self.l,
+            temp=self.temp,
+            model=names(self.model),
+            tags=pairs(self.tag, "--tag"),
             release=self.release,
-        )  # fmt: skip
+        )
         return at_paths(chosen, self.path) if self.path else chosen
 
     def selectors(self) -> dict[str, Any]:

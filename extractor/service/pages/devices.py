@@ -102,11 +102,16 @@ def devices(request: Request, query: Annotated[Search, Query()]) -> Response:
     paths = list(dict.fromkeys(s.device.path for s in found.devices)) if query.q else []
     same = query.selectors() | ({"path": paths, "device": []} if paths else {})
     return render(
-        request, "devices.html", rows.withdrawals(backend.store, query.release),
-        query=query, page=page, shown=shown, narrowing=narrowing,
+        request,
+        "devices.html",
+        rows.withdrawals(backend.store, query.release),
+        query=query,
+        page=page,
+        shown=shown,
+        narrowing=narrowing,
         same=same if len(paths) <= 2 * _DEVICES_A_PAGE else None,
         listing=_with_values(backend, shown, query.release),
-    )  # fmt: skip
+    )
 
 
 @router.get("/device")
@@ -131,16 +136,23 @@ def device(request: Request, query: Annotated[DeviceQuery, Query()]) -> Response
         return views.device_url(d, temp, address, release=query.release, **more)
 
     return render(
-        request, "device.html", rows.withdrawals(store, query.release),
-        device=d, temp=temp, tags=views.tags_text(d),
-        query=query, link=link, details=detail_table,
+        request,
+        "device.html",
+        rows.withdrawals(store, query.release),
+        device=d,
+        temp=temp,
+        tags=views.tags_text(d),
+        query=query,
+        link=link,
+        details=detail_table,
         view=views.device_view(d, temp, latest),
         due=not query.release and (not latest or any(fit.stale for fit in latest)),
         temperatures={
             format_temperature(other): views.device_url(d, other, release=query.release)
-            for other in temps if other != temp
+            for other in temps
+            if other != temp
         },
         fits=len(history),
         history=views.history_table(history, latest) if query.history or not whole else None,
         files=views.file_table([origin for _, at, origin in files if at == temp], earlier),
-    )  # fmt: skip
+    )

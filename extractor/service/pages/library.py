@@ -81,13 +81,19 @@ async def compare(request: Request, query: Annotated[ComparisonPage, Query()]) -
     facets = (await backend.in_turn(backend.recall, search, EVERYTHING, [])).facets
     tags = sorted({pair.partition("=")[0] for pair, _ in facets["tag"]})
     reply = render(
-        request, "compare.html", await backend.withdrawals(query.release),
-        query=query, problem=problem, tables=shown, page=page, facets=facets,
+        request,
+        "compare.html",
+        await backend.withdrawals(query.release),
+        query=query,
+        problem=problem,
+        tables=shown,
+        page=page,
+        facets=facets,
         groupings=["device", "flavor", "tech", "model", *tags],
         models=[name for name in await backend.in_turn(model_names) if name != DEVICE_VALUES],
         plot=None if by in ("fit", "model") else plot,
         csv=url("/api/compare", **asked, format="csv"),
-    )  # fmt: skip
+    )
     reply.status_code = problem.status if problem else 200
     return reply
 
@@ -99,9 +105,12 @@ def releases(request: Request, query: Annotated[Start, Query()]) -> Response:
     found = extractor.releases(backend_of(request).store)[::-1]
     page = Page(query.offset, _RELEASES_A_PAGE, len(found))
     return render(
-        request, "releases.html", page=page, labels=[f"{r.name}@{r.version}" for r in found],
+        request,
+        "releases.html",
+        page=page,
+        labels=[f"{r.name}@{r.version}" for r in found],
         listing=views.release_list(found[page.offset : page.end]),
-    )  # fmt: skip
+    )
 
 
 @dataclass(frozen=True)
@@ -137,12 +146,16 @@ async def release(request: Request, query: Annotated[OneRelease, Query()]) -> Re
     flavors, page = page_of_tables([found.flavors], query.offset, _FLAVORS_A_PAGE)
     shown = {(row[0].text, row[1].text) for table in flavors for row in table.rows}
     return render(
-        request, "release.html", await backend.withdrawals(found.label),
-        release=found, flavors=flavors, page=page,
+        request,
+        "release.html",
+        await backend.withdrawals(found.label),
+        release=found,
+        flavors=flavors,
+        page=page,
         sets=[table for flavor, table in found.sets if flavor in shown],
         cards=card_tables(found.cards, detail=True) if found.cards else [],
         downloads=views.card_downloads(found.cards, found.label),
-    )  # fmt: skip
+    )
 
 
 def _differences(store: Store, query: Releases) -> tuple[Table, list[Table]]:
@@ -159,9 +172,15 @@ async def diff(request: Request, query: Annotated[DiffPage, Query()]) -> Respons
     shown, page = page_of_tables(tables, query.offset, _ROWS_A_PAGE)
     warning = await backend.withdrawals(query.old, query.new)
     return render(
-        request, "diff.html", warning, query=query, summary=summary, tables=shown, page=page,
+        request,
+        "diff.html",
+        warning,
+        query=query,
+        summary=summary,
+        tables=shown,
+        page=page,
         csv=url("/api/diff", **query.releases().model_dump(exclude_defaults=True), format="csv"),
-    )  # fmt: skip
+    )
 
 
 @router.get("/cards")
@@ -173,10 +192,14 @@ async def cards(request: Request, query: Annotated[CardsPage, Query()]) -> Respo
     page = Page(query.offset, _FLAVORS_A_PAGE, len(found))
     shown = found[page.offset : page.end]
     return render(
-        request, "cards.html", await backend.withdrawals(query.release),
-        page=page, cards=card_tables(shown, detail=True) if shown else [], facets=stored.facets,
+        request,
+        "cards.html",
+        await backend.withdrawals(query.release),
+        page=page,
+        cards=card_tables(shown, detail=True) if shown else [],
+        facets=stored.facets,
         downloads=views.card_downloads(shown, query.release),
-    )  # fmt: skip
+    )
 
 
 @router.post("/jobs", status_code=303)

@@ -27,9 +27,13 @@ from extractor.output.verdicts import DISTRUST, agreement, source_name, state, v
 from extractor.service.pages.rendering import url
 
 SYMBOLS = {
-    "vt0": ("Vt", "threshold"), "kp": ("k'", "µ·Cox"), "lambda": ("λ", "modulation"),
-    "gamma": ("γ", "body effect"), "n": ("n", "slope factor"), "ec": ("Ec", "critical field"),
-}  # fmt: skip
+    "vt0": ("Vt", "threshold"),
+    "kp": ("k'", "µ·Cox"),
+    "lambda": ("λ", "modulation"),
+    "gamma": ("γ", "body effect"),
+    "n": ("n", "slope factor"),
+    "ec": ("Ec", "critical field"),
+}
 
 _DERIVED = {"early_voltage": "Early voltage", "vm": "Early voltage per length", "cox": "Cox"}
 
@@ -86,8 +90,8 @@ def _value(own: Fit | None, name: str) -> Cell:
     if not (own and e) or e.value is None:
         return Cell(NOTHING)
     remarks = (
-        "fixed" * (e.status == "fixed"),
-        "includes W/L" * (e.unit in PER_SQUARE and not own.device.sized),
+        "fixed" if e.status == "fixed" else "",
+        "includes W/L" if e.unit in PER_SQUARE and not own.device.sized else "",
         f"at {bias_cell(e.bias).text}" if name == SHOWN_WITH_BIAS and e.bias else "",
     )
     return Cell(format_quantity(e.value, e.unit, digits=3), None, ", ".join(filter(None, remarks)))
@@ -95,13 +99,17 @@ def _value(own: Fit | None, name: str) -> Cell:
 
 def device_row(s: DeviceSummary, own: Fit | None, release: str | None) -> list[Cell]:
     d = s.device
-    doubts = ["faulty" * own.faulty, *own.flags, "stale" * own.stale] if own else ["not fitted"]
+    doubts = (
+        ["faulty" if own.faulty else "", *own.flags, "stale" if own.stale else ""]
+        if own
+        else ["not fitted"]
+    )
     facts = f"{d.tech}/{d.flavor}", temperature(s.temp).text, tags_text(d)
     return [
         Cell(d.name, None, ", ".join(filter(None, facts)), device_url(d, s.temp, release=release)),
         Cell(", ".join(filter(None, doubts))),
         *(_value(own, name) for name in SYMBOLS),
-        quantity(d.w, "m")._replace(under=f"× {d.m}" * (d.m > 1)),
+        quantity(d.w, "m")._replace(under=f"× {d.m}" if d.m > 1 else ""),
         quantity(d.l, "m"),
     ]
 
@@ -166,7 +174,7 @@ def file_table(present: Sequence[Origin], earlier: Iterable[Origin]) -> Table:
     """`earlier` are behind the device's history, and may since have been replaced."""
     known, rows = {(o.sha256, o.record): o for o in (*earlier, *present)}, []
     for o in known.values():
-        remarks = (o.record and f"record {o.record}", "replaced" * (o not in present))
+        remarks = (o.record and f"record {o.record}", "replaced" if o not in present else "")
         name = Cell(o.file_name, None, ", ".join(filter(None, remarks)), f"/api/files/{o.sha256}")
         roles = o.reading.get("columns", {}).items()
         columns = ", ".join(f"not used: {v}" if k == "unused" else f"{k} = {v}" for k, v in roles)
@@ -179,7 +187,7 @@ def release_list(releases: Sequence[ReleaseSummary]) -> Table:
         cells(
             Cell(
                 label := f"{r.name}@{r.version}",
-                under=f"withdrawn: {r.withdrawal_reason}" * bool(r.withdrawn),
+                under=f"withdrawn: {r.withdrawal_reason}" if r.withdrawn else "",
                 link=url("/release", name=label),
             ),
             r.note,

@@ -78,10 +78,14 @@ def _draw_trend(store: Store, query: Trend) -> bytes:
     from extractor.output.plots.style import png_bytes
 
     figure = extractor.plot_parameters(
-        store, None, names(query.param), query.selection(), against=query.against,
+        store,
+        None,
+        names(query.param),
+        query.selection(),
+        against=query.against,
         include_faulty=query.include_faulty,
         vdd=query.supply(),
-    )  # fmt: skip
+    )
     return png_bytes(figure)
 
 

@@ -46,10 +46,16 @@ def compared(store: Store, query: Comparison) -> tuple[str, list[Compared]]:
     selection = query.selection()
     by = "fit" if query.fit else query.by or usual_grouping(store, selection)
     return by, extractor.compare(
-        store, selection, by=by, params=names(query.param), baseline=query.baseline,
-        pool=query.pool, fit_ids=query.fit, include_faulty=query.include_faulty,
+        store,
+        selection,
+        by=by,
+        params=names(query.param),
+        baseline=query.baseline,
+        pool=query.pool,
+        fit_ids=query.fit,
+        include_faulty=query.include_faulty,
         vdd=query.supply(),
-    )  # fmt: skip
+    )
 
 
 def differences(store: Store, query: Releases) -> list[Difference]:

@@ -53,7 +53,7 @@ async def files(request: Request) -> Response:
     results = await backend_of(request).run(ingest, uploads, how)
     reply: records.Row = {"files": [_file_row(result) for result in results]}
     if problems := why_not_stored(results):
-        more = f" (and {counted(len(problems) - 1, 'more file')})" * (len(problems) > 1)
+        more = f" (and {counted(len(problems) - 1, 'more file')})" if len(problems) > 1 else ""
         reply["error"] = for_programs(problems[0]) + more
     return Response(records.json_line(reply), 422 if problems else 200, None, "application/json")
 

@@ -26,12 +26,26 @@ _MOST_COLUMNS = 24
 _MOST_LISTED = 4  # of a column's values; more are given as a range
 # What goes before a column's name in a choice, and what that means.
 ROLES = {
-    "vgs=": "Vgs", "vds=": "Vds", "vbs=": "Vbs",
-    "id=": "Id", "id=1m*": "Id, in mA", "id=1u*": "Id, in µA", "id=1n*": "Id, in nA",
-    "id=-": "Id, with its sign reversed", "is=": "source current", "ig=": "gate current",
-    "vg=": "gate voltage", "vd=": "drain voltage", "vs=": "source voltage", "vb=": "body voltage",
-    "w=": "W", "l=": "L", "temp=": "temperature", "device=": "device's name", "skip=": "not used",
-}  # fmt: skip
+    "vgs=": "Vgs",
+    "vds=": "Vds",
+    "vbs=": "Vbs",
+    "id=": "Id",
+    "id=1m*": "Id, in mA",
+    "id=1u*": "Id, in µA",
+    "id=1n*": "Id, in nA",
+    "id=-": "Id, with its sign reversed",
+    "is=": "source current",
+    "ig=": "gate current",
+    "vg=": "gate voltage",
+    "vd=": "drain voltage",
+    "vs=": "source voltage",
+    "vb=": "body voltage",
+    "w=": "W",
+    "l=": "L",
+    "temp=": "temperature",
+    "device=": "device's name",
+    "skip=": "not used",
+}
 
 
 def pasted(table: str) -> Upload:
@@ -100,7 +114,7 @@ def columns(uploads: Sequence[Upload]) -> list[dict[str, tuple[str, str]]]:
             name: (
                 column.headings[0]
                 if column.headings
-                else column.name + f" ({column.unit})" * bool(column.unit),
+                else column.name + (f" ({column.unit})" if column.unit else ""),
                 _sample(column),
             )
             for name, column in list(columns_of(upload).items())[:_MOST_COLUMNS]

@@ -114,13 +114,23 @@ async def _page(
         name for s in preview.outlook.known for name in s.files if trial_form.is_pasted(name)
     ]
     page = render(
-        request, "trial.html", preview=preview, problem=problem, given=given,
-        address=address, query=urlencode(fields), uploads=uploads, earlier_tables=earlier,
+        request,
+        "trial.html",
+        preview=preview,
+        problem=problem,
+        given=given,
+        address=address,
+        query=urlencode(fields),
+        uploads=uploads,
+        earlier_tables=earlier,
         results=dict(zip(kept, preview.results, strict=False)),
         columns=dict(zip(kept, columns, strict=True)),
         refused=previews.why_not_stored(preview.results),
-        form=trial_form, offers=offers, readings=_readings, wanted_voltages=wanted_voltages,
-    )  # fmt: skip
+        form=trial_form,
+        offers=offers,
+        readings=_readings,
+        wanted_voltages=wanted_voltages,
+    )
     page.status_code = 422 if problem else 200
     return page
 

@@ -97,10 +97,14 @@ class Jobs:
         running, state = self.running(), job.state
         done, total = self._pool.progress if job.started and state == "running" else job.progress
         return {
-            "id": job.id, "state": state, "done": done, "total": total,
+            "id": job.id,
+            "state": state,
+            "done": done,
+            "total": total,
             "ahead": running.index(job) if job in running else 0,
-            "result": job.result, "error": job.error or None,
-        }  # fmt: skip
+            "result": job.result,
+            "error": job.error or None,
+        }
 
     def close(self) -> None:
         self._queue.shutdown(wait=False, cancel_futures=True)

@@ -22,11 +22,26 @@ VERSION = 4
 RECORDS_EDITS = 3  # the first version that says what was corrected
 # Parents first. A table with no `id` belongs to its first link.
 TABLES = (
-    s.technology, s.flavor, s.device, s.tag, s.file, s.measurement,
-    s.fit, s.fit_measurement, s.parameter, s.technology_set, s.set_value, s.set_fit,
-    s.card, s.card_device, s.card_measurement,
-    s.release, s.release_fit, s.release_set, s.release_card,
-)  # fmt: skip
+    s.technology,
+    s.flavor,
+    s.device,
+    s.tag,
+    s.file,
+    s.measurement,
+    s.fit,
+    s.fit_measurement,
+    s.parameter,
+    s.technology_set,
+    s.set_value,
+    s.set_fit,
+    s.card,
+    s.card_device,
+    s.card_measurement,
+    s.release,
+    s.release_fit,
+    s.release_set,
+    s.release_card,
+)
 MANIFEST = "manifest.json"
 _LONGEST_LINE = 16 * 2**20
 _BLOBS = ("content", "points")  # too large for a line of JSON, so each is a member of its own
@@ -79,8 +94,14 @@ def _reading(where: str) -> Iterator[None]:
     except KeyError as error:
         raise DamagedError(f"{where}: {error.args[0]} is missing") from None
     except (
-        zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, TypeError, RuntimeError,
-    ) as error:  # fmt: skip
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        ValueError,
+        TypeError,
+        RuntimeError,
+    ) as error:
         raise DamagedError(f"{where}: {error}") from None
 
 

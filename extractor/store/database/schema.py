@@ -59,30 +59,51 @@ technology = Table(
 )
 
 flavor = Table(
-    "flavor", metadata, _id(), _link("technology"), *_required(Text, "name"),
-    *_optional("tox", "vdd"), _edits(),
+    "flavor",
+    metadata,
+    _id(),
+    _link("technology"),
+    *_required(Text, "name"),
+    *_optional("tox", "vdd"),
+    _edits(),
     UniqueConstraint("technology_id", "name"),
-)  # fmt: skip
+)
 
 device = Table(
-    "device", metadata, _id(), _link("flavor"), *_required(Text, "name"), *_geometry(),
+    "device",
+    metadata,
+    _id(),
+    _link("flavor"),
+    *_required(Text, "name"),
+    *_geometry(),
     Column("given_name", Text, index=True),  # where `name` had to be made from it and the lot
     _edits(),
     UniqueConstraint("name", "flavor_id"),
-)  # fmt: skip
+)
 
 tag = Table(
-    "tag", metadata, _link("device", primary_key=True), Column("name", Text, primary_key=True),
+    "tag",
+    metadata,
+    _link("device", primary_key=True),
+    Column("name", Text, primary_key=True),
     *_required(Text, "value"),
-)  # fmt: skip
+)
 
 file = Table(
-    "file", metadata, _id(), *_required(Text, "sha256"), *_required(LargeBinary, "content"),
+    "file",
+    metadata,
+    _id(),
+    *_required(Text, "sha256"),
+    *_required(LargeBinary, "content"),
     UniqueConstraint("sha256"),
-)  # fmt: skip
+)
 
 measurement = Table(
-    "measurement", metadata, _id(), _link("device", index=True), _link("file", index=True),
+    "measurement",
+    metadata,
+    _id(),
+    _link("device", index=True),
+    _link("file", index=True),
     *_required(Text, "uid", "file_name", "record"),
     *_required(Double, "temp"),
     *_required(Boolean, "retired"),  # replaced by a correction, and kept for the fits that used it
@@ -94,10 +115,13 @@ measurement = Table(
     Column("revived", Integer),  # how often it came back after being retired
     Column("uid_name", Text),  # the device's name in `uid`, where an import gave it another
     UniqueConstraint("uid"),
-)  # fmt: skip
+)
 
 fit = Table(
-    "fit", metadata, _id(), _link("device"),
+    "fit",
+    metadata,
+    _id(),
+    _link("device"),
     *_required(Text, "uid", "model", "model_version", "status", "reason"),
     *_required(Text, "inputs"),  # a hash of all that decides the result
     *_required(Double, "temp"),
@@ -110,85 +134,120 @@ fit = Table(
     *_required(LargeBinary, "used"),
     *_optional("vdd"),  # the flavor's supply as it was, since it decides where values are read
     Column("fingerprint", Text),  # of the equation
-    UniqueConstraint("uid"), Index(None, "device_id", "model"),
-)  # fmt: skip
+    UniqueConstraint("uid"),
+    Index(None, "device_id", "model"),
+)
 
 fit_measurement = Table(
-    "fit_measurement", metadata,
-    _link("fit", primary_key=True), _link("measurement", primary_key=True, index=True),
-)  # fmt: skip
+    "fit_measurement",
+    metadata,
+    _link("fit", primary_key=True),
+    _link("measurement", primary_key=True, index=True),
+)
 
 parameter = Table(
-    "parameter", metadata,
-    _link("fit", primary_key=True), Column("position", Integer, primary_key=True),
+    "parameter",
+    metadata,
+    _link("fit", primary_key=True),
+    Column("position", Integer, primary_key=True),
     *_required(Text, "name", "unit", "status", "note"),
     *_optional("value", "stderr", "assumed"),
-)  # fmt: skip
+)
 
 technology_set = Table(
-    "technology_set", metadata, _id(), _link("flavor", index=True),
+    "technology_set",
+    metadata,
+    _id(),
+    _link("flavor", index=True),
     *_required(Text, "uid", "type"),
     *_required(Double, "temp"),
     *_required(Boolean, "include_faulty"),
     *_required(DateTime, "created"),
     *_required(JSON, "notes"),
     UniqueConstraint("uid"),
-)  # fmt: skip
+)
 
 set_value = Table(
-    "set_value", metadata,
-    _link("technology_set", primary_key=True), Column("position", Integer, primary_key=True),
+    "set_value",
+    metadata,
+    _link("technology_set", primary_key=True),
+    Column("position", Integer, primary_key=True),
     *_required(Text, "name", "unit", "note"),
     *_optional("l", "value", "spread"),
     *_required(Integer, "count"),
-)  # fmt: skip
+)
 
 set_fit = Table(
-    "set_fit", metadata,
-    _link("technology_set", primary_key=True), _link("fit", primary_key=True, index=True),
-)  # fmt: skip
+    "set_fit",
+    metadata,
+    _link("technology_set", primary_key=True),
+    _link("fit", primary_key=True, index=True),
+)
 
 card = Table(
-    "card", metadata, _id(), _link("flavor", index=True),
+    "card",
+    metadata,
+    _id(),
+    _link("flavor", index=True),
     *_required(Text, "uid", "type", "method_version", "simulator"),
     *_required(Text, "inputs"),  # a hash of all that decides the result
     *_required(Boolean, "latest", "tox_assumed"),
     *_required(DateTime, "created"),
     *_required(JSON, "params", "options", "details"),
     UniqueConstraint("uid"),
-)  # fmt: skip
+)
 
 # A card's figures for one device at one temperature.
 CARD_FIGURES = (
-    "error_on", "error_weak", "error_all", "vt_measured", "vt_model", "ion_measured", "ion_model",
-)  # fmt: skip
+    "error_on",
+    "error_weak",
+    "error_all",
+    "vt_measured",
+    "vt_model",
+    "ion_measured",
+    "ion_model",
+)
 card_device = Table(
-    "card_device", metadata,
-    _link("card", primary_key=True), Column("position", Integer, primary_key=True),
-    _link("device", index=True), *_required(Double, "temp"),
-    *_geometry(), *_optional("tox", "vdd"), *_required(JSON, "tags"),  # as they were
-    *_optional(*CARD_FIGURES), *_required(Text, "rejected"),
-)  # fmt: skip
+    "card_device",
+    metadata,
+    _link("card", primary_key=True),
+    Column("position", Integer, primary_key=True),
+    _link("device", index=True),
+    *_required(Double, "temp"),
+    *_geometry(),
+    *_optional("tox", "vdd"),
+    *_required(JSON, "tags"),  # as they were
+    *_optional(*CARD_FIGURES),
+    *_required(Text, "rejected"),
+)
 
 card_measurement = Table(
-    "card_measurement", metadata,
-    _link("card", primary_key=True), _link("measurement", primary_key=True, index=True),
-)  # fmt: skip
+    "card_measurement",
+    metadata,
+    _link("card", primary_key=True),
+    _link("measurement", primary_key=True, index=True),
+)
 
 release = Table(
-    "release", metadata, _id(),
+    "release",
+    metadata,
+    _id(),
     *_required(Text, "uid", "name", "version", "note"),
     *_required(DateTime, "created"),
     *_required(JSON, "selection"),
-    Column("withdrawn", DateTime), Column("withdrawal_reason", Text),
+    Column("withdrawn", DateTime),
+    Column("withdrawal_reason", Text),
     UniqueConstraint("name", "version"),
-)  # fmt: skip
+)
 
 release_fit = Table(
-    "release_fit", metadata,
-    _link("release", primary_key=True), _link("fit", primary_key=True, index=True),
-    *_optional("tox"), *_required(JSON, "tags"),  # as they were, since both can be edited
-)  # fmt: skip
+    "release_fit",
+    metadata,
+    _link("release", primary_key=True),
+    _link("fit", primary_key=True, index=True),
+    *_optional("tox"),
+    *_required(JSON, "tags"),  # as they were, since both can be edited
+)
 
 release_set = Table(
     "release_set",
@@ -198,9 +257,11 @@ release_set = Table(
 )
 
 release_card = Table(
-    "release_card", metadata,
-    _link("release", primary_key=True), _link("card", primary_key=True, index=True),
-)  # fmt: skip
+    "release_card",
+    metadata,
+    _link("release", primary_key=True),
+    _link("card", primary_key=True, index=True),
+)
 
 # The highest id that a table had when rows were last deleted from it, so that none is used twice.
 last_id = Table(

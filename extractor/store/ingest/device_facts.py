@@ -47,9 +47,16 @@ class DeviceFacts:
         flavor = db.execute(_FLAVOR, {"tech_id": tech_id, "name": new.flavor}).first()
         flavor_id = flavor.id if flavor else insert(db, _f, technology_id=tech_id, name=new.flavor)
         device_id = insert(
-            db, _d, flavor_id=flavor_id, name=new.name, given_name=new.given_name,
-            type=new.type, w=new.w, l=new.l, m=new.m,
-        )  # fmt: skip
+            db,
+            _d,
+            flavor_id=flavor_id,
+            name=new.name,
+            given_name=new.given_name,
+            type=new.type,
+            w=new.w,
+            l=new.l,
+            m=new.m,
+        )
         changed = self._flavor(db, device_id, flavor, new)
         self._settle(new.path, _stated(reading))
         _add_tags(db, [device_id], new.tags)
@@ -135,7 +142,7 @@ def _left_behind(db: sa.Connection, row: Any, changed: Iterable[str]) -> list[st
     )
     if not (names := sorted(db.scalars(query))):
         return []
-    more = f" and {len(names) - 1} more" * (len(names) > 1)
+    more = f" and {len(names) - 1} more" if len(names) > 1 else ""
     return [f"{names[0]}{more} of another lot still had the old size; correct that too"]
 
 

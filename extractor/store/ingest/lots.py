@@ -75,7 +75,7 @@ def settle(
     if alike:
         home = _one_of(list(alike.values()), new)
         unsaid = origin_tags(home.tags) != origin
-        return _as(reading, home), [f"it joins {_described(home)}"] * unsaid
+        return _as(reading, home), [f"it joins {_described(home)}"] if unsaid else []
     return _apart(db, reading, namesake)
 
 
@@ -109,7 +109,7 @@ def _one_of(alike: list[Device], new: Device) -> Device:
 def names_apart(name: str, origin: Iterable[str]) -> Iterator[str]:
     """The names for a device of another lot, in the order that they are tried."""
     stem = f"{name}@{'-'.join(origin)}"
-    return (stem + f"-{n}" * (n > 1) for n in count(1))
+    return (stem + (f"-{n}" if n > 1 else "") for n in count(1))
 
 
 def _apart(db: sa.Connection, reading: Reading, namesake: Any) -> tuple[Reading, list[str]]:
@@ -124,5 +124,5 @@ def _apart(db: sa.Connection, reading: Reading, namesake: Any) -> tuple[Reading,
         f"a device of this name is stored with another {' or '.join(origin)}, so this one is kept "
         f"apart, with @ and its {' and '.join(origin)} after the name; --device selects both"
     ]
-    notes += [f"it takes {', '.join(sizes)} from the stored device of its name"] * bool(sizes)
+    notes += [f"it takes {', '.join(sizes)} from the stored device of its name"] if sizes else []
     return replace(reading, device=replace(new, name=name, given_name=new.name, **sizes)), notes

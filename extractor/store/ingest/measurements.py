@@ -159,10 +159,21 @@ class Intake:
                 for k in ("reader", "columns", "notes", "options", "metadata")
             }
             insert(
-                db, _m, uid=uid, device_id=device_id, file_id=file_id, file_name=name, temp=temp,
-                record=reading.record, retired=False, created=now(), count=len(reading.sweep),
-                compliance=reading.sweep.compliance, reading=how, points=points,
-            )  # fmt: skip
+                db,
+                _m,
+                uid=uid,
+                device_id=device_id,
+                file_id=file_id,
+                file_name=name,
+                temp=temp,
+                record=reading.record,
+                retired=False,
+                created=now(),
+                count=len(reading.sweep),
+                compliance=reading.sweep.compliance,
+                reading=how,
+                points=points,
+            )
         elif same.retired:
             again = sa.func.coalesce(_m.c.revived, 0) + 1
             db.execute(_m.update().where(_m.c.id == same.id).values(retired=False, revived=again))

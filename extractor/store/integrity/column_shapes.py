@@ -174,16 +174,23 @@ SHAPES: dict[str, Shape] = {
     "sha256": _hex(64),
     "flavor.edits": _edits(FLAVOR_FACTS),
     "device.edits": _edits(DEVICE_FACTS),
-    "measurement.reading": _record({
-        "reader": _string, "columns": _map(_string, _string), "notes": _list(_string),
-        "options": _ingest_options, "metadata": _map(_scalar, _string),
-    }),
+    "measurement.reading": _record(
+        {
+            "reader": _string,
+            "columns": _map(_string, _string),
+            "notes": _list(_string),
+            "options": _ingest_options,
+            "metadata": _map(_scalar, _string),
+        }
+    ),
     "fit.status": _one_of(*get_args(FitStatus)),
     "fit.fingerprint": _fingerprint,
     "fit.options": _record(
         {
-            "fix": _map(number), "bound": _map(_list(_or_null(number), 2)),
-            "choices": _map(text), "global": boolean,
+            "fix": _map(number),
+            "bound": _map(_list(_or_null(number), 2)),
+            "choices": _map(text),
+            "global": boolean,
         },
         direction=_one_of(*get_args(Direction)),
     ),
@@ -195,14 +202,18 @@ SHAPES: dict[str, Shape] = {
     "technology_set.notes": _list(text),
     "card.params": lambda value: value and _card_parameters(value),
     "card.options": _record({"selection": _line, "start": _line, "start_params": _card_parameters}),
-    "card.details": _record({
-        "fitted": _list(_line), "held": _map(_line, _line), "left_out": _map(_line, _line),
-        "ranges": _record(dict.fromkeys(("w", "l", "temp", "vgs", "vds", "vbs"), _span)),
-        "notes": _list(_line),
-    }),
+    "card.details": _record(
+        {
+            "fitted": _list(_line),
+            "held": _map(_line, _line),
+            "left_out": _map(_line, _line),
+            "ranges": _record(dict.fromkeys(("w", "l", "temp", "vgs", "vds", "vbs"), _span)),
+            "notes": _list(_line),
+        }
+    ),
     "card_device.tags": _map(_name, _name),
     "release.selection": _record(
         {"selection": _selection, "include_poor": boolean, "include_faulty": boolean}
     ),
     "release_fit.tags": _map(_name, _name),
-}  # fmt: skip
+}

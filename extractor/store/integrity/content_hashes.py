@@ -19,21 +19,60 @@ from extractor.store.integrity.identities import UID_LENGTH
 
 _MEASUREMENT = ("uid", "record", "temp", "count", "compliance", "points")
 _FIT = (
-    "uid", "model", "model_version", "fingerprint", "inputs", "options", "created",
-    "temp", "type", "w", "l", "m", "vdd", "status", "reason",
-    "error_used", "error_region", "points_used", "points_region", "used", "details",
-)  # fmt: skip
+    "uid",
+    "model",
+    "model_version",
+    "fingerprint",
+    "inputs",
+    "options",
+    "created",
+    "temp",
+    "type",
+    "w",
+    "l",
+    "m",
+    "vdd",
+    "status",
+    "reason",
+    "error_used",
+    "error_region",
+    "points_used",
+    "points_region",
+    "used",
+    "details",
+)
 _PARAMETER = ("position", "name", "unit", "status", "note", "value", "stderr", "assumed")
 _SET = ("uid", "type", "temp", "include_faulty", "notes")
 _SET_VALUE = ("position", "name", "unit", "note", "l", "value", "spread", "count")
 _CARD = (
-    "type", "method_version", "simulator", "inputs", "tox_assumed", "created",
-    "params", "options", "details",
-)  # fmt: skip
+    "type",
+    "method_version",
+    "simulator",
+    "inputs",
+    "tox_assumed",
+    "created",
+    "params",
+    "options",
+    "details",
+)
 _CARD_DEVICE = (
-    "position", "type", "w", "l", "m", "tox", "vdd", "tags", "error_on", "error_weak", "error_all",
-    "vt_measured", "vt_model", "ion_measured", "ion_model", "rejected",
-)  # fmt: skip
+    "position",
+    "type",
+    "w",
+    "l",
+    "m",
+    "tox",
+    "vdd",
+    "tags",
+    "error_on",
+    "error_weak",
+    "error_all",
+    "vt_measured",
+    "vt_model",
+    "ion_measured",
+    "ion_model",
+    "rejected",
+)
 _RELEASE = ("name", "version", "note", "selection")
 
 

@@ -61,9 +61,16 @@ class Ancestry:
     def _releases(self, db: sa.Connection, archive: Unpacked, unrelated: set[int]) -> None:
         newest = dict(archive.db.execute(sa.select(_r.name, _r.created).order_by(_r.created)).all())
         query = sa.select(
-            _r.name, _r.uid, _r.created, _f.id, _f.device_id, _d.flavor_id,
-            *_f[*DEVICE_FACTS, "vdd"], s.release_fit.c.tox, s.release_fit.c.tags,
-        ).select_from(s.release.join(s.release_fit).join(s.fit).join(s.device))  # fmt: skip
+            _r.name,
+            _r.uid,
+            _r.created,
+            _f.id,
+            _f.device_id,
+            _d.flavor_id,
+            *_f[*DEVICE_FACTS, "vdd"],
+            s.release_fit.c.tox,
+            s.release_fit.c.tags,
+        ).select_from(s.release.join(s.release_fit).join(s.fit).join(s.device))
         old_archive, fits = archive.version < RECORDS_EDITS, set()
         for row in where_in(db, query, _r.name, newest):
             if row.device_id in unrelated:

@@ -38,9 +38,14 @@ def merge_device_facts(merge: Merge, pairs: dict[int, int]) -> None:
 
 
 def _merge_row(
-    merge: Merge, table: sa.Table, path: str, here: Any, there: Any,
-    ours: dict[str, Any], theirs: dict[str, Any],
-) -> None:  # fmt: skip
+    merge: Merge,
+    table: sa.Table,
+    path: str,
+    here: Any,
+    there: Any,
+    ours: dict[str, Any],
+    theirs: dict[str, Any],
+) -> None:
     our_edits: Edits = here.edits or {}
     their_edits: Edits = there.edits or {}
     edits, taken = dict(our_edits), {}
@@ -75,9 +80,14 @@ def _shown(fact: str, value: Any) -> str:
 
 
 def _later(
-    merge: Merge, subject: Subject, fact: str, ours: Any, theirs: Any,
-    our_edits: dict[str, Any], their_edits: dict[str, Any],
-) -> Side | None:  # fmt: skip
+    merge: Merge,
+    subject: Subject,
+    fact: str,
+    ours: Any,
+    theirs: Any,
+    our_edits: dict[str, Any],
+    their_edits: dict[str, Any],
+) -> Side | None:
     """Whose value corrects the other's. None if each side came to its own."""
     stated: Side | None = "theirs" if ours is None else "ours" if theirs is None else None
     if stated and not fact.startswith(TAG):  # a size or an oxide is never taken away

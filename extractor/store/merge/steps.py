@@ -55,7 +55,7 @@ def merge_archive(db: sa.Connection, archive: Unpacked, prefer: Side | None) -> 
     _announce_withdrawals(merge, newly_withdrawn)
     if conflicts := list(dict.fromkeys(merge.conflicts)):
         more = len(conflicts) - _MOST_CONFLICTS
-        named = "; ".join(conflicts[:_MOST_CONFLICTS]) + f"; and {more} more" * (more > 0)
+        named = "; ".join(conflicts[:_MOST_CONFLICTS]) + (f"; and {more} more" if more > 0 else "")
         raise InputError(
             f"nothing was imported, because the store and the archive disagree: {named}. Import it "
             "with `--prefer theirs` to take the archive's, or `--prefer ours` to keep the store's"
@@ -139,7 +139,7 @@ def _withdraw_obsolete(merge: Merge, devices: set[int]) -> None:
     withdraw(merge.db, obsolete)
     if count := len(obsolete - merge.new["fit"]):
         merge.result.notes.append(
-            f"withdrew {count} obsolete fit{'s' * (count > 1)}; releases keep theirs, and "
+            f"withdrew {count} obsolete fit{'s' if count > 1 else ''}; releases keep theirs, and "
             "`extractor fit` makes any that the archive did not bring"
         )
 
