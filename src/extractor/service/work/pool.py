@@ -27,6 +27,7 @@ class Pool:
 
     def __init__(self, size: int, niceness: int = 0) -> None:
         if sys.platform != "win32":
+            os.environ["PYTHONSAFEPATH"] = "1"  # or it would import them from the working folder
             _CONTEXT.set_forkserver_preload(_PRELOADED)
         self.progress = _CONTEXT.RawArray("q", 2)  # done and total, as a task reports them
         self._size, self._niceness = size, niceness

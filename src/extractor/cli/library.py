@@ -40,11 +40,11 @@ def library() -> None:
     """
 
 
-@library.command()
+@library.command(epilog="--include-poor is accepted, and has no effect.")
 @click.argument("label", metavar="NAME@VERSION")
 @selects
 @click.option("--note", default="", help="What this release is for.")
-@click.option("--include-poor", is_flag=True, hidden=True)  # no effect, but scripts pass it
+@click.option("--include-poor", is_flag=True, hidden=True)
 @faulty_option
 def release(label: str, selection: "Selection", **more: Any) -> None:
     """Freeze the selected fits, their technology sets and their flavors' cards."""
