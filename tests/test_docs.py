@@ -134,7 +134,7 @@ def test_the_scripting_page_opens_with_five_lines_from_a_frame_to_a_plot(capsys)
     names = {}
     exec("\n".join(lines), names)
     assert len(lines) == 4 and eval(last, names).axes
-    assert re.search(r"vt0 +0\.\d+ ± ", capsys.readouterr().out)
+    assert re.search(r"\(vt0\) +0\.\d+ ± ", capsys.readouterr().out)
     assert [path.name for path in Path().iterdir()] == ["examples"]
 
 

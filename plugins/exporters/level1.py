@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from extractor.plugin import Card, Exporter, ExtractorError, TechnologySet, hookimpl
+from extractor.plugin import Card, Exporter, ExtractorError, TechnologySet, advice, hookimpl
 
 from ._reserved import MODEL, unreserved
 
@@ -27,8 +27,12 @@ def _card(card: Card) -> str:
             filter(None, (fit.model, *(f"{k}={v}" for k, v in fit.options.choices.items())))
         )
         raise ExtractorError(
-            f"Level 1 cannot express {what}; use --as subckt or --as verilog-a, "
-            f"or choose --model from {', '.join(_MODELS)}"
+            advice(
+                "Level 1 cannot express {}; use {choice:as=subckt} or {choice:as=verilog-a}, or "
+                "choose {option:model} from {}",
+                what,
+                ", ".join(_MODELS),
+            )
         )
     values = " ".join(f"{_NAMES[name]}={value!r}" for name, value in fit.equation_values.items())
     size = f"W={device.w!r} L={device.l!r}" if device.sized else "W=1u L=1u"

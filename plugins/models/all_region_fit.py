@@ -16,6 +16,7 @@ from extractor.plugin import (
     Stage,
     Step,
     Withhold,
+    advice,
     gain,
     slope_factor,
     threshold,
@@ -66,7 +67,9 @@ def steps(data: Curves, found: Found) -> Iterator[Step]:
     yield from _typical(data, free, scale)
     yield _stage(data, free, guess, n, scale)
     if not _has_triode(data, guess.vt) and "bulk" not in held:
-        why = "saturation gives only kp/(1 + bulk); it needs points in triode, or --fix bulk"
+        why = advice(
+            "saturation gives only kp/(1 + bulk); it needs points in triode, or {option:fix=bulk}"
+        )
         yield Withhold("kp", why)
     for name in ("vt0", "kp") if guess.doubt else ():
         yield Withhold(name, guess.doubt)

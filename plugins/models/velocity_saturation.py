@@ -22,6 +22,7 @@ from extractor.plugin import (
     Step,
     Values,
     Withhold,
+    advice,
     channel_length_modulation,
     gain,
     hookimpl,
@@ -87,7 +88,9 @@ class VelocitySaturation(Model):
         if "lambda" not in free:
             yield Withhold("lambda", slope.note)
         for name in () if triode or {"theta", "ec"} & set(held) else ("theta", "ec"):
-            why = "saturation cannot tell theta from ec; add points in triode, or --fix one"
+            why = advice(
+                "saturation cannot tell theta from ec; add points in triode, or {option:fix} one"
+            )
             yield Withhold(name, why)
         yield from field_steps(data, found, vt, points)
 

@@ -22,7 +22,7 @@ def is_drain_current(name: str) -> bool:
 
 
 def renamed(column: Column, name: str) -> Column:
-    """The column under a name that gives its role. `--column` still knows it by the file's."""
+    """The column under a name that gives its role. A user's choice knows it by the file's."""
     return replace(column, name=name, headings=(column.name,))
 
 

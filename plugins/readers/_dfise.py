@@ -19,6 +19,7 @@ from extractor.plugin import (
     Reader,
     Record,
     Source,
+    advice,
     check_table_size,
 )
 
@@ -26,8 +27,8 @@ from ._circuit import is_drain_current, renamed
 
 _VOLTAGE, _CURRENT = " OuterVoltage", " TotalCurrent"
 _TERMINALS = {"gate": "g", "drain": "d", "source": "s", "substrate|body|bulk": "b"}
-_PER_WIDTH = (
-    "a 2-D simulation gives currents per µm of width: give --w 1u, or the width that its "
+_PER_WIDTH = advice(
+    "a 2-D simulation gives currents per µm of width: give {choice:w=1u}, or the width that its "
     "AreaFactor stands for"
 )
 _CONTACT_DROP = 1e-3  # V across a contact's resistance that is worth a note

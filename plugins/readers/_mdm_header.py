@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from extractor.plugin import Array
+from extractor.plugin import Array, advice
 
 _SWEEPS = ("CON", "LIN", "LOG", "LIST", "SYNC", "LSYNC", "SEG", "AC", "HB", "EXP", "PULSE", "PWL")
 _NUMBER = re.compile(
@@ -105,7 +105,7 @@ def departures(header: Header, found: dict[str, list[Array]]) -> Iterator[str]:
         count, low, high = plan
         planned = f"the header sweeps {name} over {count} values from {low:g} to {high:g}"
         if name not in found:
-            yield f"{planned}, but the data do not give it (--step)"
+            yield advice("{}, but the data do not give it ({option:step})", planned)
             continue
         values = np.unique(np.concatenate(found[name]))
         values = values[np.isfinite(values)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from extractor.plugin import Array, Column, InputError, Record
+from extractor.plugin import Array, Column, InputError, Record, advice
 
 from ._mdm_header import Header, Input, agree, departures, number
 
@@ -49,8 +49,17 @@ def _check_bias(record: Record, name: str, values: Array, stated: float | str | 
         return  # a column of readings is not a statement of what was set
     role = name if _BIAS.fullmatch(name) else "ROLE"
     problem = InputError(
-        f"the header holds {name} at {stated:g} V, but a block has it at {others[0]:g} V; choose "
-        f"with --column {role}=block.{name} or --column {role}=header.{name}",
+        advice(
+            "the header holds {} at {:g} V, but a block has it at {:g} V; choose with "
+            "{choice:column={}=block.{}} or {choice:column={}=header.{}}",
+            name,
+            stated,
+            others[0],
+            role,
+            name,
+            role,
+            name,
+        ),
         next(int(b.lines[0]) for b, c in columns if others[0] in c.values),
     )
     for block, column in columns:

@@ -13,6 +13,7 @@ from extractor.plugin import (
     Record,
     Row,
     Source,
+    advice,
     hookimpl,
     make_blocks,
     read_rows,
@@ -72,7 +73,10 @@ def _record(record: Record, named: dict[str, str], device: str) -> Record:
         record.facts["temp"] = named["Temp"] + "C"
     if "Lg" in named or "Wg" in named:
         record.notes.append(
-            "the header's Wg and Lg are often left over, and are not used (--w, --l)"
+            advice(
+                "the header's Wg and Lg are often left over, and are not used ({option:w}, "
+                "{option:l})"
+            )
         )
     return record
 

@@ -14,6 +14,7 @@ from extractor.plugin import (
     Record,
     Row,
     Source,
+    advice,
     hookimpl,
     make_blocks,
 )
@@ -82,8 +83,10 @@ def _tables(lines: list[str]) -> Iterator[tuple[str, list[str], list[Row]]]:
 def _names(kinds: Row, places: Row) -> list[str]:
     if len(places.cells) != len(kinds.cells) - 1:
         raise InputError(
-            "each heading after the first needs a node or an element under it; "
-            "print single nodes, or use --reader table",
+            advice(
+                "each heading after the first needs a node or an element under it; print single "
+                "nodes, or use {choice:reader=table}"
+            ),
             places.line,
         )
     pairs = zip(kinds.cells[1:], places.cells, strict=True)

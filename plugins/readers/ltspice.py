@@ -13,6 +13,7 @@ from extractor.plugin import (
     Reader,
     Record,
     Source,
+    advice,
     hookimpl,
     read_rows,
     split_rows,
@@ -71,7 +72,10 @@ def _record(plot: Plot) -> Record:
     record = Record([Block(reconciled(columns), np.arange(1, plot.points + 1))])
     if "stepped" in plot.flags and _repeats_its_biases(plot):
         record.notes.append(
-            "its runs have the same voltages, and it does not name what was stepped (--step)"
+            advice(
+                "its runs have the same voltages, and it does not name what was stepped "
+                "({option:step})"
+            )
         )
     return record
 

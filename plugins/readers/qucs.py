@@ -21,6 +21,7 @@ from extractor.plugin import (
     Reader,
     Record,
     Source,
+    advice,
     check_table_size,
     hookimpl,
 )
@@ -55,7 +56,8 @@ class _Variable:
         problem = None
         if self.is_complex:
             problem = InputError(
-                f"{self.name!r} is complex; choose a DC result with --column", self.line
+                advice("{!r} is complex; choose a DC result with {option:column}", self.name),
+                self.line,
             )
         return Column(self.name, values, unit, self.position, problem=problem)
 
@@ -211,7 +213,10 @@ def _with_roles(columns: list[Column], notes: list[str]) -> list[Column]:
     if len(probes) != 1 or any(is_drain_current(c.name) for c in columns):
         return columns
     notes.append(
-        f"its only current probe, {probes[0].name}, is taken as the drain's (--column id=NAME)"
+        advice(
+            "its only current probe, {}, is taken as the drain's ({option:column=id=NAME})",
+            probes[0].name,
+        )
     )
     return [renamed(c, "Id") if c is probes[0] else c for c in columns]
 

@@ -1,6 +1,6 @@
 """Sentaurus Visual CSV: a `name X, name Y` pair of columns for each curve.
 
-The name says what Y is. The file does not say what X is, so that takes `--column vg=X`.
+The name says what Y is. The file does not say what X is, so the user has to.
 """
 
 import re

@@ -4,12 +4,12 @@ import pluggy
 
 from extractor.domain.device import Array, Device
 from extractor.domain.errors import ExtractorError, InputError
+from extractor.domain.remedies import advice
 from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.technology import TechnologySet
-from extractor.fitting.curves import Curves
+from extractor.fitting.curves import Bias, Curves
 from extractor.fitting.model import (
     Adopt,
-    Bias,
     Found,
     Hold,
     Model,
@@ -85,6 +85,7 @@ __all__ = [
     "ExtractorError",
     "InputError",
     "NotIVError",
+    "advice",
     "hookimpl",
     "Array",
     "Values",

@@ -62,7 +62,7 @@ def test_devices_without_own_values_are_named(sqlite, run):
     add(sqlite, "c")
     (row,) = run("compare --by flavor --param vt0 --format json")
     assert (row["model"], row["count"], row["undetermined"], row["unfitted"]) == ("device", 1, 2, 2)
-    assert all("nmos/b and 1 more device, so they are" in run(line).stderr for line in commands)
+    assert all("nmos/b and 1 more, so they are" in run(line).stderr for line in commands)
     assert "no own values" not in run("compare --model clm").stderr
 
 

@@ -44,7 +44,7 @@ def test_sections_and_files_within_files():
     )
     text += '.lib core\n.inc "my models/core.inc"\n.endl\n'
     assert read(text, section="ss") == ("nch of a.lib, section ss", {"vth0": 0.45})
-    with pytest.raises(ExtractorError, match="choose a --section from tt, ss, core"):
+    with pytest.raises(ExtractorError, match="choose a section= from tt, ss, core"):
         read(text)
 
 
@@ -71,8 +71,8 @@ def test_random_terms_are_nominal_and_conditions_are_settled():
 @pytest.mark.parametrize(
     ("text", "name", "message"),
     [
-        (CARD + CARD.replace("nch", "hv"), None, "2 NMOS models; choose a --name from nch, hv"),
-        (CARD + ".model p pmos level=54", "p", "no NMOS model called p; choose a --name from nch"),
+        (CARD + CARD.replace("nch", "hv"), None, "2 NMOS models; choose a name= from nch, hv"),
+        (CARD + ".model p pmos level=54", "p", "no NMOS model called p; choose a name= from nch"),
         (".model p pmos level=54", None, "has no NMOS model"),
         (".model n.1 nmos level=54\n.model n.2 nmos level=54", "n.2", "line 1: n is binned"),
         ("\n.model n nmos level=49", None, "line 2: n is level 49.*from a BSIM4 card"),

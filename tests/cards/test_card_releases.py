@@ -61,7 +61,7 @@ def test_a_stale_card_stops_a_release(sqlite, run):
     two_devices(sqlite)
     add_card(sqlite)
     assert "card is stale" in run("annotate --flavor nch --tox 9n").stderr
-    with pytest.raises(ExtractorError, match="run `extractor card fit` first"):
+    with pytest.raises(ExtractorError, match="run `extractor.fit_cards"):
         create_release(sqlite, "lib", "1")
     assert extractor.releases(sqlite) == []
 

@@ -12,7 +12,7 @@ from support import (
     NMOS,
 )
 
-from extractor.analysis.derived import derived_values
+from extractor.domain.derived import derived_values
 
 
 @pytest.mark.parametrize("sign", [1, -1])

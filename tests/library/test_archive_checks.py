@@ -13,7 +13,6 @@ from support import OUTPUT, TRANSFER, level1, sweep, write_csv
 import extractor
 from extractor import ExtractorError, Facts, FitOptions, Selection
 from extractor.cli import cli
-from extractor.store.archive import format as archive_format
 from extractor.store.database import schema
 from extractor.store.database.connection import writing
 from extractor.store.integrity import column_shapes as archive_shapes
@@ -93,9 +92,9 @@ def setting(table, **values):
 
 
 def test_every_json_column_has_a_shape():
-    columns = [c for t in archive_format.TABLES for c in t.c if isinstance(c.type, sa.JSON)]
+    columns = [c for t in schema.TABLES for c in t.c if isinstance(c.type, sa.JSON)]
     assert {f"{c.table.name}.{c.name}" for c in columns} <= archive_shapes.SHAPES.keys()
-    assert set(schema.metadata.tables.values()) - set(archive_format.TABLES) == {schema.last_id}
+    assert set(schema.metadata.tables.values()) - set(schema.TABLES) == {schema.last_id}
 
 
 @pytest.mark.parametrize(

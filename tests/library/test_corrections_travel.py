@@ -197,7 +197,7 @@ def test_the_advice_for_an_unrelated_namesake_works(store, author, location, run
     annotating(tags={"lot": ""})(author.store)
     extractor.ingest(store, measure("b", 0.5), Facts(w="10u", l="1u"))
     archive = author.publish()
-    with pytest.raises(ExtractorError, match="`annotate --device m1 --set lot=NAME`"):
+    with pytest.raises(ExtractorError, match=r"annotate\(device='m1', tags={'lot': 'NAME'}"):
         extractor.import_archive(store, archive)
     run(f"--db {location} annotate --device m1 --set lot=mine")
     extractor.import_archive(store, archive)

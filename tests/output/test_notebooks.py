@@ -13,7 +13,6 @@ from support import EXAMPLES, TRANSFER, frame
 
 import extractor
 from extractor import ExtractorError, Facts, Selection, extract
-from extractor.output.advice import in_python
 
 SIZE = {"w": np.float64(10e-6), "l": "1u"}
 
@@ -105,21 +104,6 @@ def test_refusals_speak_python(data, facts, words):
     with pytest.raises(ExtractorError, match=words) as refusal:
         extract(data, **facts)
     assert "--" not in str(refusal.value)
-
-
-@pytest.mark.parametrize(
-    ("typed", "called"),
-    [
-        ("add --column 'id=-1m*I (a)', or --type p", "add columns=['id=-1m*I (a)'], or type='p'"),
-        ("as in --step vbs=V1,V2,... (or", "as in step='vbs=V1,V2,...' (or"),
-        ("add --decimal , or --decimal .", "add decimal=',' or decimal='.'"),
-        ("a PMOS's; add --magnitudes if", "a PMOS's; add magnitudes=True if"),
-        ("'--w' is not used (--w, --l)", "'--w' is not used (w=, l=)"),
-        ("--column asks for 'x'", "columns= asks for 'x'"),
-    ],
-)
-def test_advice_is_reworded(typed, called):
-    assert in_python(typed) == called
 
 
 def test_plots_return_their_figure(examples):

@@ -72,6 +72,6 @@ def test_own_values_typed_points_and_both_directions(sqlite, browser):
     assert len(find("dialog path.other")) > 20 and "Own values" in find("dialog")[0].text
     find("dialog form button")[0].click()
     find("#device-table .link")[1].click()
-    assert "√|Id|" in find("dialog")[0].text and "vt0 1 V" in find("dialog table")[0].text
+    assert "√|Id|" in find("dialog")[0].text and "(vt0) 1 V" in find("dialog table")[0].text
     assert len(find("dialog path.crosses")) == 3 and not find("dialog polyline")
     assert browser.get_log("browser") == []

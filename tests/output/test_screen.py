@@ -15,7 +15,9 @@ SIX = ["vt0", "kp", "lambda", "gamma", "n", "ec"]
 def assert_one_screen(text):
     lines = text.splitlines()
     assert len(lines) <= 30 and max(map(len, lines)) <= 100
-    assert set(SIX + list(BUILT_IN)) <= {line.split()[0] for line in lines if line}
+    assert {"Vt", "k'", "λ", "γ", "n", "Ec", *BUILT_IN} <= {
+        line.split()[0] for line in lines if line
+    }
 
 
 def test_one_screen_for_a_sound_device(examples, run):

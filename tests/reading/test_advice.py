@@ -7,6 +7,7 @@ from saved_tables import CURVES, PAIRS, WIDE, points, read, text, workbook
 from support import ekv, steps
 
 from extractor import ExtractorError
+from extractor.domain.errors import message_of
 
 
 def read_as_advised(layout, by_position):
@@ -15,7 +16,7 @@ def read_as_advised(layout, by_position):
         try:
             return read(layout.text, **facts), facts
         except ExtractorError as refusal:
-            facts = follow(str(refusal), layout, facts, by_position)
+            facts = follow(message_of(refusal), layout, facts, by_position)
     raise AssertionError(f"the advice goes round in circles: {facts}")
 
 
@@ -295,6 +296,6 @@ def test_two_unlabelled_temperatures_that_cross_are_not_one_curve(seed):
         return text("Vg,Id", np.column_stack((np.r_[gate, gate], current)))
 
     assert len(points(twice(cold), vds=0.05)) == 2 * len(gate)
-    with pytest.raises(ExtractorError, match="--step"):
+    with pytest.raises(ExtractorError, match="step="):
         read(twice(hot), vds=0.05)
     assert [r.temp for r in read(twice(hot), vds=0.05, step="temp=300K,400K")] == [300, 400]

@@ -49,7 +49,7 @@ def test_a_cut_or_damaged_mdm_is_refused():
 
 
 def test_a_bias_that_the_file_sets_is_never_ignored():
-    with pytest.raises(extractor.ExtractorError, match="--column vb=V3"):
+    with pytest.raises(extractor.ExtractorError, match="vb=V3"):
         read(easyexpert(body=-1), columns=["vd=V1", "vg=V2"])
 
 

@@ -60,14 +60,14 @@ def test_a_source_that_is_not_what_its_name_says():
 
 
 def test_a_swept_source_is_never_ignored():
-    with pytest.raises(ExtractorError, match="--column vb=v3"):
+    with pytest.raises(ExtractorError, match="vb=v3"):
         read(ltspice_raw({"v3": -VD / 2, "V(g)": VG, "V(d)": 0 * VD + 1, "Id(M1)": ID}))
 
 
 def test_a_step_that_the_rawfile_does_not_hold():
     runs = {name: np.tile(values, 2) for name, values in NODES.items()}
     runs["Id(M1)"] = np.concatenate((ID, ID / 2))
-    with pytest.raises(ExtractorError, match="--step"):
+    with pytest.raises(ExtractorError, match="step="):
         read(ltspice_raw(runs, "stepped"))
     found = read(ltspice_raw(runs, "stepped"), step="l=1u,1u,1u,2u,2u,2u")
     assert [(r.device.l, len(r.sweep)) for r in found] == [(1e-6, 27), (2e-6, 27)]

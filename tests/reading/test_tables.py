@@ -19,6 +19,7 @@ from saved_tables import (
 from support import grid, level1, steps
 
 import extractor
+from extractor.domain.errors import message_of
 from extractor.reading import limits
 
 
@@ -123,7 +124,7 @@ def test_ambiguity_is_refused_with_the_option_that_settles_it(
 ):
     with pytest.raises(extractor.ExtractorError) as refusal:
         read(content, **given)
-    assert message in str(refusal.value)
+    assert message in message_of(refusal.value)
     np.testing.assert_allclose(points(content, **given | remedy), expected, rtol=1e-9, atol=1e-15)
 
 

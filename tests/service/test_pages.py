@@ -13,7 +13,6 @@ from stored_cards import add_card, measure
 
 import extractor
 from extractor.service.pages import devices as device_pages
-from extractor.service.wording import for_people, for_programs, remedies
 
 pytestmark = pytest.mark.xdist_group("service library")
 MARKUP = '</title>"><img src=x onerror=alert(1)>'
@@ -178,19 +177,3 @@ def test_the_list_of_devices_is_paged(small_library, monkeypatch):
             seen.append(re.findall(r'type="checkbox" name="path" value="(.*?)"', page))
             address = html.unescape("".join(re.findall(r'rel="next" href="(.*?)"', page)))
     assert seen == [["t/nch/a", "t/nch/b"], ["u/nch/a", "u/nch/a"]]
-
-
-def test_advice_is_reworded_and_offered_where_it_is_complete():
-    said = (
-        "'--w' is odd; name it with --column vd=NAME_OR_POSITION, or give --vds VOLTS, or add "
-        "--column vg=V1 --column 'vd=V 1', or --magnitudes"
-    )
-    assert for_programs(said) == (
-        "'--w' is odd; name it with column=vd=NAME_OR_POSITION, or give vds=VOLTS, or add "
-        "column=vg=V1 column='vd=V 1', or magnitudes=true"
-    )
-    assert for_people(said) == (
-        "'--w' is odd; name it with the menu under its heading, or give “Vds”, or add "
-        "“Column: vg=V1” “Column: vd=V 1”, or “Magnitudes”"
-    )
-    assert remedies(said) == [[("column", "vg=V1"), ("column", "vd=V 1")], [("magnitudes", "true")]]

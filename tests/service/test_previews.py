@@ -32,7 +32,7 @@ def begin(client, *files, **fields):
 
 def values(page, symbol):
     """As the files give it alone, and then as the library would."""
-    found = re.findall(rf"<td>{symbol}<small>.*?<td>([-\d.]+)", html.unescape(page))
+    found = re.findall(rf"<td>{symbol} \(\w+\)<small>.*?<td>([-\d.]+)", html.unescape(page))
     return [float(number) for number in found]
 
 

@@ -10,6 +10,7 @@ from extractor.analysis.range_steps import range_steps
 from extractor.curves.noise import CLEAR_OF_NOISE, CONDUCTING_SIGMAS, zigzags
 from extractor.curves.order import Loop
 from extractor.domain.device import Array
+from extractor.domain.remedies import advice
 from extractor.domain.units import BIAS_TOLERANCE, format_quantity
 from extractor.fitting.curves import Curves
 from extractor.quantities.self_heating import self_heating
@@ -274,9 +275,11 @@ def _hysteresis(data: Curves) -> str:
     widest = max((_hysteresis_gap(data, loop) for loop in data.loops), default=0.0)
     if widest < _MAX_HYSTERESIS:
         return ""
-    return (
-        f"the sweeps out and back differ by {widest:.0%}, and only the {data.direction} is fitted "
-        "(see --direction): suspect trapped charge or heating, and try a pulsed sweep"
+    return advice(
+        "the sweeps out and back differ by {:.0%}, and only the {} is fitted (see "
+        "{option:direction}): suspect trapped charge or heating, and try a pulsed sweep",
+        widest,
+        data.direction,
     )
 
 

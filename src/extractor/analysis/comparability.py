@@ -6,6 +6,8 @@ from statistics import median
 from typing import NamedTuple
 
 from extractor.domain.device import Device
+from extractor.domain.display import some
+from extractor.domain.remedies import advice
 from extractor.domain.results import AT_SUPPLY, DEVICE_VALUES, Fit
 
 _BIAS_DEPENDENT = ("lambda", "ec")  # the others hardly move with the voltages at their place
@@ -49,10 +51,6 @@ def shared_bias(biases: Iterable[Mapping[str, float]]) -> dict[str, float]:
     return {name: median(volts) for name, volts in voltages.items()} if _agree(voltages) else {}
 
 
-def format_bias(bias: Mapping[str, float]) -> str:
-    return ", ".join(f"{name.title()} = {volts:.3g} V" for name, volts in bias.items())
-
-
 def caution(name: str, readings: Iterable[ReadAt]) -> str:
     """Why these values of the parameter `name` are not like for like; empty if they are."""
     placed = [r for r in readings if r.place]
@@ -61,7 +59,7 @@ def caution(name: str, readings: Iterable[ReadAt]) -> str:
         labels[r.place][r.label] = None
     voltages = _voltages(r.bias for r in placed)
     if len(labels) > 1:
-        why = "; ".join(f"{place}: {_first_few(list(own))}" for place, own in labels.items())
+        why = "; ".join(f"{place}: {some(list(own), _MAX_NAMES)}" for place, own in labels.items())
     elif name in _BIAS_DEPENDENT and AT_SUPPLY not in labels and not _agree(voltages):
         why = ", ".join(
             f"{key.title()} from {min(volts):.3g} to {max(volts):.3g} V"
@@ -70,14 +68,9 @@ def caution(name: str, readings: Iterable[ReadAt]) -> str:
         )
     else:
         return ""
-    advice = ""
+    remedy = ""
     if name in _BIAS_DEPENDENT and any(r.device.vdd is None for r in placed):
-        advice = "; state each flavor's supply with `annotate --vdd`, and fit again"
+        remedy = advice("; state each flavor's supply with {command:annotate,vdd}, and fit again")
     elif name in _BIAS_DEPENDENT and any(r.place != AT_SUPPLY for r in placed):
-        advice = "; the data of some do not give it at the bias that --vdd sets"
-    return f"not read at comparable places ({why}){advice}"
-
-
-def _first_few(labels: Sequence[str]) -> str:
-    more = len(labels) - _MAX_NAMES
-    return ", ".join(labels[:_MAX_NAMES]) + (f" and {more} more" if more > 0 else "")
+        remedy = advice("; the data of some do not give it at the bias that {option:vdd} sets")
+    return f"not read at comparable places ({why})" + remedy

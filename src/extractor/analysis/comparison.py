@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from extractor.analysis.comparability import ReadAt, caution, shared_bias
-from extractor.analysis.derived import source_of
 from extractor.analysis.statistics import centre_and_spread
+from extractor.domain.derived import source_of
 from extractor.domain.device import Device
 from extractor.domain.display import Shown, View, value_text
 from extractor.domain.errors import ExtractorError

@@ -7,8 +7,8 @@ import numpy as np
 
 from extractor.domain.device import Array
 from extractor.domain.units import BIAS_TOLERANCE, format_quantity
-from extractor.fitting.curves import Curves
-from extractor.fitting.model import Bias, Model
+from extractor.fitting.curves import Bias, Curves
+from extractor.fitting.model import Model
 
 MAX_DISTANCE = 0.15  # of a voltage's measured range: half the gap between five gate steps is near
 MAX_REACH = 0.35  # of the swept range, either side: a longer line is not the slope at this bias

@@ -8,6 +8,7 @@ from extractor.analysis.measured_slopes import slope_warning
 from extractor.domain.device import Device
 from extractor.domain.display import Shown, View, describe, value_text
 from extractor.domain.errors import ExtractorError
+from extractor.domain.remedies import advice
 from extractor.domain.results import Fit
 from extractor.domain.units import BIAS_TOLERANCE
 from extractor.fitting.curves import Curves
@@ -108,7 +109,10 @@ def operating_point(
     if width is not None:
         if not (fit.device.w and fit.device.l):
             raise ExtractorError(
-                f"{fit.device.path} has no W and L to scale from; ingest it with --w and --l"
+                advice(
+                    "{} has no W and L to scale from; ingest it with {option:w} and {option:l}",
+                    fit.device.path,
+                )
             )
         narrow, wide = sorted((width, fit.device.w))
         if wide > MAX_WIDTH_RATIO * narrow and narrow < NARROW_WIDTH:

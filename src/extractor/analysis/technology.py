@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from extractor.analysis.comparability import caution, format_bias, read_at, shared_bias
-from extractor.analysis.derived import MIN_LAMBDA
+from extractor.analysis.comparability import caution, read_at, shared_bias
 from extractor.analysis.figures.on_resistance import OnResistance
 from extractor.analysis.geometry import geometry_values
 from extractor.analysis.statistics import centre_and_spread, inliers, weighted_median
+from extractor.domain.derived import MIN_LAMBDA
 from extractor.domain.device import Device
 from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.technology import SetValue
-from extractor.domain.units import format_quantity, same_temperature
+from extractor.domain.units import format_bias, format_quantity, same_temperature
 
 METHOD_VERSION = "3"  # raise it when the same fits would give another set
 UNITS = {

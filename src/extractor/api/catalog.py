@@ -9,6 +9,7 @@ from extractor.domain.device import Device
 from extractor.domain.display import Shown, View, describe
 from extractor.domain.errors import ExtractorError, InputError, UsageError
 from extractor.domain.natural_sort import natural
+from extractor.domain.remedies import advice
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection, listed
 from extractor.domain.units import parse_oxide, parse_supply
 from extractor.reading.facts.facts import parse_name, parse_tag
@@ -117,7 +118,9 @@ def _wanted(file: str) -> tuple[str, str | None]:
     try:
         return Path(file).name, hashlib.sha256(load(Path(file))).hexdigest()
     except InputError as error:
-        raise ExtractorError(f"{file}: {error}, or give its name with --device") from error
+        raise ExtractorError(
+            advice("{}: {}, or give its name with {option:device}", file, error)
+        ) from error
 
 
 def remove(
@@ -134,16 +137,16 @@ def remove(
     """
     selection.refuse_release("remove")
     if selection.models:
-        raise UsageError("remove deletes measurements, so it takes no --model")
+        raise UsageError(advice("remove deletes measurements, so it takes no {option:model}"))
     if not files and selection == EVERYTHING:
-        raise UsageError("select what to remove; --device '*' is everything")
+        raise UsageError(advice("select what to remove; {choice:device=*} is everything"))
     wanted = [_wanted(file) for file in listed(files)]
     with writing(store) as db:
         doomed = removal.select_measurements(db, selection, wanted)
         if not doomed:
             raise ExtractorError(NOTHING_SELECTED)
         results = removal.dependents(db, doomed)
-        fits, sets, cards = map(len, results)
+        fits, sets, cards = (len(results[name]) for name in ("fit", "technology_set", "card"))
         paths = tuple(sorted(set(doomed.values()), key=natural))
         result = Removal(len(doomed), fits, sets, paths, frozenset(doomed), cards)
         if confirmed and (confirmed, confirmed._ids) != (result, result._ids):
@@ -152,5 +155,5 @@ def remove(
                 "since you were asked; run this one again"
             )
         if not dry_run:
-            removal.remove_measurements(db, doomed, results)
+            removal.remove_rows(db, results)
     return result

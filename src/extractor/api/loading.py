@@ -6,6 +6,7 @@ from dataclasses import replace
 from extractor.api.workers import Progress
 from extractor.domain.device import Sweep
 from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.remedies import advice
 from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.selection import Selection
 from extractor.fitting.curves import Curves
@@ -75,7 +76,11 @@ def installed_model(registry: Registry, fit: Fit) -> Model:
 def no_equation(registry: Registry) -> UsageError:
     names = ", ".join(name for name in registry.models if name != DEVICE_VALUES)
     return UsageError(
-        f"a device's own values have no equation to give a current; choose a --model from {names}"
+        advice(
+            "a device's own values have no equation to give a current; choose a {option:model} "
+            "from {}",
+            names,
+        )
     )
 
 
@@ -89,15 +94,25 @@ def model_of(registry: Registry, fit: Fit) -> Model:
         # A subclass inherits `earlier`, but its parent's old equation is not its own.
         if earlier is None or earlier.name != fit.model:
             raise ExtractorError(
-                f"fit {fit.id} was made with version {fit.model_version} of {fit.model}, and "
-                f"{model.version} is installed; run `extractor fit`, or install that version"
+                advice(
+                    "fit {} was made with version {} of {}, and {} is installed; run "
+                    "{command:fit}, or install that version",
+                    fit.id,
+                    fit.model_version,
+                    fit.model,
+                    model.version,
+                )
             )
         model = earlier
     model = model.with_choices(fit.options.choices)
     if not same_equation(model, fit.fingerprint):
         raise ExtractorError(
-            f"the equation of {fit.model} has changed since fit {fit.id}, with no new version, so "
-            "that fit's values no longer give its currents; run `extractor fit`, or for a release "
-            "install the plugin as it was"
+            advice(
+                "the equation of {} has changed since fit {}, with no new version, so that fit's "
+                "values no longer give its currents; run {command:fit}, or for a release install "
+                "the plugin as it was",
+                fit.model,
+                fit.id,
+            )
         )
     return model

@@ -25,6 +25,7 @@ from extractor.cards.spice.simulation import currents_at
 from extractor.domain.card import ModelCard
 from extractor.domain.device import Device, Sweep
 from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.remedies import advice
 from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection, listed
 from extractor.fitting.curves import Curves
@@ -91,8 +92,11 @@ def device_figure(
     targets = selected_targets(store, selection)
     if len(targets) > 1:
         raise UsageError(
-            f"a figure shows one device at one temperature, and {len(targets)} are selected; "
-            "narrow the selection with --device and --temp"
+            advice(
+                "a figure shows one device at one temperature, and {} are selected; narrow the "
+                "selection with {option:device} and {option:temp}",
+                len(targets),
+            )
         )
     for figure in _fit_figures(store, selection, targets, checked_panels(panels), narrow=narrow):
         return figure
@@ -154,8 +158,12 @@ def plot_fits(
         )
     if len(targets) > MOST_PICTURES:
         raise UsageError(
-            f"{len(targets)} devices are selected, and the most is {MOST_PICTURES}; "
-            "narrow the selection, plot a --param, or use `extractor report`"
+            advice(
+                "{} devices are selected, and the most is {}; narrow the selection, plot a "
+                "{option:param}, or use {command:report}",
+                len(targets),
+                MOST_PICTURES,
+            )
         )
     figures = _fit_figures(store, selection, targets, panels, progress)
     if path is None:
@@ -219,7 +227,9 @@ def plot_parameters(
         # Devices measured at one temperature would only crowd the lines of the others.
         found = [s for s in found if counts[s.device.path] > 1] or found
     if not any(s.value is not None and (include_faulty or not s.faulty) for s in found):
-        raise ExtractorError("no selected device has a value to plot; `extractor show` says why")
+        raise ExtractorError(
+            advice("no selected device has a value to plot; {command:show} says why")
+        )
     figure = trend_plots.parameter_figure(found, against, include_faulty)
     return figure if path is None else save_figures([figure], Path(path), [""])
 
@@ -261,7 +271,9 @@ def report(
 ) -> Path:
     """One HTML file that needs no network."""
     if Path(path).suffix.lower() not in (".html", ".htm", ""):
-        raise UsageError("the report is a web page, so name it .html; `plot` writes PDF and PNG")
+        raise UsageError(
+            advice("the report is a web page, so name it .html; {command:plot} writes PDF and PNG")
+        )
     selection = in_release(store, selection, release)
     if selection.release:
         title += f", {describe_release(store, selection.release)}"

@@ -8,6 +8,7 @@ from extractor.api.fits.run import refuse_misspelt_models
 from extractor.api.ingest.inputs import Upload
 from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.remedies import advice
 from extractor.domain.results import Fit
 from extractor.domain.selection import Selection
 from extractor.reading.files import column_names
@@ -34,7 +35,9 @@ class _AtPaths(Selection):
 def at_paths(selection: Selection, paths: Iterable[str]) -> Selection:
     """Only the devices with exactly these paths, which globs and lists of names cannot say."""
     if selection.device:
-        raise UsageError("select devices by --device or by --path, and not by both")
+        raise UsageError(
+            advice("select devices by {option:device} or by {option:path}, and not by both")
+        )
     wanted = tuple(dict.fromkeys(paths))
     # Names let an index narrow the search. One may hold a slash, so any slash could end it.
     cuts = [(path, i) for path in wanted for i, letter in enumerate(path) if letter == "/"]

@@ -11,6 +11,7 @@ from extractor.cards.spice.ngspice import SimulationError
 from extractor.cards.spice.simulation import SpiceModel, simulate
 from extractor.domain.card import Agreement
 from extractor.domain.device import Array, Sweep, mirror
+from extractor.domain.errors import message_of
 from extractor.fitting.curves import Curves
 from extractor.quantities.threshold import threshold
 
@@ -48,7 +49,7 @@ def overlay(model: SpiceModel, data: Curves) -> Overlay:
     try:
         metered, log = simulate(model, device, data.temp, biases)
     except SimulationError as error:
-        return Overlay(Agreement(device, data.temp, rejected=str(error)))
+        return Overlay(Agreement(device, data.temp, rejected=message_of(error)))
     currents = mirror(device.sign, *biases.T)[3] * metered
     clean = data.clean & (data.id >= LEAST_CURRENT * device.m)
     ratio = currents[clean] / data.id[clean]

@@ -10,7 +10,7 @@ import click
 
 from extractor.cli import card, compare, export, fit, ingest, library, readings, serve, stored
 from extractor.cli.terminal import saying_warnings
-from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.errors import ExtractorError, UsageError, message_of
 from extractor.output.text import printable
 
 _INTERRUPTED = 130  # as a shell reports Ctrl-C
@@ -79,9 +79,9 @@ class _Commands(click.Group):
                 raise click.UsageError(message) from None
             raise
         except UsageError as error:
-            raise click.UsageError(_hidden(str(error))) from None
+            raise click.UsageError(_hidden(message_of(error))) from None
         except ExtractorError as error:
-            raise click.ClickException(_hidden(str(error))) from None
+            raise click.ClickException(_hidden(message_of(error))) from None
         except KeyboardInterrupt:
             click.echo(
                 "\nInterrupted. What was stored is whole; the same command finishes the job.",

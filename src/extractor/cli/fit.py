@@ -97,13 +97,13 @@ def fit_options(command: Command) -> Command:
         options = extractor.FitOptions(
             {
                 name: parse_quantity(text, "V")
-                for name, text in pairs(given.pop("fix"), "--fix").items()
+                for name, text in pairs(given.pop("fix"), "fix").items()
             },
             {
                 name: _bound(name, text)
-                for name, text in pairs(given.pop("bound"), "--bound", "NAME=LOW:HIGH").items()
+                for name, text in pairs(given.pop("bound"), "bound", "NAME=LOW:HIGH").items()
             },
-            pairs(given.pop("option"), "--option"),
+            pairs(given.pop("option"), "option"),
             given.pop("global_fit"),
             given.pop("direction"),
         )

@@ -4,6 +4,7 @@ import functools
 import shlex
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +25,7 @@ from extractor.cli.options import (
 )
 from extractor.cli.terminal import emit, print_tables, progress, say, say_waiting
 from extractor.domain.arguments import names, pairs
+from extractor.domain.display import some
 from extractor.output.text import counted
 
 if TYPE_CHECKING:
@@ -51,7 +53,9 @@ _OPTIONS = (
     click.option("--m", metavar="N", help="Devices in parallel. Default: 1."),
     click.option("--temp", metavar="TEMP", help="Like 27C or 300K. Default: 27C."),
     flavor_options,
-    click.option("--tag", multiple=True, metavar="NAME=VALUE", help="Such as lot=A12. Repeatable."),
+    click.option(
+        "--tag", "tags", multiple=True, metavar="NAME=VALUE", help="Such as lot=A12. Repeatable."
+    ),
     *(
         click.option(f"--{name}", metavar="VOLTS", help=f"{name.title()}, if the file lacks it.")
         for name in ("vgs", "vds", "vbs")
@@ -83,28 +87,6 @@ _OPTIONS = (
         "--replace", is_flag=True, help="Correct stored files. What is not given again is kept."
     ),
 )
-_FACTS = (
-    "tech",
-    "flavor",
-    "device",
-    "type",
-    "w",
-    "l",
-    "m",
-    "temp",
-    "tox",
-    "vgs",
-    "vds",
-    "vbs",
-    "vs",
-    "columns",
-    "step",
-    "decimal",
-    "record",
-    "reader",
-    "cox",
-    "vdd",
-)
 
 
 def _reads(command: Command) -> Command:
@@ -114,10 +96,10 @@ def _reads(command: Command) -> Command:
     def wrapped(**given: Any) -> Any:
         from extractor.reading.facts.facts import checked
 
-        facts = {name: given.pop(name) for name in _FACTS}
+        facts = {f.name: given.pop(f.name) for f in fields(extractor.Facts)}
         facts |= {
-            "tags": pairs(given.pop("tag"), "--tag"),
-            "magnitudes": given.pop("magnitudes") or None,
+            "tags": pairs(facts["tags"], "tag"),
+            "magnitudes": facts["magnitudes"] or None,
         }
         what = {name: given.pop(name) for name in ("paths", "manifest", "pattern", "replace")}
         if not (what["paths"] or what["manifest"]):
@@ -135,16 +117,16 @@ def _ingest(
     """The results, and whether every file went in."""
     with progress("Reading") as update:
         results = extractor.ingest(store, **what, jobs=worker_count(jobs), progress=update)
-    remarks: dict[str, list[Path]] = defaultdict(list)
+    remarks: dict[str, list[str]] = defaultdict(list)
     for result in results:
         if result.status == "refused":
             say(f"Error: {result.path}: {result.message}")
         elif result.status == "passed-over":
-            remarks[f"passed over, since {result.message}"].append(result.path)
+            remarks[f"passed over, since {result.message}"].append(str(result.path))
         for note in () if what.get("dry_run") else result.notes:
-            remarks[note].append(result.path)
+            remarks[note].append(str(result.path))
     for remark, paths in remarks.items():
-        say(f"Note: {paths[0]}{f' and {len(paths) - 1} more' if paths[1:] else ''}: {remark}")
+        say(f"Note: {some(paths, 1)}: {remark}")
     counts = Counter(result.status for result in results)
     new = [m for r in results if r.status in ("stored", "replaced", "read") for m in r.measurements]
     parts = [f"{n} {status.replace('-', ' ')}" for status, n in counts.items()]

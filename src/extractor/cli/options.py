@@ -10,9 +10,9 @@ import click
 import extractor
 from extractor.cli.terminal import NO_DEVICES, say, say_waiting
 from extractor.domain.arguments import names, pairs
-from extractor.domain.errors import UsageError
+from extractor.domain.display import some
+from extractor.domain.errors import UsageError, message_of
 from extractor.domain.units import parse_quantity
-from extractor.output.text import counted
 
 if TYPE_CHECKING:
     from extractor import Selection, Store
@@ -33,7 +33,7 @@ class Quantity(click.ParamType):  # type: ignore[type-arg,unused-ignore]
         try:
             return parse_quantity(value, self.unit)
         except UsageError as error:
-            self.fail(str(error), param, ctx)
+            self.fail(message_of(error), param, ctx)
 
 
 VOLTS, AMPS = Quantity("V", "volts"), Quantity("A", "amps")
@@ -75,7 +75,7 @@ def selects(command: Command) -> Command:
         fields = {
             name: given.pop(name) for name in ("tech", "flavor", "device", "type", "w", "l", "temp")
         }
-        tags = pairs(given.pop("tag"), "--tag")
+        tags = pairs(given.pop("tag"), "tag")
         return command(
             selection=extractor.Selection(**fields, model=names(given.pop("model")), tags=tags),
             **given,
@@ -155,9 +155,7 @@ def note_own_values(store: "Store", selection: "Selection") -> None:
 
     due, others = ([], False) if selection.models else own_values_due(store, selection)
     if due:
-        which = due[0].device.path + (
-            f" and {counted(len(due) - 1, 'more device')}" if len(due) > 1 else ""
-        )
+        which = some([each.device.path for each in due], 1)
         effect = "they are left out" if others else "the models' fits stand in"
         if selection.release:
             say(f"Note: the release has no own values for {which}, so {effect}.")

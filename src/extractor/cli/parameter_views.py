@@ -3,14 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from extractor.analysis.derived import derived_values
 from extractor.cli.terminal import emit
+from extractor.domain.derived import derived_values
+from extractor.domain.description import explained
 from extractor.domain.display import value_text
 from extractor.domain.errors import UsageError
 from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.output.records import fit_row, flat_fit_row
 from extractor.output.tables.fits import remarks
-from extractor.output.tables.layout import NOTHING, Table, explained, quantity, temperature
+from extractor.output.tables.layout import NOTHING, Table, quantity, temperature
 from extractor.output.tables.listings import cells, named
 from extractor.output.verdicts import source_name, verdict
 
@@ -49,7 +50,7 @@ def _tables(fits: Sequence[Fit], name: str, history: bool) -> Iterator[Table]:
             value = quantity(derived.value, derived.unit, 3).text, "derived"
         else:
             value = NOTHING, fit.reason or "undetermined"
-        doubt = verdict(fit) * (fit.status != "ok" and fit.model != DEVICE_VALUES)
+        doubt = verdict(fit) if fit.status != "ok" and fit.model != DEVICE_VALUES else ""
         device = named(fit.device.name, [doubt, *remarks(fit)])
         title = f"{fit.device.tech}/{fit.device.flavor}: {source_name(fit.model)}"
         groups[title].append(

@@ -18,6 +18,7 @@ from extractor.cli.options import (
 )
 from extractor.cli.terminal import data_stream, emit, print_tables, say
 from extractor.domain.arguments import pairs
+from extractor.domain.display import some
 from extractor.domain.units import format_quantity
 from extractor.output.text import counted, printable, spreadsheet_cell
 
@@ -171,7 +172,7 @@ def annotate(selection: "Selection", tags: Sequence[str], **facts: str | None) -
 
     if not (tags or any(facts.values())):
         raise click.UsageError("give --set, --tox, --cox or --vdd")
-    store, named = open_store(), pairs(tags, "--set")
+    store, named = open_store(), pairs(tags, "set")
     before = _flavor_facts(store, selection) if any(facts.values()) else {}
     count = extractor.annotate(store, selection, tags=named, **facts)
     say(f"Annotated {counted(count, 'device')}.")
@@ -202,8 +203,7 @@ def remove(selection: "Selection", files: Sequence[str], yes: bool) -> None:
     doomed = extractor.remove(store, selection, files=files, dry_run=True)
     what = (
         f"{counted(doomed.measurements, 'measurement')}, {counted(doomed.fits, 'fit')} "
-        f"and {counted(doomed.sets, 'technology set')} of {', '.join(doomed.devices[:3])}"
-        + (f" and {len(doomed.devices) - 3} more devices" if doomed.devices[3:] else "")
+        f"and {counted(doomed.sets, 'technology set')} of {some(doomed.devices, 3)}"
     )
     if doomed.cards:
         what += f", and {counted(doomed.cards, 'card')} fitted to them"

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
+from extractor.domain.remedies import Message
 from extractor.domain.units import format_quantity, format_temperature
 
-if TYPE_CHECKING:  # it brings NumPy, which `--help` does without
+if TYPE_CHECKING:  # it brings NumPy, which the help does without
     from extractor.domain.device import Device
 
 # Jupyter would otherwise set the text between two dollar signs as a formula.
@@ -21,6 +22,12 @@ def printable(text: str) -> str:
         if text.isprintable()
         else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
     )
+
+
+def some(names: Sequence[str], most: int = 12, between: str = ", ") -> str:
+    """`a, b and 3 more`."""
+    more = len(names) - most
+    return Message(between).join(names[:most]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def html_text(text: str) -> str:
@@ -67,9 +74,8 @@ class Shown:
 
     def __repr__(self) -> str:
         title, rows, notes = self._view()
-        values = [f"{name} = {value}" for name, value, _ in rows[:_MOST_IN_LINE]]
-        values += [f"and {len(rows) - len(values)} more"] if len(rows) > len(values) else []
-        text = "; ".join(filter(None, (title, ", ".join(values), *notes)))
+        values = [f"{name} = {value}" for name, value, _ in rows]
+        text = "; ".join(filter(None, (title, some(values, _MOST_IN_LINE), *notes)))
         return printable(f"<{type(self).__name__} {text}>")
 
     def __str__(self) -> str:

@@ -5,15 +5,17 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
+from extractor.domain.description import description, explained
 from extractor.domain.device import Device, Direction
 from extractor.domain.display import Shown, View, describe, value_text
+from extractor.domain.python_terms import in_python
+from extractor.domain.remedies import advice
 
 ParameterStatus = Literal["fitted", "fixed", "undetermined"]
 FitStatus = Literal["ok", "poor", "skipped", "failed"]
 
 # Flags that make a device's numbers untrustworthy. The others only call for care.
 FAULTS = frozenset({"dead", "never-off", "unstable", "series-resistance"})
-DISTRUST = "Do not trust these values: the device or its measurement is faulty."
 # A parameter in one of these units is for one square of channel, so it needs W and L.
 PER_SQUARE = ("A", "A/V^2")
 # A device's own values are stored as a fit under this name. They come with no equation.
@@ -40,14 +42,9 @@ class Estimate(Shown):
     place: str = ""
     bias: Mapping[str, float] = field(default_factory=dict)
 
-    def _text(self) -> str:
-        return value_text(self.value, self.unit, self.stderr) + (
-            " (fixed)" if self.status == "fixed" else ""
-        )
-
     def _view(self) -> View:
-        note = self.note or self.place
-        return View(self._text() + (f": {note}" if note else ""))
+        text, note = value_text(self.value, self.unit, self.stderr), in_python(explained(self))
+        return View(text + (f": {note}" if note else ""))
 
 
 @dataclass(frozen=True)
@@ -66,11 +63,19 @@ class FitOptions:
             k: ":".join("" if v is None else f"{v:g}" for v in pair)
             for k, pair in self.bound.items()
         }
-        parts = [f"--fix {name}={value:g}" for name, value in sorted(self.fix.items())]
-        parts += [f"--bound {name}={text}" for name, text in sorted(ends.items())]
-        parts += [f"--option {name}={choice}" for name, choice in sorted(self.choices.items())]
-        parts += [f"--direction {self.direction}"] if self.direction != "first" else []
-        return " ".join(parts + (["--global"] if self.global_fit else []))
+        parts = [
+            advice("{option:fix={}={}}", name, f"{value:g}")
+            for name, value in sorted(self.fix.items())
+        ]
+        parts += [advice("{option:bound={}={}}", name, text) for name, text in sorted(ends.items())]
+        parts += [
+            advice("{option:option={}={}}", name, choice)
+            for name, choice in sorted(self.choices.items())
+        ]
+        parts += (
+            [advice("{option:direction={}}", self.direction)] if self.direction != "first" else []
+        )
+        return " ".join(parts + ([advice("{choice:global}")] if self.global_fit else []))
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -139,14 +144,6 @@ class Fit(Shown, Outcome):
         title = f"{self.model} of {describe(self.device, self.temp)}: {self.status}"
         if self.error_region is not None and self.model != DEVICE_VALUES:
             title += f", {self.error_region:.1%} RMS error"
-        rows = [(name, e._text(), e.note or e.place) for name, e in self.params.items()]
-        notes = [
-            DISTRUST * self.faulty,
-            self.reason * (self.reason not in self.flags.values()),
-            *(f"{flag}: {why}" for flag, why in self.flags.items()),
-            "withdrawn: its files were corrected" if self.withdrawn else "",
-            "stale: its files or its supply have changed" if self.stale else "",
-            self.options.describe(),
-            *self.notes,
-        ]
-        return View(title, rows, notes)
+        said = description(self, self.model == DEVICE_VALUES)
+        rows = [(value.label, value.text, in_python(value.note)) for value in said.values]
+        return View(title, rows, list(map(in_python, (*said.warnings, said.reason, *said.notes))))

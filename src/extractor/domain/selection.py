@@ -8,10 +8,11 @@ from typing import TypeVar
 
 from extractor.domain.device import Device
 from extractor.domain.errors import UsageError
+from extractor.domain.remedies import advice
 from extractor.domain.units import parse_length, parse_temperature, same_temperature
 
 T = TypeVar("T")
-NOTHING_SELECTED = "no stored device matches; `extractor devices` lists them"
+NOTHING_SELECTED = advice("no stored device matches; {command:devices} lists them")
 _EXTREMES = {"min": min, "max": max}
 
 
@@ -64,7 +65,9 @@ class Selection:
         given = [(name, glob) for name in globs for glob in listed(getattr(self, name))]
         given += [(name, getattr(self, name)) for name in ("type", "w", "l", "temp")]
         given += [("tag", f"{name}={glob}") for name, glob in self.tags.items()]
-        return " ".join(f"--{name} {value}" for name, value in given if value is not None)
+        return " ".join(
+            advice("{option:{}={}}", name, value) for name, value in given if value is not None
+        )
 
     @property
     def whole_flavors(self) -> bool:
@@ -91,7 +94,7 @@ class Selection:
             and any(n in exact or matches(n, names) for n in (d.name, d.given_name) if n)
             and all(_has_tag(d, name, glob) for name, glob in self.tags.items())
         ]
-        # Exact sizes first, so that `--w 10u --l min` is the shortest of the wide devices.
+        # Exact sizes first, so that w="10u", l="min" is the shortest of the wide devices.
         for name in sorted("lw", key=lambda size: getattr(self, size) in _EXTREMES):
             if (wanted := getattr(self, name)) is not None:
                 items = _of_size(items, name, wanted)

@@ -2,9 +2,11 @@
 
 import math
 import re
+from collections.abc import Mapping
 from decimal import Decimal
 
 from extractor.domain.errors import UsageError
+from extractor.domain.remedies import advice
 
 K_OVER_Q = 8.617333262e-5  # V/K
 ZERO_CELSIUS = 273.15
@@ -87,19 +89,19 @@ def parse_supply(text: str | float) -> float:
 
 def parse_capacitance(text: str | float) -> float:
     """Read a capacitance per area, such as `11.5nF/cm2` or `8.6 fF/µm²`, in F/m²."""
-    advice = "give it with its unit, like 11.5nF/cm2, 8.6fF/um2 or 1.15e-4F/m2"
+    remedy = "give it with its unit, like 11.5nF/cm2, 8.6fF/um2 or 1.15e-4F/m2"
     match = _PER_AREA.fullmatch(str(text))
     try:
         value = parse_quantity(match[1] if match else text)
     except UsageError:
-        raise UsageError(f"cox = {text} is not a capacitance per area; {advice}") from None
+        raise UsageError(f"cox = {text} is not a capacitance per area; {remedy}") from None
     if match:
         length = -2 if match[2] == "c" else PREFIXES[match[2]]
         value = float(Decimal(repr(value)).scaleb(-2 * length))
     elif value > 0 and not _BARE_CAPACITANCES[0] < value <= _BARE_CAPACITANCES[1]:
-        raise UsageError(f"cox = {text} could be per cm² or µm², and not in F/m²; {advice}")
+        raise UsageError(f"cox = {text} could be per cm² or µm², and not in F/m²; {remedy}")
     if not _CAPACITANCES[0] <= value <= _CAPACITANCES[1]:
-        raise UsageError(f"cox = {text} means {value:g} F/m², which is not plausible; {advice}")
+        raise UsageError(f"cox = {text} means {value:g} F/m², which is not plausible; {remedy}")
     return value
 
 
@@ -199,6 +201,13 @@ def parse_tolerance(tolerance: str) -> float:
     fraction = parse_quantity(tolerance.removesuffix("%")) / (100 if tolerance.endswith("%") else 1)
     if fraction < 0 or (fraction >= 1 and not tolerance.endswith("%")):
         raise UsageError(
-            f"--tolerance is a fraction under 1, or a percentage like {tolerance.lstrip('-')}%"
+            advice(
+                "{option:tolerance} is a fraction under 1, or a percentage like {}%",
+                tolerance.lstrip("-"),
+            )
         )
     return fraction
+
+
+def format_bias(bias: Mapping[str, float]) -> str:
+    return ", ".join(f"{name.title()} = {volts:.3g} V" for name, volts in bias.items())

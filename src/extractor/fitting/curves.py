@@ -1,15 +1,33 @@
 """A device's points, as a model plugin is given them."""
 
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from extractor.curves.points import Points
 from extractor.domain.device import Array, Device
-from extractor.domain.units import K_OVER_Q
-from extractor.fitting.model import Bias
+from extractor.domain.units import BIAS_TOLERANCE, K_OVER_Q
 from extractor.quantities.slope_factor import WeakInversion, weak_inversion
 from extractor.quantities.turn_on import TurnOn, turn_on
 
 NOMINAL_LENGTH = 1e-6  # stands in for an unknown L; no parameter that depends on it is reported
+
+
+@dataclass(frozen=True)
+class Bias:
+    """The biases and size at which to evaluate an equation. It is always an NMOS with Vds ≥ 0."""
+
+    vgs: Any  # gate-source voltage, in volts
+    vds: Any  # drain-source voltage, in volts
+    vbs: Any  # body-source voltage, in volts
+    ut: float  # the thermal voltage kT/q, in volts
+    squares: Any  # M·W/L, or M alone if W or L is unknown
+    length: float  # L in metres, or 1 µm if it is unknown
+
+    @property
+    def unbiased(self) -> Any:
+        """A mask of the biases at which Vbs is zero, to within what a meter reads back."""
+        return abs(self.vbs) <= BIAS_TOLERANCE
 
 
 def bias_of(device: Device, temp: float, vgs: Array, vds: Array, vbs: Array) -> Bias:

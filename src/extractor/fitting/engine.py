@@ -9,9 +9,10 @@ import numpy as np
 
 from extractor.domain.device import Array, Device, mirror
 from extractor.domain.errors import ExtractorError
+from extractor.domain.remedies import advice
 from extractor.domain.results import DEVICE_VALUES, FAULTS, PER_SQUARE, Fit, FitOptions, Outcome
-from extractor.fitting.curves import Curves, bias_of
-from extractor.fitting.model import Bias, Model, Parameter, Stage
+from extractor.fitting.curves import Bias, Curves, bias_of
+from extractor.fitting.model import Model, Parameter, Stage
 from extractor.fitting.problem import BadEquationError
 from extractor.fitting.staging import CannotFitError, Staging
 
@@ -115,12 +116,16 @@ def _fit(model: Model, data: Curves, options: FitOptions, flags: Mapping[str, st
 
     reasons = [flags[flag] for flag in sorted(FAULTS.intersection(flags))]
     if error_region > model.poor_above:
-        advice = f"; try {model.better}" if model.better else ""
+        remedy = f"; try {model.better}" if model.better else ""
         if options.fix or options.bound:
-            advice = "; check what --fix and --bound hold, in SI and the device's signs"
+            remedy = advice(
+                "; check what {option:fix} and {option:bound} hold, in SI and the device's signs"
+            )
         elif error_region > _MAX_MODEL_ERROR:
-            advice = "; `plot` shows where, and `ingest --dry-run` how the file was read"
-        reasons.append(f"misses the current by {error_region:.0%} in {model.region_name}{advice}")
+            remedy = advice(
+                "; {command:plot} shows where, and {command:ingest,dry-run} how the file was read"
+            )
+        reasons.append(f"misses the current by {error_region:.0%} in {model.region_name}{remedy}")
     if all(e.status == "undetermined" for e in params.values()):
         reasons.append("the data determine none of its parameters")
     return Outcome(

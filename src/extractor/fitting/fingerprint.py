@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from extractor.domain.units import K_OVER_Q
-from extractor.fitting.model import Bias, Model, Parameter
+from extractor.fitting.curves import Bias
+from extractor.fitting.model import Model, Parameter
 
 # From off to strong inversion, and from deep triode to saturation, at any usual supply.
 _VGS = (-0.21, 0.13, 0.37, 0.53, 0.71, 0.97, 1.31, 1.93, 3.1, 5.3, 17.0)

@@ -5,35 +5,15 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self, TypeAlias
+from typing import Any, ClassVar, Literal, Protocol, Self, TypeAlias
 
 from extractor.domain.device import Array
-from extractor.domain.units import BIAS_TOLERANCE
+from extractor.fitting.curves import Bias, Curves
 from extractor.quantities.extracted import Extracted
-
-if TYPE_CHECKING:
-    from extractor.fitting.curves import Curves
 
 # A value is a float, an array that broadcasts against the biases, or a stand-in that records what
 # is done with it, for export and for derivatives.
 Values: TypeAlias = Mapping[str, Any]
-
-
-@dataclass(frozen=True)
-class Bias:
-    """The biases and size at which to evaluate an equation. It is always an NMOS with Vds ≥ 0."""
-
-    vgs: Any  # gate-source voltage, in volts
-    vds: Any  # drain-source voltage, in volts
-    vbs: Any  # body-source voltage, in volts
-    ut: float  # the thermal voltage kT/q, in volts
-    squares: Any  # M·W/L, or M alone if W or L is unknown
-    length: float  # L in metres, or 1 µm if it is unknown
-
-    @property
-    def unbiased(self) -> Any:
-        """A mask of the biases at which Vbs is zero, to within what a meter reads back."""
-        return abs(self.vbs) <= BIAS_TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -139,10 +119,10 @@ class Found(Protocol):
 class Model(ABC):
     """A model plugin. Write `current` with NumPy operations, so that it can be exported too."""
 
-    name: ClassVar[str]  # what users give to `--model`
+    name: ClassVar[str]  # what users choose it by
     version: ClassVar[str] = "1"  # change it when results change: stored fits are then redone
     parameters: tuple[Parameter, ...]  # in the order in which they are shown
-    # The choices for each `--option NAME=CHOICE`, with the default first.
+    # The choices for each of the model's options, with the default first.
     options: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     # The parameters that comparisons and technology sets take from this model by default.
     headline: ClassVar[tuple[str, ...]] = ()
@@ -158,7 +138,7 @@ class Model(ABC):
         """The drain current, in amperes."""
 
     @abstractmethod
-    def stages(self, data: "Curves", found: Found) -> Iterator[Step]:
+    def stages(self, data: Curves, found: Found) -> Iterator[Step]:
         """The steps of the fit, in order."""
 
     @abstractmethod

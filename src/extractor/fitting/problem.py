@@ -8,9 +8,9 @@ import numpy as np
 
 from extractor.curves.grouping import changes
 from extractor.domain.device import Array
-from extractor.fitting.curves import Curves
+from extractor.fitting.curves import Bias, Curves
 from extractor.fitting.derivatives import Tape
-from extractor.fitting.model import Bias, Model, Parameter, Stage
+from extractor.fitting.model import Model, Parameter, Stage
 from extractor.fitting.slopes import Spans, spans
 from extractor.least_squares import Linear
 

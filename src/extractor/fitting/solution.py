@@ -8,7 +8,13 @@ from extractor.domain.device import Array
 from extractor.fitting.curves import Curves
 from extractor.fitting.model import Model, Parameter, Stage
 from extractor.fitting.problem import BadEquationError, StageProblem, from_scale, to_scale
-from extractor.least_squares import BEST_MODEL, Linear, least_squares, residual_noise
+from extractor.least_squares import (
+    BEST_MODEL,
+    Linear,
+    least_squares,
+    pseudo_inverse,
+    residual_noise,
+)
 
 _ROUNDING = 1e-13  # of a sum of squares
 ZERO_SIGMAS = 3.0  # a pull past zero of fewer standard errors than this is noise
@@ -80,7 +86,7 @@ def _solve(
     found = {order[i]: from_scale(varied[i], float(x[i])) for i in free}
 
     residuals, slopes = _checked(problem, x)
-    gain = _pseudo_inverse(slopes[free])
+    gain = pseudo_inverse(slopes[free].T)
     leverage = (slopes[free] * gain).sum(axis=0)
     left = np.maximum(1 - problem.level_leverage - leverage, 0.0)
     sigma, exact = residual_noise(residuals, problem.noise, left, BEST_MODEL)
@@ -96,7 +102,7 @@ def _solve(
         and abs(gain[row] @ residuals) <= ZERO_SIGMAS * np.linalg.norm(noise[row]) + MIN_PULL
     ]
     if loose != free:
-        gain = _pseudo_inverse(slopes[loose])
+        gain = pseudo_inverse(slopes[loose].T)
         noise = problem.by_point(gain * sigma)
     held = [(i, name) for i, name in enumerate(order) if name not in found]
     coupling = [{name: -row[i] for i, name in held} for row in gain.dot(slopes.T).tolist()]
@@ -148,12 +154,3 @@ def _identifiable(slopes: Array, noise: Array, wanted: list[int]) -> list[int]:
             kept.append(i)
             products -= np.outer(products[i], products[i] / products[i, i])
     return kept
-
-
-def _pseudo_inverse(slopes: Array) -> Array:
-    """With a trace of damping, so that a flat direction gives a huge error and not none."""
-    normal = slopes @ slopes.T
-    sizes = normal.diagonal()
-    gain: Array = np.linalg.inv(normal + np.diag(_ROUNDING * sizes + 1e-30)) @ slopes
-    gain[sizes == 0] = 1e12
-    return gain

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from extractor.domain.device import Array
+from extractor.domain.remedies import advice
 from extractor.domain.results import Estimate
 from extractor.fitting.curves import Curves
 from extractor.fitting.model import Hold, Model, Parameter, Stage, Step, Withhold
@@ -53,7 +54,7 @@ class Staging:
         self._withheld: dict[str, str] = {}
         self._tried: set[str] = set()  # by a stage that had points
         for name, value in fix.items():
-            self._hold(name, value, "held by --fix")
+            self._hold(name, value, advice("held by {option:fix}"))
 
     def _hold(self, name: str, value: float, why: str) -> None:
         self.values[name], self._states[name] = value, _State("fixed", {}, why)
@@ -99,7 +100,7 @@ class Staging:
     def _pin(self, p: Parameter) -> None:
         # At "no effect" it is physics that holds it; any other bound is arbitrary.
         value = self.values[p.name]
-        size = max(abs(to_scale(p, value)) * (p.scale != "log"), 1.0)
+        size = 1.0 if p.scale == "log" else max(abs(to_scale(p, value)), 1.0)
         unknowns = {} if no_effect(p, value) else {p.name: size}
         self._states[p.name] = _State("assumed", unknowns, pinned=True)
 
@@ -172,15 +173,21 @@ class Staging:
             return "the data fix it too loosely"
         for other in self._rests_on(p):
             if self._states[other].pinned:
-                return f"depends on {other}, which is pinned at a bound; hold it with --fix"
+                return advice(
+                    "depends on {}, which is pinned at a bound; hold it with {option:fix}", other
+                )
             if not self._parameters[other].assumable:
-                return f"cannot be told apart from {other}; if you know that, hold it with --fix"
+                return advice(
+                    "cannot be told apart from {}; if you know that, hold it with {option:fix}",
+                    other,
+                )
         return ""
 
     def _why_unknown(self, p: Parameter) -> str:
         if p.name in self._tried:  # the model found its sweep, so that is not what is missing
-            return (
-                "is not told apart from the other parameters by these points; hold one with --fix"
+            return advice(
+                "is not told apart from the other parameters by these points; hold one with "
+                "{option:fix}"
             )
         return f"needs {p.needs}"
 

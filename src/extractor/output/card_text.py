@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from extractor.domain.card import ModelCard
+from extractor.domain.display import some
+from extractor.domain.remedies import advice, from_stored
 from extractor.domain.units import format_quantity, format_temperature
 from extractor.output.tables.layout import NOTHING, Cell, Table
 from extractor.output.text import comment, identifiers
 
 _LINE = 80  # columns: some simulators still cut a longer line
-_MOST_NAMED = 12  # devices left out for one reason; `card list --format json` has them all
-STALE = "Its files or facts have been corrected since the fit; run `extractor card fit` again."
+_MOST_NAMED = 12  # devices left out for one reason; the JSON of a card has them all
+STALE = advice(
+    "Its files or facts have been corrected since the fit; run {command:card fit} again."
+)
 
 
 def model_names(cards: Sequence[ModelCard]) -> list[str]:
@@ -89,7 +93,7 @@ def caveats(card: ModelCard) -> list[str]:
         format_quantity(card.params["toxe"], "m") if "toxe" in card.params else "BSIM4's default"
     )
     if card.tox_assumed:
-        tox = f"tox was assumed to be {oxide}; state it with `extractor annotate --tox`."
+        tox = advice("tox was assumed to be {}; state it with {command:annotate,tox}.", oxide)
     else:
         tox = f"tox is {oxide}, as given."
     source = f"those of {card.start}" if card.start else "BSIM4's defaults for that tox"
@@ -102,9 +106,8 @@ def caveats(card: ModelCard) -> list[str]:
     for name, why in card.left_out.items():
         by_reason[why].append(name)
     for why, names in by_reason.items():
-        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-        sentences.append(f"Left out, {why}: {', '.join(names[:_MOST_NAMED])}{more}.")
-    return [*sentences, *card.notes, *([STALE] if card.stale else [])]
+        sentences.append(advice("Left out, {}: {}.", from_stored(why), some(names, _MOST_NAMED)))
+    return [*sentences, *map(from_stored, card.notes), *([STALE] if card.stale else [])]
 
 
 def card_tables(cards: Sequence[ModelCard], detail: bool) -> list[Table]:

@@ -24,7 +24,7 @@ class Card:
 class Exporter(ABC):
     """An exporter plugin: one output format."""
 
-    name: ClassVar[str]  # what users give to `export --as`
+    name: ClassVar[str]  # what users choose it by
     # The output is for a simulator, so each card must have its model and a usable fit.
     simulated: ClassVar[bool] = True
 
@@ -34,12 +34,12 @@ class Exporter(ABC):
 
 
 def as_json(cards: Sequence[Card], sets: Sequence[TechnologySet]) -> str:
-    """The text that `export --as json` writes."""
+    """The text of the exporter `json`."""
     rows = [records.fit_row(c.fit) | {"card": c.name, "comments": c.comments} for c in cards]
     return records.to_json(rows + [records.set_row(s) for s in sets])
 
 
 def as_csv(cards: Sequence[Card], sets: Sequence[TechnologySet]) -> str:
-    """The text that `export --as csv` writes."""
+    """The text of the exporter `csv`."""
     rows = [records.flat_fit_row(c.fit) | {"card": c.name} for c in cards]
     return records.to_csv(rows + [row for s in sets for row in records.flat_set_rows(s)])

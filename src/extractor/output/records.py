@@ -9,7 +9,7 @@ from dataclasses import asdict
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from extractor.analysis.derived import derived_values
+from extractor.domain.derived import derived_values
 from extractor.domain.device import Device
 from extractor.domain.results import Fit
 from extractor.domain.technology import TechnologySet

@@ -110,8 +110,8 @@ function showDevice(device, chosen) {
   const note = (words, kind = "note") => html("p", { class: kind }, words);
   const row = (tag, cells) => html("tr", {}, ...cells.map((words) => html(tag, {}, words)));
   const values = (f) => {
-    const rows = f.params.map(([name, value, status, why]) => row("td", [text(name), value, text(status), text(why)]));
-    const table = html("table", {}, row("th", ["parameter", "value ± standard error", "status", "note"]), ...rows);
+    const rows = f.params.map(([name, value, why]) => row("td", [text(name), value, text(why)]));
+    const table = html("table", {}, row("th", ["parameter", "value ± standard error", "note"]), ...rows);
     return [note(f.errors, ""), ...f.notes.map((n) => note(text(n), f.failed ? "fault" : "note")), ...(rows.length ? [table] : [])];
   };
   const buttons = device.fits.map((f, i) => {

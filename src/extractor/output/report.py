@@ -13,16 +13,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from extractor.analysis.comparison import Compared, Sample, chuck_temperatures
-from extractor.analysis.derived import derived_values
 from extractor.analysis.lot_comparison import compare_origins
 from extractor.domain.card import ModelCard
+from extractor.domain.description import DISTRUST
 from extractor.domain.device import Array
-from extractor.domain.errors import ExtractorError
+from extractor.domain.errors import ExtractorError, message_of
+from extractor.domain.remedies import advice
 from extractor.domain.results import DEVICE_VALUES, FAULTS, Fit
 from extractor.domain.technology import TechnologySet
 from extractor.domain.units import (
     ROOM_TEMPERATURE,
-    format_quantity,
     format_temperature,
     same_temperature,
 )
@@ -36,14 +36,13 @@ from extractor.output.tables import layout as tables
 from extractor.output.tables.layout import Cell, Table
 from extractor.output.templates import environment
 from extractor.output.verdicts import (
-    DISTRUST,
     OWN_VALUES,
     VERDICTS,
     card_errors,
+    described,
     errors,
     percent,
     source_name,
-    state,
     verdict,
 )
 
@@ -133,26 +132,15 @@ class _Devices:
             biases = np.vstack([np.column_stack(t.biases())[i] for t, i in pairs])
             entry["y"] = _packed(subject.data.device.sign * card.currents(biases))
         except ExtractorError as problem:
-            notes.append(f"Its curves are not drawn: {problem}")
+            notes.append(f"Its curves are not drawn: {message_of(problem)}")
         clean = np.concatenate([t.data.along(t.curve, t.data.clean)[i] > 0 for t, i in pairs])
         entry["used"] = base64.b64encode(np.packbits(clean & bool(found)).tobytes()).decode()
         return entry | {"notes": [self._string(note) for note in notes]}
 
     def _fit(self, fit: Fit) -> dict[str, Any]:
-        reason = fit.reason if fit.reason not in fit.flags.values() else ""
-        notes = [reason, fit.options.describe(), state(fit), *fit.notes]
-        rows: list[tuple[str, str, str, str]] = [
-            (
-                name,
-                "" if e.value is None else format_quantity(e.value, e.unit, e.stderr),
-                e.status,
-                tables.explained(e).removeprefix("fixed: "),
-            )
-            for name, e in fit.params.items()
-        ]
-        if fit.model == DEVICE_VALUES:
-            derived = derived_values(fit).items()
-            rows += [(name, format_quantity(*d, digits=3), "derived", "") for name, d in derived]
+        said = described(fit)
+        notes = [said.reason, said.state, *said.notes]
+        values = said.values + said.derived if fit.model == DEVICE_VALUES else said.values
         word, error = verdict(fit), fit.error_region
         if error is not None and word in ("ok", "misses", "faulty"):
             word = {"ok": "follows to ", "misses": "misses by "}.get(word, "") + percent(error)
@@ -162,10 +150,7 @@ class _Devices:
             "failed": fit.status == "failed",
             "errors": errors(fit),
             "notes": [self._string(note) for note in notes if note],
-            "params": [
-                [self._string(name), value, self._string(status), self._string(note)]
-                for name, value, status, note in rows
-            ],
+            "params": [[self._string(v.label), v.text, self._string(v.note)] for v in values],
         }
 
 
@@ -256,10 +241,10 @@ def _problems(subject: Subject, own_values: bool) -> list[tuple[str, str]]:
     fits, best = subject.fits, subject.best_fit()
     found = [*subject.flags.items(), *(("failed", f.reason) for f in fits if f.status == "failed")]
     if not fits or any(fit.stale for fit in fits):
-        why = "no fit has seen its present files and supply: run extractor fit"
+        why = advice("no fit has seen its present files and supply: run {command:fit}")
         return [*found, ("not fitted", why)]
     if own_values and all(fit.model != DEVICE_VALUES for fit in fits):
-        found.append(("not fitted", "it has no own values yet: run extractor fit"))
+        found.append(("not fitted", advice("it has no own values yet: run {command:fit}")))
     if not FAULTS.isdisjoint(subject.flags):
         return found
     if not any(fit.usable for fit in fits):

@@ -1,8 +1,9 @@
 """A fit's status in people's words. `poor` is said of an equation, or of a faulty device."""
 
 from extractor.domain.card import Agreement
+from extractor.domain.description import Description, description
+from extractor.domain.remedies import from_stored
 from extractor.domain.results import DEVICE_VALUES, Fit
-from extractor.domain.results import DISTRUST as DISTRUST
 
 OWN_VALUES = "own values"
 VERDICTS = ("ok", "misses", "undetermined", "faulty", "skipped", "failed")
@@ -10,6 +11,10 @@ VERDICTS = ("ok", "misses", "undetermined", "faulty", "skipped", "failed")
 
 def source_name(model: str) -> str:
     return OWN_VALUES if model == DEVICE_VALUES else model
+
+
+def described(fit: Fit) -> Description:
+    return description(fit, fit.model == DEVICE_VALUES)
 
 
 def percent(fraction: float) -> str:
@@ -29,7 +34,7 @@ def agreement(fit: Fit) -> str:
     """How well a fit's equation follows the curves, or why there is none."""
     word = verdict(fit)
     if fit.error_region is None or word == "undetermined":
-        return f"{word}: {fit.reason}"
+        return f"{word}: " + from_stored(fit.reason)
     verb = {"ok": "follows the curves to", "misses": "misses the curves by"}
     return f"{verb.get(word, 'differs from the curves by')} {percent(fit.error_region)} RMS"
 
@@ -52,9 +57,3 @@ def card_errors(found: Agreement) -> str:
     )
     known = ", ".join(form.format(x) for x, form in parts if x is not None)
     return known and f"Errors: {known}"
-
-
-def state(fit: Fit) -> str:
-    if fit.withdrawn:
-        return "withdrawn: its files were corrected"
-    return "stale: its files or its supply have changed; run `extractor fit`" if fit.stale else ""

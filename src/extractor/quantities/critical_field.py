@@ -6,6 +6,7 @@ import numpy as np
 
 from extractor.curves.points import Points
 from extractor.domain.device import Array
+from extractor.domain.remedies import advice
 from extractor.quantities.current_fit import fit_current
 from extractor.quantities.extracted import Extracted, Held, remembered
 from extractor.quantities.ruler import ramp
@@ -28,7 +29,7 @@ MIN_WINDOW_COVERED = (0.5, 0.8)  # of its Vov and its Vds: over less, Ec is no l
 def why_no_critical_field(data: Points, volts: float, ec: float, error: float) -> str:
     """Why an Ec that was fitted with up to `volts` along the channel means nothing; else empty."""
     if data.device.l is None:
-        return "the data give only Ec·L: ingest the device with --l"
+        return advice("the data give only Ec·L, so it needs the length: give {option:l}")
     field = volts / data.device.l
     if field < MIN_FIELD:
         return f"the lateral field reaches only {field / 1e6:.2g} V/µm; it shows on a short channel"

@@ -11,6 +11,7 @@ import numpy as np
 
 from extractor.curves.points import Points
 from extractor.domain.device import Array
+from extractor.domain.remedies import advice
 from extractor.least_squares import BEST_MODEL, MAX_EXACT_MISFIT
 from extractor.quantities.current_fit import (
     USUAL_PHI,
@@ -31,7 +32,9 @@ MAX_BODY_OFFSET = 0.1  # V: under a larger body bias, vt0 rests on γ
 # The usual size of each correction, as its effect on the current at the highest bias.
 USUAL = {"theta": 0.5, "lambda": 0.2, "inverse_ecl": 0.3, "bulk": 0.15, "gamma": 0.5}
 MODERATE_INVERSION = 0.05  # V of overdrive, over which its share of the current dies away
-FAR = "the points lie too far above threshold to place it; add some nearer, or use --fix vt0"
+FAR = advice(
+    "the points lie too far above threshold to place it; add some nearer, or use {option:fix=vt0}"
+)
 _SYMBOLS = {"lambda": "λ", "theta": "θ"}
 
 
@@ -69,7 +72,9 @@ def fit_all(data: Points, held: Held) -> Extrapolation | str:
     bodies = data.vbs[data.clean]
     if len(bodies) and np.ptp(bodies) < MAX_BODY_OFFSET < abs(bodies[0]) and "gamma" not in held:
         where = f"|Vbs| = {abs(bodies[0]):.3g} V"
-        return f"every point is at {where}; add some at another body bias, or use --fix gamma"
+        return advice(
+            "every point is at {}; add some at another body bias, or use {option:fix=gamma}", where
+        )
     return extrapolate(data, data.clean, held)
 
 
@@ -120,7 +125,10 @@ def _too_few(data: Points, strong: Array, held: Held) -> str:
     if max(gates, drains) >= max(wanted, 1):
         return ""
     if gates:
-        return "one point gives one value: add one at another gate voltage, or use --fix vt0 or kp"
+        return advice(
+            "one point gives one value: add one at another gate voltage, or use {option:fix=vt0} "
+            "or kp"
+        )
     return "no point is in strong inversion; raise the gate voltage"
 
 
@@ -208,7 +216,9 @@ def _objection(data: Points, points: Array, found: Extrapolation, held: Held) ->
     spare = strong.sum() > len(found.shown)
     knee = ideal and follows and spare and 0 < (data.vds > vov)[strong].mean() < 1
     if not np.ptp(data.gate_level[strong]) and not knee:
-        return "one gate voltage does not show the threshold; add another, or use --fix vt0"
+        return advice(
+            "one gate voltage does not show the threshold; add another, or use {option:fix=vt0}"
+        )
     if not found.extracted("vt0").error <= MAX_VT_ERROR * vov[strong].max():
         return FAR
     return ""

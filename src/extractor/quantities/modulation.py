@@ -7,6 +7,7 @@ import numpy as np
 
 from extractor.curves.points import Points
 from extractor.domain.device import Array
+from extractor.domain.remedies import advice
 from extractor.quantities.body_factor import nearest_body
 from extractor.quantities.extracted import Extracted, Held, blend, doubted, remembered, values_of
 from extractor.quantities.extrapolation import fit_unbiased
@@ -165,7 +166,9 @@ def _without_threshold(data: Points) -> Extracted:
             gate = slope.bias["vov"] + LEAST_VT
             note = f"output slope at |Vgs| = {gate:.3g} V, assuming saturation from Vds = Vgs"
             return replace(slope, note=note, place="at the lowest gate step", bias={})
-    return Extracted(None, "it needs the threshold, to tell which points are saturated: --fix vt0")
+    return Extracted(
+        None, advice("it needs the threshold, to tell which points are saturated: {option:fix=vt0}")
+    )
 
 
 def _without_lines(data: Points, held: Held, vt: float, vbs: float) -> Extracted:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from extractor.curves.points import Points
+from extractor.domain.remedies import advice
 from extractor.quantities.extracted import Extracted, Held, doubted, remembered
 from extractor.quantities.extrapolation import MIN_VDS_SPAN, fit_unbiased, level1_fit
 from extractor.quantities.output_slopes import least_modulation
@@ -61,7 +62,9 @@ def gain(data: Points, held: Held) -> Extracted:
     if log_beta.value is None:
         return log_beta
     if log_beta.checked and not np.linalg.norm(log_beta.noise) <= MAX_GAIN_ERROR:
-        return Extracted(None, "noise leaves it too uncertain; measure again, or use --fix vt0")
+        return Extracted(
+            None, advice("noise leaves it too uncertain; measure again, or use {option:fix=vt0}")
+        )
     kp = math.exp(log_beta.value) / data.device.squares
     return log_beta.converted(kp, kp)
 

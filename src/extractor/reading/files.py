@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from extractor.domain.device import Device, Sweep, origin_tags
-from extractor.domain.errors import ExtractorError, InputError, UsageError
+from extractor.domain.errors import ExtractorError, InputError, UsageError, message_of
+from extractor.domain.remedies import advice
 from extractor.domain.units import ROOM_TEMPERATURE, same_temperature
 from extractor.reading.facts.facts import (
     Facts,
@@ -64,7 +65,9 @@ def load(path: Path) -> bytes:
 
 def _records(source: Source, facts: Facts, readers: Sequence[Reader]) -> tuple[str, list[Record]]:
     if facts.reader and facts.reader not in (reader.name for reader in readers):
-        raise InputError(f"no reader is named {facts.reader!r}; `extractor plugins` lists them")
+        raise InputError(
+            advice("no reader is named {!r}; {command:plugins} lists them", facts.reader)
+        )
     broken = None
     for reader in sorted(readers, key=lambda r: r.fallback):
         claimed = False
@@ -89,7 +92,7 @@ def read_file(
     """Every measurement in the file. `facts` have been checked."""
     source = Source(data, facts.decimal)
     if is_manifest(source):
-        raise NotIVError("it is a manifest; give it with --manifest")
+        raise NotIVError(advice("it is a manifest; give it with {option:manifest}"))
     with np.errstate(all="ignore"):
         reader, records = _records(source, facts, readers)
         labels = [record.name or str(n) for n, record in enumerate(records, 1)]
@@ -109,7 +112,9 @@ def read_file(
                 typed = replace(facts, type=facts.type or own.get("type"))
                 parts = _interpreted(record, typed, k, len(chosen))
             except ExtractorError as error:
-                raise InputError(f"record {label}: {error}" if label else str(error)) from error
+                raise InputError(
+                    (f"record {label}: " if label else "") + message_of(error)
+                ) from error
             found += [(record, label, part, own | part.facts) for part in parts]
     within(sum(len(part.sweep) for _, _, part, _ in found), MOST_POINTS, "points")
     apart = [k for k in ("device", "w", "l", "m") if len({own.get(k) for *_, own in found}) > 1]
@@ -121,7 +126,7 @@ def read_file(
 
 
 def _interpreted(record: Record, facts: Facts, number: int, records: int) -> list[Part]:
-    """`--step` has a value for each sweep of a record, or else one for each record."""
+    """The step has a value for each sweep of a record, or else one for each record."""
     try:
         return interpret(record, facts)
     except StepCountError:
@@ -178,9 +183,9 @@ def _reading(
         name = "_".join((name, *sizes))
     assumed = frozenset({"tech", "flavor", "device", "type", "m", "temp"} - known.keys())
     if "type" in assumed and not facts.magnitudes:
-        notes.append(f"taken as {part.type.upper()}MOS from its signs (--type)")
+        notes.append(advice("taken as {}MOS from its signs ({option:type})", part.type.upper()))
     if "temp" in assumed:
-        notes.append("no temperature found: taken as 27 °C (--temp)")
+        notes.append(advice("no temperature found: taken as 27 °C ({option:temp})"))
     device = Device(
         known.get("tech", DEFAULT_TECH),
         known.get("flavor", f"{part.type}mos"),
@@ -209,7 +214,7 @@ def _reading(
 
 
 def column_names(data: bytes, facts: Facts, readers: Sequence[Reader]) -> dict[str, Column]:
-    """The columns that a user may give a role to, each under what `--column` finds it by."""
+    """The columns that a user may give a role to, each under what a choice finds it by."""
     try:
         with np.errstate(all="ignore"):
             _, records = _records(Source(data, facts.decimal), facts, readers)

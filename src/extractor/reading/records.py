@@ -69,7 +69,7 @@ class Record:
 class Reader(ABC):
     """A reader plugin: one file dialect."""
 
-    name: ClassVar[str]  # what users give to `--reader`
+    name: ClassVar[str]  # what users choose it by
     fallback: ClassVar[bool] = False  # asked only after every other reader has declined
 
     @abstractmethod

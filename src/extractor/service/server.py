@@ -8,6 +8,7 @@ from collections.abc import Callable
 import uvicorn
 
 from extractor.domain.errors import ExtractorError, ExtractorWarning
+from extractor.domain.remedies import advice
 from extractor.service.app import create_app
 from extractor.service.http.access import Access
 
@@ -23,7 +24,12 @@ def serve(location: str, access: Access, port: int, on_ready: Callable[[str, str
     except OSError as error:
         cause = str(error.strerror).partition(" (")[0]
         raise ExtractorError(
-            f"cannot listen on {access.host}, port {port}: {cause}; give another --port or --host"
+            advice(
+                "cannot listen on {}, port {}: {}; give another {option:port} or {option:host}",
+                access.host,
+                port,
+                cause,
+            )
         ) from None
     with listener, warnings.catch_warnings(action="ignore", category=ExtractorWarning):
         # Small replies would otherwise wait for the client's delayed acknowledgement.

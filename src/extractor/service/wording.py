@@ -1,108 +1,85 @@
-"""Advice that names the command line's options and commands, in the service's own terms."""
+"""Remedies in the service's own terms: fields and routes for a program, and labels for a page."""
 
 import re
-import shlex
+from itertools import groupby
 
-from extractor.output.advice import WORD
+from extractor.domain.remedies import Command, Message, Option, Remedy, worded
+from extractor.service.http.queries import Comparison, FactFields, IngestFields, Releases
 
-Choice = tuple[str, str]  # a field and its value
-_FIELDS = "tech|flavor|device|path|type|w|l|m|temp|tox|cox|vdd|vgs|vds|vbs|vs|decimal|record|reader"
-_OTHERS = "tag|model|param|by|baseline|pool|tolerance|column|step"
-_VALUE = (
-    rf"(?='?\w+=|repeats){WORD}|[A-Z]{{2,}}\b|(?:[np]|min|max)\b|[.,](?=\s|$)|-?\d[\w.]*(?<!\.)"
-)
-_OPTION = re.compile(
-    rf"""(?P<quoted>(?<!\w)'[^']*'(?!\w)|`[^`]*`)  # the user's own text, or a whole command
-    |(?<![\w-])--(?:
-        (?P<field>{_FIELDS}|{_OTHERS})(?![\w-])(?:\ (?P<value>{_VALUE}))?
-        |(?P<switch>magnitudes|replace|include-faulty)\b
-    )""",
-    re.VERBOSE,
-)
-_COMMAND = re.compile(
-    r"`(?:extractor )?((?:annotate|card|check|ingest|library|plugins|remove|show)\b[^`]*)`"
-)
-_ELSEWHERE = r"the command `extractor \1`"
-_PLACEHOLDER = re.compile(r"NAME|VOLTS|V1,V2|SIZE|\.\.\.")
-# What a message says, what a program is told, and what a page says.
-_PHRASES = (
-    ("run `extractor fit`", "POST /api/fits", "press Fit"),
-    ("`extractor fit` makes it", "POST /api/fits makes it", "Fit, under Devices, makes it"),
-    ("run `extractor card fit`", "POST /api/cards", "fit the card under Cards"),
-    ("`extractor card fit` makes", "POST /api/cards makes", "Fit cards, under Cards, makes"),
-    ("`extractor devices` lists", "/api/devices lists", "Devices lists"),
-    ("`extractor show` says", "/api/fits says", "a device's page says"),
-    ("`extractor check` says", "/api/check says", "a device's page says"),
-    (
-        "`plot` shows where, and `ingest --dry-run` how the file was read",
-        "/api/plots/curves shows where",
-        "the plot shows where",
-    ),
-    ("ingest the device with --", "send its files with --", "give --"),
-    ("`remove` it", "delete it with `remove`", "delete it with `remove`"),
-    ("give it with --manifest", "send the files that it lists", "choose the files that it lists"),
-)
+_FIELDS = {name for query in (IngestFields, Comparison, Releases) for name in query.model_fields}
+# What does a command's job here: for a program, and on the pages.
+_PLACES = {
+    "fit": ("POST /api/fits", "Fit, under Devices"),
+    "card fit": ("POST /api/cards", "Fit cards, under Cards"),
+    "devices": ("/api/devices", "Devices"),
+    "show": ("/api/fits", "a device's page"),
+    "check": ("/api/check", "a device's page"),
+    "plot": ("/api/plots/curves", "the plot"),
+}
 _LABELS = {
-    "w": "W",
-    "l": "L",
-    "m": "M",
     "temp": "Temperature",
     "tech": "Technology",
     "tox": "Oxide",
     "vdd": "Supply",
     "decimal": "Decimal mark",
-    "include-faulty": "Count faulty devices",
+    "include_faulty": "Count faulty devices",
 }
 
 
-def _value(match: re.Match[str]) -> str:
-    given = match["value"] or ""
-    return "".join(shlex.split(given)) if "'" in given else given
+def _field(option: Option) -> str:
+    return option.name.replace("-", "_")
+
+
+def _value(option: Option) -> str:
+    return option.value or ("true" if option.complete else "")
+
+
+def _place(command: Command, which: int) -> str:
+    known = command.name in _PLACES and not command.options
+    return _PLACES[command.name][which] if known else f"the command {command}"
 
 
 def for_programs(message: str) -> str:
-    def field(match: re.Match[str]) -> str:
-        if match["switch"]:
-            return f"{match['switch'].replace('-', '_')}=true"
-        return match["quoted"] or f"{match['field']}={match['value'] or ''}"
+    def field(remedy: Remedy) -> str:
+        if isinstance(remedy, Command):
+            return _place(remedy, 0)
+        return f"{_field(remedy)}={_value(remedy)}" if _field(remedy) in _FIELDS else str(remedy)
 
-    for said, meant, _ in _PHRASES:
-        message = message.replace(said, meant)
-    return _OPTION.sub(field, _COMMAND.sub(_ELSEWHERE, message))
+    return worded(message, field)
 
 
 def for_people(message: str) -> str:
     """An option becomes the label of its box."""
 
-    def label(match: re.Match[str]) -> str:
-        if match["quoted"]:
-            return match["quoted"]
-        name, value = match["field"] or match["switch"], _value(match)
-        if name == "column" and _PLACEHOLDER.search(value):
-            return "the menu under its heading"
-        value = value.replace("V1,V2", "…")
-        shown = "" if value.isalpha() and value.isupper() else value
-        return f"“{_LABELS.get(name, name.title())}{shown and f': {shown}'}”"
+    def label(remedy: Remedy) -> str:
+        if isinstance(remedy, Command):
+            return _place(remedy, 1)
+        if (name := _field(remedy)) not in _FIELDS:
+            return str(remedy)
+        value = remedy.value
+        if not remedy.complete:
+            if name == "column" and value:
+                return "the menu under its heading"
+            value = "" if value.isupper() else re.sub("V1,.*", "…", value)
+        return f"“{_LABELS.get(name, name.title())}{value and f': {value}'}”"
 
-    for said, _, meant in _PHRASES:
-        message = message.replace(said, meant)
-    return _OPTION.sub(label, _COMMAND.sub(_ELSEWHERE, message))
+    return worded(message, label)
 
 
-def remedies(message: str) -> list[list[Choice]]:
-    """The choices in a message that are complete. Those that stand side by side go together."""
-    found: list[list[Choice]] = []
-    end = -1
-    for match in _OPTION.finditer(message):
-        value = "true" if match["switch"] == "magnitudes" else _value(match)
-        if value and not _PLACEHOLDER.search(value):
-            if end < 0 or message[end : match.start()].strip():
-                found.append([])
-            found[-1].append((match["field"] or match["switch"], value))
-            end = match.end()
-    return found
+def choices(message: str) -> list[list[tuple[str, str]]]:
+    """The fields and values that would settle a file. Those side by side go together."""
+    parts = (part for part in Message(message).parts if part != " ")
+    return [
+        [(_field(option), _value(option)) for option in run if isinstance(option, Option)]
+        for offered, run in groupby(parts, _settles_a_file)
+        if offered
+    ]
+
+
+def _settles_a_file(part: str | Remedy) -> bool:
+    return isinstance(part, Option) and part.complete and part.name in FactFields.model_fields
 
 
 def wanted_voltages(message: str) -> list[str]:
     """The fields whose value a message asks for."""
-    return [m["field"] for m in _OPTION.finditer(message) if m["value"] == "VOLTS"]
+    return [p.name for p in Message(message).parts if isinstance(p, Option) and p.value == "VOLTS"]

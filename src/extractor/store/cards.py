@@ -12,6 +12,7 @@ from extractor.domain.card import Agreement, ModelCard
 from extractor.domain.display import printable
 from extractor.domain.errors import ExtractorError
 from extractor.domain.natural_sort import natural
+from extractor.domain.remedies import advice
 from extractor.domain.selection import Selection
 from extractor.store.database import schema as s
 from extractor.store.database.sql import insert, insert_all, linked, now, where_in
@@ -40,8 +41,11 @@ def save_card(db: sa.Connection, card: ModelCard, targets: Sequence[Target], inp
     measurements = {i for target in targets for i in target.measurement_ids}
     if linked(db, _m.id, _m.id, measurements) != measurements:
         raise ExtractorError(
-            f"the card of {card.path} was not stored, because some of its measurements were "
-            "removed while it was fitted; run `extractor card fit` again"
+            advice(
+                "the card of {} was not stored, because some of its measurements were removed "
+                "while it was fitted; run {command:card fit} again",
+                card.path,
+            )
         )
     params, start_params = _numbers(card.params), _numbers(card.start_params)
     for name, value in (*params.items(), *start_params.items()):

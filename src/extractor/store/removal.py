@@ -1,21 +1,16 @@
 """Delete measurements, and all that was worked out from them."""
 
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 
 import sqlalchemy as sa
 
 from extractor.domain.errors import ExtractorError
+from extractor.domain.remedies import advice
 from extractor.domain.selection import Selection, matches
 from extractor.store.database import schema as s
 from extractor.store.database.sql import change_in, linked, reserve_ids, where_in
 from extractor.store.devices import named_devices
-
-
-class Dependents(NamedTuple):
-    fits: set[int]
-    sets: set[int]
-    cards: set[int]
 
 
 def select_measurements(
@@ -40,54 +35,42 @@ def select_measurements(
     return dict(selection.choose(found))
 
 
-def dependents(db: sa.Connection, ids: Collection[int]) -> Dependents:
-    """The results that rest on these measurements. Refuses if a release does."""
-    fits = linked(db, s.fit_measurement.c.fit_id, s.fit_measurement.c.measurement_id, ids)
-    sets = linked(db, s.set_fit.c.technology_set_id, s.set_fit.c.fit_id, fits)
-    cards = linked(db, s.card_measurement.c.card_id, s.card_measurement.c.measurement_id, ids)
-    releases = linked(db, s.release_fit.c.release_id, s.release_fit.c.fit_id, fits)
-    releases |= linked(db, s.release_set.c.release_id, s.release_set.c.technology_set_id, sets)
-    releases |= linked(db, s.release_card.c.release_id, s.release_card.c.card_id, cards)
-    if releases:
-        rows = where_in(db, sa.select(s.release), s.release.c.id, releases)
+def dependents(db: sa.Connection, ids: Collection[int]) -> dict[str, set[int]]:
+    """These measurements and all that rests on them, by table. Refuses if a release does."""
+    doomed = defaultdict(set, measurement=set(ids))
+    for table in s.OWNERS:
+        for key, link, other in s.rests_on(table):
+            doomed[table.name] |= linked(db, key, link, doomed[other.name])
+    if doomed["release"]:
+        rows = where_in(db, sa.select(s.release), s.release.c.id, doomed["release"])
         names = ", ".join(sorted(f"{row.name}@{row.version}" for row in rows))
         raise ExtractorError(
-            f"nothing was removed, because the release {names} rests on these files; "
-            "to correct them, ingest them again with --replace"
+            advice(
+                "nothing was removed, because the release {} rests on these files; to correct "
+                "them, ingest them again with {choice:replace}",
+                names,
+            )
         )
-    return Dependents(fits, sets, cards)
+    return doomed
 
 
-def remove_measurements(db: sa.Connection, ids: Collection[int], results: Dependents) -> None:
-    fits, sets, cards = results
+def remove_rows(db: sa.Connection, doomed: Mapping[str, set[int]]) -> None:
+    """With the files, devices, flavors and technologies that nothing then uses."""
     reserve_ids(db)
-    devices = linked(db, s.fit.c.device_id, s.fit.c.id, fits)
-    flavors = linked(db, s.card.c.flavor_id, s.card.c.id, cards)
-    for column, doomed in (
-        (s.card_measurement.c.card_id, cards),
-        (s.card_device.c.card_id, cards),
-        (s.card.c.id, cards),
-        (s.set_fit.c.technology_set_id, sets),
-        (s.set_value.c.technology_set_id, sets),
-        (s.technology_set.c.id, sets),
-        (s.parameter.c.fit_id, fits),
-        (s.fit_measurement.c.fit_id, fits),
-        (s.fit.c.id, fits),
-        (s.measurement.c.id, ids),
-    ):
-        change_in(db, column.table.delete(), column, doomed)
+    devices = linked(db, s.fit.c.device_id, s.fit.c.id, doomed["fit"])
+    flavors = linked(db, s.card.c.flavor_id, s.card.c.id, doomed["card"])
+    for table in reversed(s.TABLES):
+        change_in(db, table.delete(), s.key_of(table), doomed[s.owner_of(table).name])
     _revive(db, devices)
     _revive_cards(db, flavors)
-    for column, *users in (
-        (s.file.c.id, s.measurement.c.file_id),
-        (s.tag.c.device_id, s.measurement.c.device_id),
-        (s.device.c.id, s.measurement.c.device_id),
-        (s.flavor.c.id, s.device.c.flavor_id, s.technology_set.c.flavor_id),
-        (s.technology.c.id, s.flavor.c.technology_id),
-    ):
-        db.execute(
-            column.table.delete().where(*(~sa.exists().where(user == column) for user in users))
-        )
+    for owner in (s.file, s.device, s.flavor, s.technology):
+        users = [
+            link for table in s.OWNERS for _, link, other in s.rests_on(table) if other is owner
+        ]
+        for table in reversed(s.with_parts(owner)):
+            db.execute(
+                table.delete().where(*(~sa.exists().where(u == s.key_of(table)) for u in users))
+            )
 
 
 def _revive(db: sa.Connection, device_ids: Collection[int]) -> None:

@@ -11,6 +11,7 @@ from extractor.analysis.figures.transfer_readings import gate_voltage_at, linear
 from extractor.curves.grouping import Curve
 from extractor.curves.noise import CLEAR_OF_NOISE
 from extractor.domain.device import Array
+from extractor.domain.remedies import advice
 from extractor.domain.units import BIAS_TOLERANCE, format_quantity
 from extractor.fitting.curves import Curves
 from extractor.quantities import transfer
@@ -138,12 +139,14 @@ class _FigureReader:
 
     def vt_cc(self) -> Figure:
         if not self.data.device.sized and self.icc is None:
-            raise _AbsentError("needs W and L, or the current itself as --icc")
+            raise _AbsentError(advice("needs W and L, or the current itself as {option:icc}"))
         level, curve = abs(self.icc or CONSTANT_CURRENT) * self.data.bias.squares, self.lowest()
         vgs = gate_voltage_at(self.data, curve, level)
         if vgs is None:
             raise _AbsentError(
-                f"no two points clear of the floor bracket {_amps(level)}; set --icc"
+                advice(
+                    "no two points clear of the floor bracket {}; set {option:icc}", _amps(level)
+                )
             )
         return self.threshold(vgs, f"constant current of {_amps(level)}, {self.at(curve)}")
 
@@ -222,7 +225,9 @@ class _FigureReader:
         """The current at this Vgs and Vds = Vdd, from a curve through it or between two near it."""
         data = self.data
         if self.vdd <= 0 or not self.vdd_given and self.vdd < _MIN_SUPPLY_SHARE * data.vgs.max():
-            raise _AbsentError("needs a sweep that reaches the supply; set it with --vdd")
+            raise _AbsentError(
+                advice("needs a sweep that reaches the supply; set it with {option:vdd}")
+            )
         outputs = [c for c in data.output if data.unbiased[c.points[0]]]
         steady = [c for c in self.curves if self.steady(c, vgs)]
         families = ((steady, data.vds, vgs, self.vdd), (outputs, data.vgs, self.vdd, vgs))
@@ -249,7 +254,11 @@ class _FigureReader:
                 ):
                     return low + (high - low) * -a / (b - a)
         raise _AbsentError(
-            f"no curve passes through |Vgs| = {vgs:.3g} V, |Vds| = {self.vdd:.3g} V; set --vdd"
+            advice(
+                "no curve passes through |Vgs| = {:.3g} V, |Vds| = {:.3g} V; set {option:vdd}",
+                vgs,
+                self.vdd,
+            )
         )
 
     def per_width(self, amps: float, method: str, bound: Literal["upper"] | None = None) -> Figure:

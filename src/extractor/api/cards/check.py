@@ -14,11 +14,11 @@ from extractor.api.loading import in_release, target_sweeps
 from extractor.api.workers import Progress
 from extractor.cards.agreement import overlays
 from extractor.cards.spice import ngspice
-from extractor.cards.spice.statements import some
 from extractor.cards.tolerances import FIGURES, judge, parse_tolerances
 from extractor.domain.card import Agreement
-from extractor.domain.display import View
+from extractor.domain.display import View, some
 from extractor.domain.errors import UsageError
+from extractor.domain.remedies import advice
 from extractor.domain.results import FAULTS
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.fitting.curves import Curves
@@ -88,7 +88,9 @@ def prepare(
     if not isinstance(selection, Selection):
         raise UsageError("give a library by its keyword, as library=...")
     if selection.models:
-        raise UsageError("--model selects fits; choose a library's model with --name")
+        raise UsageError(
+            advice("{option:model} selects fits; choose a library's model with {option:name}")
+        )
     ngspice.program()
     selection = in_release(store, selection, release)
     targets = selected_targets(store, selection)
@@ -130,7 +132,10 @@ def _verdict(
     if faults := [flag for flag in flags if flag in _NOT_THE_MODELS_FAULT]:
         return "faulty", ", ".join(faults)
     if not found.device.sized:
-        return "skipped", "its W and L are not known; ingest it again with --w, --l and --replace"
+        return "skipped", advice(
+            "its W and L are not known; ingest it again with {option:w}, {option:l} and "
+            "{choice:replace}"
+        )
     if found.rejected:
         return "rejected", found.rejected
     within = judge(found, tolerances)

@@ -4,6 +4,7 @@ from extractor.api.cards.stored import model_cards
 from extractor.api.loading import in_release
 from extractor.api.releases.releases import describe_release
 from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.remedies import advice
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.output.card_text import library
 from extractor.store.database.connection import Store
@@ -19,11 +20,14 @@ def export_cards(store: Store, selection: Selection = EVERYTHING) -> str:
     cards = model_cards(store, selection)
     if not cards and selection.release:
         raise ExtractorError(
-            f"the release {selection.release} has no such card; run `extractor card fit`, "
-            "and then make a new release"
+            advice(
+                "the release {} has no such card; run {command:card fit}, and then make a new "
+                "release",
+                selection.release,
+            )
         )
     if not cards:
-        raise ExtractorError("no stored card matches; `extractor card fit` makes one")
+        raise ExtractorError(advice("no stored card matches; {command:card fit} makes one"))
     if len(techs := list(dict.fromkeys(card.tech for card in cards))) > 1:
         raise UsageError(f"a library is of one technology; select one of {', '.join(techs)}")
     return library(cards, selection.release and describe_release(store, selection.release))

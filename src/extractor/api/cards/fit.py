@@ -24,7 +24,8 @@ from extractor.cards.spice.library import read_bsim4
 from extractor.cards.spice.simulation import bsim4
 from extractor.domain.card import Agreement, ModelCard
 from extractor.domain.display import Shown, View, name_at
-from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.errors import ExtractorError, UsageError, message_of
+from extractor.domain.remedies import advice
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection
 from extractor.domain.units import format_oxide
 from extractor.fitting.curves import Curves
@@ -122,7 +123,7 @@ def fit_cards(
                     card = replace(card, id=save_card(db, card, flavor.sound, flavor.inputs))
             report.cards += [card] if card else []
         except _NoCardError as error:
-            report.failures[f"{tech}/{flavor_name} ({kind.upper()}MOS)"] = str(error)
+            report.failures[f"{tech}/{flavor_name} ({kind.upper()}MOS)"] = message_of(error)
         advance(done, 1)
     return report
 
@@ -153,7 +154,7 @@ def _sort_out(
             candidates.append(candidate(data))
     if not sound:
         first, why = next(iter(left_out.items()))
-        raise _NoCardError(f"no device can be used; {first}: {why}")
+        raise _NoCardError(f"no device can be used; {first}: " + why)
     return _Flavor(sound, [sound[i] for i in representatives(candidates)], left_out, start, given)
 
 
@@ -182,7 +183,9 @@ def _fit(
                 f"is {format_oxide(device.tox)}."
             )
     if not (process := read_process(devices, tox, tnom)):
-        raise _NoCardError("no device gives both Vt and k'; `extractor show` says what is missing")
+        raise _NoCardError(
+            advice("no device gives both Vt and k'; {command:show} says what is missing")
+        )
     try:
         with ThreadPoolExecutor(jobs) as pool:
             fit = fit_card(devices, process, given, pool, lambda x: progress(_FIT_SHARE * x))

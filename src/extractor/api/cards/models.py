@@ -9,11 +9,12 @@ from typing import NamedTuple, TypeAlias
 from extractor.api.cards.stored import model_cards
 from extractor.cards.spice.library import Library
 from extractor.cards.spice.simulation import SpiceModel, bsim4
-from extractor.cards.spice.statements import some
 from extractor.cards.spice.wiring import transistor_names, wire
 from extractor.domain.card import ModelCard
 from extractor.domain.device import Device
+from extractor.domain.display import some
 from extractor.domain.errors import ExtractorError, ExtractorWarning, UsageError
+from extractor.domain.remedies import advice
 from extractor.domain.selection import Selection
 from extractor.domain.units import parse_quantity
 from extractor.output.files import PathLike
@@ -42,9 +43,13 @@ class ModelSource:
     def __post_init__(self) -> None:
         for option in ("section", "name", "terminals", "scale"):
             if self.library is None and getattr(self, option) not in (None, ()):
-                raise UsageError(f"--{option} is for a library; name its file too")
+                raise UsageError(advice("{option:{}} is for a library; name its file too", option))
         if self.unit not in (None, *_UNITS):
-            raise UsageError(f"--scale is the unit of W and L, like 1u or 1, and not {self.scale}")
+            raise UsageError(
+                advice(
+                    "{option:scale} is the unit of W and L, like 1u or 1, and not {}", self.scale
+                )
+            )
 
     @property
     def unit(self) -> float | None:
@@ -98,13 +103,13 @@ def _stored(
     if not cards:
         holder = f"release {selection.release} has" if selection.release else "the store has"
         raise ExtractorError(
-            f"{holder} no card for the selected devices; run `extractor card fit`"
+            advice("{} no card for the selected devices; run {command:card fit}", holder)
             + (" and make a new release" if selection.release else "")
             + ", or name a SPICE library to check"
         )
     for card in cards:
         if card.stale and not selection.release:
-            warn(f"the card of {card.path} is older than its data; run `extractor card fit`")
+            warn(advice("the card of {} is older than its data; run {command:card fit}", card.path))
     return {flavor_of(card): stored_model(card) for card in cards}
 
 
@@ -120,13 +125,20 @@ def _names(library: Library, name: str | None, flavors: Sequence[Flavor]) -> dic
     selected = {flavor[2] for flavor in flavors}
     if len(kinds[name]) != 1:
         if len(selected) > 1:
-            raise ExtractorError(f"{name} does not show whether it is NMOS or PMOS; give --type")
+            raise ExtractorError(
+                advice("{} does not show whether it is NMOS or PMOS; give {option:type}", name)
+            )
         warn(f"{name} does not show its type, so it is taken to be {min(selected).upper()}MOS")
         return dict.fromkeys(flavors, name)
     if kinds[name].isdisjoint(selected):
         raise ExtractorError(
-            f"{name} is {min(kinds[name]).upper()}MOS, and the selected devices are "
-            f"{min(selected).upper()}MOS; choose another --name, or other devices"
+            advice(
+                "{} is {}MOS, and the selected devices are {}MOS; choose another {option:name}, or "
+                "other devices",
+                name,
+                min(kinds[name]).upper(),
+                min(selected).upper(),
+            )
         )
     return {flavor: name for flavor in flavors if flavor[2] in kinds[name]}
 
@@ -144,11 +156,17 @@ def _only(library: Library, kinds: Mapping[str, set[str]], flavor: Flavor) -> st
     if suited:
         raise _choose(library, f"has {len(suited)} {wanted}MOS models", suited, flavor[1].lower())
     if kinds and all(kinds.values()):
-        raise ExtractorError(f"{library.where} has no {wanted}MOS model; narrow it with --type")
+        raise ExtractorError(
+            advice("{} has no {}MOS model; narrow it with {option:type}", library.where, wanted)
+        )
     raise _choose(library, f"shows no {wanted}MOS model", [n for n in kinds if not kinds[n]], "")
 
 
 def _choose(library: Library, problem: str, names: Sequence[str], like: str) -> ExtractorError:
     nearest = sorted(names, key=lambda name: (like not in name, len(name)))
-    remedy = f"choose a --name from {some(nearest)}" if names else "check the file and section"
-    return ExtractorError(f"{library.where} {problem}; {remedy}")
+    remedy = (
+        advice("choose a {option:name} from {}", some(nearest))
+        if names
+        else "check the file and section"
+    )
+    return ExtractorError(f"{library.where} {problem}; " + remedy)

@@ -16,6 +16,7 @@ from extractor.api.plots import MOST_PICTURES
 from extractor.api.workers import Progress
 from extractor.cards.spice.simulation import currents_at
 from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.remedies import advice
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.fitting.curves import Curves
 from extractor.output.files import PathLike
@@ -92,7 +93,9 @@ def plot_card(
         warn(f"curves are drawn for at most {MOST_PICTURES} devices; narrow the selection for them")
         drawn = []
     if not (trends or drawn):
-        raise ExtractorError("no device was simulated, so none is drawn; `card check` says why")
+        raise ExtractorError(
+            advice("no device was simulated, so none is drawn; {command:card check} says why")
+        )
 
     def curves() -> Iterator[Figure]:
         for done, (t, sweeps) in enumerate(target_sweeps(store, drawn), 1):

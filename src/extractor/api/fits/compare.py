@@ -11,14 +11,15 @@ from extractor.analysis.comparison import (
     against_baseline,
     compare_samples,
 )
-from extractor.analysis.derived import DERIVED, derived_values, source_of
 from extractor.analysis.figures.merit import AT_SUPPLY, FIGURES
 from extractor.api.catalog import devices
 from extractor.api.fits.figures import Merit, merit
 from extractor.api.fits.run import fits, own_values_due
 from extractor.api.loading import in_release
+from extractor.domain.derived import DERIVED, derived_values, source_of
 from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.remedies import advice
 from extractor.domain.results import DEVICE_VALUES, FAULTS, PER_SQUARE, Fit
 from extractor.domain.selection import EVERYTHING, Selection, listed
 from extractor.registry import Registry, load_plugins
@@ -107,7 +108,7 @@ def _unfitted_sample(registry: Registry, target: Target, name: str) -> Sample:
 
 
 def _size_note(device: Device, unit: str) -> str:
-    return UNSIZED * (unit in PER_SQUARE and not device.sized)
+    return UNSIZED if unit in PER_SQUARE and not device.sized else ""
 
 
 def _figure_sample(m: Merit, name: str, unit: str) -> Sample:
@@ -181,9 +182,15 @@ def _numbered_fits(store: Store, ids: Sequence[int], release: str | None) -> lis
         with reading(store) as db:
             found = fits_by_id(db, (i for i in ids if 0 < i < 2**31))
     if absent := set(ids) - {fit.id for fit in found}:
-        where, flag = (f" in {release}", f" --release {release}") if release else ("", "")
         raise ExtractorError(
-            f"there is no fit {min(absent)}{where}; `extractor show --history{flag}` lists them"
+            advice(
+                "there is no fit {} in {}; {command:show,release={}} lists them",
+                min(absent),
+                release,
+                release,
+            )
+            if release
+            else advice("there is no fit {}; {command:show,history} lists them", min(absent))
         )
     return found
 

@@ -10,6 +10,7 @@ from extractor.api.fits.run import fits, with_equation
 from extractor.api.loading import fit_sweeps, model_of, target_sweeps
 from extractor.domain.device import Array, Device, Sweep
 from extractor.domain.errors import UsageError
+from extractor.domain.remedies import advice
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.units import BIAS_TOLERANCE
 from extractor.fitting.engine import nmos_view, predicted, used_points
@@ -73,7 +74,9 @@ def predict(
         for fit, columns in found:
             columns["used"] = used_points(fit, len(columns["id"]))
     elif vgs is None or vds is None:
-        raise UsageError("give both --vgs and --vds, or no bias for the measured points")
+        raise UsageError(
+            advice("give both {option:vgs} and {option:vds}, or no bias for the measured points")
+        )
     else:
         axes = (
             np.atleast_1d(np.asarray(v, float)) for v in (0.0 if vbs is None else vbs, vgs, vds)

@@ -16,6 +16,7 @@ from extractor.api.workers import Progress
 from extractor.domain.device import Device
 from extractor.domain.display import Shown, View, describe, value_text
 from extractor.domain.errors import UsageError
+from extractor.domain.remedies import advice
 from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.units import parse_length, parse_quantity
@@ -85,7 +86,7 @@ def merit(
     """Figures read off the curves. `icc` is the constant-current level per square, in amperes."""
     supply, level = _quantity(vdd, "V"), _quantity(icc, "A")
     if supply == 0 or level == 0:
-        raise UsageError("--vdd and --icc cannot be 0")
+        raise UsageError(advice("{option:vdd} and {option:icc} cannot be 0"))
     results = []
     for data in selected_curves(store, selection, progress):
         flags = find_flags(data)
@@ -118,7 +119,9 @@ def op(
     bias = _quantity(vgs, "V"), parse_quantity(vds, "V"), parse_quantity(vbs, "V")
     current = _quantity(id, "A")
     if (vgs is None) == (id is None) or current == 0:
-        raise UsageError("give either --vgs, or a current other than 0 as --id")
+        raise UsageError(
+            advice("give either {option:vgs}, or a current other than 0 as {option:id}")
+        )
     registry, w = load_plugins(), None if width is None else parse_length(width, "w")
     if set(selection.models) == {DEVICE_VALUES}:
         raise no_equation(registry)

@@ -15,6 +15,7 @@ from extractor.api.workers import Progress, run_tasks
 from extractor.domain.device import Direction
 from extractor.domain.display import Shown, View
 from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.remedies import advice
 from extractor.domain.results import DEVICE_VALUES, Fit, FitOptions, Outcome
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection
 from extractor.fitting.engine import ENGINE_VERSION
@@ -245,8 +246,10 @@ def with_equation(found: Iterable[Fit], selection: Selection) -> list[Fit]:
     """The fits that can give a current, which a device's own values cannot."""
     if set(selection.models) == {DEVICE_VALUES}:
         raise UsageError(
-            "a device's own values have no equation, so they give no current, curve or card; "
-            "choose another --model, or leave it out"
+            advice(
+                "a device's own values have no equation, so they give no current, curve or card; "
+                "choose another {option:model}, or leave it out"
+            )
         )
     return [fit for fit in found if fit.model != DEVICE_VALUES]
 
@@ -274,11 +277,13 @@ def why_no_fit(store: Store, selection: Selection) -> str:
         return f"the {first.model} fit of {first.device.path} is {first.status}: {first.reason}"
     with reading(store) as db:
         if select_targets(db, selection):
-            return "the selected devices have no such fit; `extractor fit` makes it"
+            return advice("the selected devices have no such fit; {command:fit} makes it")
         for name in ("w", "l", "temp", "type"):
             wider: dict[str, Any] = {name: None}
             if getattr(selection, name) and select_targets(db, replace(selection, **wider)):
-                return f"--{name} selects among stored devices, and none has that value"
+                return advice(
+                    "{option:{}} selects among stored devices, and none has that value", name
+                )
     return NOTHING_SELECTED
 
 

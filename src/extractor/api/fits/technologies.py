@@ -13,6 +13,7 @@ from extractor.api.fits.compare import home_model
 from extractor.api.fits.run import fits
 from extractor.api.loading import fit_sweeps, in_release
 from extractor.domain.errors import ReadOnlyError
+from extractor.domain.remedies import advice
 from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.technology import TechnologySet
@@ -119,12 +120,14 @@ def draft_set(
     everyone = {(fit.device.name, fit.temp) for fit in found}
     with_own = {(fit.device.name, fit.temp) for fit in found if fit.model == DEVICE_VALUES}
     counts = {
-        "devices left out for having no own values yet": len(everyone - with_own) * bool(with_own),
+        "devices left out for having no own values yet": len(everyone - with_own)
+        if with_own
+        else 0,
         f"faulty devices {'included' if include_faulty else 'left out'}": faulty,
         "global fits left out": len(found) - len(staged),
-        "fits with --fix, --bound, --option or --direction": sum(
-            bool(fit.options.describe()) for fit in behind
-        ),
+        advice(
+            "fits with {option:fix}, {option:bound}, {option:option} or {option:direction}"
+        ): sum(bool(fit.options.describe()) for fit in behind),
         "fits older than their device's files or supply": sum(fit.stale for fit in behind),
     }
     device = found[0].device

@@ -12,9 +12,10 @@ from extractor.api.ingest.inputs import Data, list_inputs
 from extractor.api.ingest.one_device import read_one_device
 from extractor.domain.device import Device, Sweep
 from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.python_terms import in_python
+from extractor.domain.remedies import from_stored
 from extractor.domain.results import DEVICE_VALUES, Estimate, Fit, FitOptions, Outcome
 from extractor.domain.selection import listed
-from extractor.output.advice import in_python
 from extractor.output.files import PathLike
 from extractor.output.tables.screen import Line, as_html, whole_screen
 from extractor.reading.facts.facts import Facts
@@ -106,10 +107,7 @@ def extract(data: Data, *, options: FitOptions | None = None, **facts: Any) -> E
     jobs = jobs_for(list(registry.models.values()), options or FitOptions())
     given = {name: value for name, value in facts.items() if value is not None}
     given["columns"] = listed(given.get("columns", ()))
-    try:
-        device, temp, sweeps, notes = read_one_device(list_inputs(data, Facts(**given)))
-    except ExtractorError as error:
-        raise type(error)(in_python(str(error))) from None
+    device, temp, sweeps, notes = read_one_device(list_inputs(data, Facts(**given)))
     notes += [f"the plugin {name} is broken: {why}" for name, why in registry.broken.items()]
     tasks = iter([Task((0, temp), device, temp, sweeps, jobs)])
     outcomes = {name: outcome for _, name, outcome in run_fits(tasks, 1, jobs=1)}
@@ -136,18 +134,22 @@ def extract(data: Data, *, options: FitOptions | None = None, **facts: Any) -> E
         temp,
         params,
         own.flags,
-        tuple(map(in_python, notes)),
+        tuple(notes),
         fits,
         _own=own,
         _sweeps=sweeps,
     )
 
 
+def _said(note: str) -> str:
+    return in_python(from_stored(note))
+
+
 def _reworded(outcome: Outcome) -> Outcome:
     return replace(
         outcome,
-        reason=in_python(outcome.reason),
-        params={name: replace(e, note=in_python(e.note)) for name, e in outcome.params.items()},
-        flags={flag: in_python(why) for flag, why in outcome.flags.items()},
-        notes=tuple(map(in_python, outcome.notes)),
+        reason=_said(outcome.reason),
+        params={name: replace(e, note=_said(e.note)) for name, e in outcome.params.items()},
+        flags={flag: _said(why) for flag, why in outcome.flags.items()},
+        notes=tuple(map(_said, outcome.notes)),
     )

@@ -13,7 +13,8 @@ from extractor.api.ingest.inputs import Data, Held, content, is_unnamed, list_in
 from extractor.api.workers import Progress, run_tasks
 from extractor.domain.device import Device, Sweep
 from extractor.domain.display import Shown, View, describe, value_text
-from extractor.domain.errors import ExtractorError, InputError, UsageError
+from extractor.domain.errors import ExtractorError, InputError, UsageError, message_of
+from extractor.domain.remedies import advice
 from extractor.domain.selection import Selection
 from extractor.domain.units import same_temperature
 from extractor.output.files import PathLike
@@ -181,7 +182,7 @@ def _as_corrections(store: Store, files: list[Listed], pattern: Pattern | None) 
             with reading(store) as db:
                 file = predecessors.attach(db, named, sha256)
         except (InputError, UsageError) as error:
-            file = replace(file, problem=file.problem or str(error))
+            file = replace(file, problem=file.problem or message_of(error))
         yield file
 
 
@@ -266,10 +267,12 @@ def _read(file: Listed, task: _Task) -> _Read:
         if stray or isinstance(error, NotIVError):
             return _Read(
                 FileResult(
-                    file.path, "passed-over", "it is not a data file" if stray else str(error)
+                    file.path,
+                    "passed-over",
+                    "it is not a data file" if stray else message_of(error),
                 )
             )
-        return _Read(FileResult(file.path, "refused", str(error)))
+        return _Read(FileResult(file.path, "refused", message_of(error)))
     summaries = tuple(
         MeasurementSummary(
             r.device, r.temp, r.record, r.reader, len(r.sweep), _ranges(r.sweep), r.columns
@@ -295,9 +298,12 @@ def _store(
                 others = _other_unnamed(db, read, names)
                 if others and correcting and read.file and not read.file.replaces:
                     raise InputError(
-                        f"it has no name to say which data it replaces: {others}; take the old "
-                        "out with remove(store, selection, files=NAME), and ingest it without "
-                        "--replace"
+                        advice(
+                            "it has no name to say which data it replaces: {}; take the old out "
+                            "with remove(store, selection, files=NAME), and ingest it without "
+                            "{choice:replace}",
+                            others,
+                        )
                     )
                 stored = read.file and intake.add(db, read.file, read.data, read.readings)
                 if stored and stored.added and others:
@@ -307,7 +313,7 @@ def _store(
                     )
                 results.append(_as_stored(read.result, stored) if stored else read.result)
             except InputError as error:
-                results.append(FileResult(read.result.path, "refused", str(error)))
+                results.append(FileResult(read.result.path, "refused", message_of(error)))
     return results
 
 

@@ -12,7 +12,7 @@ from typing import IO, TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from extractor.domain.errors import UsageError
-from extractor.output.advice import in_python
+from extractor.domain.python_terms import in_python
 from extractor.output.files import PathLike
 from extractor.reading.facts.facts import Facts, checked, overlay
 from extractor.reading.facts.listing import Listed, list_files
@@ -64,14 +64,14 @@ def worded(file: Listed, message: str) -> str:
     """The advice on a frame or an open file is in Python's terms."""
     if not isinstance(file, Held) or file.uploaded:
         return message
-    message = message.replace("NAME_OR_POSITION", "NAME")  # a frame's names may be numbers
+    message = in_python(message)
     if file.whole_frame:
         message = re.sub(
             r"(^|on |from )line (\d+)",
             lambda m: f"{m[1]}iloc[{int(m[2]) - 2}]" if int(m[2]) > 1 else f"{m[1]}the headings",
             message,
         )
-    return in_python(message)
+    return message
 
 
 def list_inputs(data: Data, facts: Facts, manifest: PathLike | None = None) -> list[Listed]:

@@ -9,7 +9,9 @@ import numpy as np
 from extractor.api.ingest.files import read_alone
 from extractor.api.ingest.inputs import is_unnamed
 from extractor.domain.device import Device, Sweep, origin_tags
+from extractor.domain.display import some
 from extractor.domain.errors import ExtractorError, InputError
+from extractor.domain.python_terms import in_python
 from extractor.domain.units import format_quantity, format_temperature, same_temperature
 from extractor.output.text import printable
 from extractor.reading.facts.listing import Listed
@@ -78,10 +80,12 @@ def _read(files: Sequence[Listed]) -> tuple[list[tuple[Listed, Sequence[Reading]
             read.setdefault(data, (file, readings))
         elif result.status == "refused" or not file.folder:
             alone = len(files) == 1 and is_unnamed(file.name)
-            raise ExtractorError((f"{label}: " if not alone else "") + printable(result.message))
-        own = result.notes if readings else [f"passed over, since {result.message}"]
+            raise ExtractorError(
+                (f"{label}: " if not alone else "") + printable(in_python(result.message))
+            )
+        own = result.notes if readings else ["passed over, since " + result.message]
         for note in own:
-            notes.setdefault(note, []).append(label)
+            notes.setdefault(in_python(note), []).append(label)
     if not read:
         raise ExtractorError("the folder holds no I-V data; check the path")
     # By content, so that a fit does not depend on the order of the list.
@@ -95,14 +99,14 @@ def _names(readings: Iterable[Reading]) -> list[str]:
     return [r.device.name for r in readings if "device" not in r.assumed]
 
 
-def _refuse_several(what: str, values: Iterable[str], advice: str = "") -> list[str]:
+def _refuse_several(what: str, values: Iterable[str], remedy: str = "") -> list[str]:
     distinct = list(dict.fromkeys(values))
     if len(distinct) > 1:
-        shown = ", ".join(distinct[:_MOST_NAMED]) + (", ..." if len(distinct) > _MOST_NAMED else "")
+        shown = some(distinct, _MOST_NAMED)
         raise ExtractorError(
             f"the data hold {len(distinct)} {what} ({shown}), and extract takes one device at one "
             "temperature; pass only its rows (see DataFrame.groupby), its files or its record=, "
-            f"or ingest them all into Store(':memory:', create=True){advice}"
+            f"or ingest them all into Store(':memory:', create=True){remedy}"
         )
     return distinct
 

@@ -6,7 +6,8 @@ from functools import cache, partial
 from importlib.metadata import version
 from typing import get_args
 
-from extractor.domain.errors import ExtractorError, InputError, UsageError
+from extractor.domain.errors import ExtractorError, InputError, UsageError, message_of
+from extractor.domain.remedies import advice
 from extractor.output.files import PathLike, replacing
 from extractor.registry import Registry, load_plugins
 from extractor.store.archive.format import DamagedError
@@ -52,11 +53,15 @@ def import_archive(store: Store, path: PathLike, *, prefer: Side | None = None) 
         ):
             return merge_archive(db, archive, prefer)
     except InputError as error:
-        raise ExtractorError(f"{path}: {error}") from error
+        raise ExtractorError(f"{path}: " + message_of(error)) from error
     except OSError as error:
         raise ExtractorError(f"{path}: {error.strerror or error}; check the path") from error
     except (DamagedError, zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
         raise ExtractorError(
-            f"{path} is not an extractor archive, or is damaged ({error}), so nothing was "
-            "imported; make it again with `library dump`"
+            advice(
+                "{} is not an extractor archive, or is damaged ({}), so nothing was imported; make "
+                "it again with {command:library dump}",
+                path,
+                error,
+            )
         ) from error

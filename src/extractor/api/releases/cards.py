@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from extractor.domain.card import ModelCard
+from extractor.domain.remedies import advice
 from extractor.domain.selection import Selection
 from extractor.store.cards import select_cards
 from extractor.store.database.connection import Store, reading
@@ -28,7 +29,7 @@ def choose_cards(store: Store, selection: Selection) -> CardChoice:
     for card in (card for card in cards if (card.tech, card.flavor, card.type) in reached):
         name = f"the {card.type.upper()}MOS card of {card.path}"
         if selection.models:
-            choice.left_out.append(f"{name}, since --model selects fits alone")
+            choice.left_out.append(advice("{}, since {option:model} selects fits alone", name))
         elif any((d.device.path, d.temp) in outside for d in card.devices):
             choice.left_out.append(
                 f"{name}, which was also fitted to devices or temperatures outside the selection"

@@ -6,6 +6,8 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from extractor.domain.display import some
+from extractor.domain.remedies import Message, advice
 from extractor.domain.results import DEVICE_VALUES, FAULTS, Fit
 from extractor.domain.selection import Selection
 from extractor.domain.technology import Recipe
@@ -17,7 +19,7 @@ from extractor.store.release_lookup import find_release, label_of
 
 _MOST_NAMED = 3  # devices for each cause
 _CAUSES = {  # {} is where a fit's own reason goes
-    "faulty": "as faulty{}, which --include-faulty would take",
+    "faulty": "as faulty{}, which {choice:include-faulty} would take",
     "poor": "as poor{}, which a new release would take",
     "skipped": "as skipped{}",
     "failed": "as failed{}",
@@ -79,11 +81,6 @@ def _omission(recipe: Recipe, path: str, model: str, fit: Fit | None) -> _Omissi
     return _Omission(cause, path, model, fit.reason)
 
 
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
-
-
 def left_out(store: Store, selection: Selection) -> list[str]:
     """A phrase for each cause that kept selected fits out of `selection.release`."""
     groups: dict[tuple[str, bool], list[_Omission]] = defaultdict(list)
@@ -91,13 +88,13 @@ def left_out(store: Store, selection: Selection) -> list[str]:
         groups[omission.cause, bool(omission.model)].append(omission)
     phrases = []
     for (cause, of_models), found in groups.items():
-        what = _some(list(dict.fromkeys(o.path for o in found)))
+        what = some(list(dict.fromkeys(o.path for o in found)), _MOST_NAMED)
         if of_models:
             models = dict.fromkeys(o.model for o in found)
             what = f"the {', '.join(models)} fit{'s' if len(found) > 1 else ''} of {what}"
         details = {o.detail for o in found}
         detail = details.pop() if len(details) == 1 else ""
-        phrases.append(f"{what} " + _CAUSES[cause].format(f" ({detail})" if detail else ""))
+        phrases.append(f"{what} " + advice(_CAUSES[cause], detail and f" ({detail})"))
     return phrases
 
 
@@ -109,9 +106,14 @@ def why_not_released(store: Store, selection: Selection) -> str:
     label, recipe = label_of(row), Recipe.from_json(row.selection)
     lack = "only the own values of these devices" if own_only else "no such fit"
     if phrases := left_out(store, selection):
-        return f"the release {label} has {lack}: it left out {'; and '.join(phrases)}"
+        return f"the release {label} has {lack}: it left out " + Message("; and ").join(phrases)
     # A store that imported the release has nothing of what was left out, so only the rules remain.
-    return (
-        f"the release {label} has {lack}: it holds {recipe.describe()}, with the sizes and tags "
-        f"of {row.created:%Y-%m-%d}; `extractor library show {label}` lists them"
+    return advice(
+        "the release {} has {}: it holds {}, with the sizes and tags of {:%Y-%m-%d}; "
+        "{command:library show {}} lists them",
+        label,
+        lack,
+        recipe.describe(),
+        row.created,
+        label,
     )

@@ -14,6 +14,7 @@ from extractor.api.loading import in_release
 from extractor.api.releases.cards import choose_cards
 from extractor.domain.display import Shown, View, describe
 from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.remedies import advice
 from extractor.domain.results import Fit
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.technology import Recipe, Release
@@ -67,21 +68,29 @@ def create_release(
         cards, other_cards = choose_cards(store, selection)
         if not chosen and not cards:
             why = (
-                "no fit to release: the selected devices are faulty; `extractor check` says why, "
-                "and --include-faulty takes them"
+                advice(
+                    "no fit to release: the selected devices are faulty; {command:check} says why, "
+                    "and {choice:include-faulty} takes them"
+                )
                 if any(fit.usable for fit in found)
                 else why_no_fit(store, selection)
             )
             raise ExtractorError("; it would leave out ".join([why, *other_cards[:1]]))
         if stale := [fit for fit in chosen if fit.stale]:
             raise ExtractorError(
-                f"the files or the supply of {stale[0].device.path} have changed since its fit; "
-                "run `extractor fit` first"
+                advice(
+                    "the files or the supply of {} have changed since its fit; run {command:fit} "
+                    "first",
+                    stale[0].device.path,
+                )
             )
         if outdated := [card for card in cards if card.stale]:
             raise ExtractorError(
-                f"the files, sizes or oxide of {outdated[0].path} have changed since its card was "
-                "fitted; run `extractor card fit` first, or release fits alone with --model"
+                advice(
+                    "the files, sizes or oxide of {} have changed since its card was fitted; run "
+                    "{command:card fit} first, or release fits alone with {option:model}",
+                    outdated[0].path,
+                )
             )
         drafts = [d for d in draft_sets(store, selection, include_faulty) if d.fit_ids]
         set_ids = [save_set(db, draft, METHOD_VERSION) for draft in drafts]

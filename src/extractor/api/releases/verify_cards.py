@@ -13,7 +13,7 @@ from extractor.cards.bsim4.fit import METHOD_VERSION
 from extractor.cards.spice import ngspice
 from extractor.cards.spice.simulation import bsim4
 from extractor.domain.card import Agreement, ModelCard
-from extractor.domain.errors import ExtractorError
+from extractor.domain.errors import ExtractorError, message_of
 from extractor.fitting.curves import Curves
 from extractor.store.database.connection import Store, reading
 from extractor.store.database.sql import batches
@@ -34,7 +34,7 @@ def verify_card(
         simulator = ngspice.version()
     except ExtractorError as error:
         unchecked = replace(about_card(card), change="unchecked", cause="version")
-        return [replace(unchecked, note=str(error), significant=False)]
+        return [replace(unchecked, note=message_of(error), significant=False)]
     moves: list[Difference] = []
     again = _simulated(store, card, jobs)
     for done, (old, new) in enumerate(zip(card.devices, again, strict=True), 1):

@@ -9,6 +9,7 @@ import numpy as np
 from extractor.cards.spice import ngspice
 from extractor.cards.spice.simulation import bsim4, conditions
 from extractor.domain.device import Array, Device
+from extractor.domain.errors import message_of
 
 Card = Mapping[str, float]
 
@@ -66,7 +67,7 @@ class Bench:
         try:
             self._simulate(temp, cards, rows)
         except ngspice.SimulationError as error:
-            self.failure = str(error)
+            self.failure = message_of(error)
             if len(cards) > 1:  # one bad card must not cost the others
                 half = len(cards) // 2
                 self._fill(temp, cards[:half], rows[:half])

@@ -9,6 +9,7 @@ import numpy as np
 from extractor.analysis.check import find_flags
 from extractor.analysis.comparison import chuck_temperatures
 from extractor.domain.device import Device
+from extractor.domain.remedies import advice
 from extractor.domain.results import FAULTS
 from extractor.fitting.curves import Curves
 
@@ -24,7 +25,10 @@ class Candidate(NamedTuple):
 def why_unfit(data: Curves) -> str:
     """Why this device must not shape a card, or nothing."""
     if not data.device.sized:
-        return "its W and L are not known; ingest it again with --w, --l and --replace"
+        return advice(
+            "its W and L are not known; ingest it again with {option:w}, {option:l} and "
+            "{choice:replace}"
+        )
     if faults := [flag for flag in find_flags(data) if flag in FAULTS]:
         return f"faulty ({', '.join(faults)})"
     return "" if data.clean.any() else "no current stands clear of noise and leakage"

@@ -10,7 +10,8 @@ from extractor.cards.bsim4.coverage import MIN_TEMP_SPAN
 from extractor.cards.bsim4.fit import CardFit
 from extractor.cards.bsim4.residuals import OUTLIER
 from extractor.domain.card import Agreement
-from extractor.domain.display import name_at
+from extractor.domain.display import name_at, some
+from extractor.domain.remedies import advice
 from extractor.domain.units import format_quantity
 
 POOR = 0.15  # on-state error: foundries' typical models are commonly within this of their silicon
@@ -25,8 +26,11 @@ def remarks(fit: CardFit, devices: Sequence[Agreement], fitted_to: int) -> tuple
     notes = []
     if usual > POOR:
         notes.append(
-            f"The card misses its devices by {usual:.0%}. They may differ that much among "
-            "themselves, or BSIM4 may not describe them; `extractor card check` shows each."
+            advice(
+                "The card misses its devices by {:.0%}. They may differ that much among "
+                "themselves, or BSIM4 may not describe them; {command:card check} shows each.",
+                usual,
+            )
         )
     if outliers:
         notes.append(f"These lie far from the card, which follows the rest: {_named(outliers)}.")
@@ -66,6 +70,4 @@ def _size(metres: float) -> str:
 
 
 def _named(devices: Sequence[Agreement]) -> str:
-    names = [name_at(d.device, d.temp) for d in devices[:_MOST_NAMED]]
-    more = len(devices) - len(names)
-    return ", ".join(names) + (f" and {more} more" if more else "")
+    return some([name_at(d.device, d.temp) for d in devices], _MOST_NAMED)

@@ -8,8 +8,10 @@ from functools import cached_property
 from pathlib import Path
 
 from extractor.cards.spice.expressions import ExpressionError, Scope
-from extractor.cards.spice.statements import Statement, assignments, read_statements, some
+from extractor.cards.spice.statements import Statement, assignments, read_statements
+from extractor.domain.display import some
 from extractor.domain.errors import ExtractorError
+from extractor.domain.remedies import advice
 
 BSIM4_LEVELS = (14, 54)
 _KINDS = {"nmos": "n", "pmos": "p"}
@@ -234,4 +236,6 @@ def _one_model(library: Library, name: str | None, kind: str) -> tuple[Definitio
         problem = f"has {len(found)} {wanted} models"
     else:
         problem = f"has no {wanted} model called {name}"
-    raise ExtractorError(f"{library.where} {problem}; choose a --name from {some(names)}")
+    raise ExtractorError(
+        advice("{} {}; choose a {option:name} from {}", library.where, problem, some(names))
+    )

@@ -9,6 +9,7 @@ import numpy as np
 
 from extractor.cards.spice import ngspice
 from extractor.domain.device import Array, Device
+from extractor.domain.errors import message_of
 from extractor.domain.units import BIAS_TOLERANCE, ZERO_CELSIUS
 
 _POINTS_AT_ONCE = 2000  # ngspice's time grows faster than its netlist does
@@ -92,10 +93,10 @@ def _settled(model: SpiceModel, device: Device, temp: float, biases: Array) -> S
         try:
             solved, log = ngspice.solve(netlist, f"dc vstep 0 {steps - 1} 1", model.settings)
         except ngspice.ConvergenceError as error:
-            reason = str(error)
+            reason = message_of(error)
             continue
         except ngspice.SimulationError as error:
-            raise _outside_bins(model, str(error)) or error from None
+            raise _outside_bins(model, message_of(error)) or error from None
         if len(solved["i(vmeter)"]) != steps:
             reason = f"ngspice found no solution at {_bias(biases[len(solved['v(g)']) // 2])}"
             continue

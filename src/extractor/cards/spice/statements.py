@@ -3,13 +3,14 @@
 import codecs
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from extractor.domain.display import some
 from extractor.domain.errors import ExtractorError
+from extractor.domain.remedies import advice
 
-_MOST_LISTED = 12  # names in one message
 _COMMENT = re.compile(r"(?:^|\s)\$(?![\w{]+\}?[/\\])|;|(?:^|\s)//")  # $PDK/ starts a path
 _WORDS = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
 _ASSIGNMENT = re.compile(
@@ -40,11 +41,6 @@ class Statement(NamedTuple):
         return ExtractorError(f"{self.path}, line {self.line}: {message}")
 
 
-def some(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
-
-
 def assignments(text: str) -> tuple[list[str], dict[str, str]]:
     """The words before the first `name=value`, and each value. A function's name has its `(x)`."""
     found = [match for match in _ASSIGNMENT.finditer(text) if match[1]]
@@ -65,7 +61,9 @@ def read_statements(path: Path, section: str | None) -> list[Statement]:
     sections = [name for name in reader.parts(path) if name]
     if section is None and sections and all(s.keyword != ".model" for s in found):
         if len(sections) > 1:
-            raise ExtractorError(f"{path} has sections; choose a --section from {some(sections)}")
+            raise ExtractorError(
+                advice("{} has sections; choose a {option:section} from {}", path, some(sections))
+            )
         found = list(reader.expand(path, sections[0], ()))
     return [s._replace(text=_nominal(_respelt(s))) for s in found]
 

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 from extractor.cards.spice.library import Definitions, Library, ModelStatement
 from extractor.cards.spice.simulation import SpiceModel
-from extractor.cards.spice.statements import some
 from extractor.cards.spice.subcircuits import Size, kinds_of, size_of, terminals_of, transistors
 from extractor.domain.device import Device
+from extractor.domain.display import some
 from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.remedies import advice
 from extractor.domain.units import format_quantity
 
 _HSPICE = ("set ngbehavior=hsa",)  # the dialect that foundries write, and plain SPICE is part of it
@@ -51,7 +52,9 @@ def wire(
     lines, notes, counts = _definitions(library, name), [], []
     if isinstance(found, ModelStatement):
         if terminals:
-            raise UsageError(f"{name} is a .model, and --terminals is for a subcircuit; drop it")
+            raise UsageError(
+                advice("{} is a .model, and {option:terminals} is for a subcircuit; drop it", name)
+            )
         option, unit, roles = stated or 1.0, _unit(stated or 1.0), list("dgsb")
         sizes = Size("w", gain=1.0), Size("l", gain=1.0)
     else:
@@ -93,8 +96,11 @@ def _units(
     if given:
         if stated and gain and _unit(stated * gain) != _unit(given):
             raise UsageError(
-                f"the library gives {block.name} its sizes in units of "
-                f"{format_quantity(stated * gain, 'm')}; drop --scale"
+                advice(
+                    "the library gives {} its sizes in units of {}; drop {option:scale}",
+                    block.name,
+                    format_quantity(stated * gain, "m"),
+                )
             )
         return stated or (given / gain if gain else 1.0), _unit(given)
     size = next((size for size in sizes[::-1] if size.name), None)
@@ -108,8 +114,13 @@ def _units(
             return option, unit
     default = "" if size.default is None else f", whose default is {size.default:g}"
     raise header.error(
-        f"cannot tell the unit of {block.name}'s {size.name}{default}; "
-        "give --scale 1u for micrometres, or --scale 1 for metres"
+        advice(
+            "cannot tell the unit of {}'s {}{}; give {choice:scale=1u} for micrometres, or "
+            "{choice:scale=1} for metres",
+            block.name,
+            size.name,
+            default,
+        )
     )
 
 
@@ -122,8 +133,13 @@ def _fixed(
     said = f"{block.name} has no parameter for {which.upper()}"
     if len(sizes) > 1:
         raise block.statements[0].error(
-            f"{said}, and the devices have {len(sizes)} values of it; select one with --{which}, "
-            "or wrap it in a subcircuit that takes w and l"
+            advice(
+                "{}, and the devices have {} values of it; select one with {option:{}}, or wrap it "
+                "in a subcircuit that takes w and l",
+                said,
+                len(sizes),
+                which,
+            )
         )
     if len(own) == 1:
         return f"{said}, and its transistor has {format_quantity(own.pop() * option, 'm')}"
@@ -132,7 +148,7 @@ def _fixed(
 
 def _terminals(block: Definitions, library: Library, given: Sequence[str]) -> list[str]:
     pins = f"{block.name} has the pins {some(block.pins)}"
-    remedy = "give --terminals with one of d, g, s, b or open for each, in order"
+    remedy = advice("give {option:terminals} with one of d, g, s, b or open for each, in order")
     if not given:
         if roles := terminals_of(block, library.scope):
             return roles

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from extractor.analysis.comparison import Sample, caution_of, chuck_temperatures
 from extractor.domain.errors import ExtractorError
 from extractor.domain.natural_sort import natural
+from extractor.domain.remedies import advice
 from extractor.domain.units import ZERO_CELSIUS, display_unit, format_quantity, format_temperature
 from extractor.output.plots.style import COLOURS, MARKERS, StyledFigure, label, plain_log, styled
 from extractor.output.verdicts import source_name
@@ -90,7 +91,10 @@ def parameter_figure(found: Sequence[Sample], against: str | None, include_fault
     styles = {name: i for i, name in enumerate(dict.fromkeys(series[id(s)] for s in ordered))}
     if len(styles) > _MOST_SERIES:
         raise ExtractorError(
-            f"that is {len(styles)} lines; narrow it with --flavor, --l min or --temp"
+            advice(
+                "that is {} lines; narrow it with {option:flavor}, {choice:l=min} or {option:temp}",
+                len(styles),
+            )
         )
     shortest = {
         s.device.tech: s.device.l or 0.0

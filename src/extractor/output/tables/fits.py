@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from extractor.analysis.comparability import caution, read_at
-from extractor.analysis.derived import derived_values
-from extractor.domain.display import describe, value_text
+from extractor.domain.description import SYMBOLS, state
+from extractor.domain.display import describe
+from extractor.domain.remedies import advice
 from extractor.domain.results import DEVICE_VALUES, Estimate, Fit
 from extractor.output.tables.layout import (
     BIAS_HEADING,
@@ -17,14 +18,11 @@ from extractor.output.tables.layout import (
     Table,
     bias_cell,
     column,
-    explained,
     figure,
-    own_names,
-    quantity,
     temperature,
 )
 from extractor.output.tables.listings import by_flavor, cells, named
-from extractor.output.verdicts import DISTRUST, errors, percent, source_name, state, verdict
+from extractor.output.verdicts import described, errors, percent, source_name, verdict
 
 DETAILED = 12  # up to this many fits are shown one by one
 _MOST_COLUMNS = 6  # parameters of a model in the overview
@@ -34,11 +32,8 @@ _MEANINGS = {"misses": "the equation misses the curves", "faulty": "do not trust
 
 def fit_details(fits: Sequence[Fit]) -> Iterator[Table]:
     for members in _by_device(fits):
-        first = members[-1]
-        notes = ([DISTRUST] if first.faulty else []) + [
-            f"{flag}: {why}" for flag, why in first.flags.items()
-        ]
-        yield Table(describe(first.device, first.temp), [], [], notes=notes)
+        said = described(members[-1])
+        yield Table(said.title, [], [], notes=said._replace(state="").warnings)
         yield from map(detail_table, sorted(members, key=lambda fit: fit.model != DEVICE_VALUES))
 
 
@@ -49,20 +44,9 @@ def _by_device(fits: Sequence[Fit]) -> Iterator[list[Fit]]:
 
 
 def detail_table(fit: Fit) -> Table:
-    rows = [
-        cells(
-            name,
-            value_text(e.value, e.unit, e.stderr),
-            explained(e),
-        )
-        for name, e in fit.params.items()
-    ]
-    rows += [
-        cells(name, quantity(d.value, d.unit, 3), "derived")
-        for name, d in derived_values(fit).items()
-    ]
-    reason = fit.reason if fit.reason not in fit.flags.values() else ""
-    notes = [note for note in (errors(fit), reason, state(fit), *fit.notes) if note]
+    said = described(fit)
+    rows = [cells(v.label, v.text, v.note) for v in (*said.values, *said.derived)]
+    notes = list(filter(None, (errors(fit), said.reason, said.state, *fit.notes)))
     how = " ".join(filter(None, (source_name(fit.model), fit.options.describe())))
     word = _MEANINGS.get(verdict(fit), verdict(fit))
     title = f"{how}: {word} (fit {fit.id}, {fit.created:%Y-%m-%d %H:%M} UTC)"
@@ -80,7 +64,7 @@ def _overview(title: str, fits: Sequence[Fit], history: bool) -> Table:
     """One model's fits. Own values have no equation, and so no error."""
     own = fits[0].model == DEVICE_VALUES
     units = {name: e.unit for fit in fits for name, e in fit.params.items()}
-    shown = own_names(fits) if own else list(units)[:_MOST_COLUMNS]
+    shown = [name for name in units if name in SYMBOLS] if own else list(units)[:_MOST_COLUMNS]
     columns = [[Cell("device"), *(named(fit.device.name, remarks(fit)) for fit in fits)]]
     columns.append([Cell("temp"), *(temperature(fit.temp) for fit in fits)])
     columns += [cells("fit", *(fit.id for fit in fits))] if history else []
@@ -96,7 +80,7 @@ def _overview(title: str, fits: Sequence[Fit], history: bool) -> Table:
         columns += [cells(Cell("error", under="RMS"), *misses), cells("", *map(verdict, fits))]
     notes = _footnotes(fits, shown) + _cautions(fits, shown)
     if not own and len(units) > len(shown):
-        notes.append(f"{len(units) - len(shown)} more parameters: add --detail")
+        notes.append(advice("{} more parameters: add {choice:detail}", len(units) - len(shown)))
     headings, *rows = map(list, zip(*columns, strict=True))
     return Table(title, headings, rows, 2, notes)
 
@@ -127,7 +111,9 @@ def _footnotes(fits: Sequence[Fit], shown: Sequence[str]) -> list[str]:
             notes[f"{word}: {fit.reason}"] += 1
         notes.update(note for note in fit.notes if not note[0].isdigit())
     faulty = (
-        [f"faulty: {_MEANINGS['faulty']}; `check` says why"] if any(f.faulty for f in fits) else []
+        [advice("faulty: {}; {command:check} says why", _MEANINGS["faulty"])]
+        if any(f.faulty for f in fits)
+        else []
     )
     return faulty + sorted(f"{note} ({count})" for note, count in notes.most_common(_MOST_NOTES))
 

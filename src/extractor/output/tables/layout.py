@@ -1,14 +1,14 @@
 """Results laid out for people, in engineering units. For the terminal and the report."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from extractor.analysis.comparability import format_bias
 from extractor.analysis.comparison import SINGLE, UNSIZED, Compared
 from extractor.domain.natural_sort import natural
-from extractor.domain.results import DEVICE_VALUES, Estimate, Fit
+from extractor.domain.remedies import advice, from_stored
+from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.technology import TechnologySet
 from extractor.domain.units import display_unit, format_quantity, format_temperature
 from extractor.output.verdicts import source_name
@@ -51,18 +51,6 @@ def bias_cell(bias: Mapping[str, float]) -> Cell:
         return Cell("")
     volts = (figure(bias[name], 2) if name in bias else NOTHING for name in ("vov", "vds"))
     return Cell(f"{', '.join(volts)} V")
-
-
-def own_names(fits: Iterable[Fit]) -> list[str]:
-    """The own values to show: phi only qualifies gamma, whose note gives it."""
-    return list(dict.fromkeys(name for fit in fits for name in fit.params if name != "phi"))
-
-
-def explained(e: Estimate) -> str:
-    """A value's note, after any voltage of its bias that the note does not give."""
-    note = ("fixed: " if e.status == "fixed" else "") + (e.note or e.place)
-    unsaid = {k: v for k, v in e.bias.items() if k not in note.lower() and e.value is not None}
-    return "; ".join(filter(None, (format_bias(unsaid), note)))
 
 
 def figure(value: float, digits: int = 4) -> str:
@@ -193,10 +181,10 @@ def _comparison_notes(rows: Sequence[Compared], by: str, per_model: bool) -> lis
             note + (f" ({', '.join(own)})" if named else "") for note, own in groups_by_note.items()
         )
         notes.append(f"{name}: {'; '.join(parts)}.")
-    notes += dict.fromkeys(f"{r.name}: {r.caution}." for r in rows if r.caution)
+    notes += dict.fromkeys(advice("{}: {}.", r.name, r.caution) for r in rows if r.caution)
     for fact, what in (("unfitted", "No own values yet"), ("stale", "Files or supply changed")):
         if groups := list(dict.fromkeys(r.group for r in rows if getattr(r, fact))):
-            notes.append(f"{what}, so run `extractor fit`: {', '.join(groups)}.")
+            notes.append(advice("{}, so run {command:fit}: {}.", what, ", ".join(groups)))
     for fact, plural in _POOLED.items():
         if groups := list(dict.fromkeys(r.group for r in rows if fact in r.pooled)):
             notes.append(f"Pools {plural}: {', '.join(groups)}.")
@@ -212,7 +200,7 @@ def _comparison_notes(rows: Sequence[Compared], by: str, per_model: bool) -> lis
             + (
                 "; do not trust their values."
                 if by in SINGLE
-                else " (left out, unless --include-faulty)."
+                else advice(" (left out, unless {choice:include-faulty}).")
             )
         )
     missing = (r.model for r in rows if r.poor > r.faulty * (by in SINGLE))
@@ -229,10 +217,17 @@ def set_table(s: TechnologySet) -> Table:
     for v in s.values:
         name = v.name + (f" at {format_quantity(v.l, 'm')}" if v.l else "")
         text = "undetermined" if v.value is None else format_quantity(v.value, v.unit, v.spread)
-        rows.append([Cell(name), Cell(text, v.value), Cell(str(v.count), v.count), Cell(v.note)])
+        rows.append(
+            [
+                Cell(name),
+                Cell(text, v.value),
+                Cell(str(v.count), v.count),
+                Cell(from_stored(v.note)),
+            ]
+        )
     stored = f" (set {s.id}, {s.created:%Y-%m-%d})" if s.id else ""
     title = f"{s.tech}/{s.flavor}, {s.type.upper()}MOS, {format_temperature(s.temp)}{stored}"
     headings = [
         Cell(text) for text in ("parameter", "value ± spread", "devices", "how, or why not")
     ]
-    return Table(title, headings, rows, notes=list(s.notes), prose=1)
+    return Table(title, headings, rows, notes=list(map(from_stored, s.notes)), prose=1)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from extractor.domain.device import Device
 from extractor.domain.display import describe
+from extractor.domain.remedies import advice
 from extractor.domain.units import format_quantity
 from extractor.output.tables.layout import NOTHING, Cell, Table, quantity, temperature
 from extractor.output.text import counted
@@ -93,7 +94,7 @@ def merit_tables(merits: Sequence["Merit"], detail: bool) -> Iterator[Table]:
             ]
             for m in members
         ]
-        note = "Add --detail for every figure, with its method and bias."
+        note = advice("Add {choice:detail} for every figure, with its method and bias.")
         yield Table(flavor, cells("device", "temp", *usual), rows, 2, [note])
 
 

@@ -4,21 +4,14 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from extractor.analysis.derived import derived_values
-from extractor.domain.display import NO_MATH, describe, html_text, value_text
+from extractor.domain.description import VALUE_HEADINGS, Description, in_a_line
+from extractor.domain.display import NO_MATH, html_text
+from extractor.domain.remedies import advice
 from extractor.domain.results import FAULTS, Fit
-from extractor.domain.units import format_quantity
-from extractor.output.tables.layout import explained, own_names
 from extractor.output.text import printable
-from extractor.output.verdicts import DISTRUST, agreement, state
+from extractor.output.verdicts import agreement, described
 
 Line = tuple[str, str]  # its text and its style
-_DERIVED = {
-    "mobility": "mobility",
-    "swing": "swing",
-    "early_voltage": "Early voltage",
-    "vsat": "vsat",
-}
 # Colours that can be read on a notebook's light and dark themes.
 _CSS = {
     "bold": "font-weight: bold",
@@ -26,7 +19,9 @@ _CSS = {
     "red": "color: #d62f2f",
     "yellow": "color: #b36b00",
 }
-_MORE = "--detail gives every note and parameter, and --model NAME those of one model."
+_MORE = advice(
+    "{choice:detail} gives every note and parameter, and {option:model=NAME} those of one model."
+)
 
 
 class _Layout(NamedTuple):
@@ -78,19 +73,24 @@ def as_html(lines: Sequence[Line]) -> str:
 def _laid_out(
     own: Fit, models: Sequence[Fit], notes: Sequence[str], width: int, layout: _Layout
 ) -> list[Line]:
-    gap = [("", "")] if layout.airy else []
+    gap, said = [("", "")] if layout.airy else [], described(own)
     return [
-        *_wrapped("", describe(own.device, own.temp), width, 2, "bold"),
+        *_wrapped("", said.title, width, 2, "bold"),
         *(line for note in notes for line in _wrapped("Note: ", note, width, None)),
-        *_warnings(own, width, layout),
+        *_warnings(said, width, layout),
         *gap,
-        *_values(own, width, layout),
+        *(
+            _values(said, width, layout)
+            if own.usable
+            else _wrapped("No values: ", said.reason or "see the flags", width, layout.note_lines)
+        ),
         *gap,
         *_models(models, width, layout),
     ]
 
 
 def _wrapped(lead: str, text: str, width: int, most: int | None, style: str = "") -> list[Line]:
+    """No text gives no line."""
     parts = textwrap.wrap(
         printable(text),
         max(width - len(lead), 20),
@@ -98,45 +98,33 @@ def _wrapped(lead: str, text: str, width: int, most: int | None, style: str = ""
         placeholder=" …",
         break_on_hyphens=False,
     )
-    return [
-        ((" " * len(lead) if i else lead) + part, style) for i, part in enumerate(parts or [""])
-    ]
+    return [((" " * len(lead) if i else lead) + part, style) for i, part in enumerate(parts)]
 
 
-def _warnings(own: Fit, width: int, layout: _Layout) -> list[Line]:
-    flags = sorted(own.flags, key=lambda flag: flag not in FAULTS)
-    lines = _wrapped("", DISTRUST, width, None, "red") * own.faulty
+def _warnings(said: Description, width: int, layout: _Layout) -> list[Line]:
+    flags = sorted(said.flags, key=lambda flag: flag not in FAULTS)
+    lines = _wrapped("", said.distrust, width, None, "red")
     if layout.flag_lines != 0:
         for flag in flags:
-            lines += _wrapped(f"{flag}: ", own.flags[flag], width, layout.flag_lines, "yellow")
+            lines += _wrapped(f"{flag}: ", said.flags[flag], width, layout.flag_lines, "yellow")
     elif flags:
-        lines += _wrapped("Flags: ", f"{', '.join(flags)}; see `check`", width, None, "yellow")
-    return lines + _wrapped("", state(own), width, None, "yellow") * bool(state(own))
+        lines += _wrapped(
+            "Flags: ", advice("{}; see {command:check}", ", ".join(flags)), width, None, "yellow"
+        )
+    return lines + _wrapped("", said.state, width, None, "yellow")
 
 
-def _values(own: Fit, width: int, layout: _Layout) -> list[Line]:
-    if not own.usable:
-        why = "see the flags" if own.reason in own.flags.values() else own.reason
-        return _wrapped("No values: ", why, width, layout.note_lines)
-    rows = [("", "value ± std. error", "where and how it was read", "dim")] if layout.airy else []
-    for name in own_names([own]):
-        e = own.params[name]
-        value = value_text(e.value, e.unit, e.stderr)
-        rows.append((name, value, explained(e), "dim" if e.value is None else ""))
+def _values(said: Description, width: int, layout: _Layout) -> list[Line]:
+    rows = [("", *VALUE_HEADINGS, "dim")] if layout.airy else []
+    for v in (value for value in said.values if value.main):
+        rows.append((v.label, v.text, v.note, "dim" if v.status == "undetermined" else ""))
     names, values = (max(len(row[i]) for row in rows) for i in (0, 1))
     lines = []
     for name, value, note, style in rows:
         lead = f"{name:{names}}  {value:{values}}  "
-        lines += _wrapped(lead, note, width, layout.note_lines, style)
-    found = derived_values(own)
-    derived = [
-        f"{label} {format_quantity(*found[name], digits=3)}"
-        for name, label in _DERIVED.items()
-        if name in found
-    ]
-    lines += _wrapped("Derived: ", ", ".join(derived), width, None) * bool(derived)
-    notes = "; ".join(filter(None, (own.options.describe(), *own.notes)))
-    return lines + _wrapped("Note: ", notes, width, layout.note_lines) * bool(notes)
+        lines += _wrapped(lead, note, width, layout.note_lines, style) or [(lead, style)]
+    lines += _wrapped("Derived: ", in_a_line([d for d in said.derived if d.main]), width, None)
+    return lines + _wrapped("Note: ", "; ".join(said.notes), width, layout.note_lines)
 
 
 def _models(models: Sequence[Fit], width: int, layout: _Layout) -> list[Line]:

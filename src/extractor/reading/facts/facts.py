@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from extractor.domain.errors import UsageError
+from extractor.domain.remedies import advice
 from extractor.domain.units import (
     parse_length,
     parse_oxide,
@@ -18,6 +19,7 @@ from extractor.domain.units import (
 from extractor.reading.tables.headings import CURRENTS, FACTS, VOLTAGES
 
 ROLES = (*VOLTAGES, *CURRENTS, *FACTS, "skip")
+QUANTITIES = ("w", "l", "m", "temp", "tox", "cox", "vdd", "vgs", "vds", "vbs", "vs")
 _TYPES = {
     **dict.fromkeys(("n", "nmos", "nfet", "nch", "nmosfet", "n-channel", "n-type"), "n"),
     **dict.fromkeys(("p", "pmos", "pfet", "pch", "pmosfet", "p-channel", "p-type"), "p"),
@@ -106,8 +108,12 @@ def parse_tag(text: str) -> str:
     name = parse_name(text)
     if name.lower() in ("tech", "flavor", "type", "tox", *FACTS):
         raise UsageError(
-            f"{name} is a fact, not a tag; give it as `ingest --{name.lower()}`, "
-            "with --replace for files that are stored"
+            advice(
+                "{} is a fact, not a tag; give it as {command:ingest,{}}, with {choice:replace} "
+                "for files that are stored",
+                name,
+                name.lower(),
+            )
         )
     return name
 
@@ -115,7 +121,7 @@ def parse_tag(text: str) -> str:
 def tag_notes(tags: Mapping[str, str]) -> list[str]:
     """Stores have tags of these names, so they are allowed, but nobody should rely on them."""
     return [
-        f"the tag {name} is only a label; --{name.lower()} sets it for the flavor"
+        advice("the tag {} is only a label; {option:{}} sets it for the flavor", name, name.lower())
         for name, text in tags.items()
         if text and name.lower() in ("vdd", "cox")
     ]

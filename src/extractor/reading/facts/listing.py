@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.remedies import advice
 from extractor.reading.facts.facts import Facts, overlay, parse_name
 from extractor.reading.facts.manifest import read_manifest
 from extractor.reading.facts.name_patterns import device_stem
@@ -52,7 +53,7 @@ def list_files(paths: list[Path], facts: Facts, manifest: Path | None) -> list[L
             for path, own in entries
         ]
     if not paths:
-        raise UsageError("name some files or folders, or a --manifest")
+        raise UsageError(advice("name some files or folders, or a {option:manifest}"))
     files = []
     for path in paths:
         if not path.is_dir():

@@ -8,8 +8,8 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from extractor.domain.errors import ExtractorError, InputError, UsageError
-from extractor.reading.facts.facts import Facts, checked
+from extractor.domain.errors import ExtractorError, InputError, UsageError, message_of
+from extractor.reading.facts.facts import QUANTITIES, Facts, checked
 from extractor.reading.source.code_pages import decodings, reads_naturally
 from extractor.reading.source.rows import Row
 from extractor.reading.source.source import Source
@@ -140,7 +140,7 @@ def read_manifest(path: Path) -> tuple[list[tuple[Path, Facts | str]], list[str]
     except OSError as error:
         raise ExtractorError(f"{path}: {error.strerror}; check the manifest's path") from error
     except InputError as error:
-        raise ExtractorError(f"{path}: {error}") from error
+        raise ExtractorError(f"{path}: " + message_of(error)) from error
     if tags := [name for name in names if name and name != "file" and name not in _OPTIONS]:
         notes.append(f"manifest columns kept as tags: {', '.join(tags)}")
     return entries, notes
@@ -150,7 +150,9 @@ def _with_units(headings: Row, row: Row) -> Row:
     """A bare number under `W (um)` takes that unit."""
     units = [_heading(cell).unit if _key(cell) in _OPTIONS else "" for cell in headings.cells]
     pairs = zip_longest(row.cells, units, fillvalue="")
-    cells = [cell + unit * (cell[-1:].isdigit() and "/" not in cell) for cell, unit in pairs]
+    cells = [
+        cell + unit if cell[-1:].isdigit() and "/" not in cell else cell for cell, unit in pairs
+    ]
     return Row(row.line, cells)
 
 
@@ -166,7 +168,7 @@ def _entry(manifest: Path, names: list[str], row: Row) -> tuple[Path, Facts | st
             raise UsageError("more fields than headings; put quotes round a cell with a comma")
         return path, _facts(pairs)
     except UsageError as error:
-        return path, f"{manifest}: line {row.line}: {error}"
+        return path, f"{manifest}: line {row.line}: " + message_of(error)
 
 
 def _facts(pairs: list[tuple[str, str]]) -> Facts:
@@ -175,7 +177,7 @@ def _facts(pairs: list[tuple[str, str]]) -> Facts:
         c for name, cell in pairs if name == "columns" for c in cell.split(";") if c
     ]
     given["tags"] = {name: cell for name, cell in pairs if name not in _OPTIONS and name != "file"}
-    for name in {"w", "l", "temp", "tox", "cox", "vdd", "vgs", "vds", "vbs", "vs"} & given.keys():
+    for name in given.keys() & QUANTITIES:
         # A decimal comma, unless it could be a thousands mark.
         if given[name].startswith(("0,", "-0,")) or not re.search(r",\d{3}", given[name]):
             given[name] = given[name].replace(",", ".")

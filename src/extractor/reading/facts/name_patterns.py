@@ -4,11 +4,10 @@ import re
 from pathlib import PurePath
 
 from extractor.domain.errors import UsageError
-from extractor.reading.facts.facts import Facts, checked
+from extractor.reading.facts.facts import QUANTITIES, Facts, checked
 
 _FIELD = re.compile(r"\{(\w+)(?::([\w/^]+))?\}")
-_BIASES = ("vgs", "vds", "vbs", "vs")
-_QUANTITIES = ("w", "l", "m", "temp", "tox", "cox", *_BIASES)
+_QUANTITIES = tuple(name for name in QUANTITIES if name != "vdd")  # which a pattern keeps as a tag
 _NAMES = ("tech", "flavor", "device", "type")
 # 0.36u, 0p36u and 0u36 are the same size.
 _QUANTITY = r"[-+]?\d+(?:[.pu]\d+)?(?:[eE][-+]?\d+)?(?:[nuµm]?[mV]?|[CK])"

@@ -7,6 +7,7 @@ import numpy as np
 
 from extractor.domain.device import Array
 from extractor.domain.errors import InputError
+from extractor.domain.remedies import advice
 from extractor.domain.units import PREFIXES
 
 OVERFLOW = 1e20  # instruments write 9.91e37, 7e22 or 1e101 for a reading that is out of range
@@ -57,7 +58,10 @@ def _plain(digits: str, has_exponent: bool, marks: set[str]) -> str:
             return digits.replace(mark, "")
         if len(marks) == 2 or (mark == "," and not marks):
             raise ValueError(
-                "may have a decimal mark or a thousands mark; add --decimal , or --decimal ."
+                advice(
+                    "may have a decimal mark or a thousands mark; add {choice:decimal=,} or "
+                    "{choice:decimal=.}"
+                )
             )
     whole, _, fraction = digits.rpartition(mark)
     other = "," if mark == "." else "."

@@ -1,11 +1,13 @@
-"""Find the columns that `--column` means, in every curve of a table."""
+"""Find the columns that the user's choices mean, in every curve of a table."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
+from extractor.domain.display import some
 from extractor.domain.errors import InputError
+from extractor.domain.remedies import advice
 from extractor.reading.facts.facts import ColumnChoice, parse_column
 from extractor.reading.records import Block, Column
 from extractor.reading.tables.groups import add_labels
@@ -15,8 +17,7 @@ Chosen: TypeAlias = list[tuple[ColumnChoice, Column]]
 
 
 def listing(columns: Sequence[Column]) -> str:
-    names = [c.name[:40] for c in columns]
-    return ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
+    return some([c.name[:40] for c in columns])
 
 
 def choose(blocks: list[Block], texts: Sequence[str], stepped: bool) -> list[tuple[Block, Chosen]]:
@@ -47,8 +48,11 @@ def choose(blocks: list[Block], texts: Sequence[str], stepped: bool) -> list[tup
 
 def _no_such_column(text: str, columns: Sequence[Column]) -> InputError:
     return InputError(
-        f"--column asks for {parse_column(text).column!r}, "
-        f"but the columns are {listing(list(dict.fromkeys(columns)))}"
+        advice(
+            "{option:column} asks for {!r}, but the columns are {}",
+            parse_column(text).column,
+            listing(list(dict.fromkeys(columns))),
+        )
     )
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from extractor.domain.device import Array, Sweep
-from extractor.domain.errors import InputError
+from extractor.domain.errors import InputError, message_of
+from extractor.domain.remedies import Message, advice
 from extractor.reading.facts.facts import Facts, parse_column, parse_fact, parse_step
 from extractor.reading.limits import MOST_POINTS, within
 from extractor.reading.records import Column, Record
@@ -54,10 +55,17 @@ def interpret(record: Record, facts: Facts) -> list[Part]:
         if role in values or role[:2] in values or f"{role}s" in values:
             source = next((columns[r] for r in (role, role[:2], f"{role}s") if r in columns), role)
             raise InputError(
-                f"--step gives {role}, but so does the file; leave the option out, or overrule "
-                f"the file with {option('skip', source.lstrip('-'))}"
+                advice(
+                    "{option:step} gives {}, but so does the file; leave the option out, or "
+                    "overrule the file with {}",
+                    role,
+                    option("skip", source.lstrip("-")),
+                )
             )
-        values[role], columns[role] = steps.step_values(values, starts, role, stepped), "--step"
+        values[role], columns[role] = (
+            steps.step_values(values, starts, role, stepped),
+            str(advice("{option:step}")),
+        )
     read = {column.position for block in blocks for column in block.sources.values()} - {None}
     if unused := [column for column in first.unused if column.position not in read]:
         columns["unused"] = listing(unused)
@@ -109,7 +117,9 @@ def _assigned(record: Record, facts: Facts) -> list[Assigned]:
     blocks = [assign(block, chosen, facts) for block, chosen in curves]
     if not any("id" in block.values for block in blocks):
         longest = max(blocks, key=lambda b: len(b.block.lines))
-        raise InputError("; ".join([str(lacking("id", longest.unused)), *record.notes]))
+        raise InputError(
+            Message("; ").join([message_of(lacking("id", longest.unused)), *record.notes])
+        )
     return blocks
 
 
@@ -119,8 +129,11 @@ def _require_type_of_magnitudes(block: Assigned, facts: Facts) -> None:
         unsigned = role in VOLTAGES and role not in chosen and is_magnitude(column.name)
         if unsigned and not (facts.type or facts.magnitudes):
             raise InputError(
-                f"{column.name!r} is a magnitude, so the signs do not show the type; add --type n "
-                "for an NMOS, or --magnitudes for a PMOS"
+                advice(
+                    "{!r} is a magnitude, so the signs do not show the type; add {choice:type=n} "
+                    "for an NMOS, or {choice:magnitudes} for a PMOS",
+                    column.name,
+                )
             )
 
 
@@ -168,14 +181,19 @@ def _biases(
         if given is not None and np.nanmax(np.abs(found - given), initial=0) > 1e-3:
             own = (columns.get(name) or columns[name[:2]]).lstrip("-")
             notes.append(
-                f"the file gives {name}, so the {name} that was given is not used "
-                f"({option('skip', own)} overrules the file)"
+                advice(
+                    "the file gives {}, so the {} that was given is not used ({} overrules the "
+                    "file)",
+                    name,
+                    name,
+                    option("skip", own),
+                )
             )
         volts.append(found)
     if columns.get("vbs", "").endswith("assumed"):
-        notes.append("no body voltage found: taken as tied to the source (--vbs)")
+        notes.append(advice("no body voltage found: taken as tied to the source ({option:vbs})"))
     if columns.get("vs", "").endswith("assumed"):
-        notes.append("no source voltage found: taken as 0 V (--vs)")
+        notes.append(advice("no source voltage found: taken as 0 V ({option:vs})"))
     return volts
 
 
@@ -202,9 +220,14 @@ def _account_for_settings(
                 np.allclose(np.abs(v), np.abs(volts), _MAX_SOURCE_ERROR, 1e-6) for v in here
             ):
                 raise InputError(
-                    f"the file sets {c.name!r} but does not say what it is; add "
-                    f"{option('vb', c.name)} (or another of {', '.join(VOLTAGES[3:] + FACTS)}), "
-                    f"or {option('skip', c.name)}"
+                    advice(
+                        "the file sets {!r} but does not say what it is; add {} (or another of "
+                        "{}), or {}",
+                        c.name,
+                        option("vb", c.name),
+                        ", ".join(VOLTAGES[3:] + FACTS),
+                        option("skip", c.name),
+                    )
                 )
 
 

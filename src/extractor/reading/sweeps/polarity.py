@@ -6,6 +6,7 @@ import numpy as np
 
 from extractor.domain.device import Array, Sweep
 from extractor.domain.errors import InputError
+from extractor.domain.remedies import advice
 from extractor.reading.facts.facts import ColumnChoice
 from extractor.reading.sweeps.roles import option
 
@@ -59,30 +60,46 @@ def settle_type(sweep: Sweep, declared: str | None, current: ColumnChoice) -> st
     """The device's type: `declared` if the signs bear it out, else what they show."""
     if not sweep.vds.any():
         raise InputError(
-            "the drain is at the source's voltage in every point; give the source's with "
-            "--vs VOLTS or --column vs=NAME, or check the drain's column"
+            advice(
+                "the drain is at the source's voltage in every point; give the source's with "
+                "{option:vs=VOLTS} or {option:column=vs=NAME}, or check the drain's column"
+            )
         )
     sweep = _thinned(sweep)
     gate, drain, size = _gate_polarity(sweep), _leaning(sweep.vds), np.abs(sweep.id)
     large = (size > 0.3 * size.max()) & (sweep.vds != 0)
     backward = size.max() > max(_SIGNAL, 3 * size.min()) and (sweep.id * sweep.vds < 0)[large].all()
     if backward and large.any():
-        also = ", or for a PMOS give --vs VOLTS or --magnitudes" if declared != "n" else ""
+        also = (
+            advice(", or for a PMOS give {option:vs=VOLTS} or {choice:magnitudes}")
+            if declared != "n"
+            else ""
+        )
         flipped = option(
             "id", current.column, -current.sign, f"{current.scale:g}" if current.scale else ""
         )
-        raise InputError(f"the drain current flows against Vds; turn it round with {flipped}{also}")
+        raise InputError(
+            "the drain current flows against Vds; turn it round with " + flipped + also
+        )
     if declared == "p" and 1 in (gate, drain):
         raise InputError(
-            "the type is p, but the signs are not a PMOS's; add --magnitudes if it was logged "
-            "without signs, --vs VOLTS if its source was not at 0 V, or correct --type"
+            advice(
+                "the type is p, but the signs are not a PMOS's; add {choice:magnitudes} if it was "
+                "logged without signs, {option:vs=VOLTS} if its source was not at 0 V, or correct "
+                "{option:type}"
+            )
         )
     if declared == "n" and (gate or drain) < 0:
-        raise InputError("the type is n, but the signs are a PMOS's; correct it with --type p")
+        raise InputError(
+            advice("the type is n, but the signs are a PMOS's; correct it with {choice:type=p}")
+        )
     if declared is None and (gate * drain < 0 or not (gate or drain)):
         raise InputError(
-            "the signs fit neither an NMOS nor a PMOS; give --type, with --vs VOLTS if the source "
-            "was not at 0 V, or --magnitudes if a PMOS was logged without signs"
+            advice(
+                "the signs fit neither an NMOS nor a PMOS; give {option:type}, with "
+                "{option:vs=VOLTS} if the source was not at 0 V, or {choice:magnitudes} if a PMOS "
+                "was logged without signs"
+            )
         )
     return declared or ("n" if (gate or drain) > 0 else "p")
 
@@ -102,5 +119,5 @@ def check_sizes(sweep: Sweep, origin: dict[str, ColumnChoice], width: float | No
             raise InputError(
                 f"{choice.column!r} reaches {largest:.4g} {unit}, which is not plausible"
                 f"{' for this width' if name == 'id' and width else ''}; give the factor to "
-                f"{unit}: {way} if it is in {first}{unit}{rest}"
+                f"{unit}: " + way + f" if it is in {first}{unit}{rest}"
             )

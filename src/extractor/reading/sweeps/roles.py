@@ -8,6 +8,7 @@ import numpy as np
 
 from extractor.domain.device import Array, origin_tags
 from extractor.domain.errors import InputError, UsageError
+from extractor.domain.remedies import Message, advice
 from extractor.domain.units import ZERO_CELSIUS, parse_length
 from extractor.reading.facts.facts import ColumnChoice, Facts
 from extractor.reading.records import Block, Column
@@ -43,28 +44,34 @@ class Assigned:
 
 
 def option(role: str, column: str, sign: int = 1, scale: str = "") -> str:
-    """A `--column` option, ready to paste."""
+    """The choice of a column for a role, ready to paste."""
     factor = ("-" if sign < 0 else "") + (f"{scale}*" if scale else "")
-    return f"--column {shlex.quote(f'{role}={factor}{column}')}"
+    return advice("{choice:column={}={}{}}", role, factor, column)
 
 
 def lacking(role: str, columns: list[Column], gate: str = "") -> InputError:
     """The error for a bias or a current that the file does not identify."""
-    ways = [f"name its column with --column {role}=NAME_OR_POSITION"] if columns else []
+    ways = (
+        [advice("name its column with {option:column={}=NAME_OR_POSITION}", role)]
+        if columns
+        else []
+    )
     if role != "id":
         if len(columns) == 1 and columns[0].position is None:  # as a family's headings give
-            ways = [f"if {columns[0].name!r} is that, add {option(role, columns[0].name)}"]
+            ways = [
+                advice("if {!r} is that, add {}", columns[0].name, option(role, columns[0].name))
+            ]
         ways += [
-            f"give its value with --{role}s VOLTS",
-            f"a value for each sweep with --step {role}s=V1,V2",
+            advice("give its value with {option:{}s=VOLTS}", role),
+            advice("a value for each sweep with {option:step={}s=V1,V2}", role),
         ]
     if role == "vd" and gate:
-        ways.append(f"for a diode connection add {option('vg', gate)} {option('vd', gate)}")
+        ways.append(
+            advice("for a diode connection add {} {}", option("vg", gate), option("vd", gate))
+        )
     spare = f" (not yet used: {listing(columns)})" if columns else ""
-    return InputError(
-        f"nothing says which is the {_WORDS[role]}{spare}; "
-        f"{', or '.join(ways) or 'add that column'}"
-    )
+    remedy = Message(", or ").join(ways) or "add that column"
+    return InputError(f"nothing says which is the {_WORDS[role]}{spare}; " + remedy)
 
 
 def assign(block: Block, chosen: Chosen, facts: Facts) -> Assigned:
@@ -94,8 +101,13 @@ def assign(block: Block, chosen: Chosen, facts: Facts) -> Assigned:
             swept, other = (reference(c, block) for c in rivals)
             sign = (role_of(rivals[0].name) or role).sign
             raise InputError(
-                f"both {swept!r} and {other!r} could be {role.name}; "
-                f"choose, as in {option(role.name, swept, sign)}"
+                advice(
+                    "both {!r} and {!r} could be {}; choose, as in {}",
+                    swept,
+                    other,
+                    role.name,
+                    option(role.name, swept, sign),
+                )
             )
     if "id" not in result.values:
         _other_current(result, facts)
@@ -119,7 +131,7 @@ def _is_textbook_pmos(result: Assigned) -> bool:
 
 
 def reference(column: Column, block: Block) -> str:
-    """What `--column` finds it by: its name, or its position if another has that name."""
+    """What a choice finds it by: its name, or its position if another has that name."""
     twins = sum(c.name.lower() == column.name.lower() for c in block.columns) > 1
     return str(column.position) if twins and column.position else column.name
 
@@ -173,8 +185,16 @@ def _take(result: Assigned, column: Column, choice: ColumnChoice, facts: Facts) 
             return
         per_width = "; for a current per width, times the width" if "/" in column.unit else ""
         raise InputError(
-            f"{column.name!r} is in {unit!r}, which is not a multiple of {base}; give the "
-            f"factor to {base}{per_width}, as {option(role, name, choice.sign, 'FACTOR')}"
+            advice(
+                "{!r} is in {!r}, which is not a multiple of {}; give the factor to {}{}, as "
+                "{option:column={}}",
+                column.name,
+                unit,
+                base,
+                base,
+                per_width,
+                shlex.quote(f"{role}={'-' if choice.sign < 0 else ''}FACTOR*{name}"),
+            )
         )
     values, filled = column.values, np.empty(0, int)
     if base == "A" and values.min(initial=0.0) <= -999:
@@ -196,7 +216,7 @@ def _take(result: Assigned, column: Column, choice: ColumnChoice, facts: Facts) 
         if not unit and choice.scale is None and np.fmax.reduce(np.abs(values)) > _LARGE:
             hint = option(role, name, choice.sign, "1m")
             result.notes.append(
-                f"{column.name} has no unit and is large: taken as A ({hint} for mA)"
+                advice("{} has no unit and is large: taken as A ({} for mA)", column.name, hint)
             )
         result.compliance = column.limit
 
@@ -214,8 +234,11 @@ def _fact(column: Column, choice: ColumnChoice, given: Any) -> Array | None:
         if given is not None:
             return None
         raise InputError(
-            f"{column.name!r} is not a number in every row; "
-            f"fill it, or add {option('skip', column.name)}"
+            advice(
+                "{!r} is not a number in every row; fill it, or add {}",
+                column.name,
+                option("skip", column.name),
+            )
         )
     if role == "m":
         return values
@@ -236,10 +259,16 @@ def _fact(column: Column, choice: ColumnChoice, given: Any) -> Array | None:
             distinct, which = np.unique(values * (scale or np.nan), return_inverse=True)
             return np.array([parse_length(f"{size:.12g}", role) for size in distinct])[which]
         except UsageError:
-            problem = f"give the factor to metres, as in {option(role, column.name, 1, '1u')}"
+            problem = advice(
+                "give the factor to metres, as in {}", option(role, column.name, 1, "1u")
+            )
     if given is not None and np.ptp(values) == 0:
         return None
-    raise InputError(f"{column.name!r} has no unit that makes sense; {problem}, or use --{role}")
+    raise InputError(
+        advice(
+            "{!r} has no unit that makes sense; {}, or use {option:{}}", column.name, problem, role
+        )
+    )
 
 
 def _kelvin(values: Array, unit: str) -> Array | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from extractor.domain.device import Array, Sweep
 from extractor.domain.errors import InputError
+from extractor.domain.remedies import advice
 from extractor.domain.units import BIAS_TOLERANCE
 
 _DIFFERENT = 0.03  # of the current: sweeps this far apart are not repeats of each other
@@ -15,7 +16,7 @@ _SHORTEST = 4  # points
 
 
 class StepCountError(InputError):
-    """`--step` has more or fewer values than the record has sweeps."""
+    """The step has more or fewer values than the record has sweeps."""
 
 
 def restarts(*swept: Array) -> Array:
@@ -48,7 +49,12 @@ def step_values(
             )
         ):
             raise StepCountError(
-                f"--step gives {len(steps)} values of {role}, but there are {len(edges)} sweeps"
+                advice(
+                    "{option:step} gives {} values of {}, but there are {} sweeps",
+                    len(steps),
+                    role,
+                    len(edges),
+                )
             )
         edges = list(range(0, count, length))
     return np.repeat(
@@ -76,9 +82,12 @@ def refuse_hidden_step(sweep: Sweep, lines: Array, starts: list[int]) -> None:
         gap = (this - that)[on] / size[on]
         if len(gap) > 1 and _differ(gap):
             raise InputError(
-                f"this sweep has the biases of an earlier one but another current, and the file "
-                f"holds {len(long)} sweeps; say what was stepped, as in --step vbs=V1,V2,... "
-                "(or vgs, vds, l, temp, device), or add --step repeats",
+                advice(
+                    "this sweep has the biases of an earlier one but another current, and the file "
+                    "holds {} sweeps; say what was stepped, as in {option:step=vbs=V1,V2,...} (or "
+                    "vgs, vds, l, temp, device), or add {choice:step=repeats}",
+                    len(long),
+                ),
                 int(lines[a]),
             )
 

@@ -137,7 +137,7 @@ def add_labels(block: Block, labels: Sequence[tuple[str, str]]) -> set[str]:
         if role and (role.name[:2] in taken or role.name[0] == "i"):
             continue
         if not is_tied(text):
-            block.add_constant(name, value, unit or SI * bool(role and role.name[0] == "v"))
+            block.add_constant(name, value, unit or (SI if role and role.name[0] == "v" else ""))
         elif role and role.name[:2] in {"vg", "vd"} - {text.lower().replace("_", "")[:2]}:
             block.columns.append(Column(name, np.zeros(len(block.lines)), tied=True))
         added.add(label)

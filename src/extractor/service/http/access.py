@@ -10,6 +10,7 @@ from functools import cached_property
 from urllib.parse import urlsplit
 
 from extractor.domain.errors import UsageError
+from extractor.domain.remedies import advice
 from extractor.service.http.errors import RefusalError
 
 LOOPBACK = "127.0.0.1"
@@ -31,14 +32,18 @@ class Access:
     def __post_init__(self) -> None:
         if (self.host not in _LOCAL_NAMES or self.names) and not self.needs_token:
             raise UsageError(
-                "other machines could reach the service, so it needs a token; set EXTRACTOR_TOKEN "
-                "or give --token-file"
+                advice(
+                    "other machines could reach the service, so it needs a token; set "
+                    "EXTRACTOR_TOKEN or give {option:token-file}"
+                )
             )
         if self.token and self.token == self.read_token:
             raise UsageError("the two tokens are the same, so readers could write; change one")
         for name in self.names:
             if not _host_name(name):
-                raise UsageError(f"--allow-host takes a name like lab.example.org, not {name!r}")
+                raise UsageError(
+                    advice("{option:allow-host} takes a name like lab.example.org, not {!r}", name)
+                )
 
     @property
     def needs_token(self) -> bool:
@@ -67,8 +72,11 @@ class Access:
         if name not in self._known_names and not (self.needs_token and _is_address(name)):
             raise RefusalError(
                 403,
-                f"the service does not answer to the name {host[:80]!r}; use the address that it "
-                "printed, or start it with --allow-host and that name",
+                advice(
+                    "the service does not answer to the name {!r}; use the address that it "
+                    "printed, or start it with {option:allow-host} and that name",
+                    host[:80],
+                ),
             )
 
     def _check_origin(self, method: str, headers: Mapping[str, str]) -> None:

@@ -7,7 +7,13 @@ from typing import Any
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from extractor.domain.errors import ExtractorError, ReadOnlyError, StoreError, UsageError
+from extractor.domain.errors import (
+    ExtractorError,
+    ReadOnlyError,
+    StoreError,
+    UsageError,
+    message_of,
+)
 
 _MOST_PROBLEMS = 3
 _OF_HTTP = {
@@ -17,7 +23,7 @@ _OF_HTTP = {
 
 
 class RefusalError(ExtractorError):
-    """The service's own refusal, whose message is already in its terms."""
+    """A failure with its HTTP status."""
 
     def __init__(self, status: int, message: str, headers: Mapping[str, str] | None = None) -> None:
         super().__init__(message)
@@ -30,7 +36,7 @@ def busy(what: str) -> RefusalError:
 
 def unusable_store(error: ExtractorError) -> StoreError:
     """The cause names the database, so only whoever runs the service is told."""
-    logging.getLogger("extractor").error("Error: %s", error)
+    logging.getLogger("extractor").error("Error: %s", message_of(error))
     return StoreError("the store cannot be used just now; the service's log gives the cause")
 
 
@@ -66,8 +72,8 @@ def as_refusal(error: Exception, method: str) -> RefusalError:
         case StoreError():
             return RefusalError(503, str(unusable_store(error)))
         case UsageError():
-            return RefusalError(422, str(error))
+            return RefusalError(422, message_of(error))
         case ExtractorError():
-            return RefusalError(404 if method == "GET" else 422, str(error))
+            return RefusalError(404 if method == "GET" else 422, message_of(error))
     logging.getLogger("extractor").error("A request failed.", exc_info=error)
     return RefusalError(500, "the service has a fault; its log has the details to report")

@@ -5,12 +5,13 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from extractor.domain.errors import message_of
 from extractor.output.text import printable
 from extractor.service.http import limits
 from extractor.service.http.access import Access
 from extractor.service.http.errors import RefusalError, as_refusal, busy
 from extractor.service.pages.rendering import render
-from extractor.service.wording import for_programs
+from extractor.service.wording import for_people, for_programs
 
 _TRYING = "/try"  # the one POST that changes nothing
 _UPLOADS = (_TRYING, "/api/files")
@@ -28,12 +29,13 @@ _HEADERS = {
 def failure(request: Request, error: Exception) -> Response:
     """A page for a browser or for a page's address, and otherwise JSON."""
     refusal = as_refusal(error, request.method)
-    message = printable(str(refusal))
+    message = message_of(refusal)
     for_program = request.scope["path"].startswith(("/api/", "/openapi"))
     if for_program and "text/html" not in request.headers.get("accept", ""):
-        message = message if refusal is error else for_programs(message)
-        return JSONResponse({"error": message}, refusal.status, refusal.headers)
-    page = render(request, "error.html", message=message, own=refusal is error)
+        return JSONResponse(
+            {"error": printable(for_programs(message))}, refusal.status, refusal.headers
+        )
+    page = render(request, "error.html", message=printable(for_people(message)))
     page.status_code = refusal.status
     page.headers.update(refusal.headers)
     return page

@@ -1,8 +1,17 @@
 """The parameters that routes take. An unknown one may be a misspelt selector, and is refused."""
 
+from dataclasses import fields
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    create_model,
+    model_validator,
+)
 
 from extractor import Facts, Selection
 from extractor.api.queries import at_paths
@@ -72,7 +81,7 @@ class Selectors(Strict):
             l=self.l,
             temp=self.temp,
             model=names(self.model),
-            tags=pairs(self.tag, "--tag"),
+            tags=pairs(self.tag, "tag"),
             release=self.release,
         )
         return at_paths(chosen, self.path) if self.path else chosen
@@ -137,36 +146,24 @@ class FitRequest(Selectors):
         return given
 
 
-class FactFields(Typed):
+_PLAIN_FACTS: dict[str, Any] = {
+    f.name: (Text | None, None)
+    for f in fields(Facts)
+    if f.name not in ("tags", "columns", "magnitudes")
+}
+
+
+class FactFields(create_model("Plain", __base__=Typed, **_PLAIN_FACTS)):  # type: ignore[misc]
     """Each is the option of `extractor ingest` that has its name."""
 
-    tech: Text | None = None
-    flavor: Text | None = None
-    device: Text | None = None
-    type: Text | None = None
-    w: Text | None = None
-    l: Text | None = None
-    m: Text | None = None
-    temp: Text | None = None
-    tox: Text | None = None
-    cox: Text | None = None
-    vdd: Text | None = None
-    vgs: Text | None = None
-    vds: Text | None = None
-    vbs: Text | None = None
-    vs: Text | None = None
-    step: Text | None = None
-    decimal: Text | None = None
-    record: Text | None = None
-    reader: Text | None = None
     magnitudes: bool = False
     tag: Texts = []
     column: Texts = []
 
     def facts(self) -> Facts:
-        plain = set(FactFields.model_fields) - {"tag", "column"}
+        plain = {*_PLAIN_FACTS, "magnitudes"}
         given = self.model_dump(include=plain, exclude_defaults=True)
-        return Facts(**given, tags=pairs(self.tag, "--tag"), columns=self.column)
+        return Facts(**given, tags=pairs(self.tag, "tag"), columns=self.column)
 
 
 class IngestFields(FactFields):

@@ -8,6 +8,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 
 import extractor
 from extractor import ModelCard, Selection, Store
+from extractor.domain.errors import message_of
 from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import EVERYTHING
 from extractor.output.card_text import card_tables
@@ -77,7 +78,7 @@ async def compare(request: Request, query: Annotated[ComparisonPage, Query()]) -
     asked = query.comparison().model_dump(exclude_defaults=True)
     drawn = {k: v for k, v in asked.items() if k not in ("by", "baseline", "pool", "fit")}
     against = query.against or axis
-    plot = url("/api/plots/parameters", **drawn, against=against * (against != "nothing"))
+    plot = url("/api/plots/parameters", **drawn, against="" if against == "nothing" else against)
     facets = (await backend.in_turn(backend.recall, search, EVERYTHING, [])).facets
     tags = sorted({pair.partition("=")[0] for pair, _ in facets["tag"]})
     reply = render(
@@ -85,7 +86,7 @@ async def compare(request: Request, query: Annotated[ComparisonPage, Query()]) -
         "compare.html",
         await backend.withdrawals(query.release),
         query=query,
-        problem=problem,
+        problem=problem and message_of(problem),
         tables=shown,
         page=page,
         facets=facets,

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from extractor import Device, DeviceSummary, Fit, ModelCard, Origin, ReleaseSummary
-from extractor.analysis.derived import derived_values
-from extractor.domain.display import describe, value_text
+from extractor.domain.description import SYMBOLS, VALUE_HEADINGS, in_a_line, state
+from extractor.domain.display import describe
 from extractor.domain.natural_sort import natural
 from extractor.domain.results import DEVICE_VALUES, PER_SQUARE
 from extractor.domain.units import format_oxide, format_quantity
@@ -17,25 +17,12 @@ from extractor.output.tables.layout import (
     Cell,
     Table,
     bias_cell,
-    explained,
-    own_names,
     quantity,
     temperature,
 )
 from extractor.output.tables.listings import cells
-from extractor.output.verdicts import DISTRUST, agreement, source_name, state, verdict
+from extractor.output.verdicts import agreement, described, source_name, verdict
 from extractor.service.pages.rendering import url
-
-SYMBOLS = {
-    "vt0": ("Vt", "threshold"),
-    "kp": ("k'", "µ·Cox"),
-    "lambda": ("λ", "modulation"),
-    "gamma": ("γ", "body effect"),
-    "n": ("n", "slope factor"),
-    "ec": ("Ec", "critical field"),
-}
-
-_DERIVED = {"early_voltage": "Early voltage", "vm": "Early voltage per length", "cox": "Cox"}
 
 
 def device_url(device: Device, temp: float, address: str = "/device", **more: Any) -> str:
@@ -59,30 +46,19 @@ class DeviceView:
 def device_view(device: Device, temp: float, fits: Sequence[Fit]) -> DeviceView:
     own = next((fit for fit in fits if fit.model == DEVICE_VALUES), None)
     lead = own or next(iter(fits), None)
-    warnings = []
-    if lead:
-        flags = (f"{flag}: {why}" for flag, why in lead.flags.items())
-        warnings = list(filter(None, (DISTRUST * lead.faulty, *flags, state(lead))))
-    if own and not own.usable and own.reason not in own.flags.values():
-        warnings.append(f"No values: {own.reason}")
+    warnings = described(lead).warnings if lead else []
+    if own and not own.usable and (reason := described(own).reason):
+        warnings.append("No values: " + reason)
     models = [(fit, agreement(fit)) for fit in fits if fit is not own]
     values = _own_values(own) if own and own.usable else None
     return DeviceView(describe(device, temp), warnings, values, models)
 
 
 def _own_values(own: Fit) -> Table:
-    rows = []
-    for name in own_names([own]):
-        e, (symbol, meaning) = own.params[name], SYMBOLS.get(name, (name, ""))
-        value = value_text(e.value, e.unit, e.stderr)
-        rows.append(cells(Cell(symbol, under=meaning), value, explained(e)))
-    derived = ", ".join(
-        f"{_DERIVED.get(name, name.replace('_', ' '))} {format_quantity(*value, digits=3)}"
-        for name, value in derived_values(own).items()
-    )
-    notes = [derived and f"Derived: {derived}.", own.options.describe(), *own.notes]
-    headings = cells("", "value ± std. error", "where and how it was read")
-    return Table("", headings, rows, 2, list(filter(None, notes)), prose=1)
+    said = described(own)
+    rows = [cells(Cell(v.label, under=v.meaning), v.text, v.note) for v in said.values if v.main]
+    derived = [f"Derived: {in_a_line(said.derived)}."] if said.derived else []
+    return Table("", cells("", *VALUE_HEADINGS), rows, 2, derived + said.notes, prose=1)
 
 
 def _value(own: Fit | None, name: str) -> Cell:

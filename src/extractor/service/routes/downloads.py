@@ -59,7 +59,7 @@ def _exported(store: Store, query: Export) -> str:
 
 @router.get("/export", responses=_TEXT)
 async def export(request: Request, query: Annotated[Export, Query()]) -> Response:
-    """What `extractor export --as FORM` writes."""
+    """What `extractor export` writes."""
     text = await backend_of(request).run(_exported, query)
     stem = query.name or "_".join(filter(None, (*query.path[:1], query.release, *query.model)))
     name = f"{stem or 'export'}.{_SUFFIXES.get(query.form, 'txt')}"
@@ -97,5 +97,5 @@ async def curves(request: Request, query: Annotated[CurvesQuery, Query()]) -> Re
 
 @router.get("/plots/parameters", responses=PNG)
 async def parameters(request: Request, query: Annotated[Trend, Query()]) -> Response:
-    """Parameters of many devices, as `extractor plot --param` draws them."""
+    """Parameters of many devices, as `extractor plot` draws them."""
     return Response(await backend_of(request).compute(_draw_trend, query), media_type="image/png")

@@ -9,9 +9,9 @@ from pydantic import BaseModel, Field
 import extractor
 from extractor import FileResult, Selection, Store
 from extractor.api.fits.run import selected_targets
+from extractor.domain.display import some
 from extractor.domain.errors import UsageError
 from extractor.output import records
-from extractor.output.text import counted
 from extractor.service.http import limits
 from extractor.service.http.errors import RefusalError
 from extractor.service.http.forms import FILES, parsed, read_form
@@ -53,8 +53,7 @@ async def files(request: Request) -> Response:
     results = await backend_of(request).run(ingest, uploads, how)
     reply: records.Row = {"files": [_file_row(result) for result in results]}
     if problems := why_not_stored(results):
-        more = f" (and {counted(len(problems) - 1, 'more file')})" if len(problems) > 1 else ""
-        reply["error"] = for_programs(problems[0]) + more
+        reply["error"] = for_programs(some(problems, 1))
     return Response(records.json_line(reply), 422 if problems else 200, None, "application/json")
 
 

@@ -10,16 +10,16 @@ import numpy as np
 
 from extractor.api.ingest.inputs import Upload
 from extractor.api.queries import columns_of
-from extractor.domain.errors import UsageError
-from extractor.reading.facts.facts import checked
+from extractor.domain.errors import UsageError, message_of
+from extractor.domain.remedies import advice
+from extractor.reading.facts.facts import QUANTITIES, checked
 from extractor.reading.records import Column
 from extractor.service.http.forms import Pairs, parsed
 from extractor.service.http.queries import FactFields, IngestFields
-from extractor.service.wording import Choice
 
+Choice = tuple[str, str]  # a field and its value
 _OF_ONE_FILE = re.compile(r"f(\d{1,3})\.(\w+)")  # f0.vds is the first file's Vds
 _PASTED = re.compile(r"pasted-[0-9a-f]{6}\.txt")
-_QUANTITIES = ("w", "l", "temp", "vdd", "tox", "vgs", "vds", "vbs", "vs")
 # Before three digits, a comma might mark thousands.
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?!\d{3}(?!\d))(?=\d)|(?<=\b0),(?=\d)")
 _MOST_COLUMNS = 24
@@ -71,7 +71,7 @@ def settled(uploads: Sequence[Upload], fields: Pairs) -> tuple[list[Upload], Ing
     for field, typed in fields:
         match = _OF_ONE_FILE.fullmatch(field)
         name = match[2] if match else field
-        value = _DECIMAL_COMMA.sub(".", typed) if name in _QUANTITIES else typed
+        value = _DECIMAL_COMMA.sub(".", typed) if name in QUANTITIES else typed
         if match and name == "replaces" and is_pasted(value):  # a correction goes by the name
             names[int(match[1])] = value
             shared.append(("replace", "true"))
@@ -96,7 +96,7 @@ def _check(name: str, value: str) -> None:
     try:
         checked(parsed(IngestFields, [(name, value)]).facts())
     except UsageError as error:
-        raise UsageError(f"in the box --{name}, {error}") from None
+        raise UsageError(advice("in the box {option:{}}, {}", name, message_of(error))) from None
 
 
 def _sample(column: Column) -> str:

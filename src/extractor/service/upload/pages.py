@@ -12,7 +12,8 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from extractor import Device, FileResult, Selection, Store
 from extractor.api.ingest.inputs import Upload
 from extractor.api.queries import at_paths, original_file, stored_files
-from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.errors import ExtractorError, UsageError, message_of
+from extractor.domain.remedies import Message, advice
 from extractor.domain.selection import NOTHING_SELECTED
 from extractor.output.tables.layout import Table
 from extractor.output.tables.listings import reading_tables
@@ -27,7 +28,7 @@ from extractor.service.upload import form as trial_form
 from extractor.service.upload import previews
 from extractor.service.upload.form import settled
 from extractor.service.upload.previews import Preview
-from extractor.service.wording import remedies, wanted_voltages
+from extractor.service.wording import choices, wanted_voltages
 from extractor.service.work import jobs
 from extractor.service.work.backend import backend_of
 
@@ -54,7 +55,9 @@ def _files_of(store: Store, path: str, temp: str | None) -> tuple[Device, list[U
     for name, sha256 in dict.fromkeys((origin.file_name, origin.sha256) for *_, origin in found):
         uploads.append(Upload(name, original_file(store, sha256)[1]))
         if sum(len(u.data) for u in uploads) > limits.UPLOAD_BYTES:
-            raise UsageError("its files are too large for a page; use `ingest --replace`")
+            raise UsageError(
+                advice("its files are too large for a page; use {command:ingest,replace}")
+            )
     return found[0][0], uploads
 
 
@@ -84,7 +87,7 @@ async def _preview(request: Request, id: str, fields: Pairs) -> tuple[Preview, s
     try:
         return await backend.run(previews.preview, *settled(backend.trials.find(id), fields)), ""
     except UsageError as error:
-        return Preview(), str(error)
+        return Preview(), message_of(error)
 
 
 def _readings(result: FileResult) -> list[Table]:
@@ -107,7 +110,7 @@ async def _page(
         return {
             trial_form.offer_text(some): f"{address}?"
             + urlencode(fields + [(f"f{number}.{name}", value) for name, value in some])
-            for some in remedies(message)
+            for some in choices(message)
         }
 
     earlier = [
@@ -167,7 +170,7 @@ async def store(request: Request, id: str) -> Response:
         return await _page(request, id, fields, preview, problem)
     results = await backend.run(previews.ingest, *settled(backend.trials.find(id), fields))
     if problems := previews.why_not_stored(results):
-        problem = f"not stored: {'; '.join(problems)}"
+        problem = "not stored: " + Message("; ").join(problems)
         return await _page(request, id, fields, (await _preview(request, id, fields))[0], problem)
     return RedirectResponse(f"/jobs/{_fit(request, results).id}", 303)
 

@@ -61,7 +61,7 @@ def why_not_stored(results: Sequence[FileResult]) -> list[str]:
     """Files that hold no I-V data are passed over, which is no failure if others went in."""
     unread = [r for r in results if r.status == "refused"]
     unread = unread or [r for r in results if not any(each.measurements for each in results)]
-    return [f"{r.path.name}: {r.message}" for r in unread]
+    return [f"{r.path.name}: " + r.message for r in unread]
 
 
 @contextmanager

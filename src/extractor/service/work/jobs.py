@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 import extractor
 from extractor import Selection, Store
-from extractor.output.text import counted
+from extractor.domain.display import some
+from extractor.domain.errors import message_of
 from extractor.service.http import limits
 from extractor.service.http.errors import RefusalError, as_refusal, busy
 from extractor.service.work.pool import Pool, crashed, report_progress, with_store
@@ -42,7 +43,7 @@ def fit_cards(store: Store, selection: Selection, force: bool, cores: int) -> Ou
         store, selection, jobs=cores, progress=report_progress, force=force
     )
     result = {"cards": [card.path for card in report.cards], "unchanged": report.unchanged}
-    return result, [f"no card for {path}: {why}" for path, why in report.failures.items()]
+    return result, [f"no card for {path}: " + why for path, why in report.failures.items()]
 
 
 class Jobs:
@@ -76,11 +77,10 @@ class Jobs:
             task = self._pool.submit(with_store, self._location, work, *arguments, self._cores)
             job.result, failures = task.result()
         except BrokenExecutor:
-            failures = [str(crashed())]
+            failures = [message_of(crashed())]
         except Exception as error:
-            failures = [str(as_refusal(error, "POST"))]
-        more = [f"and {counted(len(failures[_MOST_FAILURES:]), 'more failure')}"]
-        job.error = "; ".join(failures[:_MOST_FAILURES] + more * (len(failures) > _MOST_FAILURES))
+            failures = [message_of(as_refusal(error, "POST"))]
+        job.error = some(failures, _MOST_FAILURES, between="; ")
         job.progress = tuple(self._pool.progress)
         job.state = "failed" if failures else "done"
 

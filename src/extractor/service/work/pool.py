@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
 import extractor
-from extractor.domain.errors import ExtractorError, ExtractorWarning, StoreError
+from extractor.domain.errors import ExtractorError, ExtractorWarning, StoreError, message_of
 
 T = TypeVar("T")
 # A process forked from the server would inherit its socket, threads and database connection.
@@ -78,7 +78,7 @@ def with_store(location: str, function: Callable[..., T], *arguments: Any) -> T:
     try:
         store = extractor.Store(location)
     except ExtractorError as error:  # it names the database, whatever its kind
-        raise StoreError(str(error)) from None
+        raise StoreError(message_of(error)) from None
     with store:
         return function(store, *arguments)
 

@@ -18,50 +18,11 @@ from extractor.store.database import schema as s
 from extractor.store.integrity import column_shapes as shapes
 
 FORMAT = "extractor-archive"
-VERSION = 4
+VERSION = max(s.since(item) for table in s.TABLES for item in (table, *table.c))
 RECORDS_EDITS = 3  # the first version that says what was corrected
-# Parents first. A table with no `id` belongs to its first link.
-TABLES = (
-    s.technology,
-    s.flavor,
-    s.device,
-    s.tag,
-    s.file,
-    s.measurement,
-    s.fit,
-    s.fit_measurement,
-    s.parameter,
-    s.technology_set,
-    s.set_value,
-    s.set_fit,
-    s.card,
-    s.card_device,
-    s.card_measurement,
-    s.release,
-    s.release_fit,
-    s.release_set,
-    s.release_card,
-)
 MANIFEST = "manifest.json"
 _LONGEST_LINE = 16 * 2**20
 _BLOBS = ("content", "points")  # too large for a line of JSON, so each is a member of its own
-# The version that brought each later column. In an older archive it is null.
-_ADDED_IN = {
-    ("flavor", "vdd"): 2,
-    ("fit", "vdd"): 2,
-    ("device", "given_name"): 3,
-    ("device", "edits"): 3,
-    ("flavor", "edits"): 3,
-    ("measurement", "revived"): 3,
-    ("measurement", "uid_name"): 3,
-    ("fit", "fingerprint"): 3,
-    ("release", "withdrawn"): 3,
-    ("release", "withdrawal_reason"): 3,
-}
-# The same for each later table, which an older archive lacks.
-_TABLE_ADDED_IN = {"card": 4, "card_device": 4, "card_measurement": 4, "release_card": 4}
-
-
 _TYPES: dict[type, shapes.Shape] = {
     str: shapes.text,
     float: shapes.number,
@@ -127,11 +88,9 @@ def read_rows(
     archive: zipfile.ZipFile, table: sa.Table, manifest: dict[str, Any]
 ) -> Iterator[dict[str, Any]]:
     """Rows with every value checked, since SQLite would store anything."""
-    if _TABLE_ADDED_IN.get(table.name, 1) > manifest["version"]:
+    if s.since(table) > manifest["version"]:
         return
-    later = (
-        c.name for c in table.c if _ADDED_IN.get((table.name, c.name), 1) > manifest["version"]
-    )
+    later = (c.name for c in table.c if s.since(c) > manifest["version"])  # and so null
     absent, name, count = dict.fromkeys(later), f"{table.name}.jsonl", 0
     with _reading(name), _open(archive, name) as member:
         while line := member.readline(_LONGEST_LINE):

@@ -106,7 +106,7 @@ def unpacked(archive: zipfile.ZipFile, declared: Declared) -> Iterator[Unpacked]
     with engine.connect() as db:
         db.exec_driver_sql("PRAGMA foreign_keys = ON")
         s.metadata.create_all(db)
-        for table in form.TABLES:
+        for table in s.TABLES:
             try:
                 insert_stream(db, table, form.read_rows(archive, table, manifest))
             except IntegrityError:

@@ -4,8 +4,8 @@ import json
 import shutil
 import tempfile
 import zipfile
-from collections import Counter
-from typing import IO, Any
+from collections import Counter, defaultdict
+from typing import IO
 
 import sqlalchemy as sa
 
@@ -14,29 +14,14 @@ from extractor.store.database import schema as s
 from extractor.store.database.sql import linked, where_in
 
 
-def _owner(table: sa.Table) -> sa.Column[Any]:
-    return next(iter(table.c))
-
-
-def _reach(db: sa.Connection, release_id: int) -> dict[str, set[int]]:
+def _reach(db: sa.Connection, release_id: int) -> dict[sa.Table, set[int]]:
     """The ids of all that a release rests on, by table."""
-
-    def via(table: sa.Table, wanted: str, given: str, ids: set[int]) -> set[int]:
-        return linked(db, table.c[wanted], table.c[given], ids)
-
-    ids = {"release": {release_id}}
-    ids["technology_set"] = via(s.release_set, "technology_set_id", "release_id", {release_id})
-    ids["fit"] = via(s.release_fit, "fit_id", "release_id", {release_id})
-    ids["fit"] |= via(s.set_fit, "fit_id", "technology_set_id", ids["technology_set"])
-    ids["measurement"] = via(s.fit_measurement, "measurement_id", "fit_id", ids["fit"])
-    ids["card"] = via(s.release_card, "card_id", "release_id", {release_id})
-    ids["measurement"] |= via(s.card_measurement, "measurement_id", "card_id", ids["card"])
-    ids["measurement"] |= _replaced(db, ids["measurement"])
-    ids["file"] = via(s.measurement, "file_id", "id", ids["measurement"])
-    ids["device"] = via(s.measurement, "device_id", "id", ids["measurement"])
-    ids["flavor"] = via(s.device, "flavor_id", "id", ids["device"])
-    ids["flavor"] |= via(s.technology_set, "flavor_id", "id", ids["technology_set"])
-    ids["technology"] = via(s.flavor, "technology_id", "id", ids["flavor"])
+    ids = defaultdict(set, {s.release: {release_id}})
+    for table in reversed(s.OWNERS):
+        if table is s.measurement:
+            ids[table] |= _replaced(db, ids[table])
+        for key, link, other in s.rests_on(table):
+            ids[other] |= linked(db, link, key, ids[table])
     return ids
 
 
@@ -62,11 +47,10 @@ def write_archive(
     db: sa.Connection, out: IO[bytes], release_id: int | None, writer: str
 ) -> Counter[str]:
     reach = None if release_id is None else _reach(db, release_id)
-    counts = Counter(dict.fromkeys((table.name for table in form.TABLES), 0))
+    counts = Counter(dict.fromkeys((table.name for table in s.TABLES), 0))
     with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive:
-        for table in form.TABLES:
-            owner = _owner(table)
-            parent = table.name if owner.name == "id" else owner.name.removesuffix("_id")
+        for table in s.TABLES:
+            owner, parent = s.key_of(table), s.owner_of(table)
             ids = sorted(set(db.scalars(sa.select(owner))) if reach is None else reach[parent])
             step = 1 if table in (s.file, s.measurement) else 500  # one large value at a time
             with tempfile.TemporaryFile() as lines:

@@ -14,6 +14,7 @@ import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from extractor.domain.errors import ReadOnlyError, StoreError, UsageError
+from extractor.domain.remedies import advice
 from extractor.store.database.locks import begin_reading, commit, sqlite_code, take_turn
 from extractor.store.database.upgrades import copy_store, revisions, stored_revision, upgrade
 
@@ -29,18 +30,18 @@ def parse_location(location: str | os.PathLike[str]) -> sa.URL:
     text = os.fspath(location)
     if not re.search(r"://|^postgres(ql)?(\+\w+)?:|password=", text):
         return sa.URL.create("sqlite", database=str(Path(text).expanduser().absolute()))
-    advice = "write it like postgresql://user:password@host/name, with any @ in the password as %40"
+    remedy = "write it like postgresql://user:password@host/name, with any @ in the password as %40"
     try:
         url = sa.make_url(text)
     except (ArgumentError, ValueError):
-        raise UsageError(f"the database URL cannot be read; {advice}") from None
+        raise UsageError(f"the database URL cannot be read; {remedy}") from None
     if url.get_backend_name() == "sqlite" and url.database:
         return parse_location(url.database)
     if (
         url.get_backend_name() not in ("postgres", "postgresql")
         or "@" in f"{url.host}{url.database}"
     ):
-        raise UsageError(f"the store is a SQLite file or a PostgreSQL URL; {advice}")
+        raise UsageError(f"the store is a SQLite file or a PostgreSQL URL; {remedy}")
     return url.set(drivername="postgresql+psycopg")
 
 
@@ -135,11 +136,17 @@ class Store:
     def _absent(self) -> StoreError:
         if self._is_file and Path(self.name).exists():
             return StoreError(
-                f"there is no store at {self.name}: the file is empty; if it held one, restore it "
-                "from a backup, or else start one with `extractor ingest`"
+                advice(
+                    "there is no store at {}: the file is empty; if it held one, restore it from a "
+                    "backup, or else start one with {command:ingest}",
+                    self.name,
+                )
             )
         return StoreError(
-            f"there is no store at {self.name}; check --db, or start one with `extractor ingest`"
+            advice(
+                "there is no store at {}; check {option:db}, or start one with {command:ingest}",
+                self.name,
+            )
         )
 
     def _prepare(self, create: bool) -> None:

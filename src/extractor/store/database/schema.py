@@ -1,4 +1,9 @@
-"""The tables. Only a migration creates them, and a test holds the two together."""
+"""The tables. Only a migration creates them, and a test holds the two together.
+
+Archives, imports and removal follow from what is declared here. A table comes after those that it
+links to. One with no `id` is a part of the table that its first column links to, and goes wherever
+that row goes. A table or a column that archives did not always have says `since` which version.
+"""
 
 from typing import Any
 
@@ -28,6 +33,10 @@ metadata = MetaData(
 )
 
 
+def _since(version: int) -> dict[str, int]:
+    return {"since": version}
+
+
 def _id() -> Column[int]:
     # Writers take turns and number rows themselves, which lets them insert in bulk.
     return Column("id", Integer, primary_key=True, autoincrement=False)
@@ -47,7 +56,7 @@ def _optional(*names: str) -> list[Column[Any]]:
 
 def _edits() -> Column[Any]:
     # For each corrected fact, the value that each edit replaced, under a random name for the edit.
-    return Column("edits", JSON(none_as_null=True))
+    return Column("edits", JSON(none_as_null=True), info=_since(3))
 
 
 def _geometry() -> list[Column[Any]]:
@@ -64,7 +73,8 @@ flavor = Table(
     _id(),
     _link("technology"),
     *_required(Text, "name"),
-    *_optional("tox", "vdd"),
+    *_optional("tox"),
+    Column("vdd", Double, info=_since(2)),
     _edits(),
     UniqueConstraint("technology_id", "name"),
 )
@@ -76,7 +86,7 @@ device = Table(
     _link("flavor"),
     *_required(Text, "name"),
     *_geometry(),
-    Column("given_name", Text, index=True),  # where `name` had to be made from it and the lot
+    Column("given_name", Text, index=True, info=_since(3)),  # if `name` also has the lot
     _edits(),
     UniqueConstraint("name", "flavor_id"),
 )
@@ -112,8 +122,8 @@ measurement = Table(
     *_optional("compliance"),
     *_required(JSON, "reading"),
     *_required(LargeBinary, "points"),  # little-endian doubles: all vgs, vds, vbs, id, perhaps ig
-    Column("revived", Integer),  # how often it came back after being retired
-    Column("uid_name", Text),  # the device's name in `uid`, where an import gave it another
+    Column("revived", Integer, info=_since(3)),  # how often it came back after being retired
+    Column("uid_name", Text, info=_since(3)),  # the device's name in `uid`, if imported as another
     UniqueConstraint("uid"),
 )
 
@@ -132,8 +142,8 @@ fit = Table(
     *_required(Integer, "points_used", "points_region"),
     *_required(JSON, "options", "details"),
     *_required(LargeBinary, "used"),
-    *_optional("vdd"),  # the flavor's supply as it was, since it decides where values are read
-    Column("fingerprint", Text),  # of the equation
+    Column("vdd", Double, info=_since(2)),  # as it was, since it decides where values are read
+    Column("fingerprint", Text, info=_since(3)),  # of the equation
     UniqueConstraint("uid"),
     Index(None, "device_id", "model"),
 )
@@ -195,6 +205,7 @@ card = Table(
     *_required(DateTime, "created"),
     *_required(JSON, "params", "options", "details"),
     UniqueConstraint("uid"),
+    info=_since(4),
 )
 
 # A card's figures for one device at one temperature.
@@ -219,6 +230,7 @@ card_device = Table(
     *_required(JSON, "tags"),  # as they were
     *_optional(*CARD_FIGURES),
     *_required(Text, "rejected"),
+    info=_since(4),
 )
 
 card_measurement = Table(
@@ -226,6 +238,7 @@ card_measurement = Table(
     metadata,
     _link("card", primary_key=True),
     _link("measurement", primary_key=True, index=True),
+    info=_since(4),
 )
 
 release = Table(
@@ -235,8 +248,8 @@ release = Table(
     *_required(Text, "uid", "name", "version", "note"),
     *_required(DateTime, "created"),
     *_required(JSON, "selection"),
-    Column("withdrawn", DateTime),
-    Column("withdrawal_reason", Text),
+    Column("withdrawn", DateTime, info=_since(3)),
+    Column("withdrawal_reason", Text, info=_since(3)),
     UniqueConstraint("name", "version"),
 )
 
@@ -261,9 +274,46 @@ release_card = Table(
     metadata,
     _link("release", primary_key=True),
     _link("card", primary_key=True, index=True),
+    info=_since(4),
 )
 
 # The highest id that a table had when rows were last deleted from it, so that none is used twice.
 last_id = Table(
     "last_id", metadata, Column("table_name", Text, primary_key=True), *_required(Integer, "value")
 )
+
+TABLES = tuple(
+    table for table in metadata.tables.values() if table is not last_id
+)  # of users' data
+OWNERS = tuple(table for table in TABLES if "id" in table.c)
+
+
+def since(item: Table | Column[Any]) -> int:
+    return int(item.info.get("since", 1))
+
+
+def key_of(table: Table) -> Column[int]:
+    """The column with the id of the row, or of the row that it is a part of."""
+    return next(iter(table.c))
+
+
+def links(table: Table) -> dict[Column[int], Table]:
+    return {column: key.column.table for column in table.c for key in column.foreign_keys}
+
+
+def owner_of(table: Table) -> Table:
+    return links(table).get(key_of(table), table)
+
+
+def with_parts(owner: Table) -> list[Table]:
+    return [table for table in TABLES if owner_of(table) is owner]
+
+
+def rests_on(owner: Table) -> list[tuple[Column[int], Column[int], Table]]:
+    """Each link out of a table or its parts: the owner's id, the link, and the table linked to."""
+    return [
+        (key_of(table), column, other)
+        for table in with_parts(owner)
+        for column, other in links(table).items()
+        if other is not owner
+    ]

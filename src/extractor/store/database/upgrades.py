@@ -7,6 +7,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from extractor.domain.errors import ExtractorError
+from extractor.domain.remedies import advice
 from extractor.store.database.schema import metadata
 
 MIGRATIONS = Path(str(files("extractor_migrations")))
@@ -40,7 +41,11 @@ def stored_revision(db: sa.Connection, name: str) -> str | None:
         found = db.scalar(sa.text(f"SELECT version_num FROM {_VERSION_TABLE}"))
     if found is None:
         raise WrongSchemaError(
-            f"{name} is another program's database, and is left untouched; choose another --db"
+            advice(
+                "{} is another program's database, and is left untouched; choose another "
+                "{option:db}",
+                name,
+            )
         )
     if found not in revisions():
         raise WrongSchemaError(

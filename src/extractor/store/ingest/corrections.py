@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from extractor.domain.device import Device, origin_tags
 from extractor.domain.errors import InputError
+from extractor.domain.remedies import advice
 from extractor.domain.units import format_temperature, same_temperature
 from extractor.reading.facts.facts import Facts, overlay, stated, still_holding
 from extractor.reading.facts.listing import Listed
@@ -59,8 +60,12 @@ class Predecessors:
         if len(found) > 1:
             homes = (f"{e.devices[0].path} at {format_temperature(e.rows[0].temp)}" for e in found)
             raise InputError(
-                f"it could replace {len(found)} stored files ({', '.join(islice(homes, 3))}); "
-                "say which with --device, --tag, --temp or --record"
+                advice(
+                    "it could replace {} stored files ({}); say which with {option:device}, "
+                    "{option:tag}, {option:temp} or {option:record}",
+                    len(found),
+                    ", ".join(islice(homes, 3)),
+                )
             )
         (earlier,) = found
         if len(earlier.devices) > 1 and given.device in {d.name for d in earlier.devices}:

@@ -6,7 +6,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from extractor.domain.device import Device
+from extractor.domain.display import some
 from extractor.domain.errors import InputError
+from extractor.domain.remedies import advice
 from extractor.domain.units import format_oxide, format_quantity
 from extractor.reading.files import Reading
 from extractor.store.database import schema
@@ -21,7 +23,7 @@ _FLAVOR = sa.select(_f.c.id, _f.c.tox, _f.c.vdd).where(
     _f.c.technology_id == _p("tech_id"), _f.c.name == _p("name")
 )
 _TAGS = sa.select(_tag.c.name, _tag.c.value).where(_tag.c.device_id == _p("device_id"))
-REPLACE = "add --replace to correct it"
+REPLACE = advice("add {choice:replace} to correct it")
 
 
 def shown(key: str, value: Any) -> str:
@@ -79,8 +81,15 @@ class DeviceFacts:
                 )
             if getattr(row, key) is not None and has_data and not self._correcting:
                 raise InputError(
-                    f"{new.path} is stored with {key} = {was}, and this says {now}; "
-                    f"name another device with --device, or {REPLACE}"
+                    advice(
+                        "{} is stored with {} = {}, and this says {}; name another device with "
+                        "{option:device}, or {}",
+                        new.path,
+                        key,
+                        was,
+                        now,
+                        REPLACE,
+                    )
                 )
             said.append(f"{key} of {new.path} was {was}, and is now {now}")
         if changes:
@@ -98,7 +107,12 @@ class DeviceFacts:
             set_tags(db, [row.id], tags)
             said += [f"the tag {k} of {new.path} is now {v}" for k, v in tags.items()]
             notes += [
-                f"the tag {k} of {new.path} stays {v}; `annotate` or --replace changes it"
+                advice(
+                    "the tag {} of {} stays {}; {command:annotate} or {choice:replace} changes it",
+                    k,
+                    new.path,
+                    v,
+                )
                 for k, v in kept.items()
             ]
         return said
@@ -117,13 +131,26 @@ class DeviceFacts:
             was, now = shown(key, before), shown(key, value)
             if before is not None and (path, key) in self._settled:
                 raise InputError(
-                    f"it gives {path} {key} = {now}, and another of these files {was}; "
-                    "make them agree, or name another --flavor"
+                    advice(
+                        "it gives {} {} = {}, and another of these files {}; make them agree, or "
+                        "name another {option:flavor}",
+                        path,
+                        key,
+                        now,
+                        was,
+                    )
                 )
             if before is not None and not self._correcting:
                 raise InputError(
-                    f"{new.flavor} is stored with {key} = {was}, and this says {now}; "
-                    f"name another --flavor, or {REPLACE}"
+                    advice(
+                        "{} is stored with {} = {}, and this says {}; name another "
+                        "{option:flavor}, or {}",
+                        new.flavor,
+                        key,
+                        was,
+                        now,
+                        REPLACE,
+                    )
                 )
             said.append(f"{key} of {path} was {was}, and is now {now}")
         set_flavor_facts(db, [device_id], changes)
@@ -142,8 +169,7 @@ def _left_behind(db: sa.Connection, row: Any, changed: Iterable[str]) -> list[st
     )
     if not (names := sorted(db.scalars(query))):
         return []
-    more = f" and {len(names) - 1} more" if len(names) > 1 else ""
-    return [f"{names[0]}{more} of another lot still had the old size; correct that too"]
+    return [f"{some(names, 1)} of another lot still had the old size; correct that too"]
 
 
 def _stated(reading: Reading) -> dict[str, Any]:

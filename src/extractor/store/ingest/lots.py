@@ -13,6 +13,7 @@ import sqlalchemy as sa
 
 from extractor.domain.device import Device, origin_tags
 from extractor.domain.errors import InputError
+from extractor.domain.remedies import advice
 from extractor.reading.files import Reading
 from extractor.store.database import schema
 from extractor.store.devices import DEVICES, called, devices_of
@@ -100,8 +101,12 @@ def _one_of(alike: list[Device], new: Device) -> Device:
     exact = [d for d in exact if twins and d.name == new.name] or exact
     if len(exact) > 1:
         raise InputError(
-            f"it could belong to {_described(exact[0])} or to {_described(exact[1])}; "
-            "say which with --tag, or give its whole name with --device"
+            advice(
+                "it could belong to {} or to {}; say which with {option:tag}, or give its whole "
+                "name with {option:device}",
+                _described(exact[0]),
+                _described(exact[1]),
+            )
         )
     return exact[0]
 
@@ -121,8 +126,12 @@ def _apart(db: sa.Connection, reading: Reading, namesake: Any) -> tuple[Reading,
     unsaid = [k for k in ("w", "l", "m") if getattr(new, k) is None or k in reading.assumed]
     sizes = {k: getattr(namesake, k) for k in unsaid if getattr(namesake, k) != getattr(new, k)}
     notes = [
-        f"a device of this name is stored with another {' or '.join(origin)}, so this one is kept "
-        f"apart, with @ and its {' and '.join(origin)} after the name; --device selects both"
+        advice(
+            "a device of this name is stored with another {}, so this one is kept apart, with @ "
+            "and its {} after the name; {option:device} selects both",
+            " or ".join(origin),
+            " and ".join(origin),
+        )
     ]
     notes += [f"it takes {', '.join(sizes)} from the stored device of its name"] if sizes else []
     return replace(reading, device=replace(new, name=name, given_name=new.name, **sizes)), notes

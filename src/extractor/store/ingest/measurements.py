@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from extractor.domain.device import origin_tags
 from extractor.domain.errors import InputError
+from extractor.domain.remedies import advice
 from extractor.domain.units import format_temperature, same_temperature
 from extractor.reading.facts.listing import Listed
 from extractor.reading.files import Reading
@@ -206,8 +207,11 @@ class Intake:
             displaced = [r for r in old if r.id not in (self._corrected or ())]
             if moves and displaced and origin_tags(readings[0].device.tags):
                 raise InputError(
-                    f"it would move to {homes[displaced[0].device_id]}, which has its own file of "
-                    "this name; check the lot, or `remove` that file first"
+                    advice(
+                        "it would move to {}, which has its own file of this name; check the lot, "
+                        "or first take that file out with {command:remove}",
+                        homes[displaced[0].device_id],
+                    )
                 )
             ids, link = [r.id for r in old if r.uid not in self._own], schema.fit_measurement
             change_in(db, _m.update().values(retired=True), _m.c.id, ids)
@@ -227,7 +231,11 @@ class Intake:
             home = homes[rival.device_id]
             if home not in paths:
                 result.notes.append(
-                    f"the same bytes are also stored as {home}; if that is wrong, `remove` it"
+                    advice(
+                        "the same bytes are also stored as {}; if that is wrong, take it out with "
+                        "{command:remove}",
+                        home,
+                    )
                 )
             elif rival.file_id == file_id:
                 raise InputError(
@@ -236,11 +244,18 @@ class Intake:
                 )
             elif "device" in readings[0].assumed:
                 raise InputError(
-                    f"{home} already has another file of this name; name the device with "
-                    "--device or its lot with --tag lot=NAME, "
-                    "or add --replace if this is a new version of that file"
+                    advice(
+                        "{} already has another file of this name; name the device with "
+                        "{option:device} or its lot with {option:tag=lot=NAME}, or add "
+                        "{choice:replace} if this is a new version of that file",
+                        home,
+                    )
                 )
             else:
                 result.notes.append(
-                    f"{home} now has two files of this name; --replace keeps only the new one"
+                    advice(
+                        "{} now has two files of this name; {choice:replace} keeps only the new "
+                        "one",
+                        home,
+                    )
                 )

@@ -4,6 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from extractor.domain.remedies import advice
 from extractor.store.cards import CARDS, stale_cards
 from extractor.store.database import schema as s
 from extractor.store.integrity.content_hashes import altered_cards
@@ -26,7 +27,6 @@ def add_cards(merge: Merge) -> None:
             f"one of its cards is already here, as card {min(altered)}, with other contents"
         )
     merge.add(s.card, (row | {"latest": False} for row in merge.rows(s.card)))
-    merge.add_parts(s.card, s.card_device, s.card_measurement)
 
 
 def choose_latest_cards(merge: Merge, were_current: set[int]) -> None:
@@ -60,7 +60,7 @@ def choose_latest_cards(merge: Merge, were_current: set[int]) -> None:
         elif number in merge.new["card"]:
             notes.append(f"{_named(ours)} stays the store's own; the archive's is kept beside it")
     notes += [
-        f"{_named(row)} is now stale; `extractor card fit` makes a new one"
+        advice("{} is now stale; {command:card fit} makes a new one", _named(row))
         for row in latest.values()
         if row.id in stale & were_current
     ]

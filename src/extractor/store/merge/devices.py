@@ -8,6 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from extractor.domain.device import Device, origin_tags
+from extractor.domain.remedies import advice
 from extractor.store.database import schema as s
 from extractor.store.database.sql import linked
 from extractor.store.devices import devices_by_id
@@ -39,14 +40,19 @@ def merge_devices(merge: Merge) -> dict[int, int]:
         name = next(name for name in names if (d.tech, d.flavor, name) not in taken)
         taken.add((d.tech, d.flavor, name))
         merge.result.notes.append(
-            f"the store has {d.path} of another lot, wafer or die, so the archive's is kept apart "
-            f"as {name}; --device {given} selects both. Its cards take that name here, even from a "
-            "release, so a netlist from the sender needs `export --name`, or a store of its own"
+            advice(
+                "the store has {} of another lot, wafer or die, so the archive's is kept apart as "
+                "{}; {option:device={}} selects both. Its cards take that name here, even from a "
+                "release, so a netlist from the sender needs {command:export,name}, or a store of "
+                "its own",
+                d.path,
+                name,
+                given,
+            )
         )
         return row | {"name": name, "given_name": given}
 
     merge.add(s.device, map(named, merge.rows(s.device)))
-    merge.add_parts(s.device, s.tag)
     return pairs
 
 

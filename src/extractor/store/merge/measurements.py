@@ -6,6 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from extractor.domain.device import Device, origin_tags
+from extractor.domain.remedies import advice
 from extractor.domain.units import format_temperature, same_temperature
 from extractor.store.database import schema as s
 from extractor.store.database.sql import where_in
@@ -52,7 +53,7 @@ def _changes(row: Any) -> int:
 
 
 def _same_source(a: Any, b: Any) -> bool:
-    """Whether `ingest --replace` would put one in the other's place."""
+    """Whether a correction would put one in the other's place."""
     if a.file_id == b.file_id:
         return bool(a.record == b.record)
     return a.file_name == b.file_name and same_temperature(a.temp, b.temp)
@@ -108,8 +109,12 @@ class _Files:
         if pairs or not origin_tags(self.device.tags):
             self.merge.joins_strangers = True
             side = self.merge.settle(
-                f"{self.device.path} has other measurements here (if it is another device, first "
-                f"give yours a lot: `annotate --device {self.device.name} --set lot=NAME`)"
+                advice(
+                    "{} has other measurements here (if it is another device, first give yours a "
+                    "lot: {command:annotate,device={},set=lot=NAME})",
+                    self.device.path,
+                    self.device.name,
+                )
             )
             for own, other in pairs:
                 self._set(own if side == "theirs" else other, retired=True)

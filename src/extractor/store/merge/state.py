@@ -7,7 +7,9 @@ from typing import Any, Literal, TypeAlias
 import sqlalchemy as sa
 
 from extractor.domain.errors import InputError
+from extractor.domain.remedies import advice
 from extractor.store.archive.read import Unpacked
+from extractor.store.database import schema as s
 from extractor.store.database.sql import insert_stream, next_id
 from extractor.store.merge.before_format_3 import Ancestry
 
@@ -28,7 +30,10 @@ class Imported(Counter[str]):
 def clash(what: str) -> InputError:
     """For two things that claim one identity, which no choice can settle."""
     return InputError(
-        f"nothing was imported, because {what}; import it into a store of its own with --db"
+        advice(
+            "nothing was imported, because {}; import it into a store of its own with {option:db}",
+            what,
+        )
     )
 
 
@@ -55,12 +60,12 @@ class Merge:
 
     def rows(self, table: sa.Table) -> Iterator[dict[str, Any]]:
         """The archive's rows, with their links turned into the store's ids."""
-        links = {c.name: self.ids[k.column.table.name] for c in table.c for k in c.foreign_keys}
+        links = {c.name: self.ids[other.name] for c, other in s.links(table).items()}
         for row in self.theirs.execute(sa.select(table).order_by(*table.primary_key)).mappings():
             yield {**row, **{name: ids[row[name]] for name, ids in links.items()}}
 
     def add(self, table: sa.Table, rows: Iterable[dict[str, Any]]) -> None:
-        """Store those of the archive's rows that `ids` has not matched with the store's."""
+        """Store those of the archive's rows that `ids` has not matched, with their parts."""
         ids, first = self.ids[table.name], next_id(self.db, table)
 
         def numbered() -> Iterator[dict[str, Any]]:
@@ -71,12 +76,9 @@ class Merge:
                 yield row | {"id": number}
 
         self._store(table, numbered())
-
-    def add_parts(self, owner: sa.Table, *tables: sa.Table) -> None:
-        """Store the rows that belong to the new rows of `owner`."""
-        new, link = self.new[owner.name], f"{owner.name}_id"
-        for table in tables:
-            self._store(table, (row for row in self.rows(table) if row[link] in new))
+        for part in s.with_parts(table)[1:]:
+            key = s.key_of(part).name
+            self._store(part, (row for row in self.rows(part) if row[key] in self.new[table.name]))
 
     def _store(self, table: sa.Table, rows: Iterable[dict[str, Any]]) -> None:
         if count := insert_stream(self.db, table, rows):
@@ -86,7 +88,7 @@ class Merge:
         """Pair the archive's rows with the store's that have the same `key`."""
         query = sa.select(table.c.id, *table.c[key])
         ours = {tuple(rest): number for number, *rest in self.db.execute(query)}
-        links = {c.name: self.ids[k.column.table.name] for c in table.c for k in c.foreign_keys}
+        links = {c.name: self.ids[other.name] for c, other in s.links(table).items()}
         for row in self.theirs.execute(query).mappings():
             found = ours.get(tuple(links[k][row[k]] if k in links else row[k] for k in key))
             if found is not None:

@@ -5,7 +5,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from extractor.domain.display import some
 from extractor.domain.errors import InputError
+from extractor.domain.remedies import advice
 from extractor.store.archive.read import Unpacked
 from extractor.store.database import schema as s
 from extractor.store.database.sql import change_in, where_in
@@ -49,18 +51,19 @@ def merge_archive(db: sa.Connection, archive: Unpacked, prefer: Side | None) -> 
     _add_sets(merge)
     add_cards(merge)
     merge.add(s.release, merge.rows(s.release))
-    merge.add_parts(s.release, s.release_fit, s.release_set, s.release_card)
     _choose_latest(merge, set(devices.values()), held_back)
     choose_latest_cards(merge, current)
     _announce_withdrawals(merge, newly_withdrawn)
     if conflicts := list(dict.fromkeys(merge.conflicts)):
-        more = len(conflicts) - _MOST_CONFLICTS
-        named = "; ".join(conflicts[:_MOST_CONFLICTS]) + (f"; and {more} more" if more > 0 else "")
+        named = some(conflicts, _MOST_CONFLICTS, between="; ")
         raise InputError(
-            f"nothing was imported, because the store and the archive disagree: {named}. Import it "
-            "with `--prefer theirs` to take the archive's, or `--prefer ours` to keep the store's"
-            + _MERGES
-            * merge.joins_strangers
+            advice(
+                "nothing was imported, because the store and the archive disagree: {}. Import it "
+                "with {choice:prefer=theirs} to take the archive's, or {choice:prefer=ours} to "
+                "keep the store's",
+                named,
+            )
+            + (_MERGES if merge.joins_strangers else "")
         )
     return merge.result
 
@@ -110,8 +113,12 @@ def _announce_withdrawals(merge: Merge, newly_withdrawn: set[int]) -> None:
         fits = doubtful & _fits_of_releases(db, _r.id == row.id)
         if count := len(list(where_in(db, sa.select(_f.id).where(_f.latest), _f.id, fits))):
             notes.append(
-                f"the store's latest fits include {count} that only the withdrawn {label_of(row)} "
-                "holds; fit again, or read from another release with --release"
+                advice(
+                    "the store's latest fits include {} that only the withdrawn {} holds; fit "
+                    "again, or read from another release with {option:release}",
+                    count,
+                    label_of(row),
+                )
             )
 
 
@@ -122,7 +129,6 @@ def _add_fits(merge: Merge) -> None:
         if here[ours] != there[theirs]:
             raise clash(f"its fit {theirs} is already here, as fit {ours}, with other contents")
     merge.add(s.fit, merge.rows(s.fit))
-    merge.add_parts(s.fit, s.fit_measurement, s.parameter)
 
 
 def _withdraw_obsolete(merge: Merge, devices: set[int]) -> None:
@@ -139,8 +145,12 @@ def _withdraw_obsolete(merge: Merge, devices: set[int]) -> None:
     withdraw(merge.db, obsolete)
     if count := len(obsolete - merge.new["fit"]):
         merge.result.notes.append(
-            f"withdrew {count} obsolete fit{'s' if count > 1 else ''}; releases keep theirs, and "
-            "`extractor fit` makes any that the archive did not bring"
+            advice(
+                "withdrew {} obsolete fit{}; releases keep theirs, and {command:fit} makes any "
+                "that the archive did not bring",
+                count,
+                "s" if count > 1 else "",
+            )
         )
 
 
@@ -191,4 +201,3 @@ def _add_sets(merge: Merge) -> None:
         return row | {"uid": row["uid"][:UID_LENGTH] + there[row["id"]][:UID_LENGTH]}
 
     merge.add(s.technology_set, map(distinct, merge.rows(s.technology_set)))
-    merge.add_parts(s.technology_set, s.set_value, s.set_fit)

@@ -1,10 +1,12 @@
 """Physical quantities that follow from a fit's parameters, and from its oxide thickness."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from extractor.domain.results import Fit
 from extractor.domain.units import EPSILON_0, K_OVER_Q, oxide_capacitance
+
+if TYPE_CHECKING:  # a fit prints these
+    from extractor.domain.results import Fit
 
 _SILICON_PERMITTIVITY = 11.7 * EPSILON_0
 _ELEMENTARY_CHARGE = 1.602176634e-19  # C
@@ -34,12 +36,12 @@ class Derived(NamedTuple):
     unit: str
 
 
-def derived_values(fit: Fit) -> dict[str, Derived]:
+def derived_values(fit: "Fit") -> dict[str, Derived]:
     """Only from parameters that have a value, and that have the textbook's name and unit."""
     return {name: Derived(value, DERIVED[name][0]) for name, value in _values(fit).items()}
 
 
-def _values(fit: Fit) -> dict[str, float]:
+def _values(fit: "Fit") -> dict[str, float]:
     def known(name: str, unit: str) -> float | None:
         estimate = fit.params.get(name)
         return estimate.value if estimate and estimate.unit == unit else None
