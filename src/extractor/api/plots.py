@@ -36,7 +36,7 @@ from extractor.output.plots import curves as curve_plots
 from extractor.output.plots import trends as trend_plots
 from extractor.output.plots.style import save_figures
 from extractor.output.plots.traces import CardView, Subject, best_of
-from extractor.output.report import render_report
+from extractor.output.report.page import render_report
 from extractor.registry import Registry, load_plugins
 from extractor.store.database.connection import Store
 from extractor.store.devices import Target

@@ -70,7 +70,7 @@ def create_app(location: str, access: Access) -> FastAPI:
     app.state.backend = backend
     for module in (api_lists, api_downloads, api_writing, device_pages, library_pages, trial_pages):
         app.include_router(module.router)
-    style = ("extractor.output", "report.css"), ("extractor.service", "pages.css")
+    style = ("extractor.output.report", "report.css"), ("extractor.service", "pages.css")
     _add_asset(app, "style.css", "text/css", *style)
     _add_asset(app, "pages.js", "text/javascript", ("extractor.service", "pages.js"))
     for kind in (ExtractorError, HTTPException, RequestValidationError):

@@ -1,4 +1,4 @@
-"""The HTML report: one file, which draws each device's curves in the browser when asked."""
+"""The report's sections, put together."""
 
 import base64
 import hashlib
@@ -9,17 +9,14 @@ from datetime import UTC, datetime
 from importlib.resources import files
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from extractor.analysis.comparison import Compared, Sample, chuck_temperatures
 from extractor.analysis.lot_comparison import compare_origins
 from extractor.domain.card import ModelCard
-from extractor.domain.description import DISTRUST
-from extractor.domain.device import Array
-from extractor.domain.errors import ExtractorError, message_of
+from extractor.domain.errors import ExtractorError
 from extractor.domain.remedies import advice
-from extractor.domain.results import DEVICE_VALUES, FAULTS, Fit
+from extractor.domain.results import DEVICE_VALUES, FAULTS
 from extractor.domain.technology import TechnologySet
 from extractor.domain.units import (
     ROOM_TEMPERATURE,
@@ -28,9 +25,10 @@ from extractor.domain.units import (
 )
 from extractor.output.card_text import STALE
 from extractor.output.plots.cards import size_figure
-from extractor.output.plots.style import COLOURS, svg_bytes
-from extractor.output.plots.traces import CardView, DrawnCurve, Subject, needs_root
+from extractor.output.plots.style import svg_bytes
+from extractor.output.plots.traces import Subject
 from extractor.output.plots.trends import parameter_figure
+from extractor.output.report.devices import Devices
 from extractor.output.tables import cards as card_tables
 from extractor.output.tables import layout as tables
 from extractor.output.tables.layout import Cell, Table
@@ -38,120 +36,11 @@ from extractor.output.templates import environment
 from extractor.output.verdicts import (
     OWN_VALUES,
     VERDICTS,
-    card_errors,
-    described,
-    errors,
-    percent,
     source_name,
     verdict,
 )
 
-_POINTS_PER_CURVE = 26
-_STEPS_PER_DECADE = 1000  # currents are kept to 0.2%, in two bytes
-_SMALLEST_DECADE = -18
 _MOST_WIDTHS = 14  # lines against length that the eye can follow in one picture
-
-
-def _packed(currents: Array) -> str:
-    with np.errstate(all="ignore"):
-        decades = np.nan_to_num(np.log10(np.maximum(currents, 1e-30))) - _SMALLEST_DECADE
-    steps = np.clip(decades * _STEPS_PER_DECADE, 0, 65535).round().astype("<u2")
-    return base64.b64encode(steps.tobytes()).decode()
-
-
-class _Devices:
-    """What the page's script needs of each device. A string that repeats is sent once."""
-
-    def __init__(self) -> None:
-        self.strings: dict[str, int] = {}
-        self.entries: list[dict[str, Any]] = []
-
-    def _string(self, text: str) -> int:
-        return self.strings.setdefault(text, len(self.strings))
-
-    def add(self, subject: Subject) -> None:
-        traces = subject.traces()
-        picks = [
-            np.unique(np.linspace(0, len(t.x) - 1, _POINTS_PER_CURVE).round().astype(int))
-            for t in traces
-        ]
-        pairs = list(zip(traces, picks, strict=True))
-        equations = [fit for fit in subject.fits if fit.model != DEVICE_VALUES]
-        fits = []
-        for fit in equations:
-            entry = self._fit(fit)
-            if fit.model in subject.models and pairs:
-                entry["y"] = _packed(
-                    np.concatenate([subject.modelled(fit, t)[i] for t, i in pairs])
-                )
-                used = np.concatenate([t.used(fit)[i] for t, i in pairs])
-                entry["used"] = base64.b64encode(np.packbits(used).tobytes()).decode()
-            fits.append(entry)
-        if subject.card and pairs:
-            fits.append(self._card(subject, subject.card, pairs))
-        best, d = subject.best_fit(), subject.data.device
-        flags = [f"{flag}: {sentence}" for flag, sentence in subject.flags.items()]
-        self.entries.append(
-            {
-                "title": f"{d.path}, {format_temperature(subject.data.temp)}",
-                "tags": ", ".join(f"{k} = {v}" for k, v in d.tags.items()),
-                "flags": ([DISTRUST] if not FAULTS.isdisjoint(subject.flags) else []) + flags,
-                "sign": d.sign,
-                "root": needs_root(traces),
-                "curves": [
-                    [
-                        t.kind,
-                        self._string(t.label),
-                        self._string(" ".join(f"{x:.4g}" for x in t.x[i])),
-                        t.colour,
-                        "other" if t.other_leg else "points" if t.scattered else "line",
-                    ]
-                    for t, i in pairs
-                ],
-                "y": _packed(np.concatenate([np.abs(t.y[i]) for t, i in pairs] or [[]])),
-                "own": next((self._fit(f) for f in subject.fits if f.model == DEVICE_VALUES), None),
-                "fits": fits,
-                "best": next((i for i, fit in enumerate(equations) if fit is best), 0),
-            }
-        )
-
-    def _card(
-        self, subject: Subject, card: CardView, pairs: Sequence[tuple[DrawnCurve, Array]]
-    ) -> dict[str, Any]:
-        found, notes = card.agreement, list(card.notes)
-        error = found.error_on if found else None
-        word = "not fitted to it" if found is None else "fitted"
-        entry: dict[str, Any] = {
-            "model": self._string(card.label),
-            "verdict": self._string(word if error is None else f"{percent(error)} in the on state"),
-            "failed": False,
-            "errors": card_errors(found) if found else "",
-            "params": [],
-        }
-        try:
-            biases = np.vstack([np.column_stack(t.biases())[i] for t, i in pairs])
-            entry["y"] = _packed(subject.data.device.sign * card.currents(biases))
-        except ExtractorError as problem:
-            notes.append(f"Its curves are not drawn: {message_of(problem)}")
-        clean = np.concatenate([t.data.along(t.curve, t.data.clean)[i] > 0 for t, i in pairs])
-        entry["used"] = base64.b64encode(np.packbits(clean & bool(found)).tobytes()).decode()
-        return entry | {"notes": [self._string(note) for note in notes]}
-
-    def _fit(self, fit: Fit) -> dict[str, Any]:
-        said = described(fit)
-        notes = [said.reason, said.state, *said.notes]
-        values = said.values + said.derived if fit.model == DEVICE_VALUES else said.values
-        word, error = verdict(fit), fit.error_region
-        if error is not None and word in ("ok", "misses", "faulty"):
-            word = {"ok": "follows to ", "misses": "misses by "}.get(word, "") + percent(error)
-        return {
-            "model": self._string(fit.model),
-            "verdict": self._string(word),
-            "failed": fit.status == "failed",
-            "errors": errors(fit),
-            "notes": [self._string(note) for note in notes if note],
-            "params": [[self._string(v.label), v.text, self._string(v.note)] for v in values],
-        }
 
 
 def _along_length(samples: list[Sample]) -> tuple[str, list[Sample]]:
@@ -263,7 +152,7 @@ def render_report(
     own_values: bool,
     cards: Sequence[ModelCard] = (),
 ) -> str:
-    devices, rows, attention = _Devices(), [], []
+    devices, rows, attention = Devices(), [], []
     statuses: dict[str, Counter[str]] = {}
     flavors, faulty = set(), 0
     for index, subject in enumerate(subjects):
@@ -297,14 +186,14 @@ def render_report(
             for what, why in _problems(subject, own_values)
         ]
 
-    assets = files("extractor.output")
+    assets = files("extractor.output.report")
     script, style = (
         assets.joinpath(name).read_text("utf-8") for name in ("report.js", "report.css")
     )
     room = min((s.temp for s in samples), key=lambda t: abs(t - ROOM_TEMPERATURE), default=0.0)
     return (
         environment()
-        .get_template("report.html")
+        .get_template("report/report.html")
         .render(
             title=title,
             date=f"{datetime.now(UTC):%Y-%m-%d}",
@@ -334,12 +223,6 @@ def render_report(
             cards=[_card_section(card) for card in cards],
             trends=_trends(samples),
             devices=_device_table(rows, samples),
-            data={
-                "strings": list(devices.strings),
-                "devices": devices.entries,
-                "colours": COLOURS,
-                "steps": _STEPS_PER_DECADE,
-                "smallest": _SMALLEST_DECADE,
-            },
+            data=devices.data(),
         )
     )
