@@ -27,7 +27,6 @@ import pandas as pd
 import extractor
 
 ROOT = Path(__file__).resolve().parent.parent
-RELEASE = "c90c265"  # version 0.1.0
 TEXTBOOK = ["square-law", "clm", "body-effect", "subthreshold", "velocity-saturation"]
 TEXTBOOK_OPTIONS = [f"--model={name}" for name in TEXTBOOK]
 SHORT_REPEATS = 3  # times --repeats, for what takes under a second
@@ -80,32 +79,6 @@ def on_cores(count):
     os.sched_setaffinity(0, sorted(allowed)[-count:])
     yield
     os.sched_setaffinity(0, allowed)
-
-
-def installed(commit):
-    """An environment in which `extractor` is that commit's, with the same libraries as now."""
-    call("git", "-C", ROOT, "archive", "-o", Path("source.tar").resolve(), commit)
-    install = ("install", "--no-deps", "--no-build-isolation", "--target", "released")
-    call(sys.executable, "-m", "pip", *install, "./source.tar")
-    env = os.environ | {"PYTHONPATH": str(Path("released").resolve())}
-    found = call(sys.executable, "-c", "import extractor; print(extractor.__file__)", env=env)
-    assert found.startswith(env["PYTHONPATH"]), found
-    return env
-
-
-def release(options):
-    def ingest(db, env):
-        arguments = ("ingest", "--manifest", options.manifest, "-j1")
-        return timed(call, *command(fresh(db), *arguments), env=env)
-
-    def fit(db, env):
-        return timed(call, *command(fresh("work.db", db), "fit", "-j1"), env=env)
-
-    sides = (("now.db", None), ("then.db", installed(options.release)))
-    with on_cores(1):
-        for what, job in (("`ingest`, one core", ingest), ("Default `fit`, one core", fit)):
-            now, then = medians(options.repeats, *(partial(job, *side) for side in sides))
-            row(what, now, f"The release, `{options.release}`", then)
 
 
 def script(options):
@@ -212,7 +185,7 @@ def scale(options):
             row(f"{what}: memory", many, "One copy", few, "MB")
 
 
-GROUPS = {f.__name__: f for f in (release, script, workers, start, large_file, scale)}
+GROUPS = {f.__name__: f for f in (script, workers, start, large_file, scale)}
 
 
 def main():
@@ -220,10 +193,9 @@ def main():
     parser.add_argument("manifest", type=lambda text: Path(text).resolve())
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=GROUPS, help="groups of rows")
-    parser.add_argument("--release", default=RELEASE, help="the commit to compare with")
     options = parser.parse_args()
-    # As an install does, and as it has done for the release and the baseline's libraries.
-    for folder in ("extractor", "plugins", "migrations"):
+    # As an install does, and as it has done for the baseline's libraries.
+    for folder in ("src", "plugins", "migrations"):
         compileall.compile_dir(ROOT / folder, quiet=1)
     print("| What is measured | Result | Compared with | Its result | Ratio |\n" + "|---" * 5 + "|")
     for name in options.only:

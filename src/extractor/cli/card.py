@@ -43,8 +43,8 @@ def show_cards(cards: Sequence["ModelCard"], form: str, detail: bool, empty: str
     metavar="LIBRARY",
     help="Start from this unbinned BSIM4 card, and keep what is not fitted.",
 )
-@click.option("--section", metavar="NAME", help="The section of that library, like tt.")
-@click.option("--name", metavar="MODEL", help="The model in that library, if it has several.")
+@click.option("--section", metavar="NAME", help="The section of that SPICE library, like tt.")
+@click.option("--name", metavar="MODEL", help="The model in that SPICE library, if it has several.")
 @click.option("--force", is_flag=True, help="Fit again even what is unchanged.")
 @jobs_option
 @formats
@@ -64,7 +64,10 @@ def fit(selection: "Selection", jobs: int | None, form: str, **how: Any) -> None
         say(f"Error: no card for {path}: {why}.")
     if report.cards:
         unchanged = f" ({report.unchanged} unchanged)" if report.unchanged else ""
-        say(f"{counted(len(report.cards), 'card')}{unchanged}. `card export` writes the library.")
+        say(
+            f"{counted(len(report.cards), 'card')}{unchanged}. `card export` writes the SPICE "
+            "library."
+        )
     click.get_current_context().exit(1 if report.failures else 0)
 
 

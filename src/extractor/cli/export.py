@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     metavar="FORMAT",
     help="level1, subckt, verilog-a, json or csv.",
 )
-@click.option("--name", help="The card's name; with several cards, their prefix.")
+@click.option("--name", help="The export's name, or the prefix of several.")
 @click.option(
     "--output",
     "-o",
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     help="Default: standard output.",
 )
 def export(selection: "Selection", form: str, output: Path | None, **more: Any) -> None:
-    """Write model cards for a simulator, or parameters as data."""
+    """Write fits as models for a simulator, or their parameters as data."""
     from extractor.api.fits.export import exportable
     from extractor.output.files import replacing
 

@@ -75,7 +75,9 @@ class Recipe:
         return "" if kept else fit.status
 
     def describe(self) -> str:
-        kinds = "skipped or failed" if self.include_poor else "poor, skipped or failed"
+        kinds = (
+            "skipped or failed" if self.include_poor else "missing the curves, skipped or failed"
+        )
         faulty = "" if self.include_faulty else "faulty devices and "
         chosen = self.selection.describe() or "every device"
         return f"the fits of {chosen}, less {faulty}{kinds} fits"

@@ -247,7 +247,7 @@ def with_equation(found: Iterable[Fit], selection: Selection) -> list[Fit]:
     if set(selection.models) == {DEVICE_VALUES}:
         raise UsageError(
             advice(
-                "a device's own values have no equation, so they give no current, curve or card; "
+                "a device's own values have no equation, so they give no current, curve or export; "
                 "choose another {option:model}, or leave it out"
             )
         )

@@ -20,7 +20,7 @@ from extractor.store.release_lookup import find_release, label_of
 _MOST_NAMED = 3  # devices for each cause
 _CAUSES = {  # {} is where a fit's own reason goes
     "faulty": "as faulty{}, which {choice:include-faulty} would take",
-    "poor": "as poor{}, which a new release would take",
+    "poor": "as missing the curves{}, which a new release would take",
     "skipped": "as skipped{}",
     "failed": "as failed{}",
     "unselected": "as outside the release's selection",

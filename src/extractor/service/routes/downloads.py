@@ -21,7 +21,7 @@ _SUFFIXES = {"level1": "lib", "subckt": "lib", "verilog-a": "va", "csv": "csv", 
 
 class Export(Selectors):
     form: Text = Field("subckt", description="An exporter, such as level1, subckt or verilog-a.")
-    name: Text | None = Field(None, description="The card's name, or the prefix of several.")
+    name: Text | None = Field(None, description="The export's name, or the prefix of several.")
 
 
 class CurvesQuery(Selectors):

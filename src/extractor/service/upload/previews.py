@@ -122,7 +122,7 @@ def preview(library: Store, uploads: Sequence[Upload], how: IngestFields) -> Pre
     if why_not_stored(results):
         return Preview(results, devices, views)
     after, joined, stored_views = results, devices, views
-    if not how.replace:  # a correction has met the library already
+    if not how.replace:  # a correction has met the store already
         with _ingested(library, uploads, how) as (store, after, joined):
             stored_views = _views(store, joined, DEVICE_VALUES)
     differing = [view for view in stored_views if _content(view) not in map(_content, views)]
@@ -131,7 +131,7 @@ def preview(library: Store, uploads: Sequence[Upload], how: IngestFields) -> Pre
     said = {note for result in results for note in result.notes}
     notes = [
         *(
-            f"the library already has {path}"
+            f"the store already has {path}"
             for path in sorted({s.device.path for s in known})[:MOST_DEVICES]
         ),
         *(f"{r.path.name} is stored already" for r in after if r.status == "unchanged"),

@@ -42,7 +42,7 @@ def merge_devices(merge: Merge) -> dict[int, int]:
         merge.result.notes.append(
             advice(
                 "the store has {} of another lot, wafer or die, so the archive's is kept apart as "
-                "{}; {option:device={}} selects both. Its cards take that name here, even from a "
+                "{}; {option:device={}} selects both. Its exports take that name here, even from a "
                 "release, so a netlist from the sender needs {command:export,name}, or a store of "
                 "its own",
                 d.path,
