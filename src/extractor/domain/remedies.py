@@ -96,7 +96,7 @@ def from_stored(note: str) -> str:
     parts, end = list[str | Remedy](), 0
     for found in _STORED.finditer(note):
         option, value, command, dry = found.groups("")
-        options = (Option("dry-run", "", True),) if dry else ()
+        options = (Option("dry-run"),) if dry else ()
         remedy = (
             Command(command, options) if command else Option(option, value, option == "replace")
         )

@@ -8,8 +8,8 @@ from support import OUTPUT, level1, sweep, write_csv
 
 import extractor
 from extractor import Facts, Selection
-from extractor.output import report
 from extractor.output.plots import trends as trend_plots
+from extractor.output.report import page as report
 
 CLM = Selection(model="clm")
 # Vt depends on W alone, and only the middle length has narrow devices.
