@@ -171,7 +171,7 @@ def browser():
         "headless disable-gpu disable-quic no-first-run disable-background-networking "
         "disable-component-update disable-sync"
     )
-    for flag in flags.split() + ["no-sandbox"] * (os.geteuid() == 0):
+    for flag in flags.split() + (["no-sandbox"] if os.geteuid() == 0 else []):
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:

@@ -19,7 +19,7 @@ def mdm(outputs="id I D GROUND SMU1 B", user=None):
         for values in product(*user.values())
         for c in CURVES
     )
-    swept = " USER_INPUTS\n" * bool(user) + "".join(
+    swept = (" USER_INPUTS\n" if user else "") + "".join(
         f"  {name} LIST {k} {len(values)} {' '.join(map(str, values))}\n"
         for k, (name, values) in enumerate(user.items(), 1)
     )

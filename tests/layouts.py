@@ -50,7 +50,7 @@ def draw(seed):
     if separator == "   ":
         names = {role: name.replace(" ", "_") for role, name in names.items()}
     label, label_row = pick(LABELS), rng.random() < 0.5
-    extra = ["other"] * (rng.random() < 0.5)
+    extra = ["other"] if rng.random() < 0.5 else []
     curves = POINTS.reshape(3, -1, 4)
 
     def values(role, rows):
@@ -67,8 +67,14 @@ def draw(seed):
         if not label_row:
             cells = [f"{c} ({t})" if t else c for c, t in zip(cells, labels, strict=True)]
         if rng.random() < 0.3:
-            units = [u * (role == "id") for u, (role, _, _) in zip(units, columns, strict=True)]
-        head = [cells] + [units] * (unit_place == "row") + [labels] * (label_row and any(labels))
+            units = [
+                (u if role == "id" else "") for u, (role, _, _) in zip(units, columns, strict=True)
+            ]
+        head = (
+            [cells]
+            + ([units] if unit_place == "row" else [])
+            + ([labels] if label_row and any(labels) else [])
+        )
         head = [head[i] for i in rng.permutation(len(head))]
         data = np.column_stack([values(role, rows) for role, rows, _ in columns])
         body = [[f"{v:.9g}" for v in row] for row in data]
@@ -89,12 +95,14 @@ def draw(seed):
         roles = ["vd", "id", *extra]
         each = roles if shape == "groups" else roles[1:]
         marked = each if not label_row else [pick([each[0], "id"])]
-        columns = [("vd", curves[0], "")] * (shape == "wide") + [
-            (role, c, label.format(c[0, 0]) * (role in marked)) for c in curves for role in each
+        columns = ([("vd", curves[0], "")] if shape == "wide" else []) + [
+            (role, c, (label.format(c[0, 0]) if role in marked else ""))
+            for c in curves
+            for role in each
         ]
         lines, cells = table(columns)
     title = [pick(COMMENTS) for _ in range(rng.integers(3))]
-    title += [f"# current in {unit}"] * (unit_place == "title")
+    title += [f"# current in {unit}"] if unit_place == "title" else []
     return Layout(
         "\n".join(title + lines) + "\n",
         {role: i for i, role in enumerate(roles, 1)},

@@ -53,7 +53,7 @@ def plt(points=POINTS, contacts=("gate", "drain", "substrate", "source"), drop=0
     names = "\n    ".join(f'"{name}"' for name in sets)
     functions = " ".join(name.split()[-1] for name in sets)
     data = "".join(
-        f"{value:22.14E}" + "\n" * (k % 5 == 0 or k == len(row) - 1)
+        f"{value:22.14E}" + ("\n" if k % 5 == 0 or k == len(row) - 1 else "")
         for row in np.column_stack(list(sets.values()))
         for k, value in enumerate(row)
     )

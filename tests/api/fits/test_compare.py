@@ -144,7 +144,7 @@ def test_names_stay_text(files, run):
     assert name in run("show").stdout
     for command in ("show", "points", "export --as csv", "compare"):
         rows = csv.DictReader(
-            io.StringIO(run(command + " --format csv" * ("export" not in command)).stdout)
+            io.StringIO(run(command + ("" if "export" in command else " --format csv")).stdout)
         )
         assert next(rows)["device"] == "'" + name
     run("plot -o name.svg")

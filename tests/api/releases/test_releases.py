@@ -54,7 +54,7 @@ def test_a_release_made_without_poor_fits_keeps_its_recipe(mixed, cli):
         db.execute(schema.release_fit.delete().where(schema.release_fit.c.fit_id == poor.id))
     assert extractor.diff(mixed, "lib@1") == []
     said = cli("export --release lib --device short --as level1", status=1).stderr
-    assert "the clm fit of default/nmos/short as poor" in said
+    assert "the clm fit of default/nmos/short as missing the curves" in said
 
 
 LEFT_OUT = {

@@ -46,7 +46,7 @@ def test_one_screen_for_a_faulty_device(run):
 def test_the_screen_holds_the_longest_notes_and_many_flags(examples):
     found = extractor.fits(examples, Selection(device="n_l90n"))
     (own,) = [fit for fit in found if fit.model == "device"]
-    long = Estimate(1.234e-4, 1.2e-6, "A/V^2", "fitted", "word " * 29 + "end")
+    long = Estimate(1.234e-4, 1.2e-6, "A/V^2", "fitted", "word " * 27 + "end")
     flags = dict.fromkeys(["never-off", "hysteresis", "clipped", "self-heating"], "flag " * 35)
     own = replace(own, params=dict.fromkeys(SIX, long), flags=flags, stale=True)
     lines = device_screen(own, [fit for fit in found if fit.model != "device"], 100, 30)

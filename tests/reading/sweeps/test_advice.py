@@ -153,7 +153,7 @@ READ_RIGHT = {
     ),
     "the bias on a curve's first row": (
         ",Vd,Id\n"
-        + "".join(f"{f'Vg = {g} V' * (not d)},{d},{i}\n" for g, d, _, i in FAMILY.tolist()),
+        + "".join(f"{'' if d else f'Vg = {g} V'},{d},{i}\n" for g, d, _, i in FAMILY.tolist()),
         {},
         FAMILY,
     ),

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 from served import SIX_POINTS, ended, in_process, post_file, served, until
 from stored_cards import measure
-from support import EXAMPLES, require
+from support import BUILT_IN, EXAMPLES, require
 
 import extractor
 from extractor.service.http import limits
@@ -20,7 +20,12 @@ def test_from_posted_files_to_values_and_a_correction(location, files):
         job = client.post("/api/fits", json={"device": "m1", "tags": {"lot": "A"}})
         status = ended(client, job.json())
         assert job.status_code == 202 and status["state"] == "done"
-        assert status["done"] == status["total"] == sum(status["result"]["counts"].values()) == 7
+        assert (
+            status["done"]
+            == status["total"]
+            == sum(status["result"]["counts"].values())
+            == len(BUILT_IN) + 1
+        )
         return client.get("/api/fits?model=device").json()[0]["params"]
 
     parts = [("files", (path.name, path.read_bytes())) for path in files]
@@ -86,7 +91,7 @@ def test_jobs_queue_up_to_a_limit_while_pages_answer(sqlite):
             assert [(j["state"], j["ahead"]) for j in jobs[:2]] == [("running", 0), ("running", 1)]
             assert "waiting for 1 earlier job" in client.get(f"/jobs/{jobs[1]['id']}").text
             assert "not fitted" in client.get("/devices").text
-        assert ended(client, jobs[-1])["result"]["unchanged"] == 7
+        assert ended(client, jobs[-1])["result"]["unchanged"] == len(BUILT_IN) + 1
         assert client.get(f"/jobs/{jobs[0]['id']}").headers["location"] == "/devices"
 
 

@@ -66,7 +66,7 @@ def test_a_table_joins_or_replaces_the_one_that_its_device_has(client):
     address = begin(client, table=SIX_POINTS)
     page = client.get(address, params=fields).text
     alone, together = values(page, "Vt")
-    assert "The library already has b/nmos/m" in page and alone == approx(1, abs=0.01) != together
+    assert "The store already has b/nmos/m" in page and alone == approx(1, abs=0.01) != together
     (earlier,) = re.findall(r'<option value="(pasted-\w+\.txt)"', page)
     assert store(client, address, fields | {"f0.replaces": earlier}).is_redirect
     assert stored(client, "b", "vt0") == approx([alone], abs=1e-4)
@@ -78,7 +78,7 @@ def test_the_flavors_supply_and_a_change_to_it_are_shown(client, files):
     address = begin(client, *((path.name, path.read_bytes()) for path in files))
     fields = SIZE | {"tech": "c", "flavor": "nch"}
     page = client.get(address, params=fields).text
-    assert "In the library it would have other values" in page and "|Vds| = 0.9" in page
+    assert "Once stored, it would have other values" in page and "|Vds| = 0.9" in page
     refused = client.get(address, params=fields | {"vdd": "3"}).text
     assert (
         values(refused, "Vt") and "cannot be stored" in refused and "Store and fit" not in refused

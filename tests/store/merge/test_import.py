@@ -124,4 +124,4 @@ def test_import_says_that_a_preference_merges_namesakes(lib, colleague, tmp_path
 
 def test_import_says_that_a_renamed_device_has_other_card_names(lib, colleague, tmp_path):
     ingest_namesake(colleague, tmp_path, tags={"lot": "X"})
-    assert "Its cards take that name here" in send(lib, "lib@1", colleague)
+    assert "Its exports take that name here" in send(lib, "lib@1", colleague)

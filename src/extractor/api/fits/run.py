@@ -15,7 +15,7 @@ from extractor.api.workers import Progress, run_tasks
 from extractor.domain.device import Direction
 from extractor.domain.display import Shown, View
 from extractor.domain.errors import ExtractorError, UsageError
-from extractor.domain.remedies import advice
+from extractor.domain.remedies import advice, from_stored
 from extractor.domain.results import DEVICE_VALUES, Fit, FitOptions, Outcome
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection
 from extractor.fitting.engine import ENGINE_VERSION
@@ -274,7 +274,9 @@ def why_no_fit(store: Store, selection: Selection) -> str:
         return why_not_released(store, selection)
     if found := [f for f in fits(store, selection) if f.model != DEVICE_VALUES or not f.usable]:
         first = found[0]
-        return f"the {first.model} fit of {first.device.path} is {first.status}: {first.reason}"
+        return f"the {first.model} fit of {first.device.path} is {first.status}: " + from_stored(
+            first.reason
+        )
     with reading(store) as db:
         if select_targets(db, selection):
             return advice("the selected devices have no such fit; {command:fit} makes it")

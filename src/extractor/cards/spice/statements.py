@@ -38,7 +38,7 @@ class Statement(NamedTuple):
         return self.text.split(maxsplit=1)[0].partition("(")[0].lower()
 
     def error(self, message: str) -> ExtractorError:
-        return ExtractorError(f"{self.path}, line {self.line}: {message}")
+        return ExtractorError(f"{self.path}, line {self.line}: " + message)
 
 
 def assignments(text: str) -> tuple[list[str], dict[str, str]]:

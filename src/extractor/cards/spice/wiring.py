@@ -152,10 +152,10 @@ def _terminals(block: Definitions, library: Library, given: Sequence[str]) -> li
     if not given:
         if roles := terminals_of(block, library.scope):
             return roles
-        raise block.statements[0].error(f"{pins}, and it is not plain which is which; {remedy}")
+        raise block.statements[0].error(f"{pins}, and it is not plain which is which; " + remedy)
     roles = [role.lower() for role in given]
     if len(roles) != len(block.pins) or not set("dgs") <= set(roles) <= set(_ROLES):
-        raise UsageError(f"{pins}; {remedy}, with d, g and s among them")
+        raise UsageError(advice("{}; {}, with d, g and s among them", pins, remedy))
     return roles
 
 

@@ -204,7 +204,9 @@ def _trend(
         plain_log(axes.yaxis, values.min(), values.max())
     if against == "node":
         axes.set_xticks(
-            range(len(nodes)), [label(node, 20) for node in nodes], rotation=30 * (len(nodes) > 4)
+            range(len(nodes)),
+            [label(node, 20) for node in nodes],
+            rotation=30 if len(nodes) > 4 else 0,
         )
         axes.set_xlim(-0.4, len(nodes) - 0.6)
     elif against != "temp":

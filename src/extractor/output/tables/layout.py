@@ -203,7 +203,7 @@ def _comparison_notes(rows: Sequence[Compared], by: str, per_model: bool) -> lis
                 else advice(" (left out, unless {choice:include-faulty}).")
             )
         )
-    missing = (r.model for r in rows if r.poor > r.faulty * (by in SINGLE))
+    missing = (r.model for r in rows if r.poor > (r.faulty if by in SINGLE else 0))
     if models := [m for m in dict.fromkeys(missing) if m and m != DEVICE_VALUES]:
         notes.append(
             f"Some equations ({', '.join(models)}) miss the curves, so use their values to "

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from extractor.domain.device import Array
-from extractor.domain.errors import InputError
+from extractor.domain.errors import InputError, message_of
 from extractor.domain.remedies import advice
 from extractor.domain.units import PREFIXES
 
@@ -92,5 +92,5 @@ def to_numbers(
             elif not is_missing(cell):
                 raise ValueError("is not a number; correct it, or empty the cell to drop the point")
         except ValueError as error:
-            problem = problem or InputError(f"{cell[:40]!r} {error}", int(lines[i]))
+            problem = problem or InputError(f"{cell[:40]!r} " + message_of(error), int(lines[i]))
     return values, problem, suffixed

@@ -97,6 +97,6 @@ def _differ(gap: Array) -> bool:
     noise = np.diff(gap).std()
     for count in (1, max(min(len(gap) // 2, _STRETCHES), 1)):
         mean = np.mean([abs(stretch.mean()) for stretch in np.array_split(gap, count)])
-        if mean > _DIFFERENT + (4 + count**0.5 * (count > 1)) * noise / len(gap) ** 0.5:
+        if mean > _DIFFERENT + (4 + (count**0.5 if count > 1 else 0)) * noise / len(gap) ** 0.5:
             return True
     return False

@@ -83,7 +83,7 @@ def _pairs(row: Row) -> Iterator[tuple[str, str]]:
             value = value.partition(",")[0]  # the comma only joins two cells
         whole_line = not re.search(r"\w", line[: match.start()] + line[match.end() :])
         if not match["gap"] or match["bias"] and (value.endswith("V") or whole_line):
-            pairs.setdefault(match["name"], value + unit * value[-1].isdigit())
+            pairs.setdefault(match["name"], value + unit if value[-1].isdigit() else value)
     if temperature := _TEMPERATURE.search(line):
         pairs["temp"] = temperature[1]
     for w, w_unit, length, l_unit in _RATIO.findall(line):

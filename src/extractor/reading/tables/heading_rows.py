@@ -110,7 +110,7 @@ def _spread(names: list[str], split: list[tuple[Row, list[str]]]) -> list[str]:
     biased = {i for _, cells in split for i, cell in enumerate(cells) if parse_heading(cell).labels}
     spread = names[:1]
     for i, name in enumerate(names[1:], 1):
-        spread.append(name or spread[-1] * (i in biased and i - 1 in biased))
+        spread.append(name or (spread[-1] if i in biased and i - 1 in biased else ""))
     return spread
 
 
@@ -285,7 +285,7 @@ def _numbers_as_labels(cells: list[str]) -> dict[int, str]:
         return {}
     name = re.sub(r"\W", "", heading.name)
     return {
-        i: f"{name}={cell}{heading.unit * cell[-1].isdigit()}"
+        i: f"{name}={cell}{heading.unit if cell[-1].isdigit() else ''}"
         for i, cell in enumerate(cells)
         if is_number(cell)
     }

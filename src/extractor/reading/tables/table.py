@@ -90,7 +90,7 @@ def _blocks(headings: Headings, rows: Sequence[Row], decimal: str | None) -> lis
                 f"{heading!r} has a unit and so have its cells; keep one", int(lines[0])
             )
         if heading or any(cells_below):
-            column = Column(heading, values, SI * (suffixed and not unit), i + 1)
+            column = Column(heading, values, SI if suffixed and not unit else "", i + 1)
             aliases = (heading, *(headings.aliases[i] if headings.aliases else ()))
             texts = cells_below if problem else None
             columns.append(replace(column, texts=texts, problem=problem, headings=aliases))

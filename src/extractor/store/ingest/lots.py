@@ -69,7 +69,7 @@ def settle(
         ((number, holder),) = own.items()
         differs = any(holder.tags.get(name, value) != value for name, value in origin.items())
         if differs and corrected is None:
-            raise InputError(f"it is already stored as {_described(holder)}; {REPLACE}")
+            raise InputError(f"it is already stored as {_described(holder)}; " + REPLACE)
         # A correction renames the lot only of a device whose every file it corrects.
         if corrected is None or not alike and _files_of(db, number) <= corrected:
             return _as(reading, holder), []

@@ -240,7 +240,7 @@ class Intake:
             elif rival.file_id == file_id:
                 raise InputError(
                     f"it is already stored as {home} at {format_temperature(rival.temp)}, "
-                    f"read with other facts; {REPLACE}"
+                    "read with other facts; " + REPLACE
                 )
             elif "device" in readings[0].assumed:
                 raise InputError(
