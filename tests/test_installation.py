@@ -1,10 +1,12 @@
 """The package works when installed from a wheel, and starts quickly."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -58,3 +60,13 @@ def test_the_public_names_are_listed_and_no_other_is_invented():
     assert {"Store", "extract", "fit"} <= set(extractor.__all__) <= set(dir(extractor))
     with pytest.raises(AttributeError, match="extrct"):
         _ = extractor.extrct
+
+
+def test_no_two_classes_share_a_name():
+    files = [path for folder in ("src", "plugins") for path in (ROOT / folder).rglob("*.py")]
+    names = Counter(
+        name
+        for path in files
+        for name in re.findall(r"(?m)^class _?(\w+)", path.read_text("utf-8"))
+    )
+    assert len(names) > 200 and names.most_common(1)[0][1] == 1, names.most_common(3)

@@ -85,7 +85,7 @@ def _value(text: str, source: Input, line: int | None = None) -> float | str:
     return text.strip('" ') if value is None else value
 
 
-class _Curve(NamedTuple):
+class _MdmBlock(NamedTuple):
     names: list[str]
     constants: dict[str, float | str]
     rows: range  # in the file's lines
@@ -98,7 +98,7 @@ def _is_voltage(name: str, inputs: dict[str, Input]) -> bool:
 
 def _curve(
     lines: list[str], start: int, end: int, header: Header, defaults: dict[str, float | str]
-) -> _Curve:
+) -> _MdmBlock:
     constants = dict(defaults)
     for n in range(start + 1, end):
         words = lines[n].split()
@@ -113,10 +113,10 @@ def _curve(
         raise InputError("this block has no line of column names, starting with #", start + 1)
     names = lines[n].strip(" \t#").split()
     kind = names, {k: _is_voltage(k, header.inputs) or v for k, v in constants.items()}
-    return _Curve(names, constants, range(n + 1, end), kind)
+    return _MdmBlock(names, constants, range(n + 1, end), kind)
 
 
-def _blocks(lines: list[str], curves: list[_Curve], inputs: dict[str, Input]) -> list[Block]:
+def _blocks(lines: list[str], curves: list[_MdmBlock], inputs: dict[str, Input]) -> list[Block]:
     """Curves of one kind make one block, which is several times quicker than one each."""
     names, counts = curves[0].names, [len(curve.rows) for curve in curves]
     body = [text for curve in curves for text in lines[curve.rows.start : curve.rows.stop]]

@@ -26,7 +26,7 @@ class WorkerDiedError(Exception):
     pass
 
 
-class _Backend(Protocol):
+class _Executor(Protocol):
     width: int
 
     def submit(self, function: Callable[[Any], Any], task: Any) -> Callable[[], Any]:
@@ -152,7 +152,7 @@ def run_tasks(
         for task in tasks:
             yield from function(task)
         return
-    backend: _Backend = _Cluster(scheduler) if scheduler else _Processes(jobs)
+    backend: _Executor = _Cluster(scheduler) if scheduler else _Processes(jobs)
     pending: deque[tuple[Task, Callable[[], list[Result]]]] = deque()
 
     def finish_oldest() -> Iterator[Result]:

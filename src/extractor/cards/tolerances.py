@@ -8,7 +8,7 @@ from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
 
 
-class _Figure(NamedTuple):
+class _Limit(NamedTuple):
     title: str
     unit: str  # "%" is a fraction
     example: str
@@ -16,10 +16,10 @@ class _Figure(NamedTuple):
 
 
 FIGURES = {
-    "on": _Figure("the on-state error", "%", "10%"),
-    "weak": _Figure("the weak-inversion error", "dec", "0.3, in decades"),
-    "vt": _Figure("Vt", "V", "30mV", "vt_measured"),
-    "ion": _Figure("Ion", "%", "10%", "ion_measured"),
+    "on": _Limit("the on-state error", "%", "10%"),
+    "weak": _Limit("the weak-inversion error", "dec", "0.3, in decades"),
+    "vt": _Limit("Vt", "V", "30mV", "vt_measured"),
+    "ion": _Limit("Ion", "%", "10%", "ion_measured"),
 }
 _WIDEST_VT = 5.0  # V: a bare number above this was meant in millivolts
 

@@ -8,7 +8,15 @@ import click
 
 import extractor
 from extractor.cli.card_check import check
-from extractor.cli.options import formats, jobs_option, open_store, reads, selects, worker_count
+from extractor.cli.options import (
+    formats,
+    jobs_option,
+    open_store,
+    output_option,
+    reads,
+    selects,
+    worker_count,
+)
 from extractor.cli.terminal import emit, progress, say, write_data
 from extractor.output.text import counted
 
@@ -84,12 +92,7 @@ def list_(selection: "Selection", history: bool, detail: bool, form: str) -> Non
 
 @card.command("export")
 @reads
-@click.option(
-    "--output",
-    "-o",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="Default: standard output.",
-)
+@output_option(help="Default: standard output.")
 def export(selection: "Selection", output: Path | None) -> None:
     """Write one technology's cards as a SPICE library, each named after its flavor."""
     from extractor.output.card_text import STALE

@@ -13,6 +13,7 @@ from extractor.cli.options import (
     no_fit,
     note_own_values,
     open_store,
+    output_option,
     reads,
     vdd_option,
 )
@@ -124,13 +125,7 @@ def technology(selection: "Selection", form: str, **more: Any) -> None:
 
 @click.command()
 @reads
-@click.option(
-    "--output",
-    "-o",
-    type=click.Path(dir_okay=False, path_type=Path),
-    default="plot.png",
-    help="A .png, .svg or .pdf file. Default: plot.png.",
-)
+@output_option(default="plot.png", help="A .png, .svg or .pdf file. Default: plot.png.")
 @click.option(
     "--panel",
     "panels",
@@ -171,13 +166,7 @@ def plot(
 
 @click.command()
 @reads
-@click.option(
-    "--output",
-    "-o",
-    type=click.Path(dir_okay=False, path_type=Path),
-    default="report.html",
-    help="Default: report.html.",
-)
+@output_option(default="report.html", help="Default: report.html.")
 @click.option("--title", default="MOSFET parameters", help="The page's heading.")
 def report(selection: "Selection", output: Path, title: str) -> None:
     """Write one HTML page that opens offline."""

@@ -9,6 +9,7 @@ import extractor
 from extractor.cli.fit import warn_of
 from extractor.cli.options import (
     open_store,
+    output_option,
     reads,
 )
 from extractor.cli.terminal import say, write_data
@@ -28,12 +29,7 @@ if TYPE_CHECKING:
     help="level1, subckt, verilog-a, json or csv.",
 )
 @click.option("--name", help="The export's name, or the prefix of several.")
-@click.option(
-    "--output",
-    "-o",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="Default: standard output.",
-)
+@output_option(help="Default: standard output.")
 def export(selection: "Selection", form: str, output: Path | None, **more: Any) -> None:
     """Write fits as models for a simulator, or their parameters as data."""
     from extractor.api.fits.export import exportable

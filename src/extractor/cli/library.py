@@ -17,6 +17,7 @@ from extractor.cli.options import (
     formats,
     no_fit,
     open_store,
+    output_option,
     selects,
 )
 from extractor.cli.terminal import emit, say
@@ -251,13 +252,7 @@ def _moved(rows: Counter[str]) -> str:
 
 @library.command()
 @click.argument("label", metavar="[NAME[@VERSION]]", required=False)
-@click.option(
-    "--output",
-    "-o",
-    type=click.Path(dir_okay=False, path_type=Path),
-    required=True,
-    help="A .zip file.",
-)
+@output_option(required=True, help="A .zip file.")
 def dump(label: str | None, output: Path) -> None:
     """Write a release, or the whole store, to one file."""
     say(f"Wrote {output}: {_moved(extractor.dump_archive(open_store(), output, label))}.")

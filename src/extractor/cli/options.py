@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Sized
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -105,6 +106,9 @@ formats = click.option(
     type=click.Choice(["table", "csv", "json"]),
     default="table",
     help="CSV and JSON are in SI, at full precision.",
+)
+output_option = functools.partial(
+    click.option, "--output", "-o", type=click.Path(dir_okay=False, path_type=Path)
 )
 jobs_option = click.option(
     "--jobs",

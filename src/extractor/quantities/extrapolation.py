@@ -22,9 +22,9 @@ from extractor.quantities.current_fit import (
     overdrive,
 )
 from extractor.quantities.extracted import Extracted, Held, doubted, remembered
+from extractor.quantities.output_slopes import MIN_SPAN
 from extractor.quantities.transfer import MIN_OVERDRIVE, WEAK, is_exponential
 
-MIN_VDS_SPAN = 0.1  # V: over less, λ moves the current no more than a meter's drift does
 MAX_MISFIT = 0.1  # RMS, of the largest current: points that stray further are not a channel's
 MAX_KNEE_SHIFT = 0.05  # Vov over EcL: velocity saturation lowers the knee by this share
 MAX_VT_ERROR = 0.25  # of the top overdrive: past this, β is not known within a factor of two
@@ -141,7 +141,7 @@ def _shows_modulation(data: Points, points: Array, p: dict[str, float]) -> bool:
     vov, vds = vov[saturated], data.vds[saturated]
     current = drain_current(vov, vov, {"log_beta": 0.0, "theta": p.get("theta", 0.0)})
     gate = np.column_stack((np.ones(len(vov)), vov / vov.max(), current / current.max()))
-    return bool(np.ptp(vds - gate @ np.linalg.lstsq(gate, vds, rcond=1e-3)[0]) >= MIN_VDS_SPAN)
+    return bool(np.ptp(vds - gate @ np.linalg.lstsq(gate, vds, rcond=1e-3)[0]) >= MIN_SPAN)
 
 
 def _fit_with_corrections(
@@ -189,7 +189,7 @@ def _freed(
     if "lambda" not in held and points.sum() > len(free):
         if _shows_modulation(data, points, p):
             free.append("lambda")
-        elif np.ptp(vds) >= MIN_VDS_SPAN:
+        elif np.ptp(vds) >= MIN_SPAN:
             usual["lambda"] = USUAL["lambda"] / max(vds.max(), drive)
     return free, usual
 

@@ -7,8 +7,8 @@ import numpy as np
 from extractor.curves.points import Points
 from extractor.domain.remedies import advice
 from extractor.quantities.extracted import Extracted, Held, doubted, remembered
-from extractor.quantities.extrapolation import MIN_VDS_SPAN, fit_unbiased, level1_fit
-from extractor.quantities.output_slopes import least_modulation
+from extractor.quantities.extrapolation import fit_unbiased, level1_fit
+from extractor.quantities.output_slopes import MIN_SPAN, least_modulation
 from extractor.quantities.turn_on import TangentReading, read_device, without_modulation
 
 MAX_GAIN_ERROR = 0.35  # of the value: noise that large lets a 95% interval span a factor of four
@@ -76,8 +76,8 @@ def level1_modulation(data: Points, held: Held) -> Extracted | None:
         return None
     on = found.turn_on()
     vov = data.vgs - on.vt
-    strong = data.clean & data.unbiased & (vov > 2 * MIN_VDS_SPAN)
-    if not 0 < (strong & (data.vds > vov + MIN_VDS_SPAN)).sum() < strong.sum():
+    strong = data.clean & data.unbiased & (vov > 2 * MIN_SPAN)
+    if not 0 < (strong & (data.vds > vov + MIN_SPAN)).sum() < strong.sum():
         return None
     if np.ptp(data.vds[strong]) < data.vds[strong].max() / 2 or data.on_load_line(found.main.curve):
         return None

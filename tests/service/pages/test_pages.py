@@ -78,7 +78,7 @@ def test_from_a_release_to_a_card_and_from_a_search_to_a_comparison(browser, lib
     browser.execute_cdp_cmd("Browser.setDownloadBehavior", behavior)
     browser.get(str(library.base_url.join("/releases")))
     press(browser, "lib@2")
-    browser.find_element("link text", "Download the library of t").click()
+    browser.find_element("link text", "Download the cards of t").click()
     until(Path("t_lib@2.lib").exists)
     assert ".model nch nmos level=54" in Path("t_lib@2.lib").read_text()
 

@@ -47,21 +47,21 @@ class Difference:
         return self.model in CARD_MODELS.values()
 
 
-class _Value(NamedTuple):
+class _Number(NamedTuple):
     value: float | None
     error: float | None
     unit: str
     status: str
 
 
-_Entries = dict[tuple[Any, ...], tuple[str, dict[tuple[str, float | None], _Value]]]
+_Entries = dict[tuple[Any, ...], tuple[str, dict[tuple[str, float | None], _Number]]]
 
 
 def _entries(fits: Sequence[Fit], sets: Sequence[TechnologySet]) -> _Entries:
     entries: _Entries = {}
     for f in fits:
-        values: dict[tuple[str, float | None], _Value] = {
-            (name, None): _Value(e.value, e.stderr, e.unit, e.status)
+        values: dict[tuple[str, float | None], _Number] = {
+            (name, None): _Number(e.value, e.stderr, e.unit, e.status)
             for name, e in f.params.items()
         }
         entries[f.device.tech, f.device.flavor, f.device.name, f.temp, f.model, ""] = (
@@ -69,7 +69,7 @@ def _entries(fits: Sequence[Fit], sets: Sequence[TechnologySet]) -> _Entries:
             values,
         )
     for s in sets:
-        values = {(v.name, v.l): _Value(v.value, v.spread, v.unit, v.status) for v in s.values}
+        values = {(v.name, v.l): _Number(v.value, v.spread, v.unit, v.status) for v in s.values}
         entries[s.tech, s.flavor, None, s.temp, "", s.type] = "", values
     return entries
 
@@ -138,12 +138,12 @@ def number_change(
     base: Difference, old: float | None, new: float | None, tolerance: float
 ) -> Difference | None:
     """For a number with no unit, status or standard error. None stands for an absent one."""
-    a, b = (None if x is None else _Value(x, None, "", "") for x in (old, new))
+    a, b = (None if x is None else _Number(x, None, "", "") for x in (old, new))
     return _change(base, a, b, tolerance, 0.0) if a or b else None
 
 
 def _change(
-    base: Difference, a: _Value | None, b: _Value | None, tolerance: float, sigmas: float
+    base: Difference, a: _Number | None, b: _Number | None, tolerance: float, sigmas: float
 ) -> Difference | None:
     unit = next(v.unit for v in (a, b) if v)
     base = replace(base, unit=unit, old=a.value if a else None, new=b.value if b else None)

@@ -106,7 +106,7 @@ class _Read:
 
 
 @dataclass(frozen=True)
-class _Task:
+class _ReadTask:
     files: Sequence[Listed]
     readers: Sequence[Reader]
     pattern: Pattern | None
@@ -132,7 +132,7 @@ def ingest(
     metadata. `replace` corrects stored files, and keeps the facts that are not given again.
     """
     files = list_inputs(paths, facts or Facts(), manifest)
-    template = _Task(
+    template = _ReadTask(
         (), list(load_plugins().readers.values()), Pattern(pattern) if pattern else None
     )
     # A correction is one transaction, since the facts that it keeps decide how its files are read.
@@ -145,7 +145,7 @@ def ingest(
 def _ingest(
     store: Store | None,
     files: Sequence[Listed],
-    template: _Task,
+    template: _ReadTask,
     correcting: bool,
     jobs: int,
     progress: Progress | None,
@@ -187,8 +187,8 @@ def _as_corrections(store: Store, files: list[Listed], pattern: Pattern | None) 
 
 
 def _tasks(
-    template: _Task, files: Sequence[Listed], most: int = _FILES_PER_TASK
-) -> Iterator[_Task]:
+    template: _ReadTask, files: Sequence[Listed], most: int = _FILES_PER_TASK
+) -> Iterator[_ReadTask]:
     group, size = [], 0
     for number, file in enumerate(files, 1):
         group.append(file)
@@ -216,18 +216,18 @@ def _batches(reads: Iterable[_Read]) -> Iterator[list[_Read]]:
         yield batch
 
 
-def _lost(task: _Task) -> list[_Read]:
+def _lost(task: _ReadTask) -> list[_Read]:
     why = "its reader crashed the process; save the file again in another format"
     return [_Read(FileResult(file.path, "refused", why)) for file in task.files]
 
 
-def _read_all(task: _Task) -> list[_Read]:
+def _read_all(task: _ReadTask) -> list[_Read]:
     return [_read(file, task) for file in task.files]
 
 
 def read_alone(file: Listed) -> tuple[FileResult, bytes, Sequence[Reading]]:
     """One file as `ingest` reads it, with no store."""
-    read = _read(file, _Task((), list(load_plugins().readers.values()), None))
+    read = _read(file, _ReadTask((), list(load_plugins().readers.values()), None))
     return _worded(file, read.result), read.data, read.readings
 
 
@@ -246,7 +246,7 @@ def _own_name(reading: Reading, stem: str) -> Reading:
     return replace(reading, device=replace(reading.device, name=name))
 
 
-def _read(file: Listed, task: _Task) -> _Read:
+def _read(file: Listed, task: _ReadTask) -> _Read:
     facts, suffix = file.facts, file.path.suffix.lower()
     try:
         if file.problem:

@@ -14,7 +14,7 @@ from extractor.api.loading import in_release
 from extractor.api.releases.cards import choose_cards
 from extractor.domain.display import Shown, View, describe
 from extractor.domain.errors import ExtractorError, UsageError
-from extractor.domain.remedies import advice
+from extractor.domain.remedies import Message, advice
 from extractor.domain.results import Fit
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.technology import Recipe, Release
@@ -75,7 +75,7 @@ def create_release(
                 if any(fit.usable for fit in found)
                 else why_no_fit(store, selection)
             )
-            raise ExtractorError("; it would leave out ".join([why, *other_cards[:1]]))
+            raise ExtractorError(Message("; it would leave out ").join([why, *other_cards[:1]]))
         if stale := [fit for fit in chosen if fit.stale]:
             raise ExtractorError(
                 advice(

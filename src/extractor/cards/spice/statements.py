@@ -56,7 +56,7 @@ def assignments(text: str) -> tuple[list[str], dict[str, str]]:
 
 def read_statements(path: Path, section: str | None) -> list[Statement]:
     """In lower case and in order, less `.control` blocks, and with no random variation."""
-    reader = _Reader(path)
+    reader = _Includer(path)
     found = list(reader.expand(path, section, ()))
     sections = [name for name in reader.parts(path) if name]
     if section is None and sections and all(s.keyword != ".model" for s in found):
@@ -68,7 +68,7 @@ def read_statements(path: Path, section: str | None) -> list[Statement]:
     return [s._replace(text=_nominal(_respelt(s))) for s in found]
 
 
-class _Reader:
+class _Includer:
     def __init__(self, top: Path) -> None:
         self.top = top
         self._files: dict[Path, dict[str, list[Statement]]] = {}

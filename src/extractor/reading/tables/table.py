@@ -28,7 +28,7 @@ _SAMPLE = 20  # rows that show how wide a table is
 
 
 @dataclass
-class _Table:
+class _HeadedRows:
     headings: Headings
     text: list[Row]  # since the table before, less the headings
     rows: list[Row]
@@ -151,9 +151,9 @@ def _how_stated(used: captions.Caption, stated: list[captions.Caption]) -> list[
     return [f"{used.name} = {used.value} is taken from {where}{but}"]
 
 
-def _tables(sections: list[Section]) -> list[_Table]:
+def _tables(sections: list[Section]) -> list[_HeadedRows]:
     """Sections that only a comment divides are one table."""
-    tables: list[_Table] = []
+    tables: list[_HeadedRows] = []
     above: list[Row] = []
     stepped = captions.stepped([row for section in sections for row in section.above])
     for section in sections:
@@ -171,7 +171,7 @@ def _tables(sections: list[Section]) -> list[_Table]:
             or captions.units(text)
             or any(s.subject in stepped for s in captions.statements(text))
         ):
-            tables.append(_Table(found or tables[-1].headings, text, section.rows))
+            tables.append(_HeadedRows(found or tables[-1].headings, text, section.rows))
         else:
             tables[-1].rows += section.rows
             tables[-1].among += text
@@ -181,7 +181,7 @@ def _tables(sections: list[Section]) -> list[_Table]:
     return tables
 
 
-def _is_result(found: Headings, section: Section, before: _Table) -> bool:
+def _is_result(found: Headings, section: Section, before: _HeadedRows) -> bool:
     """A row or two under headings of their own, none of them a voltage or a current."""
     names, earlier = ({parse_heading(t).name for t in h.texts} for h in (found, before.headings))
     return (
