@@ -8,6 +8,7 @@ import numpy as np
 
 from extractor.plugin import (
     Block,
+    Column,
     InputError,
     Reader,
     Record,
@@ -50,10 +51,43 @@ class EasyExpert(Reader):
         title = _TITLE.search(source.head)
         rows = split_rows(source.lines, title[1] if title else ",")
         starts = [i for i, row in enumerate(rows) if row.cells[0] in _TITLES]
-        for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):
-            part = rows[start:end]
-            full = part[0].cells[0] == "SetupTitle"
-            yield (_full if full else _table)(part, source.decimal)
+        parts = [rows[a:b] for a, b in zip(starts, [*starts[1:], len(rows)], strict=False)]
+        records = [
+            (_full if p[0].cells[0] == "SetupTitle" else _table)(p, source.decimal) for p in parts
+        ]
+        inner = [r for r in records if r.metadata.get("TestRecord.EntryPoint") == "false"]
+        outer = [(k, r) for k, r in enumerate(records) if all(r is not other for other in inner)]
+        held = {id(r) for r in inner if any(_absorb(test, r) for _, test in outer)}
+        for k, record in enumerate(records):
+            if id(record) in held:
+                continue
+            if outer and any(record is other for other in inner):
+                # The application test that ran it states the polarity and the temperature.
+                _, test = min(outer, key=lambda pair: (pair[0] > k, abs(pair[0] - k)))
+                record.facts = test.facts | record.facts
+            yield record
+
+
+def _absorb(test: Record, primitive: Record) -> bool:
+    """Whether an application test holds the rows of a primitive one, whose set-up it then takes."""
+    ours, theirs = test.blocks[0], primitive.blocks[0]
+
+    def twin(column: Column) -> Column | None:
+        read = column.values[np.isfinite(column.values)]
+        holders = (c for c in ours.columns if np.isin(read, c.values).all())
+        return next(holders, None)
+
+    measured = [c for c in theirs.columns if c.name[:1] in "Ii" and len(np.unique(c.values)) > 1]
+    if not (measured and twin(max(measured, key=lambda c: np.fmax.reduce(np.abs(c.values))))):
+        return False
+    if len(theirs.lines) == len(ours.lines):
+        limits = {c.name: c.limit for c in theirs.columns}
+        ours.columns = [replace(c, limit=c.limit or limits.get(c.name)) for c in ours.columns]
+        known = {c.name for c in ours.columns}
+        ours.columns += [
+            c for c in theirs.columns if c.setting and c.name not in known and not twin(c)
+        ]
+    return True
 
 
 def _number(text: str) -> float | None:

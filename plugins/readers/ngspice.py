@@ -5,12 +5,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from extractor.plugin import Block, NotIVError, Reader, Record, Row, Source, hookimpl, make_blocks
+from extractor.plugin import (
+    Array,
+    Block,
+    NotIVError,
+    Reader,
+    Record,
+    Row,
+    Source,
+    hookimpl,
+    make_blocks,
+)
 
 from ._rawfile import is_from_ltspice, is_rawfile, read_plots
 
 _BANNER = re.compile(r"Doing analysis at TEMP = (-?\d+\.\d+) and TNOM = (-?\d+\.\d+)")
+_CUT_AT = 15  # characters of a name
+_OTHER_QUANTITY = 1e3  # a factor that no step of a bias or a size makes in a peak
 _INDEX = re.compile(r"^-{20,}\s*\nIndex\s", re.MULTILINE)
+
+Listed = tuple[list[str], list[Row]]  # headings and rows, each with its Index
 
 
 class NgspicePrint(Reader):
@@ -22,27 +36,68 @@ class NgspicePrint(Reader):
         return _INDEX.search(source.head) is not None
 
     def read(self, source: Source) -> Iterator[Record]:
-        tables: list[tuple[list[str], list[Row]]] = []
+        tables: list[Listed] = []
         names: list[str] = []
         for line, cells in enumerate(map(str.split, source.lines), 1):
             if cells[:1] == ["Index"]:
-                names = cells[1:]
+                names = cells
             elif names and len(cells) > 1 and cells[0].isdecimal() and cells[1][-1].isdigit():
                 if cells[0] == "0" or not tables or tables[-1][0] != names:
                     tables.append((names, []))
-                tables[-1][1].append(Row(line, cells[1:]))
-        blocks: list[Block] = []
-        for names, rows in tables:
-            block = make_blocks(names, rows)[0]
-            known = {column.name for column in blocks[-1].columns} if blocks else set()
-            more = [column for column in block.columns if column.name not in known]
-            # Columns that do not fit the page follow as a table of their own.
-            if blocks and more and len(block.lines) == len(blocks[-1].lines):
-                blocks[-1].columns += more
-            else:
-                blocks.append(block)
-        if blocks:
-            yield Record(blocks, facts=_temperature(source))
+                tables[-1][1].append(Row(line, cells))
+        if blocks := [_block(*table) for table in _joined(tables)]:
+            yield Record(blocks, facts=_temperature(source), notes=list(blocks[0].notes))
+
+
+def _joined(tables: list[Listed]) -> list[Listed]:
+    """Columns that do not fit the page follow as a table of their own, over the same sweep."""
+    joined: list[Listed] = []
+    for k, (names, rows) in enumerate(tables):
+        before = joined[-1] if joined else ([], [])
+        same_sweep = [row.cells[:2] for row in rows] == [row.cells[:2] for row in before[1]]
+        if same_sweep and not _begins_again(tables, k, before):
+            pairs = zip(before[1], rows, strict=True)
+            joined[-1] = (
+                before[0] + names[2:],
+                [Row(a.line, a.cells + b.cells[2:]) for a, b in pairs],
+            )
+        else:
+            joined.append((names, rows))
+    return joined
+
+
+def _begins_again(tables: list[Listed], k: int, before: Listed) -> bool:
+    """Whether table `k` prints the vectors that `before` began with, after some change."""
+    names, rows = tables[k]
+    if names != before[0][: len(names)] or len(names) < len(tables[k - 1][0]):
+        return False
+    if not _cut_alike(names):
+        return True
+    # Other quantities under the same cut names differ by orders of magnitude.
+    now, then = (_peaks(own, len(names)) for own in (rows, before[1]))
+    return bool((now <= _OTHER_QUANTITY * then).all() and (then <= _OTHER_QUANTITY * now).all())
+
+
+def _peaks(rows: list[Row], width: int) -> Array:
+    names = [f"c{i}" for i in range(width)]
+    (block,) = make_blocks(names, [Row(row.line, row.cells[:width]) for row in rows])
+    return np.array([np.fmax.reduce(np.abs(column.values)) for column in block.columns])
+
+
+def _cut_alike(names: list[str]) -> bool:
+    return any(len(name) == _CUT_AT and names.count(name) > 1 for name in names)
+
+
+def _block(names: list[str], rows: list[Row]) -> Block:
+    if not _cut_alike(names):
+        return make_blocks(names[1:], [Row(row.line, row.cells[1:]) for row in rows])[0]
+    # Only its place on the page tells such a column from the next.
+    block = make_blocks(["" if names.count(name) > 1 else name for name in names], rows)[0]
+    block.notes = [
+        *block.notes,
+        "names are cut to the same text, so count the columns with Index as 1",
+    ]
+    return block
 
 
 def _temperature(source: Source) -> dict[str, str]:

@@ -118,9 +118,26 @@ def read_file(
             found += [(record, label, part, own | part.facts) for part in parts]
     within(sum(len(part.sweep) for _, _, part, _ in found), MOST_POINTS, "points")
     apart = [k for k in ("device", "w", "l", "m") if len({own.get(k) for *_, own in found}) > 1]
-    temperatures = len({own.get("temp") for *_, own in found})
+    if "device" in apart:  # a name says enough, unless it comes in several sizes
+        names = len({own.get("device") for *_, own in found})
+        sized = (
+            k for k in apart[1:] if len({(o.get("device"), o.get(k)) for *_, o in found}) > names
+        )
+        named_by = ["device", *sized]
+    else:
+        named_by = apart
+    stepped = apart + (["temp"] if len({own.get("temp") for *_, own in found}) > 1 else [])
     return [
-        _reading(reader, record, label, part, own, facts, default_name, apart, temperatures > 1)
+        _reading(
+            reader,
+            record,
+            label,
+            part,
+            own,
+            facts,
+            _name(facts, default_name, own, named_by),
+            stepped,
+        )
         for record, label, part, own in found
     ]
 
@@ -146,6 +163,17 @@ def _file_facts(record: Record) -> dict[str, Any]:
     return own
 
 
+def _name(facts: Facts, default: str, own: dict[str, Any], named_by: list[str]) -> str:
+    """With whatever tells it from the file's other devices."""
+    stem = facts.device or (default if "device" in named_by else own.get("device", default))
+    parts = (
+        own[k] if k == "device" else f"m{own[k]}" if k == "m" else f"{k}{own[k] * 1e6:g}u"
+        for k in named_by
+        if k in own
+    )
+    return "_".join(filter(None, (stem, *parts)))
+
+
 def _reading(
     reader: str,
     record: Record,
@@ -153,12 +181,11 @@ def _reading(
     part: Part,
     own: dict[str, Any],
     facts: Facts,
-    default_name: str,
-    apart: list[str],
-    stepped_temperature: bool,
+    device_name: str,
+    stepped: list[str],
 ) -> Reading:
     given, notes = stated(facts), [*part.notes, *tag_notes(facts.tags)]
-    for name in [*apart, *(["temp"] if stepped_temperature else [])]:
+    for name in stepped:
         if name != "device" and name in given and name in own:
             notes.append(f"the file steps {name}, so the {name} that was given is not used")
             del given[name]
@@ -175,12 +202,6 @@ def _reading(
         for name in facts.tags
         if tags[name] != facts.tags[name]
     ]
-    name = known.get("device", default_name)
-    if "device" in apart:
-        name = "_".join(filter(None, (given.get("device", default_name), own.get("device"))))
-    elif apart:
-        sizes = (f"m{own[k]}" if k == "m" else f"{k}{own[k] * 1e6:g}u" for k in apart if k in own)
-        name = "_".join((name, *sizes))
     assumed = frozenset({"tech", "flavor", "device", "type", "m", "temp"} - known.keys())
     if "type" in assumed and not facts.magnitudes:
         notes.append(advice("taken as {}MOS from its signs ({option:type})", part.type.upper()))
@@ -189,7 +210,7 @@ def _reading(
     device = Device(
         known.get("tech", DEFAULT_TECH),
         known.get("flavor", f"{part.type}mos"),
-        parse_name(name),
+        parse_name(device_name),
         part.type,
         known.get("w"),
         known.get("l"),

@@ -10,10 +10,12 @@ from typing import Any
 
 from extractor.domain.errors import ExtractorError, InputError, UsageError, message_of
 from extractor.reading.facts.facts import QUANTITIES, Facts, checked
+from extractor.reading.source.cells import is_missing
 from extractor.reading.source.code_pages import decodings, reads_naturally
 from extractor.reading.source.rows import Row
 from extractor.reading.source.source import Source
 from extractor.reading.tables.headings import Heading, parse_heading
+from extractor.reading.tables.sections import is_statistic
 
 _ALIASES = {
     "column": "columns",
@@ -26,6 +28,7 @@ _ALIASES = {
     "filename": "file",
 }
 _OPTIONS = {f.name for f in fields(Facts)} - {"tags"}
+_NAMES = ("tech", "flavor", "device", "record")  # NA could be one
 _NOT_UTF8 = "[\udc80-\udcaf\udcb1-\udcb4\udcb6-\udcff]"
 _SWITCH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
@@ -131,12 +134,8 @@ def read_manifest(path: Path) -> tuple[list[tuple[Path, Facts | str]], list[str]
             name for name in names if name and name != "columns" and names.count(name) > 1
         ]:
             raise InputError(f"two columns are named {twice[0]!r}; keep one", rows[0].line)
-        body = [
-            row
-            for row in rows[1:]
-            if any(row.cells) and not row.cells[0].startswith("#") and row.cells != rows[0].cells
-        ]
-        entries = [_entry(path, names, _with_units(rows[0], row)) for row in body]
+        headings, body = _headings(rows, names), _body(rows, names, path.parent)
+        entries = [_entry(path, names, _with_units(headings, row)) for row in body]
     except OSError as error:
         raise ExtractorError(f"{path}: {error.strerror}; check the manifest's path") from error
     except InputError as error:
@@ -144,6 +143,44 @@ def read_manifest(path: Path) -> tuple[list[tuple[Path, Facts | str]], list[str]
     if tags := [name for name in names if name and name != "file" and name not in _OPTIONS]:
         notes.append(f"manifest columns kept as tags: {', '.join(tags)}")
     return entries, notes
+
+
+def _is_units(row: Row, names: list[str]) -> bool:
+    """It names no file, and has a unit or nothing under each quantity."""
+    own = {name: cell.strip("[]() ") for name, cell in zip(names, row.cells, strict=False)}
+    units = [cell for name, cell in own.items() if name in QUANTITIES and not is_missing(cell)]
+    return (
+        "." not in own.get("file", "")
+        and bool(units)
+        and not any(c[0] in "+-.0123456789" for c in units)
+    )
+
+
+def _headings(rows: list[Row], names: list[str]) -> Row:
+    """With the units from a row of them just below."""
+    if not (rows[1:] and _is_units(rows[1], names)):
+        return rows[0]
+    cells = list(rows[0].cells)
+    for i, (name, cell) in enumerate(zip(names, rows[1].cells, strict=False)):
+        if name in QUANTITIES and not is_missing(unit := cell.strip("[]() ")):
+            cells[i] = f"{name} ({unit})"
+    return Row(rows[0].line, cells)
+
+
+def _body(rows: list[Row], names: list[str], folder: Path) -> list[Row]:
+    """Less the row of units, comments, repeated headings and totals."""
+    at, files = names.index("file"), _existing(rows, folder)
+
+    def lists_a_file(row: Row) -> bool:
+        file = "".join(row.cells[at : at + 1])
+        total = any(map(is_statistic, row.cells)) and not Path(file).suffix
+        return file in files or not (
+            total or row is rows[1] and _is_units(row, names) or row.cells == rows[0].cells
+        )
+
+    return [
+        r for r in rows[1:] if any(r.cells) and not r.cells[0].startswith("#") and lists_a_file(r)
+    ]
 
 
 def _with_units(headings: Row, row: Row) -> Row:
@@ -173,8 +210,9 @@ def _entry(manifest: Path, names: list[str], row: Row) -> tuple[Path, Facts | st
 
 def _facts(pairs: list[tuple[str, str]]) -> Facts:
     given: dict[str, Any] = {name: cell for name, cell in pairs if name in _OPTIONS}
+    given = {k: cell for k, cell in given.items() if k in _NAMES or not is_missing(cell)}
     given["columns"] = [
-        c for name, cell in pairs if name == "columns" for c in cell.split(";") if c
+        c for name, cell in pairs if name == "columns" for c in cell.split(";") if not is_missing(c)
     ]
     given["tags"] = {name: cell for name, cell in pairs if name not in _OPTIONS and name != "file"}
     for name in given.keys() & QUANTITIES:

@@ -23,6 +23,11 @@ def device_stem(name: str) -> str:
     return re.sub(r"([-_~ ])[-_~ ]+", r"\1", _SWEEP_WORDS.sub("", name)).strip("-_~. ")
 
 
+def sweep_words(name: str) -> str:
+    """What `device_stem` takes out."""
+    return " ".join(_SWEEP_WORDS.findall(name)).lower()
+
+
 class Pattern:
     """A file name with `{fields}` and `*`. It is matched against the end of the path."""
 

@@ -20,12 +20,22 @@ _MISSING = re.compile(
     r"|none|-{1,5}|[–—?]|overflow|ovf|ovld|over|-?1\.#\w+",
     re.IGNORECASE,
 )
+# An analyser marks a doubtful reading with a letter, such as C for compliance or X for oscillation.
+# V marks an overflow, which is no reading.
+_STATUS = re.compile(r"([A-UW-Z*])(?= |[-+])\s*(?=\S*[.,]\d)")
+_OVERFLOWED = re.compile(r"V\s*[-+ ]\d+[.,]\d\S*(?: \w+)?")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 _BLANKS = str.maketrans("", "", "'’\xa0\u202f")
 
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
+
+
+def status_of(cell: str) -> str:
+    """The letter before a marked reading, or else nothing."""
+    mark = _STATUS.match(cell)
+    return mark[1] if mark and is_number(cell[mark.end() :]) else ""
 
 
 def is_missing(cell: str) -> bool:
@@ -81,7 +91,7 @@ def to_numbers(
             pass
     values, problem, suffixed = np.full(len(cells), np.nan), None, False
     for i, cell in enumerate(cells):
-        match = _NUMBER.fullmatch(cell)
+        match = _NUMBER.fullmatch(cell[1:].lstrip() if status_of(cell) else cell)
         try:
             if match:
                 sign, digits, exponent, prefix, unit = match.groups()
@@ -89,7 +99,7 @@ def to_numbers(
                 digits = _plain(digits.translate(_BLANKS), bool(exponent), marks)
                 values[i] = float(f"{'-' if sign not in '+' else ''}{digits}e{power}")
                 suffixed |= bool(prefix or unit)
-            elif not is_missing(cell):
+            elif not (is_missing(cell) or _OVERFLOWED.fullmatch(cell)):
                 raise ValueError("is not a number; correct it, or empty the cell to drop the point")
         except ValueError as error:
             problem = problem or InputError(f"{cell[:40]!r} " + message_of(error), int(lines[i]))

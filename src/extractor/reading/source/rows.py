@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from extractor.domain.errors import InputError
 from extractor.reading.limits import MOST_COLUMNS, within
-from extractor.reading.source.cells import is_number
+from extractor.reading.source.cells import is_number, status_of
 
 SEPARATORS = ("\t", ";", "|", ",", " ")  # of two that do equally well, the earlier
 COMMENT = re.compile(r"(?:#|//|%|!|\*|;)+\s*")
@@ -55,14 +55,14 @@ def _less_remark(text: str) -> str:
 
 
 def find_separator(lines: Sequence[str]) -> str:
-    sample = [text[:1000] for text in lines[:: len(lines) // _SAMPLE + 1]]
-    sample = [_less_remark(text) for text in sample if not text.lstrip().startswith(_NEVER_DATA)]
+    lines = [text for text in lines if not text.lstrip().startswith(_NEVER_DATA)]
+    sample = [_less_remark(text[:1000]) for text in lines[:: len(lines) // _SAMPLE + 1]]
 
     def score(separator: str) -> float:
         total = 0.0
         for text in sample:
             cells = [cell for cell in split(text, separator)[:12] if cell]
-            numbers = sum(map(is_number, cells))
+            numbers = sum(is_number(cell) or bool(status_of(cell)) for cell in cells)
             total += numbers / len(cells) if numbers >= 2 else 0.0
         return total
 

@@ -1,7 +1,8 @@
 """Read .xls and .xlsx in memory that grows with the cells that are filled.
 
 Calamine is quick and forgiving, but loads a sheet as a full rectangle, so one far-off cell can ask
-for gigabytes. A workbook that is mostly empty space goes to openpyxl or xlrd, which do not.
+for gigabytes. It also copies a shared string into each cell that has it. A workbook that either
+would blow up goes to openpyxl or xlrd, which do neither.
 """
 
 import io
@@ -19,6 +20,9 @@ from extractor.reading.source.rows import Row
 
 _OLE, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,7})(\d{1,10})["']""")
+_TEXT_CELL = re.compile(rb"""\st\s*=\s*["'](?!n["'])""")
+_SHARED_STRING = re.compile(rb"<(?:\w+:)?si[\s>]")
+_XLS_TEXT_CELL, _LONGEST_XLS_TEXT = b"\xfd\x00\x0a\x00", 2**16
 _XLS_DIMENSIONS = re.compile(rb"\x00\x02\x0e\x00(.{12})\x00\x00", re.DOTALL)
 _DAMAGED = "the workbook is damaged or protected; open it and save it again as .xlsx or CSV"
 _SMALL_AREA = 200_000  # cells: a rectangle that costs a few megabytes, however empty
@@ -38,11 +42,11 @@ def is_workbook(data: bytes) -> bool:
 
 
 def read_workbook(data: bytes) -> Workbook:
-    book, area = Workbook({}, {}), 0
+    book, area, letters = Workbook({}, {}), 0, 0
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions
             for name, values in _sheets(data):
-                cells = _filled(values)
+                cells, letters = _filled(values, letters)
                 if strays := take_strays(cells):
                     book.notes[name] = stray_note(name, strays)
                 numbers = _row_numbers(cells)
@@ -58,36 +62,40 @@ def read_workbook(data: bytes) -> Workbook:
 
 def _sheets(data: bytes) -> _Sheets:
     zipped = data.startswith(_ZIP)
-    area, count = _xlsx_extent(data) if zipped else _xls_extent(data)
-    if area > _SMALL_AREA + _AREA_PER_CELL * count:
+    area, count, letters = _xlsx_extent(data) if zipped else _xls_extent(data)
+    if area > _SMALL_AREA + _AREA_PER_CELL * count or letters > MOST_BYTES:
         return _sparse_xlsx(data) if zipped else _sparse_xls(data)
     within(area, MOST_CELLS, "cells")
     return _compact(data)
 
 
-def _xlsx_extent(data: bytes) -> tuple[int, int]:
-    """The area of the sheets' rectangles, and how many cells they list."""
+def _xlsx_extent(data: bytes) -> tuple[int, int, int]:
+    """The area of the sheets' rectangles, how many cells they list, and their most text."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         within(sum(m.file_size for m in members), MOST_BYTES, "bytes when unpacked")
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError("this archive is not an .xlsx workbook; unpack it or save it as one")
-        area = count = 0
+        area = count = texts = longest = 0
         for member in members:
-            rows, widest = 0, b"A"
-            for cell in _CELL.finditer(archive.read(member)):
+            rows, widest, xml = 0, b"A", archive.read(member)
+            texts += sum(1 for _ in _TEXT_CELL.finditer(xml))
+            if "sharedstrings" in member.filename.lower():
+                strings = [xml] if b"<!" in xml else _SHARED_STRING.split(xml)  # a comment may lie
+                longest = max(longest, *map(len, strings))
+            for cell in _CELL.finditer(xml):
                 rows, count = max(rows, int(cell[2])), count + 1
                 if (len(cell[1]), cell[1]) > (len(widest), widest):
                     widest = cell[1]
             area += rows * sum((c - 64) * 26**i for i, c in enumerate(widest.upper()[::-1]))
-    return area, count
+    return area, count, texts * longest
 
 
-def _xls_extent(data: bytes) -> tuple[int, int]:
-    """The area that the sheets' DIMENSIONS records state, and how many cells could fit the file."""
+def _xls_extent(data: bytes) -> tuple[int, int, int]:
+    """The same, from the sheets' DIMENSIONS records and the size of the file."""
     spans = (struct.unpack("<IIHH", record[1]) for record in _XLS_DIMENSIONS.finditer(data))
     area = sum(rows * columns for _, rows, _, columns in spans if rows <= 2**16 and columns <= 257)
-    return area, len(data) // _LEAST_XLS_CELL
+    return area, len(data) // _LEAST_XLS_CELL, data.count(_XLS_TEXT_CELL) * _LONGEST_XLS_TEXT
 
 
 def _compact(data: bytes) -> _Sheets:
@@ -127,17 +135,20 @@ def _sparse_xls(data: bytes) -> _Sheets:
         yield sheet.name, (list(map(value, row)) for row in sheet.get_rows())
 
 
-def _filled(rows: Iterable[Sequence[object]]) -> Cells:
+def _filled(rows: Iterable[Sequence[object]], letters: int) -> tuple[Cells, int]:
+    """And the characters of text in the workbook so far."""
     cells, seen = {}, 0
     for n, row in enumerate(rows, 1):
         if n > MOST_POINTS or (seen := seen + len(row)) > MOST_CELLS:
             within(n, MOST_POINTS, "rows")
             within(seen, MOST_CELLS, "cells")
+        letters += sum(len(cell) for cell in row if isinstance(cell, str))
+        within(letters, MOST_BYTES, "characters of text")
         if row and (
             filled := {k: t for k, c in enumerate(row, 1) if c is not None and (t := _text(c))}
         ):
             cells[n] = filled
-    return cells
+    return cells, letters
 
 
 def _row_numbers(cells: Cells) -> list[int]:

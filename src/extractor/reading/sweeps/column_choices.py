@@ -37,6 +37,13 @@ def choose(blocks: list[Block], texts: Sequence[str], stepped: bool) -> list[tup
             absent.append((lost[0], groups[0].table or groups[0].columns))
         else:
             curves += _in_groups(groups, [pair for _, pair in found if pair], stepped)
+    for _, chosen in curves:
+        currents = {id(column) for choice, column in chosen if choice.role == "id"}
+        for choice, column in chosen:
+            if choice.role.startswith("v") and id(column) in currents:
+                raise InputError(
+                    f"{column.name!r} is chosen as both id and {choice.role}; check the positions"
+                )
     if absent and not curves:
         raise _no_such_column(*absent[0])
     everything = [c for groups in tables.values() for c in (*groups[0].table, *groups[0].columns)]

@@ -1,5 +1,6 @@
 """Turn a reader's record into sweeps of Vgs, Vds, Vbs and Id, or say what is missing."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +20,6 @@ from extractor.reading.sweeps.roles import TAG, Assigned, assign, lacking, optio
 from extractor.reading.sweeps.unused_columns import passed_over
 from extractor.reading.tables.headings import FACTS, VOLTAGES, is_magnitude, unit_scale
 
-_COUNTERS = ("run", "repeat", "time", "date", "index")
 _MAX_SOURCE_ERROR = 2e-3  # of a voltage: how far a measured one may be from the one that was set
 _MOST_PARTS = 20_000  # devices and temperatures in one table
 
@@ -83,7 +83,7 @@ def interpret(record: Record, facts: Facts) -> list[Part]:
             f"{(~good).sum()} points dropped for an empty, invalid or overflow cell, "
             f"the first on line {lines[~good].min()}"
         )
-    parts = []
+    parts, spare = [], _unused_values(blocks)
     for index, own in _split(values, good):
         ig = values["ig"][index] if "ig" in values else None
         sweep = Sweep(
@@ -103,7 +103,9 @@ def interpret(record: Record, facts: Facts) -> list[Part]:
         )
         if not facts.step:
             own_starts = np.searchsorted(np.arange(len(lines))[index], starts).tolist()
-            steps.refuse_hidden_step(sweep, lines[index], own_starts)
+            steps.refuse_hidden_step(
+                sweep, lines[index], own_starts, {k: v[index] for k, v in spare.items()}
+            )
         parts.append(Part(sweep, kind, own, columns, notes))
     return parts
 
@@ -114,7 +116,11 @@ def _assigned(record: Record, facts: Facts) -> list[Assigned]:
     if not filled:
         raise InputError("it has headings but no points; check the export")
     curves = choose(filled, facts.columns, bool(facts.step))
-    blocks = [assign(block, chosen, facts) for block, chosen in curves]
+    constants = {
+        (c.name, c.values[:1].tobytes()) for b in filled for c in b.columns if not c.position
+    }
+    stepped = [name for name, count in Counter(name for name, _ in constants).items() if count > 1]
+    blocks = [assign(block, chosen, facts, stepped) for block, chosen in curves]
     if not any("id" in block.values for block in blocks):
         longest = max(blocks, key=lambda b: len(b.block.lines))
         raise InputError(
@@ -151,6 +157,13 @@ def _joined_values(blocks: list[Assigned]) -> dict[str, Array]:
             )
     shared = [role for role in roles if all(role in block.values for block in blocks)]
     return {role: _joined([block.values[role] for block in blocks]) for role in sorted(shared)}
+
+
+def _unused_values(blocks: list[Assigned]) -> dict[str, Array]:
+    """The columns that every curve has and none uses, as text if they are not numbers."""
+    each = [{c.name: np.array(c.texts) if c.texts else c.values for c in b.unused} for b in blocks]
+    names = [name for name in each[0] if all(name in own for own in each)]
+    return {name: _joined([own[name] for own in each]) for name in names}
 
 
 def _biases(
@@ -208,7 +221,7 @@ def _account_for_settings(
     constants: dict[str, set[float]] = {}
     for block in blocks:
         for c in block.unused:
-            if labels and c.position is None and c.name.lower() not in _COUNTERS:
+            if labels and c.position is None and not steps.is_counter(c.name):
                 constants.setdefault(c.name, set()).add(float(c.values[0]))
     for block, start in zip(blocks, starts, strict=True):
         for c in block.unused:

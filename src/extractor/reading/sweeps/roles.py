@@ -1,6 +1,7 @@
 """Give each column of a block its meaning, and bring it to SI."""
 
 import shlex
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +11,7 @@ from extractor.domain.device import Array, origin_tags
 from extractor.domain.errors import InputError, UsageError
 from extractor.domain.remedies import Message, advice
 from extractor.domain.units import ZERO_CELSIUS, parse_length
-from extractor.reading.facts.facts import ColumnChoice, Facts
+from extractor.reading.facts.facts import ColumnChoice, Facts, parse_fact
 from extractor.reading.records import Block, Column
 from extractor.reading.source.cells import OVERFLOW
 from extractor.reading.sweeps.column_choices import Chosen, listing
@@ -74,7 +75,8 @@ def lacking(role: str, columns: list[Column], gate: str = "") -> InputError:
     return InputError(f"nothing says which is the {_WORDS[role]}{spare}; " + remedy)
 
 
-def assign(block: Block, chosen: Chosen, facts: Facts) -> Assigned:
+def assign(block: Block, chosen: Chosen, facts: Facts, stepped: Collection[str]) -> Assigned:
+    """`stepped` names the constants that differ between the record's blocks."""
     result = Assigned(block, notes=list(block.notes))
     for choice, column in chosen:
         if choice.role == "skip":
@@ -91,6 +93,16 @@ def assign(block: Block, chosen: Chosen, facts: Facts) -> Assigned:
             result.values[tag], result.sources[tag] = _texts(column), column
         elif role is None or subject_of_role(role.name) in given or column.tied:
             result.unused.append(column)
+        elif column.name not in stepped and _is_unfilled(column, role.name, facts):
+            result.unused.append(column)
+            result.notes.append(
+                advice(
+                    "{} = {:g} has no unit that makes sense, and is not used ({option:{}})",
+                    column.name,
+                    column.values[0],
+                    role.name,
+                )
+            )
         elif role.name not in result.values:
             if column.problem or not (np.isnan(column.values[0]) and np.isnan(column.values).all()):
                 _take(result, column, ColumnChoice(role.name, column.name, role.sign, None), facts)
@@ -120,6 +132,19 @@ def assign(block: Block, chosen: Chosen, facts: Facts) -> Assigned:
         result.origin["id"] = result.origin["id"]._replace(sign=-1)
         result.notes.append("beside Vsd, the current is taken to flow from source to drain")
     return result
+
+
+def _is_unfilled(column: Column, role: str, facts: Facts) -> bool:
+    """A size from a form's field that nobody filled in: a 0, or in a header a senseless number."""
+    if role not in ("w", "l", "m") or getattr(facts, role) or column.problem:
+        return False
+    if column.position or not column.values.any():
+        return not column.values.any()
+    try:
+        parse_fact(role, f"{column.values[0] * (unit_scale(column.unit, 'm') or np.nan):.12g}")
+    except UsageError:
+        return True
+    return False
 
 
 def _is_textbook_pmos(result: Assigned) -> bool:

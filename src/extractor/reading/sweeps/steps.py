@@ -1,5 +1,6 @@
 """Sweeps that follow each other with nothing in the file to say what was stepped."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,12 +12,23 @@ from extractor.domain.remedies import advice
 from extractor.domain.units import BIAS_TOLERANCE
 
 _DIFFERENT = 0.03  # of the current: sweeps this far apart are not repeats of each other
+_MOST_DRIFT = 0.2  # of the current: charge trapping or a worse contact seldom moves it further
 _STRETCHES = 8  # of a sweep, in each of which the gap keeps its sign
+_COUNTER = re.compile(
+    r"(?:run|rep|repeat|repetition|cycle|trial|try|pass|meas|time(?:stamp)?|date|index)(?:[\W_].*)?",
+    re.I,
+)
 _SHORTEST = 4  # points
 
 
 class StepCountError(InputError):
     """The step has more or fewer values than the record has sweeps."""
+
+
+class HiddenStepError(InputError):
+    """Two sweeps have the same biases and different currents."""
+
+    may_be_repeats = False
 
 
 def restarts(*swept: Array) -> Array:
@@ -62,8 +74,13 @@ def step_values(
     )
 
 
-def refuse_hidden_step(sweep: Sweep, lines: Array, starts: list[int]) -> None:
-    """Sweeps at the same biases must give the same current, or something unnamed has changed."""
+def refuse_hidden_step(
+    sweep: Sweep, lines: Array, starts: list[int], unused: Mapping[str, Array] = {}
+) -> None:
+    """Sweeps at the same biases must give the same current, or something unnamed has changed.
+
+    `unused` are the other columns, one of which may say what.
+    """
     edges = np.unique([*starts, *restarts(sweep.vgs, sweep.vds), len(sweep)])
     long = np.flatnonzero(np.diff(edges) >= _SHORTEST)
     first, last = edges[long], edges[long + 1] - 1
@@ -81,15 +98,43 @@ def refuse_hidden_step(sweep: Sweep, lines: Array, starts: list[int]) -> None:
         on = size > max(least, 2e-8)
         gap = (this - that)[on] / size[on]
         if len(gap) > 1 and _differ(gap):
-            raise InputError(
-                advice(
-                    "this sweep has the biases of an earlier one but another current, and the file "
-                    "holds {} sweeps; say what was stepped, as in {option:step=vbs=V1,V2,...} (or "
-                    "vgs, vds, l, temp, device), or add {choice:step=repeats}",
-                    len(long),
-                ),
-                int(lines[a]),
-            )
+            own = {name: (v[other : other + b - a], v[a:b]) for name, v in unused.items()}
+            raise _hidden_step(len(long), gap, own, int(lines[a]))
+
+
+def _hidden_step(
+    count: int, gap: Array, unused: Mapping[str, tuple[Array, Array]], line: int
+) -> HiddenStepError:
+    """Taking two devices or temperatures for repeats would store a blend of them."""
+    changed = [name for name, pair in unused.items() if not np.isin(*pair).any()]
+    labels = [name for name in changed if all((v == v[0]).all() for v in unused[name])]
+    counted = [name for name in changed if is_counter(name)]
+    said = (
+        "this sweep has the biases of an earlier one but another current, and the file holds "
+        f"{count} sweeps; "
+    )
+    repeats = False
+    if stepped := [name for name in labels if name not in counted]:
+        said += advice(
+            "{!r} tells them apart, so add {choice:column=device={}} if they are devices, or "
+            "else give that column its role (vgs, vds, vbs, w, l or temp)",
+            stepped[0],
+            stepped[0],
+        )
+    else:
+        said += advice(
+            "say what was stepped, as in {option:step=vbs=V1,V2,...} (or vgs, vds, l, temp, device)"
+        )
+        if repeats := bool(counted or np.median(np.abs(gap)) < _MOST_DRIFT):
+            said += advice(", or add {choice:step=repeats} if nothing was changed between them")
+    error = HiddenStepError(said, line)
+    error.may_be_repeats = repeats
+    return error
+
+
+def is_counter(name: str) -> bool:
+    """Whether a column or a word only says which repeat this is."""
+    return _COUNTER.fullmatch(name) is not None
 
 
 def _differ(gap: Array) -> bool:

@@ -55,6 +55,33 @@ def _parsed(columns: Sequence[Column]) -> tuple[list[Heading], list[str]]:
 
 def split_groups(columns: Sequence[Column], lines: Array) -> list[Block]:
     """Blocks from columns whose names are still the file's whole headings."""
+    if stated := [c for c in columns if _only_states_a_bias(c, columns)]:
+        blocks = split_groups([c for c in columns if c not in stated], lines)
+        for block in blocks:
+            add_labels(block, [pair for c in stated for pair in parse_heading(c.name).labels])
+        return blocks
+    if not (parts := _side_by_side(columns)):
+        return _one_table(columns, lines, beside_others=False)
+    tables = [_one_table(part, lines, beside_others=True) for part in parts]
+    whole = [column for blocks in tables for column in blocks[0].table]
+    return [replace(block, table=whole) for blocks in tables for block in blocks]
+
+
+def _only_states_a_bias(column: Column, columns: Sequence[Column]) -> bool:
+    """A heading such as `Vg = 2` with nothing under it, that is no empty curve of a family."""
+    heading = parse_heading(column.name)
+    if (
+        heading.name != "I"
+        or not heading.labels
+        or column.texts
+        or np.isfinite(column.values).any()
+    ):
+        return False
+    others = (dict(parse_heading(c.name).labels) for c in columns if c is not column)
+    return len(columns) > 1 and not any(heading.labels[0][0] in labels for labels in others)
+
+
+def _one_table(columns: Sequence[Column], lines: Array, beside_others: bool) -> list[Block]:
     groups: dict[Heading, list[Column]] = defaultdict(list)
     common: dict[str, list[Column]] = defaultdict(list)
     (headings, notes), table, units = _parsed(columns), [], dict[str, str]()
@@ -83,33 +110,33 @@ def split_groups(columns: Sequence[Column], lines: Array) -> list[Block]:
         groups.clear()  # the headings with a number or a bias are by-products, such as gm (Vd=1)
     elif not groups:
         unnumbered = max([1, *map(len, common.values())])
-    if not groups and (parts := _side_by_side(table)):
-        return [replace(_trimmed(part, [], lines, True), table=table) for part in parts]
     keys = [Heading("")] * unnumbered + sorted(groups, key=lambda key: int(key.group[:9] or 0))
     blocks = []
     for k, key in enumerate(keys):
         own = groups.get(key, [])
         names = {column.name.lower() for column in own}
         shared = [same[min(k, len(same) - 1)] for name, same in common.items() if name not in names]
-        block = _trimmed(own, shared, lines, len(keys) > 1)
+        block = _trimmed(own, shared, lines, beside_others or len(keys) > 1)
         block.table, block.notes = table, notes
         add_labels(block, key.labels)
         blocks.append(block)
     return blocks
 
 
-def _side_by_side(columns: list[Column]) -> list[list[Column]]:
+def _side_by_side(columns: Sequence[Column]) -> list[list[Column]]:
     """Tables that sweep different terminals, such as Vgs, Id, Vds, Id. Else nothing."""
+    names = {c: h.name for c, h in zip(columns, _parsed(columns)[0], strict=True)}
     parts: list[list[Column]] = [[]]
     for column in columns:
-        if kind_of(column.name) == "V" and any(is_drain_current(c.name) for c in parts[-1]):
+        if kind_of(names[column]) == "V" and any(is_drain_current(names[c]) for c in parts[-1]):
             parts.append([])
         parts[-1].append(column)
     swept = [
-        {role.name[:2] for c in part if (role := role_of(c.name))} & {"vg", "vd"} for part in parts
+        {role.name[:2] for c in part if (role := role_of(names[c]))} & {"vg", "vd"}
+        for part in parts
     ]
-    single = all(sum(is_drain_current(c.name) for c in part) == 1 for part in parts)
-    return parts if single and {"vg"} in swept and {"vd"} in swept else []
+    whole = all(any(is_drain_current(names[c]) for c in part) for part in parts)
+    return parts if whole and {"vg"} in swept and {"vd"} in swept else []
 
 
 def _trimmed(own: list[Column], shared: list[Column], lines: Array, wide: bool) -> Block:

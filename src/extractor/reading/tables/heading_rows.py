@@ -272,8 +272,16 @@ def _labels(row: Row, cells: list[str], names: list[str]) -> dict[int, str]:
             texts = list(labels.values())
             # Where names repeat, a column whose name does not belongs to every curve.
             own = (i for i, name in enumerate(plain) if not repeated or count[name] > 1)
-            return {i: texts[bisect(starts, i) - 1] for i in own if i >= starts[0]}
+            # A bias does not reach a gap between two tables, nor a column that sweeps it.
+            own = (i for i in own if i in starts or plain[i] or not any(plain))
+            found = {i: texts[bisect(starts, i) - 1] for i in own if i >= starts[0]}
+            return {i: t for i, t in found.items() if i in starts or not _sweeps(plain[i], t)}
     return {}
+
+
+def _sweeps(name: str, label: str) -> bool:
+    roles = role_of(name), role_of(label.partition("=")[0])
+    return all(roles) and len({role.name[:2] for role in roles if role}) == 1
 
 
 def _numbers_as_labels(cells: list[str]) -> dict[int, str]:

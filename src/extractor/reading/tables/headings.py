@@ -182,7 +182,10 @@ def subject_of_role(role: str) -> str:
 
 def is_some_current(name: str) -> bool:
     """A current that does not name its terminal."""
-    return re.fullmatch(r"i\d?|current", name.lower()) is not None
+    return (
+        re.fullmatch(r"i\d?|current|i[_ ]?ch(?:an(?:nel)?)?|channel[_ ]current", name.lower())
+        is not None
+    )
 
 
 def is_electrical(name: str) -> bool:

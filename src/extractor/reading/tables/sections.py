@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
-from extractor.reading.source.cells import is_missing, is_number
+from extractor.reading.source.cells import is_missing, is_number, status_of
 from extractor.reading.source.rows import COMMENT, Row
 from extractor.reading.tables import captions
 from extractor.reading.tables.headings import (
@@ -30,14 +30,20 @@ class Section:
     rows: list[Row] = field(default_factory=list)
 
 
+def is_statistic(cell: str) -> bool:
+    return _STATISTIC.fullmatch(cell) is not None
+
+
 def _is_data(row: Row, in_table: bool) -> bool:
     cells = [cell for cell in row.cells if cell]
     if COMMENT.match(cells[0]) and not is_missing(cells[0]):
         return False
     words = [cell for cell in cells if not is_number(cell)]
+    if len(words) < len(cells):
+        words = [word for word in words if not status_of(word)]
     if not words:
         return in_table or len(cells) > 1
-    if any(_STATISTIC.fullmatch(word) or "=" in word for word in words):
+    if any(is_statistic(word) or "=" in word for word in words):
         return False
     if all(is_electrical(parse_heading(part).name) for part in _CORNER.split(words[0].rstrip(":"))):
         return False
@@ -58,7 +64,7 @@ def _numbers_span(row: Row) -> range:
 def _point_beside_text(row: Row, neighbours: Sequence[Row]) -> tuple[list[Row], Row] | None:
     """A point that shares its row with a remark on its right, or its curve's bias on its left."""
     span = _numbers_span(row)
-    if row.spaced or row.is_comment or len(span) < 2 or any(map(_STATISTIC.fullmatch, row.cells)):
+    if row.spaced or row.is_comment or len(span) < 2 or any(map(is_statistic, row.cells)):
         return None
     label = Row(row.line, row.cells[: span.start])
     if any(label.cells) and not captions.statements([label]):

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from extractor.domain.device import Array
+from extractor.domain.display import some
 from extractor.domain.errors import InputError
 from extractor.reading.limits import LONGEST_NAME, MOST_CELLS, within
 from extractor.reading.records import Block, Column, Record
-from extractor.reading.source.cells import decimal_marks, is_number, to_numbers
+from extractor.reading.source.cells import decimal_marks, is_number, status_of, to_numbers
 from extractor.reading.source.rows import COMMENT, Row
 from extractor.reading.tables import captions
 from extractor.reading.tables.groups import add_labels, split_groups
@@ -95,12 +97,27 @@ def _blocks(headings: Headings, rows: Sequence[Row], decimal: str | None) -> lis
             texts = cells_below if problem else None
             columns.append(replace(column, texts=texts, problem=problem, headings=aliases))
     blocks = split_groups(columns, lines)
+    if marked := _marked(columns, by_column, lines):
+        blocks[0].notes = [*blocks[0].notes, marked]
     if beside := [row.line for row in rows if any(map(is_number, row.cells[width:]))]:
         blocks[0].notes = [
             *blocks[0].notes,
             f"numbers beside the table passed over, from line {beside[0]}",
         ]
     return blocks
+
+
+def _marked(columns: list[Column], by_column: Sequence[Sequence[str]], lines: Array) -> str:
+    """A note on the readings that have a status letter, other than N for normal."""
+    found = [
+        (int(lines[i]), letter)
+        for cells in (by_column[c.position - 1] for c in columns if c.position and not c.problem)
+        for i, cell in enumerate(cells)
+        if cell[:1] > "9" or cell[:1] == "*"
+        if (letter := status_of(cell)) not in ("", "N")
+    ]
+    named = some([f"{letter} on line {line}" for line, letter in sorted(found)], 5)
+    return named and f"readings that the instrument marked as doubtful are kept: {named}"
 
 
 def read_rows(rows: Sequence[Row], decimal: str | None = None) -> Record | None:
