@@ -68,7 +68,7 @@ def load(port, address, clients, seconds):
 
     def client(_):
         connection, results = http.client.HTTPConnection("127.0.0.1", port), []
-        while time.monotonic() < end:
+        while not results or time.monotonic() < end:
             start = time.perf_counter()
             status, _ = ask(connection, address())
             results.append((1000 * (time.perf_counter() - start), status != 200))
@@ -85,6 +85,9 @@ def measure(db, given):
         try:
             port = int(re.search(r":(\d+)/ until", server.stderr.readline())[1])
             kinds = requests(given.devices)
+            time.sleep(given.seconds)  # while its workers start
+            pages = (f"/api/fits?offset={500 * n}" for n in range(given.clients))
+            cold, _ = load(port, iter(list(pages)).__next__, given.clients, 0)
             for kind in kinds.values():  # to fill the service's caches
                 load(port, kind, 2, given.seconds)
             idle = [load(port, kind, given.clients, given.seconds) for kind in kinds.values()]
@@ -95,6 +98,7 @@ def measure(db, given):
     print("| Request | With no job | While every device is refitted | Failed |\n|---|---|---|---|")
     for name, (quiet, lost), (working, more) in zip(kinds, idle, busy, strict=True):
         print(f"| {name} | {quiet} | {working} | {lost + more} |")
+    print(f"\nA page of 500 fits for each client at once, with nothing in memory: {cold}")
 
 
 def main():

@@ -63,6 +63,9 @@ class Postgres:
         engine.dispose()
         return name
 
+    def restart(self):
+        self._run("pg_ctl", "restart", "--wait", "--mode", "fast", "--log", self._folder / "log")
+
     def stop(self):
         if (self._data / "postmaster.pid").exists():
             self._run("pg_ctl", "stop", "--wait", "--mode", "immediate")

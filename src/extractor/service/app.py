@@ -75,5 +75,5 @@ def create_app(location: str, access: Access) -> FastAPI:
     _add_asset(app, "pages.js", "text/javascript", ("extractor.service", "pages.js"))
     for kind in (ExtractorError, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, _failed)
-    app.add_middleware(Guard, access=access)
+    app.add_middleware(Guard, access=access, links=backend.links)
     return app

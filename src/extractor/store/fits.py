@@ -26,7 +26,8 @@ _STALE = sa.exists().where(
     .where(_link.c.fit_id == _f.c.id, _link.c.measurement_id == _m.c.id)
     .correlate(_f, _m),
 )
-_FITS = sa.select(_f, _STALE.label("stale"))
+_FACTS = _f.c["device_id", "temp", "type", "w", "l", "m", "vdd"]
+_FITS = sa.select(*_FACTS, *(c for c in _f.c if c.name not in _FACTS), _STALE.label("stale"))
 _FIT_COLUMNS = (
     "id",
     "uid",
@@ -150,8 +151,11 @@ def _details(outcome: Outcome) -> dict[str, Any]:
 
 def _selected_rows(
     db: sa.Connection, selection: Selection, history: bool, query: sa.Select[*tuple[Any, ...]]
-) -> tuple[list[tuple[Device, Any]], dict[int, Device]]:
-    """Each row with its device as it was then, and the devices as they are now."""
+) -> tuple[list[tuple[Device, list[Any]]], dict[int, Device]]:
+    """The rows by their device as it was then, and the devices as they are now.
+
+    The query's first columns are `_FACTS`.
+    """
     devices, label = named_devices(db, selection), selection.release
     query = query.where(_f.c.model.in_(selection.models)) if selection.models else query
     if label:  # a release has no history: its fits are all that it holds
@@ -159,9 +163,18 @@ def _selected_rows(
     else:
         query = query if history else query.where(_f.c.latest)
         rows = list(where_in(db, query, _f.c.device_id, devices))
+    # A device's fits mostly share its facts, and to select each fit by itself takes far longer.
+    alike = defaultdict(list)
+    for row in rows:
+        facts = row[: len(_FACTS)]
+        alike[(*facts, row.tox, str(row.tags)) if label else facts].append(row)
     seen = as_released if label else as_fitted
-    pairs = [(seen(devices[r.device_id], r), r) for r in rows if selection.has_temp(r.temp)]
-    return selection.choose([(pair[0], pair) for pair in pairs]), devices
+    groups = [
+        (seen(devices[own[0].device_id], own[0]), own)
+        for own in alike.values()
+        if selection.has_temp(own[0].temp)
+    ]
+    return selection.choose([(group[0], group) for group in groups]), devices
 
 
 def _as_released(found: Sequence[Fit], frozen: Mapping[int, Device]) -> list[Fit]:
@@ -169,7 +182,8 @@ def _as_released(found: Sequence[Fit], frozen: Mapping[int, Device]) -> list[Fit
 
 
 def select_fits(db: sa.Connection, selection: Selection, history: bool = False) -> list[Fit]:
-    pairs, devices = _selected_rows(db, selection, history, _FITS)
+    groups, devices = _selected_rows(db, selection, history, _FITS)
+    pairs = [(device, row) for device, rows in groups for row in rows]
     found = _fits(db, [row for _, row in pairs], devices)
     return _as_released(found, {r.id: d for d, r in pairs}) if selection.release else found
 
@@ -182,10 +196,35 @@ class IndexEntry(NamedTuple):
 
 def fit_index(db: sa.Connection, selection: Selection, history: bool) -> list[IndexEntry]:
     """An entry for each of `select_fits`, in its order, without the cost of the parameters."""
-    query = sa.select(*_f.c["id", "model", "device_id", "temp", "type", "w", "l", "m", "vdd"])
-    pairs, _ = _selected_rows(db, selection, history, query)
-    pairs.sort(key=lambda pair: (order_key(pair[0]), pair[1].temp, pair[1].id))
-    return [IndexEntry(row.id, device, row.model) for device, row in pairs]
+    groups, _ = _selected_rows(db, selection, history, sa.select(*_FACTS, _f.c.id, _f.c.model))
+    found: dict[Any, list[IndexEntry]] = defaultdict(list)
+    for device, rows in groups:
+        found[order_key(device), rows[0].temp] += [IndexEntry(r[-2], device, r[-1]) for r in rows]
+    return [entry for place in sorted(found) for entry in sorted(found[place], key=lambda e: e.id)]
+
+
+def fit_key(fit: Fit) -> tuple[Any, ...]:
+    """Its values never change, so two fits with the same key are alike in everything."""
+    return fit.id, fit.created, fit.withdrawn, fit.stale, repr(fit.device)
+
+
+def fit_keys(db: sa.Connection, entries: Sequence[IndexEntry], released: bool) -> dict[int, Any]:
+    """The `fit_key` of each fit that is still there, without the cost of its parameters."""
+    stale = _STALE | _f.c.vdd.is_distinct_from(schema.flavor.c.vdd)
+    query = sa.select(_f.c.id, _f.c.created, _f.c.withdrawn, stale)
+    query = query.select_from(_f.join(schema.device).join(schema.flavor))
+    devices = {entry.id: entry.device for entry in entries}
+    said = {key: repr(device) for key, device in {id(d): d for d in devices.values()}.items()}
+    return {
+        n: (
+            n,
+            created.replace(tzinfo=UTC),
+            gone and not released,
+            old and not released,
+            said[id(devices[n])],
+        )
+        for n, created, gone, old in where_in(db, query, _f.c.id, devices)
+    }
 
 
 def indexed_fits(db: sa.Connection, entries: Sequence[IndexEntry], released: bool) -> list[Fit]:

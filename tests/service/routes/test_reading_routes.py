@@ -99,7 +99,7 @@ def test_whoever_reads_a_withdrawn_release_is_told(library):
         ("fits?devise=a", 422, "'devise' is not a parameter"),
         ("fits?model=nonesuch", 422, "nonesuch"),
         ("fits?model=clm,nonesuch", 422, "nonesuch"),
-        ("fits?release=", 422, "name is empty"),
+        ("fits?release=", 422, "release: "),
         ("fits?release=nonesuch", 404, "the store has lib@1, lib@2"),
         ("devices?tag=lot", 422, "tag= takes NAME=VALUE"),
         ("devices?limit=0", 422, "limit"),

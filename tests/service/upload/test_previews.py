@@ -10,7 +10,7 @@ from stored_cards import measure
 
 import extractor
 from extractor.api.ingest.inputs import Upload
-from extractor.api.ingest.preview_store import rehearsal
+from extractor.api.ingest.preview_store import preview_store
 
 SIZE = {"w": "10u", "l": "1u"}
 
@@ -124,7 +124,7 @@ def test_a_rehearsal_meets_what_is_stored_and_changes_nothing(store):
     uploads = [Upload("more.csv", SIX_POINTS.encode())]
     facts = extractor.Facts(tech="t", flavor="nch", device="m")
     before = extractor.devices(store)
-    with rehearsal(store, uploads, extractor.ingest(None, uploads, facts)) as copy:
+    with preview_store(store, uploads, extractor.ingest(None, uploads, facts)) as copy:
         extractor.ingest(copy, uploads, facts)
         (joined,) = extractor.devices(copy)
     assert joined.device == before[0].device and joined.files == ("m.csv", "more.csv")

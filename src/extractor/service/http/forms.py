@@ -55,6 +55,13 @@ def _base_name(name: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in last) if last.strip(". ") else "upload"
 
 
+def refuse_blank(fields: Pairs, *names: str) -> None:
+    """A form's empty boxes count as not given, but a script's unset variable must not."""
+    for name, value in fields:
+        if name in names and not value.strip():
+            raise RefusalError(422, f"{name} is empty; give it a value, or leave it out")
+
+
 def parsed(model: type[M], fields: Iterable[tuple[str, str]]) -> M:
     """A field that may be repeated keeps every value, and any other its last."""
     given: dict[str, Any] = {}

@@ -1,5 +1,7 @@
 """What every request passes through: access, limits on its size, and the answer to a failure."""
 
+import asyncio
+
 from starlette.datastructures import MutableHeaders
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, Response
@@ -10,6 +12,7 @@ from extractor.output.text import printable
 from extractor.service.http import limits
 from extractor.service.http.access import Access
 from extractor.service.http.errors import RefusalError, as_refusal, busy
+from extractor.service.http.short_links import ShortLinks
 from extractor.service.pages.rendering import render
 from extractor.service.wording import for_people, for_programs
 
@@ -42,20 +45,25 @@ def failure(request: Request, error: Exception) -> Response:
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, access: Access) -> None:
-        self._app, self._access = app, access
+    def __init__(self, app: ASGIApp, access: Access, links: ShortLinks) -> None:
+        self._app, self._access, self._links = app, access, links
         self._bytes_held = 0  # of the bodies of all open requests
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        request, received, answered = Request(scope), 0, False
+        request, received, coming, answered = Request(scope), 0, True, False
         request.state.may_write = False
         most = limits.UPLOAD_BYTES if scope["path"] in _UPLOADS else limits.OTHER_BYTES
 
         async def counting_receive() -> Message:
-            nonlocal received
-            message = await receive()
+            nonlocal received, coming
+            try:
+                async with asyncio.timeout(limits.UPLOAD_PATIENCE if coming else None):
+                    message = await receive()
+            except TimeoutError:
+                raise _stalled() from None
+            coming = message.get("more_body", False)
             size = len(message.get("body", b""))
             received, self._bytes_held = received + size, self._bytes_held + size
             if received > most:
@@ -73,9 +81,14 @@ class Guard:
 
         try:
             self._admit(request, most)
+            scope["query_string"] = self._links.expanded(scope["query_string"])
             await self._app(scope, counting_receive, send_with_headers)
         except ClientDisconnect:
             pass
+        except asyncio.CancelledError:  # the server is stopping, and has waited long enough
+            if not answered:
+                stopping = RefusalError(503, "the service is stopping; try again when it is back")
+                await failure(request, stopping)(scope, receive, send_with_headers)
         except Exception as error:
             if answered:
                 raise
@@ -92,6 +105,15 @@ class Guard:
         length = request.headers.get("content-length", "")
         if length.isdecimal() and int(length) > most_bytes:
             raise _too_large(most_bytes)
+
+
+def _stalled() -> RefusalError:
+    return RefusalError(
+        408,
+        f"nothing of the request has come for {limits.UPLOAD_PATIENCE} s, so it was dropped; "
+        "send it again",
+        {"Connection": "close"},
+    )
 
 
 def _too_large(most: int) -> RefusalError:

@@ -15,7 +15,8 @@ from pydantic import (
 
 from extractor import Facts, Selection
 from extractor.api.queries import at_paths
-from extractor.domain.arguments import names, pairs
+from extractor.domain.arguments import ANY, names, pairs
+from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
 from extractor.service.http import limits
 
@@ -36,7 +37,7 @@ def _as_list(given: Any) -> Any:
     return [given] if isinstance(given, str) else given
 
 
-Text = Annotated[str, Field(max_length=_LONGEST_TEXT), AfterValidator(_storable)]
+Text = Annotated[str, Field(min_length=1, max_length=_LONGEST_TEXT), AfterValidator(_storable)]
 Texts = Annotated[list[Text], Field(max_length=_MOST_VALUES), BeforeValidator(_as_list)]
 Offset = Annotated[int, Field(ge=0, le=2**31, description="The rows to pass over.")]
 
@@ -51,11 +52,13 @@ class Typed(Strict):
     @model_validator(mode="before")
     @classmethod
     def _without_blanks(cls, given: Any) -> Any:
+        if given.get("path") in ([""], ""):  # no box is for it, so no device was ticked
+            raise UsageError("no device is chosen; go back, and tick some")
         kept = {
             name: [v for v in value if v != ""] if isinstance(value, list) else value
             for name, value in given.items()
         }
-        return {name: value for name, value in kept.items() if value != ""}
+        return {name: value for name, value in kept.items() if value not in ("", [])}
 
 
 class Selectors(Strict):
@@ -73,9 +76,9 @@ class Selectors(Strict):
 
     def selection(self) -> Selection:
         chosen = Selection(
-            tech=self.tech,
-            flavor=self.flavor,
-            device=self.device,
+            tech=self.tech or ANY,
+            flavor=self.flavor or ANY,
+            device=self.device or ANY,
             type=self.type,
             w=self.w,
             l=self.l,
@@ -137,6 +140,15 @@ class Releases(Strict):
 
 class FitRequest(Selectors):
     force: bool = Field(False, description="Fit again even what is unchanged.")
+
+    def selection(self) -> Selection:
+        """Unlike an address, a body can hold an empty list."""
+        lists = self.model_fields_set & {"tech", "flavor", "device", "path", "model"}
+        return (
+            super().selection()
+            if all(getattr(self, name) for name in lists)
+            else Selection(device=[])
+        )
 
     @model_validator(mode="before")
     @classmethod

@@ -22,7 +22,9 @@ def page_of(items: Sequence[T], query: Paged) -> Sequence[T]:
 def json_page(request: Request, query: Paged, body: str, total: int) -> Response:
     offsets = {"next": query.offset + query.limit} if query.offset + query.limit < total else {}
     offsets |= {"prev": max(query.offset - query.limit, 0)} if query.offset else {}
-    links = ", ".join(f'<{here(request, offset=n)}>; rel="{rel}"' for rel, n in offsets.items())
+    same = backend_of(request).links.shortened(here(request, offset=None)) if offsets else ""
+    start = f"{same}{'&' if '?' in same else '?'}offset="
+    links = ", ".join(f'<{start}{n}>; rel="{rel}"' for rel, n in offsets.items())
     headers = {"X-Total-Count": str(total)} | ({"Link": links} if links else {})
     return Response(body, headers=headers, media_type="application/json")
 

@@ -16,7 +16,7 @@ from extractor.output.tables import diffs as diff_tables
 from extractor.output.tables.layout import Table, comparison_tables, set_table
 from extractor.output.tables.listings import release_contents
 from extractor.service.http.errors import as_refusal
-from extractor.service.http.forms import parsed, read_form
+from extractor.service.http.forms import parsed, read_form, refuse_blank
 from extractor.service.http.queries import Comparison, FitRequest, Releases, Selectors, Text, Typed
 from extractor.service.pages import views
 from extractor.service.pages.devices import Start, search
@@ -206,7 +206,9 @@ async def cards(request: Request, query: Annotated[CardsPage, Query()]) -> Respo
 @router.post("/jobs", status_code=303)
 async def start(request: Request, kind: Literal["fit", "card"] = "fit") -> Response:
     """Start a fit of the form's selection, and lead to its progress."""
-    query = parsed(FitForm, (await read_form(request))[1])
+    _, fields = await read_form(request)
+    refuse_blank(fields, "device", "model", "tag")
+    query = parsed(FitForm, fields)
     one = url("/device", path=query.path, temp=query.temp) if len(query.path) == 1 else ""
     job = await start_job(
         request, jobs.fit_cards if kind == "card" else jobs.fit_devices, query, one
@@ -220,5 +222,5 @@ async def job(request: Request, id: str) -> Response:
     queue = backend_of(request).jobs
     found = queue.find(id)
     if found.state == "done":
-        return RedirectResponse(found.page, 303)
+        return RedirectResponse(backend_of(request).links.shortened(found.page), 303)
     return render(request, "job.html", job=found, status=queue.status(found))

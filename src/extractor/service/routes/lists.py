@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 
 import extractor
-from extractor.api.queries import fit_index, indexed_fits
+from extractor.api.queries import fit_index, fit_keys
 from extractor.output import records
 from extractor.output.records import Row
 from extractor.service.http.queries import Comparison, Listing, Paged, Releases, WithHistory
@@ -23,6 +23,7 @@ _ROWS: dict[int | str, dict[str, Any]] = {
         },
     }
 }
+_MOST_IN_TURN = 50  # fits: more would keep other readers waiting, so a worker writes them
 router = APIRouter(prefix="/api", tags=["lists"], responses=_ROWS)
 
 
@@ -81,18 +82,19 @@ async def fits(request: Request, query: Annotated[WithHistory, Query()]) -> Resp
         return await _whole_csv(request, query, rows.flat_fits, query.history)
     backend, selection = backend_of(request), query.selection()
 
-    def page() -> Response:
-        index = backend.recall(fit_index, selection, query.history)
-        entries = page_of(index, query)
-
-        def as_json(wanted: set[int]) -> dict[int, str]:
-            found = indexed_fits(backend.store, selection, [e for e in entries if e.id in wanted])
-            return {fit.id: records.json_line(records.fit_row(fit)) for fit in found}
-
-        lines = backend.recall_rows(("fit", query.release), [e.id for e in entries], as_json)
-        return json_page(request, query, records.json_list(lines), len(index))
-
-    return await with_warning(request, await backend.in_turn(page), query.release)
+    index = await backend.in_turn(backend.recall, fit_index, selection, query.history)
+    entries = page_of(index, query)
+    keys = await backend.in_turn(fit_keys, backend.store, selection, entries)
+    lines = {e.id: backend.fit_lines.get(keys[e.id]) for e in entries if e.id in keys}
+    if missing := [e for e in entries if lines.get(e.id, "") is None]:
+        if len(missing) > _MOST_IN_TURN:
+            made = await backend.run(rows.fit_lines, selection, missing)
+        else:
+            made = await backend.in_turn(rows.fit_lines, backend.store, selection, missing)
+        backend.fit_lines.update(made)
+        lines |= {key[0]: line for key, line in made.items()}
+    page = json_page(request, query, records.json_list(filter(None, lines.values())), len(index))
+    return await with_warning(request, page, query.release)
 
 
 @router.get("/check")

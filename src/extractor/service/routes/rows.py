@@ -6,8 +6,8 @@ from typing import Any
 import extractor
 from extractor import Compared, Difference, Selection, Store
 from extractor.api.fits.compare import usual_grouping
-from extractor.api.queries import at_paths, stored_files
-from extractor.domain.arguments import names
+from extractor.api.queries import at_paths, indexed_fits, stored_files
+from extractor.domain.arguments import ANY, names
 from extractor.domain.units import parse_tolerance
 from extractor.output import records
 from extractor.output.card_text import card_record, card_row
@@ -21,6 +21,11 @@ def devices(store: Store, selection: Selection) -> list[Row]:
 
 def flat_fits(store: Store, selection: Selection, history: bool) -> list[Row]:
     return [records.flat_fit_row(fit) for fit in extractor.fits(store, selection, history=history)]
+
+
+def fit_lines(store: Store, selection: Selection, entries: Sequence[Any]) -> dict[Any, str]:
+    found = indexed_fits(store, selection, entries)
+    return {key: records.json_line(records.fit_row(fit)) for key, fit in found.items()}
 
 
 def flags(store: Store, selection: Selection, only: Sequence[tuple[str, float]] = ()) -> list[Row]:
@@ -52,7 +57,7 @@ def compared(store: Store, query: Comparison) -> tuple[str, list[Compared]]:
         params=names(query.param),
         baseline=query.baseline,
         pool=query.pool,
-        fit_ids=query.fit,
+        fit_ids=query.fit or ANY,
         include_faulty=query.include_faulty,
         vdd=query.supply(),
     )

@@ -14,7 +14,7 @@ from extractor.domain.errors import UsageError
 from extractor.output import records
 from extractor.service.http import limits
 from extractor.service.http.errors import RefusalError
-from extractor.service.http.forms import FILES, parsed, read_form
+from extractor.service.http.forms import FILES, parsed, read_form, refuse_blank
 from extractor.service.http.queries import FitRequest, IngestFields
 from extractor.service.pages.rendering import url
 from extractor.service.upload.previews import ingest, why_not_stored
@@ -47,7 +47,9 @@ def _upload_schema() -> dict[str, Any]:
 async def files(request: Request) -> Response:
     """Ingest files, each whole or not at all. If one is refused, the status is 422."""
     uploads, fields = await read_form(request, limits.UPLOAD_FILES)
-    how = parsed(IngestFields, request.query_params.multi_items() + fields)
+    fields = request.query_params.multi_items() + fields
+    refuse_blank(fields, "tech", "flavor", "device")
+    how = parsed(IngestFields, fields)
     if not uploads:
         raise RefusalError(422, f"no file was sent; send each as with curl -F {FILES}=@m1.csv")
     results = await backend_of(request).run(ingest, uploads, how)

@@ -35,6 +35,10 @@ from extractor.service.work.backend import backend_of
 router = APIRouter(prefix="/try", tags=["pages"], default_response_class=HTMLResponse)
 _LINKED_DEVICES = 20  # more would make an address too long, so their flavors stand for them
 _SEEN = "seen"  # the field that has the digest of the values that the page showed
+_CHANGED = (
+    "nothing is stored yet, because the values or the warnings have changed; check them, and then "
+    "store it"
+)
 
 
 class Beginning(Typed):
@@ -163,15 +167,19 @@ async def store(request: Request, id: str) -> Response:
     backend, (_, sent) = backend_of(request), await read_form(request)
     backend.jobs.require_room()
     fields = _given(sent)
-    preview, problem = await _preview(request, id, fields)
-    if problem or dict(sent).get(_SEEN) != preview.digest:
-        changed = "nothing is stored yet, because the values or the warnings have changed"
-        problem = problem or f"{changed}; check them, and then store it"
-        return await _page(request, id, fields, preview, problem)
-    results = await backend.run(previews.ingest, *settled(backend.trials.find(id), fields))
-    if problems := previews.why_not_stored(results):
-        problem = "not stored: " + Message("; ").join(problems)
-        return await _page(request, id, fields, (await _preview(request, id, fields))[0], problem)
+    try:
+        said = settled(backend.trials.find(id), fields)
+        results = await backend.run(previews.store_if_seen, *said, dict(sent).get(_SEEN))
+    except UsageError:  # the preview below says what is wrong
+        results = None
+    if results is None or previews.why_not_stored(results):
+        preview, problem = await _preview(request, id, fields)
+        why = (
+            _CHANGED
+            if results is None
+            else "not stored: " + Message("; ").join(previews.why_not_stored(results))
+        )
+        return await _page(request, id, fields, preview, problem or why)
     return RedirectResponse(f"/jobs/{_fit(request, results).id}", 303)
 
 

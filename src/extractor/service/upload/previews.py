@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 import extractor
 from extractor import DeviceSummary, FileResult, Selection, Store
 from extractor.api.ingest.inputs import Upload
-from extractor.api.ingest.preview_store import rehearsal
+from extractor.api.ingest.preview_store import as_only_writer, preview_store
 from extractor.api.queries import at_paths
+from extractor.domain.arguments import ANY
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import EVERYTHING
@@ -71,7 +72,7 @@ def _ingested(
     """A store in memory with the files, and with what they would meet in a `library`."""
     dry = how.model_copy(update={"dry_run": True})
     with (
-        rehearsal(library, uploads, ingest(library, uploads, dry))
+        preview_store(library, uploads, ingest(library, uploads, dry))
         if library
         else Store(":memory:", create=True)
     ) as store:
@@ -88,7 +89,7 @@ def _ingested(
 
 
 def _fitted(store: Store, s: DeviceSummary, *models: str) -> Selection:
-    selection = at_paths(Selection(temp=s.temp, model=models), [s.device.path])
+    selection = at_paths(Selection(temp=s.temp, model=models or ANY), [s.device.path])
     extractor.fit(store, selection)
     return selection
 
@@ -142,6 +143,18 @@ def preview(library: Store, uploads: Sequence[Upload], how: IngestFields) -> Pre
     return Preview(results, devices, views, outlook)
 
 
+def store_if_seen(
+    library: Store, uploads: Sequence[Upload], how: IngestFields, digest: str | None
+) -> list[FileResult] | None:
+    """None, with nothing stored, if the values are no longer those that the digest is of."""
+    with as_only_writer(library):
+        return (
+            ingest(library, uploads, how)
+            if preview(library, uploads, how).digest == digest
+            else None
+        )
+
+
 def picture(
     library: Store, uploads: Sequence[Upload], how: IngestFields, number: int, narrow: bool
 ) -> bytes:
@@ -151,4 +164,4 @@ def picture(
     with _ingested(library if how.replace else None, uploads, how) as (store, _, devices):
         if number >= len(devices):
             raise ExtractorError("these files have no such device; go back to their page")
-        return png_bytes(device_figure(store, _fitted(store, devices[number]), (), narrow))
+        return png_bytes(device_figure(store, _fitted(store, devices[number]), ANY, narrow))

@@ -2,6 +2,8 @@
 
 import asyncio
 import functools
+import gc
+import importlib
 import threading
 import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence
@@ -18,6 +20,7 @@ from extractor.api.workers import core_count
 from extractor.domain.errors import UsageError
 from extractor.service.http import limits
 from extractor.service.http.errors import busy
+from extractor.service.http.short_links import ShortLinks
 from extractor.service.routes.rows import withdrawals
 from extractor.service.upload.pending import Trials
 from extractor.service.work.jobs import Jobs
@@ -44,21 +47,24 @@ class Backend:
         if self.store.name == ":memory:":
             self.store.close()
             raise UsageError("the service needs a store that its workers can open; give a file")
+        self.links = ShortLinks()
         self.jobs, self.trials = Jobs(location, core_count()), Trials()
         self._location, self._waiting = location, 0
         self._reader = ThreadPoolExecutor(1)
         self._workers = Pool(min(max(core_count(), 2), _MOST_WORKERS))
         self._mark: object = None  # of the store, when `_read` and `_rows` were filled
         self._rows: LRUCache[Any, Any] = LRUCache(_KEPT_ROWS)
+        self.fit_lines: LRUCache[Any, str] = LRUCache(_KEPT_ROWS)  # whose keys outlast a change
         self._read: LRUCache[Any, Any] = LRUCache(_KEPT_RESULTS)
         self._computed: LRUCache[Any, asyncio.Future[Any]] = LRUCache(_KEPT_RESULTS)
 
     def warm_up(self) -> None:
-        """Start a worker before anyone waits for it, and without keeping the first page waiting."""
+        """Start the workers before anyone needs them, without keeping the first page waiting."""
 
         def start() -> None:
             with suppress(RuntimeError):  # the server has stopped already
-                self._workers.submit(extractor.plugins)
+                for _ in range(self._workers.size):
+                    self._workers.submit(with_store, self._location, _load_libraries)
 
         threading.Thread(target=start).start()
 
@@ -127,6 +133,13 @@ class Backend:
         self._workers.close()
         self._reader.shutdown(wait=False, cancel_futures=True)
         self.store.close()
+
+
+def _load_libraries(_: extractor.Store) -> None:
+    for name in ("extractor.service.app", "extractor.api.plots", "scipy.optimize"):
+        importlib.import_module(name)
+    extractor.plugins()
+    gc.freeze()  # or each full collection searches them, which takes as long as a page of fits
 
 
 def backend_of(request: Request) -> Backend:

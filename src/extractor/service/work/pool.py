@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 import warnings
 from collections.abc import Callable
@@ -13,12 +12,12 @@ from typing import Any, TypeVar
 
 import extractor
 from extractor.domain.errors import ExtractorError, ExtractorWarning, StoreError, message_of
+from extractor.service.http.errors import RefusalError
 
 T = TypeVar("T")
-# A process forked from the server would inherit its socket, threads and database connection.
-_CONTEXT: Any = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
-# Slow to import, so the fork server does it once for every worker.
-_PRELOADED = ["extractor.service.app", "extractor.api.plots", "scipy.optimize"]
+# A process forked from the server would inherit its socket, threads and database connection. A fork
+# server would need its socket in the temporary folder, which cleaners empty.
+_CONTEXT = multiprocessing.get_context("spawn")
 _progress: Any = None  # in a worker: its pool's `progress`
 
 
@@ -26,17 +25,14 @@ class Pool:
     """Its processes end when it is closed, and when the server dies in any way."""
 
     def __init__(self, size: int, niceness: int = 0) -> None:
-        if sys.platform != "win32":
-            os.environ["PYTHONSAFEPATH"] = "1"  # or it would import them from the working folder
-            _CONTEXT.set_forkserver_preload(_PRELOADED)
         self.progress = _CONTEXT.RawArray("q", 2)  # done and total, as a task reports them
-        self._size, self._niceness = size, niceness
+        self.size, self._niceness = size, niceness
         self._lifeline, self._held_end = _CONTEXT.Pipe(duplex=False)
         self._executor = self._new_executor()
 
     def _new_executor(self) -> ProcessPoolExecutor:
         arguments: Any = (self._lifeline, self.progress, self._niceness)
-        return ProcessPoolExecutor(self._size, _CONTEXT, _start, arguments)
+        return ProcessPoolExecutor(self.size, _CONTEXT, _start, arguments)
 
     def submit(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
         try:
@@ -83,8 +79,10 @@ def with_store(location: str, function: Callable[..., T], *arguments: Any) -> T:
         return function(store, *arguments)
 
 
-def crashed() -> ExtractorError:
-    return ExtractorError(
+def crashed() -> RefusalError:
+    return RefusalError(
+        503,
         "the process that did this work died, perhaps for lack of memory; what is stored is "
-        "whole, so try again with fewer devices or files"
+        "whole, so try again, or with fewer devices or files",
+        {"Retry-After": "5"},
     )

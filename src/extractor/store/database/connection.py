@@ -6,16 +6,17 @@ import re
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Self
 
 import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
+from extractor.domain.checks import as_declared
 from extractor.domain.errors import ReadOnlyError, StoreError, UsageError
 from extractor.domain.remedies import advice
-from extractor.store.database.locks import begin_reading, commit, sqlite_code, take_turn
+from extractor.store.database.locks import Waiting, begin_reading, commit, sqlite_code, take_turn
 from extractor.store.database.upgrades import copy_store, revisions, stored_revision, upgrade
 
 _CONNECT_TIMEOUT = 10  # seconds
@@ -74,6 +75,7 @@ def make_engine(url: sa.URL) -> sa.Engine:
             connect_args=given | {"prepare_threshold": None},
             # At a stricter default, a writer would see the store as it was before its turn came.
             isolation_level="READ COMMITTED",
+            pool_pre_ping=True,  # the server may have restarted since the last call
         )
     except ImportError as error:
         raise StoreError(
@@ -96,13 +98,15 @@ class Store:
         create: bool = False,
         on_wait: Callable[[str], object] | None = None,
     ) -> None:
-        url = self._url = parse_location(location)
+        url = self._url = parse_location(as_declared("location", location, str | os.PathLike[str]))
         self._is_file = url.get_backend_name() == "sqlite"
         public = sa.URL.create("postgresql", url.username, None, url.host, url.port, url.database)
         self.name = str(url.database) if self._is_file else public.render_as_string()
         self._on_wait = on_wait or logging.getLogger("extractor").warning
         self._in_memory, self._lost = self.name == _MEMORY, False
         self._thread = threading.local()  # `db` is the write that this thread has begun
+        self._closings = 0
+        self._opened: tuple[int, int] | None = None  # the file's device and inode
         self._why_read_only = ""  # set if this is a private copy
         self._turn: AbstractContextManager[Any] = (
             threading.RLock() if self._in_memory else nullcontext()
@@ -112,11 +116,13 @@ class Store:
         self._engine = make_engine(url)
         try:
             self._prepare(create or self._in_memory)
+            self._opened = self._file_id()
         except BaseException:
             self.close()
             raise
 
     def close(self) -> None:
+        self._closings += 1
         with self._turn:
             self._lost = self._in_memory
             self._engine.dispose()
@@ -130,8 +136,37 @@ class Store:
     def __repr__(self) -> str:
         return f"Store({self.name!r})"
 
-    def _announce_wait(self) -> None:
-        self._on_wait(f"Waiting for another program to release its lock on {self.name}.")
+    def _waiting(self) -> Waiting:
+        """A wait ends if another thread closes the store."""
+        closings = self._closings
+
+        def waiting(first: bool) -> None:
+            if self._closings != closings:
+                raise StoreError("the store was closed during a wait for another program's lock")
+            if first:
+                self._on_wait(f"Waiting for another program to release its lock on {self.name}.")
+
+        return waiting
+
+    def _file_id(self) -> tuple[int, int] | None:
+        if self._is_file and not self._in_memory:
+            with suppress(OSError):
+                found = Path(self.name).stat()
+                return found.st_dev, found.st_ino
+        return None
+
+    def _follow_file(self) -> None:
+        """If another file is moved into its place, an open connection would keep the old one."""
+        if self._opened and not self._in_memory and (now := self._file_id()) != self._opened:
+            if now is None:
+                raise self._absent()
+            self._engine.dispose()
+            before, self._opened = self._opened, now
+            try:
+                self._prepare(create=False)
+            except BaseException:
+                self._opened = before
+                raise
 
     def _absent(self) -> StoreError:
         if self._is_file and Path(self.name).exists():
@@ -205,12 +240,11 @@ class Store:
 
 @contextmanager
 def _connected(store: Store, writes: bool) -> Iterator[sa.Connection]:
-    if not isinstance(store, Store):
-        raise TypeError("the first argument is an open store: extractor.Store(PATH_OR_URL)")
     try:
         with store._turn:
             if store._lost:
                 raise StoreError("this store was in memory, and is closed; open a new one")
+            store._follow_file()
             if writes and store._why_read_only:
                 raise store._read_only(store._why_read_only)
             with store._engine.connect() as db:
@@ -220,7 +254,7 @@ def _connected(store: Store, writes: bool) -> Iterator[sa.Connection]:
 
 
 def _begun(store: Store) -> sa.Connection | None:
-    return getattr(store._thread, "db", None) if isinstance(store, Store) else None
+    return getattr(store._thread, "db", None)
 
 
 @contextmanager
@@ -230,7 +264,7 @@ def reading(store: Store) -> Iterator[sa.Connection]:
         yield begun
         return
     with _connected(store, writes=False) as db:
-        begin_reading(db, store._announce_wait)
+        begin_reading(db, store._waiting())
         yield db
 
 
@@ -245,10 +279,10 @@ def writing(store: Store) -> Iterator[sa.Connection]:
         yield begun
         return
     with _connected(store, writes=True) as db:
-        take_turn(db, store._announce_wait)
+        take_turn(db, store._waiting())
         store._thread.db = db
         try:
             yield db
         finally:
             store._thread.db = None
-        commit(db, store._announce_wait)
+        commit(db, store._waiting())
