@@ -70,6 +70,6 @@ def save(store, card, chosen):
         return save_card(db, card, chosen, "0123")
 
 
-def add_card(store, flavor="nch", tech=(), **changes):
+def add_card(store, flavor="nch", tech="*", **changes):
     chosen = targets(store, flavor=flavor, tech=tech)
     return save(store, draft(chosen, **changes), chosen)

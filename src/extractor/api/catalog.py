@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from extractor.domain.arguments import ANY, is_given, selects_nothing
+from extractor.domain.checks import public
 from extractor.domain.device import Device
 from extractor.domain.display import Shown, View, describe
 from extractor.domain.errors import ExtractorError, InputError, UsageError
@@ -53,6 +55,7 @@ class Removal:
     cards: int = 0
 
 
+@public
 def devices(store: Store, selection: Selection = EVERYTHING) -> list[DeviceSummary]:
     """Each selected device, once for each temperature."""
     with reading(store) as db:
@@ -86,11 +89,12 @@ def plugins() -> list[PluginSummary]:
     return found + [PluginSummary("broken", name, "", why) for name, why in registry.broken.items()]
 
 
+@public
 def annotate(
     store: Store,
     selection: Selection,
     *,
-    tags: Mapping[str, str] | None = None,
+    tags: Mapping[str, str | None] | None = None,
     tox: float | str | None = None,
     cox: float | str | None = None,
     vdd: float | str | None = None,
@@ -100,7 +104,9 @@ def annotate(
     Returns the number of devices. A new supply leaves the fits stale until `fit` redoes them.
     """
     selection.refuse_release("annotate")
-    checked = {parse_tag(name): value and parse_name(value) for name, value in (tags or {}).items()}
+    checked = {
+        parse_tag(name): parse_name(value) if value else "" for name, value in (tags or {}).items()
+    }
     facts = {"tox": parse_oxide(tox, cox), "vdd": None if vdd is None else parse_supply(vdd)}
     with writing(store) as db:
         ids = sorted({target.device_id for target in select_targets(db, selection)})
@@ -123,11 +129,12 @@ def _wanted(file: str) -> tuple[str, str | None]:
         ) from error
 
 
+@public
 def remove(
     store: Store,
     selection: Selection,
     *,
-    files: str | Sequence[str] = (),
+    files: str | Sequence[str] = ANY,
     dry_run: bool = False,
     confirmed: Removal | None = None,
 ) -> Removal:
@@ -138,12 +145,12 @@ def remove(
     selection.refuse_release("remove")
     if selection.models:
         raise UsageError(advice("remove deletes measurements, so it takes no {option:model}"))
-    if not files and selection == EVERYTHING:
+    if not is_given(files) and selection == EVERYTHING:
         raise UsageError(advice("select what to remove; {choice:device=*} is everything"))
     wanted = [_wanted(file) for file in listed(files)]
     with writing(store) as db:
         doomed = removal.select_measurements(db, selection, wanted)
-        if not doomed:
+        if not doomed or selects_nothing(files):
             raise ExtractorError(NOTHING_SELECTED)
         results = removal.dependents(db, doomed)
         fits, sets, cards = (len(results[name]) for name in ("fit", "technology_set", "card"))

@@ -22,7 +22,9 @@ from extractor.api.loading import in_release, model_of, target_sweeps
 from extractor.api.releases.releases import describe_release
 from extractor.api.workers import Progress
 from extractor.cards.spice.simulation import currents_at
+from extractor.domain.arguments import ANY, selects_nothing
 from extractor.domain.card import ModelCard
+from extractor.domain.checks import public
 from extractor.domain.device import Device, Sweep
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.remedies import advice
@@ -104,6 +106,8 @@ def device_figure(
 
 
 def checked_panels(panels: str | Sequence[str]) -> tuple[str, ...]:
+    if selects_nothing(panels):
+        raise UsageError("panels is empty, so there is nothing to draw; name some, or leave it out")
     if unknown := set(listed(panels)) - set(curve_plots.PANELS):
         raise UsageError(
             f"there is no panel {min(unknown)!r}; choose from {', '.join(curve_plots.PANELS)}"
@@ -131,12 +135,13 @@ def plot_fits(
     progress: Progress | None = ...,
     release: str | None = ...,
 ) -> list[Path]: ...
+@public
 def plot_fits(
     store: Store,
     path: PathLike | None = None,
     selection: Selection = EVERYTHING,
     *,
-    panels: str | Sequence[str] = (),
+    panels: str | Sequence[str] = ANY,
     progress: Progress | None = None,
     release: str | None = None,
 ) -> list[Path] | Figure:
@@ -197,10 +202,11 @@ def plot_parameters(
     vdd: float | None = ...,
     release: str | None = ...,
 ) -> list[Path]: ...
+@public
 def plot_parameters(
     store: Store,
     path: PathLike | None = None,
-    params: str | Sequence[str] = (),
+    params: str | Sequence[str] = ANY,
     selection: Selection = EVERYTHING,
     *,
     against: str | None = None,
@@ -214,6 +220,8 @@ def plot_parameters(
     """
     if not params and path is not None and not Path(path).suffix:
         raise UsageError("the second argument is a path; write plot_parameters(store, params=...)")
+    if selects_nothing(params):
+        raise UsageError("params is empty, so there is nothing to draw; name some, or leave it out")
     if against not in (None, *trend_plots.AXES):
         raise UsageError(
             f"cannot plot against {against!r}; choose from {', '.join(trend_plots.AXES)}"
@@ -260,6 +268,7 @@ def _with_card(subject: Subject, cards: Sequence[ModelCard]) -> Subject:
     return replace(subject, card=CardView(label, stored, [STALE] if card.stale else [], currents))
 
 
+@public
 def report(
     store: Store,
     path: PathLike,

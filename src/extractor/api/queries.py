@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from extractor.api.fits.run import refuse_misspelt_models
 from extractor.api.ingest.inputs import Upload
+from extractor.domain.arguments import is_given
 from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.remedies import advice
@@ -24,17 +25,19 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, kw_only=True)
 class _AtPaths(Selection):
-    paths: tuple[str, ...]
+    paths: Sequence[str]
 
     def choose(self, items: Sequence[tuple[Device, T]]) -> list[T]:
         wanted = set(self.paths)
         # Whoever widens a selection to a device's peers does so by clearing `device`.
-        return super().choose([p for p in items if p[0].path in wanted or not self.device])
+        return super().choose(
+            [p for p in items if p[0].path in wanted or not is_given(self.device)]
+        )
 
 
 def at_paths(selection: Selection, paths: Iterable[str]) -> Selection:
     """Only the devices with exactly these paths, which globs and lists of names cannot say."""
-    if selection.device:
+    if is_given(selection.device):
         raise UsageError(
             advice("select devices by {option:device} or by {option:path}, and not by both")
         )
@@ -45,8 +48,8 @@ def at_paths(selection: Selection, paths: Iterable[str]) -> Selection:
     given = {field.name: getattr(selection, field.name) for field in fields(Selection)}
     return replace(
         _AtPaths(**given, paths=wanted),
-        tech=selection.tech or sorted(techs),
-        device=sorted(names) or [""],
+        tech=selection.tech if is_given(selection.tech) else sorted(filter(str.strip, techs)),
+        device=sorted(filter(str.strip, names)),
     )
 
 
@@ -64,12 +67,20 @@ def fit_index(store: Store, selection: Selection, history: bool) -> list[stored.
     return index
 
 
+def fit_keys(
+    store: Store, selection: Selection, entries: Sequence[stored.IndexEntry]
+) -> dict[int, Any]:
+    with reading(store) as db:
+        return stored.fit_keys(db, entries, bool(selection.release))
+
+
 def indexed_fits(
     store: Store, selection: Selection, entries: Sequence[stored.IndexEntry]
-) -> list[Fit]:
-    """The fits at some entries of the selection's index."""
+) -> dict[Any, Fit]:
+    """The fits at some entries of the selection's index, each under its key."""
     with reading(store) as db:
-        return stored.indexed_fits(db, entries, bool(selection.release))
+        found = stored.indexed_fits(db, entries, bool(selection.release))
+    return {stored.fit_key(fit): fit for fit in found}
 
 
 def stored_files(store: Store, selection: Selection) -> list[tuple[Device, float, Origin]]:

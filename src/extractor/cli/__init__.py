@@ -4,6 +4,7 @@ import gc
 import os
 import re
 import sys
+from itertools import pairwise
 from typing import Any
 
 import click
@@ -13,6 +14,7 @@ from extractor.cli.terminal import saying_warnings
 from extractor.domain.errors import ExtractorError, UsageError, message_of
 from extractor.output.text import printable
 
+_PROSE = ("--note", "--title")
 _INTERRUPTED = 130  # as a shell reports Ctrl-C
 # The headings of `--help`, with their commands in the order of the work.
 _BY_JOB: dict[str, list[click.Command]] = {
@@ -63,6 +65,17 @@ class _Commands(click.Group):
             if rows:
                 with formatter.section(job):
                     formatter.write_dl(rows)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """An unset variable of the shell gives empty text, which must not pass for the default."""
+        for before, text in pairwise([ctx.info_name or "", *args]):
+            if re.fullmatch(r"--[\w-]+=\s*", text):
+                before, text = text.split("=")
+            if not text.strip() and before not in _PROSE:
+                raise click.UsageError(
+                    _hidden(f"the value after {before!r} is empty; give one, or leave it out")
+                )
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -129,6 +142,6 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        cli(prog_name="extractor")
+        cli(prog_name="extractor", windows_expand_args=False)  # `paths` expands only paths
     finally:
         gc.freeze()  # so that exit does not search every module for garbage

@@ -17,6 +17,7 @@ from extractor.cli.options import (
     selects,
     worker_count,
 )
+from extractor.cli.paths import OnePath
 from extractor.cli.terminal import emit, progress, say, write_data
 from extractor.output.text import counted
 
@@ -47,7 +48,7 @@ def show_cards(cards: Sequence["ModelCard"], form: str, detail: bool, empty: str
 @click.option(
     "--from",
     "start",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=OnePath(dir_okay=False),
     metavar="LIBRARY",
     help="Start from this unbinned BSIM4 card, and keep what is not fitted.",
 )

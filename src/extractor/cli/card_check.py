@@ -9,6 +9,7 @@ import click
 
 import extractor
 from extractor.cli.options import formats, jobs_option, open_store, reads, worker_count
+from extractor.cli.paths import OnePath
 from extractor.cli.terminal import emit, progress, say
 from extractor.domain.arguments import names
 from extractor.domain.errors import UsageError
@@ -72,7 +73,7 @@ def _tables(found: Sequence["CardCheck"], judged: bool) -> Iterator["Table"]:
 
 
 @click.command()
-@click.argument("library", required=False, type=click.Path(dir_okay=False, path_type=Path))
+@click.argument("library", required=False, type=OnePath(dir_okay=False))
 @click.option("--section", metavar="NAME", help="The library's section, such as tt.")
 @click.option(
     "--name",
@@ -91,7 +92,7 @@ def _tables(found: Sequence["CardCheck"], judged: bool) -> Iterator["Table"]:
 @click.option("--scale", metavar="UNIT", help="The unit of a subcircuit's W and L: 1u, or 1.")
 @click.option(
     "--plot",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=OnePath(dir_okay=False),
     help="Draw Vt and Ion against size, and each device's curves, to .pdf, .png or .svg.",
 )
 @jobs_option

@@ -18,7 +18,7 @@ from extractor.cli.options import (
     vdd_option,
 )
 from extractor.cli.terminal import emit, progress, say
-from extractor.domain.arguments import names
+from extractor.domain.arguments import ANY, names
 from extractor.output.text import printable
 
 if TYPE_CHECKING:
@@ -69,6 +69,7 @@ def compare(
     from extractor.output.tables.layout import comparison_tables
 
     store, asked_by_model = open_store(), by == "model"
+    more["fit_ids"] = more["fit_ids"] or ANY
     if more["fit_ids"]:
         by = "fit"
     elif by is None:

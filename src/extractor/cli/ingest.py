@@ -23,8 +23,9 @@ from extractor.cli.options import (
     stacked,
     worker_count,
 )
+from extractor.cli.paths import OnePath, expanded
 from extractor.cli.terminal import emit, print_tables, progress, say, say_waiting
-from extractor.domain.arguments import names, pairs
+from extractor.domain.arguments import ANY, names, pairs
 from extractor.domain.display import some
 from extractor.output.text import counted
 
@@ -32,10 +33,10 @@ if TYPE_CHECKING:
     from extractor import FileResult, Store
 
 _OPTIONS = (
-    click.argument("paths", nargs=-1, type=click.Path(path_type=Path), metavar="PATH..."),
+    click.argument("paths", nargs=-1, callback=expanded, metavar="PATH..."),
     click.option(
         "--manifest",
-        type=click.Path(path_type=Path),
+        type=OnePath(),
         metavar="CSV",
         help="A row for each file: `file`, and these options as columns.",
     ),
@@ -104,6 +105,7 @@ def _reads(command: Command) -> Command:
         what = {name: given.pop(name) for name in ("paths", "manifest", "pattern", "replace")}
         if not (what["paths"] or what["manifest"]):
             raise click.UsageError("name some files or folders, or a --manifest")
+        what["paths"] = what["paths"] or ANY
         what["facts"] = extractor.Facts(**facts)
         checked(what["facts"])  # before a store is made
         return command(what=what, **given)
@@ -191,9 +193,7 @@ def run(
 
 
 @click.command()
-@click.argument(
-    "folder", type=click.Path(file_okay=False, path_type=Path), default="extractor-demo"
-)
+@click.argument("folder", type=OnePath(file_okay=False), default="extractor-demo")
 @jobs_option
 def demo(folder: Path, jobs: int | None) -> None:
     """Do the whole job on the bundled examples, in FOLDER."""

@@ -20,6 +20,7 @@ from extractor.cli.options import (
     output_option,
     selects,
 )
+from extractor.cli.paths import OnePath
 from extractor.cli.terminal import emit, say
 from extractor.cli.verify import verify
 from extractor.domain.errors import UsageError
@@ -259,7 +260,7 @@ def dump(label: str | None, output: Path) -> None:
 
 
 @library.command("import")
-@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.argument("file", type=OnePath(exists=True, dir_okay=False))
 @click.option(
     "--prefer",
     type=click.Choice(["ours", "theirs"]),

@@ -3,14 +3,14 @@
 import functools
 from collections.abc import Callable, Sized
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import extractor
+from extractor.cli.paths import OnePath
 from extractor.cli.terminal import NO_DEVICES, say, say_waiting
-from extractor.domain.arguments import names, pairs
+from extractor.domain.arguments import ANY, names, pairs
 from extractor.domain.display import some
 from extractor.domain.errors import UsageError, message_of
 from extractor.domain.units import parse_quantity
@@ -73,9 +73,8 @@ def selects(command: Command) -> Command:
 
     @functools.wraps(command)
     def wrapped(**given: Any) -> Any:
-        fields = {
-            name: given.pop(name) for name in ("tech", "flavor", "device", "type", "w", "l", "temp")
-        }
+        fields = {name: given.pop(name) for name in ("type", "w", "l", "temp")}
+        fields |= {name: given.pop(name) or ANY for name in ("tech", "flavor", "device")}
         tags = pairs(given.pop("tag"), "tag")
         return command(
             selection=extractor.Selection(**fields, model=names(given.pop("model")), tags=tags),
@@ -107,9 +106,7 @@ formats = click.option(
     default="table",
     help="CSV and JSON are in SI, at full precision.",
 )
-output_option = functools.partial(
-    click.option, "--output", "-o", type=click.Path(dir_okay=False, path_type=Path)
-)
+output_option = functools.partial(click.option, "--output", "-o", type=OnePath(dir_okay=False))
 jobs_option = click.option(
     "--jobs",
     "-j",

@@ -6,12 +6,13 @@ from pathlib import Path
 
 import click
 
+from extractor.cli.paths import OnePath
 from extractor.cli.terminal import say
 from extractor.domain.errors import ExtractorError, UsageError
 
 _PACKAGES = ("cachetools", "fastapi", "python_multipart", "uvicorn")
 _SHORTEST_SAFE_TOKEN = 16
-_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_FILE = OnePath(exists=True, dir_okay=False)
 
 
 def _token(file: Path | None, variable: str) -> str:

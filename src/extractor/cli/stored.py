@@ -16,8 +16,9 @@ from extractor.cli.options import (
     reads,
     selects,
 )
+from extractor.cli.paths import OnePath, expand
 from extractor.cli.terminal import data_stream, emit, print_tables, say
-from extractor.domain.arguments import pairs
+from extractor.domain.arguments import ANY, pairs
 from extractor.domain.display import some
 from extractor.domain.units import format_quantity
 from extractor.output.text import counted, printable, spreadsheet_cell
@@ -200,6 +201,10 @@ def remove(selection: "Selection", files: Sequence[str], yes: bool) -> None:
     To correct a file and keep its history, ingest it again with --replace.
     """
     store = open_store()
+    # A name alone is a glob over the stored names, and not over the folder.
+    files = [
+        f for file in files for f in ([file] if Path(file).name == file else expand(file))
+    ] or ANY
     doomed = extractor.remove(store, selection, files=files, dry_run=True)
     what = (
         f"{counted(doomed.measurements, 'measurement')}, {counted(doomed.fits, 'fit')} "
@@ -218,7 +223,7 @@ def remove(selection: "Selection", files: Sequence[str], yes: bool) -> None:
 
 
 @click.command("restore-files")
-@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@click.argument("folder", type=OnePath(file_okay=False))
 @reads
 def restore_files(folder: Path, selection: "Selection") -> None:
     """Write out the stored files, byte for byte."""

@@ -4,8 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from extractor.domain.arguments import ANY, is_given, selects_nothing
+from extractor.domain.checks import checked_fields
 from extractor.domain.device import Device
 from extractor.domain.errors import UsageError
 from extractor.domain.remedies import advice
@@ -17,33 +19,39 @@ _EXTREMES = {"min": min, "max": max}
 
 
 def matches(name: str, globs: Sequence[str]) -> bool:
-    return not globs or any(name == glob or fnmatchcase(name, glob) for glob in globs)
+    return not is_given(globs) or any(name == glob or fnmatchcase(name, glob) for glob in globs)
 
 
 def listed(value: str | Sequence[str]) -> tuple[str, ...]:
-    return (value,) if isinstance(value, str) else tuple(value)
+    return (
+        (value,) if isinstance(value, str) else value if isinstance(value, tuple) else tuple(value)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
     """Nothing given means everything. Names are globs; quantities are SI or text, like `130n`.
 
-    `w` and `l` may be "min" or "max", for each flavor's smallest or largest. With a `release`,
-    the fits, points, sizes and tags are those that it froze, and nothing can be changed.
+    An empty list selects nothing. `w` and `l` may be "min" or "max", for each flavor's smallest or
+    largest. With a `release`, the fits, points, sizes and tags are those that it froze, and
+    nothing can be changed.
     """
 
-    tech: str | Sequence[str] = ()
-    flavor: str | Sequence[str] = ()
-    device: str | Sequence[str] = ()
+    tech: str | Sequence[str] = ANY
+    flavor: str | Sequence[str] = ANY
+    device: str | Sequence[str] = ANY
     type: str | None = None
     w: float | str | None = None
     l: float | str | None = None
     temp: float | str | None = None
-    model: str | Sequence[str] = ()
+    model: str | Sequence[str] = ANY
     tags: Mapping[str, str] = field(default_factory=dict)
     release: str | None = None
 
     def __post_init__(self) -> None:
+        for name, value in checked_fields(self).items():
+            # As a list, an empty one neither equals the default nor prints like it.
+            object.__setattr__(self, name, [] if value == () and is_given(value) else value)
         for name in ("w", "l"):
             if (size := getattr(self, name)) not in (None, *_EXTREMES):
                 parse_length(size, name)
@@ -51,8 +59,6 @@ class Selection:
             parse_temperature(self.temp)
         if self.type not in (None, "n", "p"):
             raise UsageError(f"the type is n or p, not {self.type!r}")
-        if self.release == "":  # as an unset shell variable gives, which must not mean the latest
-            raise UsageError("the release's name is empty; give NAME or NAME@VERSION")
 
     def refuse_release(self, action: str) -> None:
         """For whatever writes to the store."""
@@ -71,7 +77,7 @@ class Selection:
 
     @property
     def whole_flavors(self) -> bool:
-        return not (self.device or self.tags or self.w or self.l)
+        return not (is_given(self.device) or self.tags or self.w or self.l)
 
     @property
     def models(self) -> tuple[str, ...]:
@@ -82,7 +88,7 @@ class Selection:
 
     def has_flavor(self, tech: str, flavor: str, kind: str) -> bool:
         named = matches(tech, listed(self.tech)) and matches(flavor, listed(self.flavor))
-        return named and self.type in (None, kind)
+        return named and self.type in (None, kind) and not selects_nothing(self.device, self.model)
 
     def choose(self, items: Sequence[tuple[Device, T]]) -> list[T]:
         """The items whose device is selected."""
@@ -126,3 +132,11 @@ def _of_size(
 
 
 EVERYTHING = Selection()
+
+
+def stored_selection(stored: Mapping[str, Any]) -> Selection:
+    """From JSON, which has an empty list for a selector that was not given."""
+    given: dict[str, Any] = {
+        k: [g for g in v if g.strip()] if isinstance(v, list) else v for k, v in stored.items()
+    }
+    return Selection(**{name: value for name, value in given.items() if value != []})

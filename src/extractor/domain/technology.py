@@ -8,7 +8,7 @@ from typing import Any, Literal
 from extractor.domain.card import ModelCard
 from extractor.domain.display import Shown, View, value_text
 from extractor.domain.results import Fit
-from extractor.domain.selection import Selection
+from extractor.domain.selection import Selection, stored_selection
 from extractor.domain.units import format_quantity, format_temperature
 
 
@@ -89,8 +89,9 @@ class Recipe:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Recipe":
-        selection = Selection(**stored["selection"])
-        return cls(selection, stored["include_faulty"], stored["include_poor"])
+        return cls(
+            stored_selection(stored["selection"]), stored["include_faulty"], stored["include_poor"]
+        )
 
 
 @dataclass(frozen=True, repr=False)

@@ -2,7 +2,9 @@
 
 import csv
 import io
+import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -243,3 +245,17 @@ def test_without_ngspice(two, run, monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda name: None)
     (line,) = run("card check", library(TRUE), status=1).stderr.splitlines()
     assert "apt install ngspice" in line
+
+
+def test_the_users_own_start_up_file_is_not_read(two, monkeypatch):
+    real, seen = subprocess.run, []
+
+    def watched(line, **options):
+        seen.append(options.get("env", os.environ)["SPICE_USERINIT_DIR"] == str(options["cwd"]))
+        return real(line, **options)
+
+    Path(".spiceinit").write_text("option scale=2\nset ngbehavior=ps\n")
+    monkeypatch.setenv("SPICE_USERINIT_DIR", str(Path.cwd()))
+    monkeypatch.setattr(subprocess, "run", watched)  # not every ngspice knows the variable
+    assert all(c.error_on < EXACT for c in extractor.check_card(two, library=library(TRUE)))
+    assert seen and all(seen)

@@ -146,7 +146,7 @@ def test_nothing_writes_through_a_release(mixed):
 
 
 def test_an_empty_release_name_does_not_mean_the_latest(mixed, cli):
-    assert "name is empty" in cli("show --release", "", status=2).stderr
+    assert "'--release' is empty" in cli("show --release", "", status=2).stderr
 
 
 def test_show_takes_param(examples, run):

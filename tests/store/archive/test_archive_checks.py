@@ -2,12 +2,15 @@
 
 import copy
 import random
+from contextlib import suppress
 
 import pytest
 import sqlalchemy as sa
 from archives import contents, rewrite, unsealed
 from click.testing import CliRunner
 from databases import RELEASED
+from hypothesis import HealthCheck, example, given, settings
+from hypothesis import strategies as st
 from support import OUTPUT, TRANSFER, level1, sweep, write_csv
 
 import extractor
@@ -205,3 +208,28 @@ def test_a_set_that_both_sides_worked_out_leaves_the_release_whole(store, good):
     extractor.import_archive(store, rewrite(good, "fits.zip", earlier))
     assert extractor.import_archive(store, good)["technology_set"] == 1
     assert extractor.verify(store, "lib") == [] and not extractor.import_archive(store, good)
+
+
+EXTREMES = st.floats(1e-300, 1e300) | st.sampled_from([1e100, 1.7e308, 5e-324])
+
+
+@settings(max_examples=25, suppress_health_check=list(HealthCheck))
+@given(
+    st.dictionaries(st.sampled_from(["ec", "vt0", "kp", "lambda", "theta"]), EXTREMES, max_size=2),
+    st.sampled_from([1, 2**31 - 1]),
+    st.text(st.characters(codec="utf-8", exclude_characters="\0")),
+)
+@example({"ec": 1e100}, 2**31 - 1, "")
+def test_whatever_can_be_stored_can_be_dumped_and_imported(files, fixed, m, note):
+    with (
+        extractor.Store(":memory:") as store,
+        extractor.Store(":memory:") as other,
+    ):
+        extractor.ingest(store, files, extractor.Facts(w="10u", l="1u", m=m))
+        extractor.fit(store, options=extractor.FitOptions(fix=fixed))
+        with suppress(extractor.ExtractorError):  # if no fit has values
+            extractor.create_release(store, "lib", "1", note=note)
+        extractor.dump_archive(store, "all.zip")
+        extractor.import_archive(other, "all.zip")
+        assert extractor.fits(other) == extractor.fits(store)
+        assert extractor.releases(other) == extractor.releases(store)

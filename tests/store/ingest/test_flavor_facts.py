@@ -142,7 +142,7 @@ def test_a_tag_is_not_taken_for_the_supply(run, files):
 def test_the_direction_is_stored_with_the_fit(run, files, sqlite):
     (row,) = run("run --model clm --direction second --format json", *files)
     assert row["options"]["direction"] == "second"
-    with pytest.raises(extractor.UsageError, match="first or second"):
+    with pytest.raises(extractor.UsageError, match="'first' or 'second'"):
         extractor.fit(sqlite, options=FitOptions(direction="back"))
 
 

@@ -16,6 +16,7 @@ from extractor.cards.agreement import overlays
 from extractor.cards.spice import ngspice
 from extractor.cards.tolerances import FIGURES, judge, parse_tolerances
 from extractor.domain.card import Agreement
+from extractor.domain.checks import public
 from extractor.domain.display import View, some
 from extractor.domain.errors import UsageError
 from extractor.domain.remedies import advice
@@ -51,6 +52,7 @@ class CardCheck(Agreement):
         return super()._view()._replace(notes=[self.model, verdict])
 
 
+@public
 def check_card(
     store: Store,
     selection: Selection = EVERYTHING,

@@ -3,6 +3,7 @@
 from extractor.api.cards.stored import model_cards
 from extractor.api.loading import in_release
 from extractor.api.releases.releases import describe_release
+from extractor.domain.checks import public
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.remedies import advice
 from extractor.domain.selection import EVERYTHING, Selection
@@ -10,6 +11,7 @@ from extractor.output.card_text import library
 from extractor.store.database.connection import Store
 
 
+@public
 def export_cards(store: Store, selection: Selection = EVERYTHING) -> str:
     """The latest cards of one technology, or a release's, each named after its flavor."""
     if not selection.whole_flavors or selection.temp or selection.models:

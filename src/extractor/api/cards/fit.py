@@ -23,6 +23,7 @@ from extractor.cards.spice import ngspice
 from extractor.cards.spice.library import read_bsim4
 from extractor.cards.spice.simulation import bsim4
 from extractor.domain.card import Agreement, ModelCard
+from extractor.domain.checks import public
 from extractor.domain.display import Shown, View, name_at
 from extractor.domain.errors import ExtractorError, UsageError, message_of
 from extractor.domain.remedies import advice
@@ -73,6 +74,7 @@ class _Flavor:
         return digest(METHOD_VERSION, keys, device.tox, device.vdd, self.left_out, self.given)
 
 
+@public
 def fit_cards(
     store: Store,
     selection: Selection = EVERYTHING,

@@ -15,6 +15,7 @@ from extractor.api.loading import target_sweeps
 from extractor.api.plots import MOST_PICTURES
 from extractor.api.workers import Progress
 from extractor.cards.spice.simulation import currents_at
+from extractor.domain.checks import public
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.remedies import advice
 from extractor.domain.selection import EVERYTHING, Selection
@@ -58,6 +59,7 @@ def plot_card(
     jobs: int = ...,
     progress: Progress | None = ...,
 ) -> list[Path]: ...
+@public
 def plot_card(
     store: Store,
     path: PathLike | None = None,

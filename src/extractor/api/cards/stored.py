@@ -1,11 +1,13 @@
 """Read the stored BSIM4 cards."""
 
 from extractor.domain.card import ModelCard
+from extractor.domain.checks import public
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.store.cards import select_cards
 from extractor.store.database.connection import Store, reading
 
 
+@public
 def model_cards(
     store: Store, selection: Selection = EVERYTHING, *, history: bool = False
 ) -> list[ModelCard]:

@@ -16,6 +16,8 @@ from extractor.api.catalog import devices
 from extractor.api.fits.figures import Merit, merit
 from extractor.api.fits.run import fits, own_values_due
 from extractor.api.loading import in_release
+from extractor.domain.arguments import ANY, selects_nothing
+from extractor.domain.checks import public
 from extractor.domain.derived import DERIVED, derived_values, source_of
 from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError, UsageError
@@ -204,15 +206,16 @@ def usual_grouping(store: Store, selection: Selection) -> str:
     return "device" if few or selection.device else "flavor"
 
 
+@public
 def compare(
     store: Store,
     selection: Selection = EVERYTHING,
     *,
     by: str = "flavor",
-    params: str | Sequence[str] = (),
+    params: str | Sequence[str] = ANY,
     baseline: str | None = None,
     pool: str | Sequence[str] = (),
-    fit_ids: Sequence[int] = (),
+    fit_ids: Sequence[int] = ANY,
     include_faulty: bool = False,
     vdd: float | None = None,
     release: str | None = None,
@@ -225,6 +228,8 @@ def compare(
     if not set(listed(pool)) <= set(POOLS):
         raise UsageError(f"only {' and '.join(POOLS)} can be pooled")
     selection = in_release(store, selection, release)
+    if selects_nothing(params, fit_ids):
+        return []
     found = None
     if fit_ids:
         by, found = "fit", _numbered_fits(store, fit_ids, selection.release)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from extractor.api.fits.run import fits, with_equation
 from extractor.api.loading import fit_sweeps, model_of, target_sweeps
+from extractor.domain.checks import public
 from extractor.domain.device import Array, Device, Sweep
 from extractor.domain.errors import UsageError
 from extractor.domain.remedies import advice
@@ -42,6 +43,7 @@ def _frame(
     return frame
 
 
+@public
 def points(store: Store, selection: Selection = EVERYTHING) -> pd.DataFrame:
     """Every stored point, signed as a meter reads it. `measurement` tells the records apart."""
     with reading(store) as db:
@@ -56,6 +58,7 @@ def points(store: Store, selection: Selection = EVERYTHING) -> pd.DataFrame:
     return _frame(parts, [*_POINT, "measurement"])
 
 
+@public
 def predict(
     store: Store,
     selection: Selection = EVERYTHING,

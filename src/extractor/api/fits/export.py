@@ -7,6 +7,7 @@ from importlib.metadata import version
 from extractor.api.fits.run import fits, why_no_fit, with_equation
 from extractor.api.loading import in_release, model_of
 from extractor.api.releases.releases import Trace, get_release, traces_of
+from extractor.domain.checks import public
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.selection import EVERYTHING, Selection
@@ -20,6 +21,7 @@ from extractor.registry import load_plugins
 from extractor.store.database.connection import Store
 
 
+@public
 def export(
     store: Store,
     form: str,

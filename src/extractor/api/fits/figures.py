@@ -13,6 +13,7 @@ from extractor.api.fits.peers import unlike_peers
 from extractor.api.fits.run import fits
 from extractor.api.loading import fit_sweeps, model_of, no_equation, selected_curves
 from extractor.api.workers import Progress
+from extractor.domain.checks import public
 from extractor.domain.device import Device
 from extractor.domain.display import Shown, View, describe, value_text
 from extractor.domain.errors import UsageError
@@ -64,6 +65,7 @@ def _quantity(given: float | str | None, unit: str) -> float | None:
     return None if given is None else parse_quantity(given, unit)
 
 
+@public
 def check(
     store: Store, selection: Selection = EVERYTHING, *, progress: Progress | None = None
 ) -> list[Check]:
@@ -75,6 +77,7 @@ def check(
     ]
 
 
+@public
 def merit(
     store: Store,
     selection: Selection = EVERYTHING,
@@ -101,6 +104,7 @@ def merit(
     return results
 
 
+@public
 def op(
     store: Store,
     selection: Selection = EVERYTHING,

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from extractor.api.fits.run import fits
+from extractor.domain.checks import public
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.output.records import KEYS, geometry_row
 from extractor.store.database.connection import Store
@@ -30,6 +31,7 @@ _TYPES = {
 }
 
 
+@public
 def parameters(
     store: Store, selection: Selection = EVERYTHING, *, release: str | None = None
 ) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import numpy as np
 from extractor.analysis.comparison import chuck_temperatures
 from extractor.analysis.peers import Peers, per_square
 from extractor.api.loading import target_sweeps
+from extractor.domain.arguments import ANY
 from extractor.domain.selection import Selection
 from extractor.store.database.connection import Store, reading
 from extractor.store.devices import Target, select_targets
@@ -22,7 +23,7 @@ def unlike_peers(store: Store, selection: Selection) -> dict[tuple[str, float], 
     with reading(store) as db:
         selected = [t for t in select_targets(db, selection) if t.device.sized]
         flavors = sorted({t.device.flavor for t in selected})
-        wider = replace(selection, flavor=flavors, device=(), tags={}, w=None, l=None, temp=None)
+        wider = replace(selection, flavor=flavors, device=ANY, tags={}, w=None, l=None, temp=None)
         everyone = [t for t in select_targets(db, wider) if t.device.sized] if selected else []
     chuck = chuck_temperatures({t.temp for t in (*everyone, *selected)})
 

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import islice
-from typing import Any, get_args
+from typing import Any
 
 from extractor.analysis.fit_jobs import FitJob, Key, Task, lost_jobs, run_jobs, single_jobs
 from extractor.api.loading import in_release, target_sweeps
 from extractor.api.releases.left_out import why_not_released
 from extractor.api.workers import Progress, run_tasks
-from extractor.domain.device import Direction
+from extractor.domain.checks import checked_fields, public
 from extractor.domain.display import Shown, View
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.remedies import advice, from_stored
@@ -58,6 +58,7 @@ class FitReport(Shown):
         return View(f"{self.counts.total()} fits, {self.unchanged} unchanged", rows, notes)
 
 
+@public
 def fit(
     store: Store,
     selection: Selection = EVERYTHING,
@@ -177,8 +178,7 @@ def _count(report: FitReport, target: Target, outcome: Outcome) -> None:
 
 def jobs_for(models: Sequence[Model], options: FitOptions) -> list[FitJob]:
     """Each model with the options that concern it."""
-    if options.direction not in get_args(Direction):
-        raise UsageError(f"the direction is first or second, not {options.direction!r}")
+    options = FitOptions(**checked_fields(options))
     parameters = [p for model in models for p in model.parameters]
     for name in (*options.fix, *options.bound):
         if all(p.name != name for p in parameters):
@@ -189,7 +189,7 @@ def jobs_for(models: Sequence[Model], options: FitOptions) -> list[FitJob]:
     for p in parameters:
         low, high = options.bound.get(p.name, (None, None))
         for value in (options.fix.get(p.name), low, high):
-            if value is not None and (isinstance(value, str) or not math.isfinite(value)):
+            if value is not None and not math.isfinite(value):
                 raise UsageError(f"{p.name} cannot be {value!r}; give a number, in SI")
         fixed = options.fix.get(p.name)
         if (
@@ -221,6 +221,7 @@ def jobs_for(models: Sequence[Model], options: FitOptions) -> list[FitJob]:
     return jobs
 
 
+@public
 def fits(
     store: Store,
     selection: Selection = EVERYTHING,

@@ -12,6 +12,7 @@ from extractor.analysis.technology import METHOD_VERSION, UNITS, technology_valu
 from extractor.api.fits.compare import home_model
 from extractor.api.fits.run import fits
 from extractor.api.loading import fit_sweeps, in_release
+from extractor.domain.checks import public
 from extractor.domain.errors import ReadOnlyError
 from extractor.domain.remedies import advice
 from extractor.domain.results import DEVICE_VALUES, Fit
@@ -25,6 +26,7 @@ from extractor.store.releases import released_sets
 from extractor.store.sets import save_set, set_history, sets_by_id
 
 
+@public
 def technology_sets(
     store: Store,
     selection: Selection = EVERYTHING,

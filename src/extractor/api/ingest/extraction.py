@@ -10,6 +10,8 @@ from extractor.analysis.fit_jobs import Task
 from extractor.api.fits.run import jobs_for, run_fits
 from extractor.api.ingest.inputs import Data, list_inputs
 from extractor.api.ingest.one_device import read_one_device
+from extractor.domain.arguments import ANY, selects_nothing
+from extractor.domain.checks import public
 from extractor.domain.device import Device, Sweep
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.python_terms import in_python
@@ -60,8 +62,8 @@ class Extraction:
         self,
         path: PathLike | None = None,
         *,
-        model: str | Sequence[str] = (),
-        panels: str | Sequence[str] = (),
+        model: str | Sequence[str] = ANY,
+        panels: str | Sequence[str] = ANY,
     ) -> "list[Path] | Figure":
         """The points under `model` or the best one, like `plot_fits`: with no path, the figure."""
         # Matplotlib is slow to import, and the values do without it.
@@ -69,6 +71,8 @@ class Extraction:
         from extractor.output.plots.curves import fit_figure
         from extractor.output.plots.style import save_figures
 
+        if selects_nothing(model):
+            raise UsageError("model is empty; name one, or leave it out for the best")
         for name in listed(model):
             if name not in self.fits:
                 raise UsageError(
@@ -91,6 +95,7 @@ class Extraction:
         return as_html(self._lines())
 
 
+@public
 def extract(data: Data, *, options: FitOptions | None = None, **facts: Any) -> Extraction:
     """One device's values and fits, with no store and no file written.
 
@@ -106,7 +111,8 @@ def extract(data: Data, *, options: FitOptions | None = None, **facts: Any) -> E
     own_model = registry.model(DEVICE_VALUES)
     jobs = jobs_for(list(registry.models.values()), options or FitOptions())
     given = {name: value for name, value in facts.items() if value is not None}
-    given["columns"] = listed(given.get("columns", ()))
+    if isinstance(given.get("columns"), str):
+        given["columns"] = [given["columns"]]
     device, temp, sweeps, notes = read_one_device(list_inputs(data, Facts(**given)))
     notes += [f"the plugin {name} is broken: {why}" for name, why in registry.broken.items()]
     tasks = iter([Task((0, temp), device, temp, sweeps, jobs)])

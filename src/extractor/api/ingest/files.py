@@ -2,25 +2,31 @@
 
 import hashlib
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from extractor.api.ingest.inputs import Data, Held, content, is_unnamed, list_inputs, worded
 from extractor.api.workers import Progress, run_tasks
-from extractor.domain.device import Device, Sweep
+from extractor.domain.arguments import ANY
+from extractor.domain.checks import public
+from extractor.domain.device import Array, Device, Sweep, origin_tags
 from extractor.domain.display import Shown, View, describe, value_text
 from extractor.domain.errors import ExtractorError, InputError, UsageError, message_of
 from extractor.domain.remedies import advice
 from extractor.domain.selection import Selection
 from extractor.domain.units import same_temperature
 from extractor.output.files import PathLike
+from extractor.reading.facts.blends import refuse_blend
 from extractor.reading.facts.facts import Facts, overlay
 from extractor.reading.facts.listing import Listed
-from extractor.reading.facts.name_patterns import Pattern
+from extractor.reading.facts.name_patterns import Pattern, sweep_words
 from extractor.reading.files import NoTableError, Reading, read_file
 from extractor.reading.records import NotIVError, Reader
 from extractor.registry import load_plugins
@@ -112,9 +118,10 @@ class _ReadTask:
     pattern: Pattern | None
 
 
+@public
 def ingest(
     store: Store | None,
-    paths: Data = (),
+    paths: Data = ANY,
     facts: Facts | None = None,
     *,
     manifest: PathLike | None = None,
@@ -135,6 +142,8 @@ def ingest(
     template = _ReadTask(
         (), list(load_plugins().readers.values()), Pattern(pattern) if pattern else None
     )
+    if template.pattern:
+        _refuse_blends(files, template, template.pattern)
     # A correction is one transaction, since the facts that it keeps decide how its files are read.
     with writing(store) if store and replace and not dry_run else nullcontext():
         if store and replace:
@@ -170,6 +179,29 @@ def _ingest(
         if progress:
             progress(len(results), len(files))
     return [_worded(file, result) for file, result in zip(files, results, strict=True)]
+
+
+def _refuse_blends(files: Sequence[Listed], task: _ReadTask, pattern: Pattern) -> None:
+    """Files are read for this only if their names make them the same sweep of one device."""
+    namesakes = defaultdict(list)
+    for file in (file for file in files if not (file.facts.device or file.facts.step == "repeats")):
+        with suppress(UsageError):  # it is refused when it is read
+            if facts := pattern.facts(file.path.absolute()):
+                namesakes[repr(overlay(facts, file.facts)), sweep_words(file.name)].append(file)
+    for group in (group for group in namesakes.values() if len(group) > 1):
+        alike: dict[tuple[Any, ...], dict[bytes, Path]] = defaultdict(dict)
+        for read in (_read(file, task) for file in group):
+            for r in read.readings:
+                biases = np.round([r.sweep.vgs, r.sweep.vds, r.sweep.vbs], 2) + 0.0
+                key = r.device.path, str(origin_tags(r.device.tags)), r.temp, _digest(biases)
+                alike[key][_digest(r.sweep.id)] = read.result.path
+        for (device, *_), paths in alike.items():
+            if len(set(paths.values())) > 1:
+                refuse_blend(device, list(paths.values()))
+
+
+def _digest(values: Array) -> bytes:
+    return hashlib.sha256(values.tobytes()).digest()
 
 
 def _as_corrections(store: Store, files: list[Listed], pattern: Pattern | None) -> Iterator[Listed]:

@@ -5,12 +5,12 @@ import hashlib
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
-
+from extractor.domain.arguments import is_given
+from extractor.domain.checks import checked_fields
 from extractor.domain.errors import UsageError
 from extractor.domain.python_terms import in_python
 from extractor.output.files import PathLike
@@ -75,10 +75,7 @@ def worded(file: Listed, message: str) -> str:
 
 
 def list_inputs(data: Data, facts: Facts, manifest: PathLike | None = None) -> list[Listed]:
-    given = {each.name: getattr(facts, each.name) for each in fields(facts)}
-    # What comes out of a frame is NumPy's number, not Python's.
-    plain: dict[str, Any] = {k: v.item() for k, v in given.items() if isinstance(v, np.generic)}
-    facts = replace(facts, **plain)
+    facts = Facts(**checked_fields(facts))
     if isinstance(facts.temp, int | float) and facts.temp < _COLDEST_NUMBER:
         raise UsageError(f"temp={facts.temp} is kelvin; write '{facts.temp}C' or '{facts.temp}K'")
     facts = checked(facts)
@@ -86,6 +83,10 @@ def list_inputs(data: Data, facts: Facts, manifest: PathLike | None = None) -> l
     items: list[Any] = list(data) if isinstance(data, Iterable) and not single else [data]
     if any(isinstance(item, str) and "\n" in item and not os.path.exists(item) for item in items):  # noqa: PTH110
         raise UsageError("a string is taken as a path; give a table's text as io.StringIO(text)")
+    if any(isinstance(item, str) and not item.strip() for item in items):
+        raise UsageError("a path is empty; name a file or a folder")
+    if manifest and not items and is_given(data):
+        return []
     if all(map(_is_path, items)):
         return list_files([Path(p) for p in items], facts, Path(manifest) if manifest else None)
     if manifest:
@@ -126,7 +127,8 @@ def _files(item: Any, facts: Facts) -> Iterator[Listed]:
         yield _opened(item, facts)
     else:
         raise UsageError(
-            f"data of type {type(item).__name__} cannot be read; give a DataFrame, a dict of "
+            f"paths or data of type {type(item).__name__} cannot be read; give a DataFrame, a dict "
+            "of "
             "columns, a path or an open file (io.StringIO or io.BytesIO for a file's content)"
         )
 

@@ -10,13 +10,13 @@ from extractor.api.ingest.files import read_alone
 from extractor.api.ingest.inputs import is_unnamed
 from extractor.domain.device import Device, Sweep, origin_tags
 from extractor.domain.display import some
-from extractor.domain.errors import ExtractorError, InputError
+from extractor.domain.errors import ExtractorError
 from extractor.domain.python_terms import in_python
 from extractor.domain.units import format_quantity, format_temperature, same_temperature
 from extractor.output.text import printable
 from extractor.reading.facts.listing import Listed
 from extractor.reading.files import Reading
-from extractor.reading.sweeps.steps import refuse_hidden_step
+from extractor.reading.sweeps.steps import HiddenStepError, refuse_hidden_step
 
 _FACTS = {
     "temp": "temperatures",
@@ -157,9 +157,10 @@ def _refuse_disagreeing(sweeps: Sequence[Sweep]) -> None:
     starts = np.cumsum([0, *map(len, sweeps[:-1])]).tolist()
     try:
         refuse_hidden_step(Sweep(vgs, vds, vbs, current), np.arange(len(current)), starts)
-    except InputError:
+    except HiddenStepError as error:
         raise ExtractorError(
             "two of the sweeps have the same biases but different currents, so they may be of "
             "different devices or temperatures; extract them one by one, add a column for the "
-            "bias that differs, or give step='repeats' if they are repeats"
+            "bias that differs"
+            + (", or give step='repeats' if they are repeats" if error.may_be_repeats else "")
         ) from None

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from extractor.api.ingest.files import FileResult
 from extractor.api.ingest.inputs import Upload
@@ -10,8 +10,13 @@ from extractor.store.database.connection import Store, reading, writing
 from extractor.store.ingest.excerpt import copy_excerpt
 
 
+def as_only_writer(store: Store) -> AbstractContextManager[object]:
+    """Nobody else writes meanwhile, so that what is stored is what a preview has just shown."""
+    return writing(store)
+
+
 @contextmanager
-def rehearsal(
+def preview_store(
     store: Store, uploads: Sequence[Upload], dry_run: Sequence[FileResult]
 ) -> Iterator[Store]:
     """A store in memory with all that these files would meet, which a dry run of them names."""

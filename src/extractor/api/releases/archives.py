@@ -4,9 +4,9 @@ import zipfile
 from collections import Counter
 from functools import cache, partial
 from importlib.metadata import version
-from typing import get_args
 
-from extractor.domain.errors import ExtractorError, InputError, UsageError, message_of
+from extractor.domain.checks import public
+from extractor.domain.errors import ExtractorError, InputError, message_of
 from extractor.domain.remedies import advice
 from extractor.output.files import PathLike, replacing
 from extractor.registry import Registry, load_plugins
@@ -19,6 +19,7 @@ from extractor.store.merge.steps import merge_archive
 from extractor.store.release_lookup import find_release
 
 
+@public
 def dump_archive(store: Store, path: PathLike, release: str | None = None) -> Counter[str]:
     """Write one release with all that it rests on, or the whole store. Returns rows by table."""
     with reading(store) as db:
@@ -37,14 +38,13 @@ def _declared(registry: Registry, name: str, made_by: str) -> set[str] | None:
     return {p.name for p in model.parameters}
 
 
+@public
 def import_archive(store: Store, path: PathLike, *, prefer: Side | None = None) -> Imported:
     """Add what the store lacks of an archive and take its corrections, all or nothing.
 
     Where each side has changed the same fact or file in its own way, it refuses unless `prefer` is
     "ours" or "theirs". Returns a Counter of the new rows by table, whose `notes` say what changed.
     """
-    if prefer not in (None, *get_args(Side)):
-        raise UsageError(f"prefer is ours or theirs, not {prefer!r}")
     try:
         with (
             zipfile.ZipFile(path) as file,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from extractor.domain.arguments import ANY
 from extractor.domain.display import some
 from extractor.domain.remedies import Message, advice
 from extractor.domain.results import DEVICE_VALUES, FAULTS, Fit
@@ -44,7 +45,7 @@ def _omissions(store: Store, selection: Selection) -> Iterator[_Omission]:
         targets, history = select_targets(db, today), select_fits(db, today, history=True)
         covered = {(t.device.path, t.temp) for t in select_targets(db, recipe.selection)}
         # By name alone: a device whose size or tags have since changed is not left out.
-        named = replace(selection, type=None, w=None, l=None, tags={}, model=())
+        named = replace(selection, type=None, w=None, l=None, tags={}, model=ANY)
         released, cards = select_fits(db, named), select_cards(db, named)
     in_cards = {(d.device.path, d.temp) for card in cards for d in card.devices}
     held: dict[tuple[str, float], set[str]] = defaultdict(set)

@@ -12,6 +12,7 @@ from extractor.api.fits.run import fits, why_no_fit
 from extractor.api.fits.technologies import draft_sets
 from extractor.api.loading import in_release
 from extractor.api.releases.cards import choose_cards
+from extractor.domain.checks import public
 from extractor.domain.display import Shown, View, describe
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.remedies import Message, advice
@@ -39,6 +40,7 @@ class Trace(Shown):
         return View(f"{self.fit.model} of {describe(self.fit.device, self.fit.temp)}", rows)
 
 
+@public
 def create_release(
     store: Store,
     name: str,
@@ -103,6 +105,7 @@ def _storable(text: str) -> str:
     return text.encode(errors="replace").decode().replace("\0", "")
 
 
+@public
 def withdraw_release(store: Store, release: str, reason: str) -> None:
     """Mark `NAME@VERSION` as not to be used, for good.
 
@@ -124,12 +127,14 @@ def describe_release(store: Store, release: str) -> str:
     )
 
 
+@public
 def releases(store: Store) -> list[ReleaseSummary]:
     """Every release, oldest first."""
     with reading(store) as db:
         return stored.list_releases(db)
 
 
+@public
 def get_release(store: Store, release: str, selection: Selection = EVERYTHING) -> Release:
     """The selected contents of `NAME@VERSION`, or of the newest `NAME` that is not withdrawn."""
     label = in_release(store, selection, release).release
@@ -146,6 +151,7 @@ def _selected(found: Sequence[Fit], selection: Selection) -> list[Fit]:
     return selection.choose([(fit.device, fit) for fit in wanted])
 
 
+@public
 def diff(
     store: Store, old: str, new: str | None = None, *, tolerance: float = 0.0, sigmas: float = 0.0
 ) -> list[Difference]:
@@ -178,6 +184,7 @@ def _as_if_released(store: Store, before: Release) -> Release:
     return replace(before, fits=tuple(latest), sets=tuple(sets), cards=tuple(cards))
 
 
+@public
 def trace(
     store: Store, selection: Selection = EVERYTHING, *, release: str | None = None
 ) -> list[Trace]:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from extractor.api.loading import in_release
 from extractor.api.releases.releases import trace
+from extractor.domain.checks import public
 from extractor.domain.device import Device
 from extractor.domain.errors import ExtractorError
 from extractor.domain.selection import EVERYTHING, Selection
@@ -16,6 +17,7 @@ from extractor.store.database.connection import Store, reading
 from extractor.store.devices import Origin, file_content, origins, select_targets
 
 
+@public
 def restore_files(
     store: Store, folder: PathLike, selection: Selection = EVERYTHING, *, release: str | None = None
 ) -> list[Path]:

@@ -14,6 +14,7 @@ from extractor.api.loading import fit_sweeps
 from extractor.api.releases.releases import get_release, releases, trace
 from extractor.api.releases.verify_cards import verify_card
 from extractor.api.workers import Progress
+from extractor.domain.checks import public
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import Fit, Outcome
 from extractor.domain.technology import TechnologySet
@@ -32,6 +33,7 @@ _NOTABLE = 0.01  # of a value: a larger move is shown even beside a still larger
 _WHOLE_RELEASE = Difference("", "", None, 0.0, "", "status")
 
 
+@public
 def verify(
     store: Store, release: str, *, jobs: int = 1, progress: Progress | None = None
 ) -> list[Difference]:

@@ -1,5 +1,6 @@
 """Run the ngspice program on a netlist, and read back what it solved."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -85,6 +86,7 @@ def _execute(arguments: Sequence[str], folder: Path | None, patience: float) -> 
         done = subprocess.run(
             [program(), *arguments],
             cwd=folder,
+            env=os.environ | {"SPICE_USERINIT_DIR": str(folder)},  # or that is searched first
             timeout=patience,
             check=False,
             stdin=subprocess.DEVNULL,

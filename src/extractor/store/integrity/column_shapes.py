@@ -2,22 +2,23 @@
 
 import json
 import re
+import sys
 from collections.abc import Callable
 from typing import Any, TypeAlias, get_args
 
 from extractor.domain.device import Direction
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import FitStatus, ParameterStatus
-from extractor.domain.selection import Selection
+from extractor.domain.selection import stored_selection
 from extractor.domain.units import parse_supply, parse_temperature
 from extractor.reading.facts.facts import Facts, parse_name
 from extractor.store.ingest.edits import DEVICE_FACTS, FLAVOR_FACTS, TAG
 
 Shape: TypeAlias = Callable[[Any], object]  # true of a value that has it
-_LARGEST_INTEGER = 2**30  # leaves room to number more rows, in PostgreSQL's 32 bits
+_LARGEST_INTEGER = 2**31 - 1  # in PostgreSQL
+_LARGEST_ID = 2**30  # leaves room to number more rows
 _LENGTHS = (1e-13, 1e3)  # m: wider than any that ingest takes, or that a cox stands for
 _LONGEST_NAME = 2600  # bytes: what PostgreSQL can index
-_LARGEST_NUMBER = 1e100  # its square is still a number
 _PARAMETER_NAME = re.compile("[A-Za-z][A-Za-z0-9_]{0,39}")
 _BSIM4_LEVELS = (14, 54)
 
@@ -28,7 +29,7 @@ def text(value: Any) -> bool:
 
 
 def number(value: Any) -> bool:
-    return type(value) in (int, float) and abs(value) < _LARGEST_NUMBER
+    return type(value) in (int, float) and abs(value) <= sys.float_info.max
 
 
 def count(value: Any) -> bool:
@@ -150,7 +151,7 @@ def _ingest_options(value: Any) -> bool:
 def _selection(value: Any) -> bool:
     shapes: dict[str, Shape] = dict.fromkeys(("tech", "flavor", "device", "model"), _globs)
     shapes |= dict.fromkeys(("type", "w", "l", "temp"), _scalar) | {"tags": _map(_string)}
-    return bool(_record({}, **shapes)(value) and _accepted(lambda v: Selection(**v))(value))
+    return bool(_record({}, **shapes)(value) and _accepted(stored_selection)(value))
 
 
 _RANGES = _record({"vgs": _span, "vds": _span, "vbs": _span})
@@ -158,7 +159,8 @@ _RANGES = _record({"vgs": _span, "vds": _span, "vbs": _span})
 SHAPES: dict[str, Shape] = {
     **dict.fromkeys(("name", "given_name", "uid_name", "model", "tag.value"), _name),
     **dict.fromkeys(("w", "l", "tox"), _length),
-    **dict.fromkeys(("id", "m", "measurement.count"), lambda value: value > 0),
+    **dict.fromkeys(("m", "measurement.count"), lambda value: value > 0),
+    "id": lambda value: 0 < value <= _LARGEST_ID,
     **dict.fromkeys(("stderr", "spread", "error_used", "error_region"), lambda value: value >= 0),
     **dict.fromkeys(("error_on", "error_weak", "error_all"), lambda value: value >= 0),
     **dict.fromkeys(("card.method_version", "card.simulator", "card.inputs", "rejected"), _line),
