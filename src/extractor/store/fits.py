@@ -199,7 +199,7 @@ def fit_index(db: sa.Connection, selection: Selection, history: bool) -> list[In
     groups, _ = _selected_rows(db, selection, history, sa.select(*_FACTS, _f.c.id, _f.c.model))
     found: dict[Any, list[IndexEntry]] = defaultdict(list)
     for device, rows in groups:
-        found[order_key(device), rows[0].temp] += [IndexEntry(r[-2], device, r[-1]) for r in rows]
+        found[order_key(device), rows[0].temp] += [IndexEntry(r.id, device, r.model) for r in rows]
     return [entry for place in sorted(found) for entry in sorted(found[place], key=lambda e: e.id)]
 
 
