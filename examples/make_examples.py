@@ -24,9 +24,9 @@ NODES = {
 }
 
 
-def card(node: str, kind: str) -> str:
+def card(node: str, kind: str, shift: float = 0.0, gain: float = 1.0) -> str:
     _, shortest, tox, vt, doping, mobility = NODES[node]
-    n = kind == "n"
+    n, vt, mobility = kind == "n", vt + shift, mobility * gain
     gamma = 5.76e-16 * doping**0.5 / (3.45e-15 / tox)
     values = {
         "level": 8,
@@ -91,6 +91,21 @@ def sweeps(vdd: float) -> dict[str, list[str]]:
     }
 
 
+def wafer() -> None:
+    """37 dies whose Vt rises toward the edge. One has a low Vt, and one a low mobility."""
+    noise, lines = np.random.default_rng(2), []
+    commands = [f"alter vd {vds}\ndc vg 0 1.8001 0.05" for vds in (0.05, 1.8)]
+    commands.append("dc vd 0.1 1.8001 0.1 vg 0.8 1.3001 0.5")
+    for x, y in ((x, y) for x in range(-3, 4) for y in range(-3, 4) if x * x + y * y <= 10):
+        shift = 0.004 * (x * x + y * y) + noise.normal(0, 0.002) - (0.06 if (x, y) == (1, 2) else 0)
+        gain = noise.normal(0.75 if (x, y) == (-2, -1) else 1, 0.006)
+        points = simulate(card("node180", "n", shift, gain), f"w={WIDTH}u l=0.18u", 27, commands)
+        points[:, 3] += noise.normal(0, np.hypot(NOISE_FLOOR, NOISE_RELATIVE * points[:, 3]))
+        lines += [f"{x},{y},{round(g, 6):g},{round(d, 6):g},{i:.5g}" for g, d, _, i in points]
+    title = "# Simulated with ngspice, for an invented wafer\n# lot: A\n# wafer: 1\n# temp: 27C"
+    (HERE / "wafer.csv").write_text("\n".join([title, "die_x,die_y,Vgs,Vds,Id", *lines, ""]))
+
+
 def main() -> None:
     noise = np.random.default_rng(1)
     rows = [["file", "tech", "flavor", "device", "type", "w", "l", "temp", "tox", "vdd"]]
@@ -127,3 +142,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    wafer()

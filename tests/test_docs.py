@@ -77,7 +77,7 @@ def test_comparing():
     assert "node350" in follow_guide("comparing.md").stdout
     assert all(
         Path(name).stat().st_size > 5000
-        for name in ("nodes.png", "length.svg", "heat.pdf", "nodes.html")
+        for name in ("wafer.png", "ioff.png", "nodes.png", "length.svg", "heat.pdf", "nodes.html")
     )
 
 

@@ -44,7 +44,9 @@ def test_the_wheel_carries_everything_and_runs_the_demo_elsewhere():
         )
         == 4
     )
-    assert "node90" in call("demo", env=environment).stdout
+    shown = call("demo", env=environment).stdout
+    flagged = re.findall(r"^m1@A-1-(\S+) .* outlier", shown, re.MULTILINE)
+    assert "node90" in shown and sorted(flagged) == ["-2--1", "1-2"]  # the wafer's two odd dies
     assert Path("extractor-demo/report.html").exists()
 
 

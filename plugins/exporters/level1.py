@@ -1,8 +1,8 @@
-"""A SPICE Level 1 `.model` card."""
+"""A SPICE Level 1 `.model` line."""
 
 from collections.abc import Sequence
 
-from extractor.plugin import Card, Exporter, ExtractorError, TechnologySet, advice, hookimpl
+from extractor.plugin import Card, Exporter, ExtractorError, Fit, TechnologySet, advice, hookimpl
 
 from ._reserved import MODEL, unreserved
 
@@ -12,9 +12,21 @@ _ZERO_CELSIUS = 273.15
 
 
 class Level1(Exporter):
-    """SPICE Level 1 .model card, for square-law, clm and body-effect."""
+    """SPICE Level 1 .model line, for square-law, clm and body-effect."""
 
     name = "level1"
+
+    def choose(self, fits: Sequence[Fit]) -> Sequence[Fit]:
+        """Unless all can be written: the simplest that has every value which the data determine."""
+        able = [fit for fit in fits if fit.model in _MODELS and not fit.options.choices]
+        if len(able) in (0, len(fits)):
+            return fits
+
+        def rank(fit: Fit) -> tuple[int, int]:
+            known = (e.value is not None for name, e in fit.params.items() if name != "phi")
+            return sum(known), -_MODELS.index(fit.model)
+
+        return [max(able, key=rank)]
 
     def write(self, cards: Sequence[Card], sets: Sequence[TechnologySet]) -> str:
         return "\n".join(_card(unreserved(card, MODEL, ignore_case=True)) for card in cards)

@@ -55,7 +55,9 @@ class EasyExpert(Reader):
         records = [
             (_full if p[0].cells[0] == "SetupTitle" else _table)(p, source.decimal) for p in parts
         ]
-        inner = [r for r in records if r.metadata.get("TestRecord.EntryPoint") == "false"]
+        inner = [
+            r for r in records if r.metadata.get("TestRecord.EntryPoint", "")[:5].lower() == "false"
+        ]
         outer = [(k, r) for k, r in enumerate(records) if all(r is not other for other in inner)]
         held = {id(r) for r in inner if any(_absorb(test, r) for _, test in outer)}
         for k, record in enumerate(records):

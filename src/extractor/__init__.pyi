@@ -9,7 +9,6 @@ from .api.cards.check import check_card as check_card
 from .api.cards.export import export_cards as export_cards
 from .api.cards.fit import CardReport as CardReport
 from .api.cards.fit import fit_cards as fit_cards
-from .api.cards.plots import plot_card as plot_card
 from .api.cards.stored import model_cards as model_cards
 from .api.catalog import DeviceSummary as DeviceSummary
 from .api.catalog import PluginSummary as PluginSummary
@@ -18,13 +17,13 @@ from .api.catalog import annotate as annotate
 from .api.catalog import devices as devices
 from .api.catalog import plugins as plugins
 from .api.catalog import remove as remove
+from .api.fits.check import Check as Check
+from .api.fits.check import check as check
 from .api.fits.compare import compare as compare
 from .api.fits.currents import points as points
 from .api.fits.currents import predict as predict
 from .api.fits.export import export as export
-from .api.fits.figures import Check as Check
 from .api.fits.figures import Merit as Merit
-from .api.fits.figures import check as check
 from .api.fits.figures import merit as merit
 from .api.fits.figures import op as op
 from .api.fits.parameters import parameters as parameters
@@ -37,9 +36,10 @@ from .api.ingest.extraction import extract as extract
 from .api.ingest.files import FileResult as FileResult
 from .api.ingest.files import MeasurementSummary as MeasurementSummary
 from .api.ingest.files import ingest as ingest
-from .api.plots import plot_fits as plot_fits
-from .api.plots import plot_parameters as plot_parameters
-from .api.plots import report as report
+from .api.plots.cards import plot_card as plot_card
+from .api.plots.devices import plot_fits as plot_fits
+from .api.plots.parameters import plot_parameters as plot_parameters
+from .api.plots.report import report as report
 from .api.releases.archives import dump_archive as dump_archive
 from .api.releases.archives import import_archive as import_archive
 from .api.releases.releases import Trace as Trace

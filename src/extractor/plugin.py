@@ -5,7 +5,7 @@ import pluggy
 from extractor.domain.device import Array, Device
 from extractor.domain.errors import ExtractorError, InputError
 from extractor.domain.remedies import advice
-from extractor.domain.results import DEVICE_VALUES
+from extractor.domain.results import DEVICE_VALUES, Fit
 from extractor.domain.technology import TechnologySet
 from extractor.fitting.curves import Bias, Curves
 from extractor.fitting.model import (
@@ -78,6 +78,7 @@ __all__ = [
     "check_table_size",
     "Exporter",
     "Card",
+    "Fit",
     "TechnologySet",
     "equation",
     "as_csv",

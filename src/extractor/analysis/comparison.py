@@ -14,10 +14,16 @@ from extractor.domain.errors import ExtractorError
 from extractor.domain.natural_sort import natural
 from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import matches
-from extractor.domain.units import format_quantity, format_temperature, same_temperature
+from extractor.domain.units import (
+    format_quantity,
+    format_temperature,
+    parse_length,
+    same_temperature,
+)
 
 SINGLE = ("device", "model", "fit")  # groupings in which each row is one fit
 GROUPINGS = (*SINGLE, "flavor", "tech")  # any other is a tag
+SIZES = ("w", "l")  # groupings within a flavor, as a tag's are
 POOLS = ("l", "temp")
 UNSIZED = "includes W/L, which is unknown"
 _MAX_NAMES = 12  # that a message offers as choices: a line or two of them
@@ -111,6 +117,8 @@ def _label(sample: Sample, by: str) -> str:
         "flavor": f"{d.tech}/{d.flavor}",
         "tech": d.tech,
     }
+    if by in SIZES:
+        return format_quantity(size, "m") if (size := getattr(d, by)) else "(none)"
     return labels.get(by) or d.tags.get(by, "(none)")
 
 
@@ -148,15 +156,19 @@ def compare_samples(
         replace(_summarise(key[0], group, chuck, keep_faulty), caution=cautions[column(group[0])])
         for key, group in groups.items()
     ]
-    return rows if by in GROUPINGS else _by_tag_value(rows)
+    return rows if by in GROUPINGS else _by_tag_value(rows, by)
 
 
-def _by_tag_value(rows: Sequence[Compared]) -> list[Compared]:
+def _by_tag_value(rows: Sequence[Compared], by: str) -> list[Compared]:
     """Devices come in the order of their own names, which is not that of their tags."""
     blocks: dict[tuple[Any, ...], list[Compared]] = defaultdict(list)
     for row in rows:
         blocks[row.name, row.tech, row.flavor].append(row)
-    return [row for own in blocks.values() for row in sorted(own, key=lambda r: natural(r.group))]
+
+    def order(row: Compared) -> Any:
+        return getattr(row, by) or 0.0 if by in SIZES else natural(row.group)
+
+    return [row for own in blocks.values() for row in sorted(own, key=order)]
 
 
 def caution_of(samples: Sequence[Sample], by: str) -> str:
@@ -213,12 +225,15 @@ def against_baseline(
 ) -> list[Compared]:
     """Add each row's difference from the baseline's row of the same kind."""
 
+    if by in SIZES:
+        baseline = format_quantity(parse_length(baseline, by), "m")
+
     def kind(row: Compared) -> tuple[Any, ...]:
         if by == "fit":
             return row.name, row.unit
         if by == "model":
             return row.name, row.unit, row.tech, row.flavor, row.device, row.temp
-        length = None if any_length or by == "device" else row.l
+        length = None if any_length or by in ("device", "l") else row.l
         home = None if by in GROUPINGS else (row.tech, row.flavor)
         return (
             row.name,

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from extractor.analysis.comparison import Compared, Sample, against_baseline, compare_samples
-from extractor.domain.device import origin_tags
+from extractor.domain.device import is_place, origin_tags
 from extractor.domain.natural_sort import natural
 
 
@@ -14,7 +14,9 @@ def compare_origins(samples: Sequence[Sample]) -> Iterator[tuple[str, list[Compa
     for sample in samples:
         flavors[sample.device.tech, sample.device.flavor].append(sample)
     for members in flavors.values():
-        names = origin_tags({name: "any" for s in members for name in s.device.tags})
+        names = origin_tags(
+            {name: "any" for s in members for name in s.device.tags if not is_place(name)}
+        )
         tag = next((n for n in names if len({s.device.tags.get(n) for s in members}) > 1), None)
         if tag:
             rows = compare_samples(members, tag, (), include_faulty=False)

@@ -16,9 +16,9 @@ _BIAS_STEP = 0.01  # V: coarser than a source's error, and finer than the usual 
 Bias = tuple[float, float]  # Vgs and Vds, in steps of `_BIAS_STEP`
 
 
-def with_peer_flag(flags: Mapping[str, str], sentence: str | None) -> dict[str, str]:
+def with_peer_flags(flags: Mapping[str, str], more: Mapping[str, str] | None) -> dict[str, str]:
     """A dead device is unlike its peers too, which says nothing more."""
-    return {**flags, **({"unlike-peers": sentence} if sentence and "dead" not in flags else {})}
+    return {**flags, **(more if more and "dead" not in flags else {})}
 
 
 def per_square(device: Device, sweeps: Sequence[Sweep]) -> dict[Bias, float]:

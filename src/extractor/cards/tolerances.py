@@ -8,7 +8,7 @@ from extractor.domain.errors import UsageError
 from extractor.domain.units import parse_quantity
 
 
-class _Limit(NamedTuple):
+class _Tolerance(NamedTuple):
     title: str
     unit: str  # "%" is a fraction
     example: str
@@ -16,10 +16,10 @@ class _Limit(NamedTuple):
 
 
 FIGURES = {
-    "on": _Limit("the on-state error", "%", "10%"),
-    "weak": _Limit("the weak-inversion error", "dec", "0.3, in decades"),
-    "vt": _Limit("Vt", "V", "30mV", "vt_measured"),
-    "ion": _Limit("Ion", "%", "10%", "ion_measured"),
+    "on": _Tolerance("the on-state error", "%", "10%"),
+    "weak": _Tolerance("the weak-inversion error", "dec", "0.3, in decades"),
+    "vt": _Tolerance("Vt", "V", "30mV", "vt_measured"),
+    "ion": _Tolerance("Ion", "%", "10%", "ion_measured"),
 }
 _WIDEST_VT = 5.0  # V: a bare number above this was meant in millivolts
 

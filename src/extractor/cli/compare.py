@@ -19,6 +19,7 @@ from extractor.cli.options import (
 )
 from extractor.cli.terminal import emit, progress, say
 from extractor.domain.arguments import ANY, names
+from extractor.domain.errors import ExtractorError
 from extractor.output.text import printable
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ param_option = click.option(
 @click.option(
     "--by",
     metavar="WHAT",
-    help="device, flavor, tech, model, fit, or a tag's name. "
+    help="device, flavor, tech, w, l, model, fit, or a tag's name. "
     "Default: device for a few devices, else flavor.",
 )
 @param_option
@@ -56,9 +57,15 @@ param_option = click.option(
 )
 @faulty_option
 @vdd_option
+@output_option(help="Write the table as it is shown, to an .xlsx or .csv file.")
 @formats
 def compare(
-    selection: "Selection", by: str | None, params: Sequence[str], form: str, **more: Any
+    selection: "Selection",
+    by: str | None,
+    params: Sequence[str],
+    output: Path | None,
+    form: str,
+    **more: Any,
 ) -> None:
     """Set devices, technologies or fits side by side.
 
@@ -67,6 +74,7 @@ def compare(
     """
     from extractor.api.fits.compare import usual_grouping
     from extractor.output.tables.layout import comparison_tables
+    from extractor.output.tables.sheets import write_tables
 
     store, asked_by_model = open_store(), by == "model"
     more["fit_ids"] = more["fit_ids"] or ANY
@@ -75,12 +83,18 @@ def compare(
     elif by is None:
         by = usual_grouping(store, selection)
     rows = extractor.compare(store, selection, by=by, params=names(params), **more)
-    emit(
-        form,
-        [vars(row) for row in rows],
-        lambda: comparison_tables(rows, by),
-        no_fit(store, selection, rows),
-    )
+    if output and not rows:
+        raise ExtractorError(no_fit(store, selection, rows))
+    if output:
+        write_tables(comparison_tables(rows, by), output)
+        click.echo(printable(str(output)))
+    else:
+        emit(
+            form,
+            [vars(row) for row in rows],
+            lambda: comparison_tables(rows, by),
+            no_fit(store, selection, rows),
+        )
     if by != "fit" and not asked_by_model and any(row.model for row in rows):
         note_own_values(store, selection)
     if (
@@ -137,19 +151,30 @@ def technology(selection: "Selection", form: str, **more: Any) -> None:
 )
 @param_option
 @click.option(
-    "--against", type=click.Choice(["l", "w", "temp", "node"]), help="Default: a distribution."
+    "--against",
+    metavar="WHAT",
+    help="l, w, temp, node, a value, a figure, or a tag of numbers. Default: a distribution.",
 )
+@click.option("--wafer", is_flag=True, help="Map each --param over the tags die_x and die_y.")
+@click.option("--constructions", is_flag=True, help="Show how each own value was read.")
 @faulty_option
 @vdd_option
 def plot(
-    selection: "Selection", output: Path, panels: Sequence[str], params: Sequence[str], **more: Any
+    selection: "Selection",
+    output: Path,
+    panels: Sequence[str],
+    params: Sequence[str],
+    constructions: bool,
+    **more: Any,
 ) -> None:
-    """Plot devices under their fits, or a --param."""
-    if panels and (params or more["against"]):
+    """Plot devices under their fits, how their values were read, or a --param."""
+    of_many = params or more["against"] or more["wafer"]
+    if (panels or constructions) and of_many:
         raise click.UsageError(
-            "--panel is for a device's curves, and does not go with --param or --against"
+            "--panel and --constructions are for one device's curves, and do not go with --param, "
+            "--against or --wafer"
         )
-    if params or more["against"]:
+    if of_many:
         from extractor.analysis.figures.merit import FIGURES
 
         store = open_store()
@@ -159,7 +184,12 @@ def plot(
     else:
         with progress("Drawing") as update:
             paths = extractor.plot_fits(
-                open_store(), output, selection, panels=names(panels), progress=update
+                open_store(),
+                output,
+                selection,
+                panels=names(panels),
+                constructions=constructions,
+                progress=update,
             )
     for path in paths:
         click.echo(printable(str(path)))

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 def export(selection: "Selection", form: str, output: Path | None, **more: Any) -> None:
     """Write fits as models for a simulator, or their parameters as data."""
     from extractor.api.fits.export import exportable
+    from extractor.domain.results import DEVICE_VALUES
     from extractor.output.files import replacing
 
     store = open_store()
@@ -42,7 +43,14 @@ def export(selection: "Selection", form: str, output: Path | None, **more: Any) 
             out.write(text.encode())
     else:
         write_data(text)
-    found = exportable(form, extractor.fits(store, selection), selection)
+    stored = extractor.fits(store, selection)
+    found = exportable(form, stored, selection)
+    if len(found) < sum(fit.usable and fit.model != DEVICE_VALUES for fit in stored):
+        models = ", ".join(dict.fromkeys(fit.model for fit in found))
+        say(
+            f"Note: the best fit that {form} can express is that of {models}; --model picks "
+            "another."
+        )
     warn_of(found)
     if more["name"] and (count := sum(fit.usable for fit in found)) > 1:
         say(f"Note: {count} fits are selected, so {more['name']} is the prefix of their names.")

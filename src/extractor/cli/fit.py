@@ -179,8 +179,8 @@ def show_latest(
     detail: bool,
 ) -> None:
     """For people, the devices' own values, unless more or a model was asked for."""
-    from extractor.analysis.peers import with_peer_flag
-    from extractor.api.fits.peers import unlike_peers
+    from extractor.analysis.peers import with_peer_flags
+    from extractor.api.fits.peers import peer_flags
     from extractor.domain.results import DEVICE_VALUES
     from extractor.output.tables.fits import fit_overview
     from extractor.output.tables.screen import device_screen
@@ -190,8 +190,8 @@ def show_latest(
         show_fits(found, form, empty, detail=detail)
     elif len({(fit.device.path, fit.temp) for fit in found}) == 1:
         models = [fit for fit in found if fit.model != DEVICE_VALUES]
-        unlike = unlike_peers(store, selection).get((own[0].device.path, own[0].temp))
-        flagged = replace(own[0], flags=with_peer_flag(own[0].flags, unlike))
+        unlike = peer_flags(store, selection).get((own[0].device.path, own[0].temp))
+        flagged = replace(own[0], flags=with_peer_flags(own[0].flags, unlike))
         print_lines(device_screen(flagged, models, *screen_size()))
     else:
         print_tables(fit_overview(own, history=False))

@@ -199,18 +199,23 @@ def demo(folder: Path, jobs: int | None) -> None:
     """Do the whole job on the bundled examples, in FOLDER."""
     from importlib.resources import files
 
+    from extractor.output.tables.checks import check_tables
     from extractor.output.tables.layout import comparison_tables
 
+    examples = Path(str(files("extractor_examples") / "devices.csv")).parent
     folder.mkdir(parents=True, exist_ok=True)
-    say("The examples are ngspice simulations of three invented nodes.")
+    say("The examples are ngspice simulations of three invented nodes, and of one wafer.")
     with extractor.Store(folder / "extractor.db", create=True, on_wait=say_waiting) as store:
-        _, whole = _ingest(
-            store, {"manifest": Path(str(files("extractor_examples") / "devices.csv"))}, jobs
+        _, whole = _ingest(store, {"manifest": examples / "devices.csv"}, jobs)
+        lot = extractor.Facts(
+            tech="wafer180", device="m1", w="10u", l="180n", vdd=1.8, vbs=0, type="n"
         )
+        whole &= _ingest(store, {"paths": [examples / "wafer.csv"], "facts": lot}, jobs)[1]
         whole &= fitting.run_fit(store, extractor.Selection(), {"jobs": jobs})
-        nodes = extractor.compare(store, extractor.Selection(l="min", temp="27C"), by="tech")
-        print_tables(comparison_tables(nodes, "tech"))
-        page = extractor.report(store, folder / "report.html", title="Three simulated nodes")
+        chosen = extractor.Selection(tech="node*", l="min", temp="27C")
+        print_tables(comparison_tables(extractor.compare(store, chosen, by="tech"), "tech"))
+        print_tables(check_tables(extractor.check(store)))
+        page = extractor.report(store, folder / "report.html", title="Simulated nodes and a wafer")
     say(
         f"Try next: extractor --db {shlex.quote(str(folder / 'extractor.db'))} "
         "show --tech node90 --type n --l min"

@@ -1,6 +1,7 @@
 """`check`, `merit` and `op`."""
 
 from collections import Counter
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -16,8 +17,8 @@ from extractor.cli.options import (
     reads,
     vdd_option,
 )
+from extractor.cli.paths import OnePath
 from extractor.cli.terminal import emit, progress, say
-from extractor.output.text import counted
 
 if TYPE_CHECKING:
     from extractor import Selection
@@ -26,37 +27,29 @@ if TYPE_CHECKING:
 @click.command()
 @reads
 @click.option("--strict", is_flag=True, help="Exit 1 if any device is flagged, or none matches.")
+@click.option(
+    "--limits",
+    type=OnePath(dir_okay=False),
+    help="A table of name, min and max. Gives the yield, and exits 1 if any device fails.",
+)
 @formats
-def check(selection: "Selection", strict: bool, form: str) -> None:
-    """Flag broken devices and bad measurements."""
+def check(selection: "Selection", strict: bool, limits: Path | None, form: str) -> None:
+    """Flag broken or odd devices, and hold them against limits."""
     from extractor.output.records import check_row
-    from extractor.output.tables.layout import Table, temperature
-    from extractor.output.tables.listings import by_flavor, cells
+    from extractor.output.tables.checks import check_tables, tally, yield_of
+    from extractor.output.tables.layout import Table
 
     store = open_store()
     with progress("Checking") as update:
-        found = extractor.check(store, selection, progress=update)
-    flagged = [c for c in found if c.flags]
-    tables = [
-        Table(
-            flavor,
-            cells("device", "temp", "flag", "what was seen, and what to do"),
-            [
-                cells(c.device.name, temperature(c.temp), *flag)
-                for c in members
-                for flag in c.flags.items()
-            ],
-            3,
-            prose=1,
-        )
-        for flavor, members in by_flavor((c.device, c) for c in flagged).items()
-    ]
-    each = ", each temperature counted" if len({c.device.path for c in found}) < len(found) else ""
-    tally = f"{counted(len(found), 'device')} checked{each}: {len(flagged) or 'none'} flagged."
-    summary = Table(tally, [], [])
+        found = extractor.check(store, selection, limits=limits, progress=update)
+    summary = Table(f"{tally(found)} {yield_of(found)}" if limits else tally(found), [], [])
     rows = [check_row(c) for c in found]
-    emit(form, rows, lambda: [*tables, summary], no_device(store, selection, found))
-    click.get_current_context().exit(1 if strict and (flagged or not found) else 0)
+    emit(form, rows, lambda: [*check_tables(found), summary], no_device(store, selection, found))
+    if limits and form != "table":
+        say(yield_of(found))
+    fails = limits and (any(c.failed for c in found) or all(c.failed is None for c in found))
+    flagged = strict and (any(c.flags for c in found) or not found)
+    click.get_current_context().exit(1 if fails or flagged else 0)
 
 
 @click.command()

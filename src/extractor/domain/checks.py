@@ -23,6 +23,7 @@ _WORDS = {
     str: "text",
     float: "a number",
     int: "a whole number",
+    bytes: "bytes",
     bool: "True or False",
     NoneType: "None",
     os.PathLike: "a path",

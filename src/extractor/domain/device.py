@@ -12,7 +12,27 @@ Array: TypeAlias = NDArray[Any]
 Direction: TypeAlias = Literal["first", "second"]  # which leg of a sweep out and back
 
 ORIGINS = ("lot", "batch", "wafer", "chip", "die")  # the widest first
+_PLACE = re.compile(r"(?:die|chip)[-_ ]?(x|y|row|col|column)")
 _ORIGIN = re.compile(rf"({'|'.join(ORIGINS)})[-_ ]?(?:id|no|nr|number|name|x|y|row|col|column)?")
+
+
+def die_place(tags: Mapping[str, str]) -> tuple[float, float] | None:
+    """The die's column and row on its wafer, if the tags give them as numbers."""
+    found = {m[1][0]: text for name, text in tags.items() if (m := _PLACE.fullmatch(name.lower()))}
+    try:
+        x, y = (float(found.get(a) or found[b]) for a, b in ("xc", "yr"))
+    except (KeyError, ValueError):
+        return None
+    return (x, y) if np.isfinite([x, y]).all() else None
+
+
+def wafer_tags(tags: Mapping[str, str]) -> dict[str, str]:
+    """Those that say which lot and wafer a device is from, and not where on it."""
+    return {k: v for k, v in origin_tags(tags).items() if not k.lower().startswith(("die", "chip"))}
+
+
+def is_place(tag: str) -> bool:
+    return _PLACE.fullmatch(tag.lower()) is not None
 
 
 def origin_tags(tags: Mapping[str, str]) -> dict[str, str]:

@@ -14,7 +14,14 @@ _FUNCTIONS = {
     "library show": "get_release",
     "library dump": "dump_archive",
 }
-_KEYWORDS = {"as": "form", "db": "location", "param": "params", "set": "tags", "tag": "tags"}
+_KEYWORDS = {
+    "as": "form",
+    "db": "location",
+    "panel": "panels",
+    "param": "params",
+    "set": "tags",
+    "tag": "tags",
+}
 _OF_A_FIT = ("fix", "bound", "direction")
 
 

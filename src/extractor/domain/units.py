@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
 from extractor.domain.errors import UsageError
@@ -188,6 +188,42 @@ def display_unit(unit: str, typical: float) -> tuple[str, float]:
     size = float(f"{abs(typical) * factor:.4g}")
     step = min(max(math.floor(math.log10(size) / 3), -6), 4) if 0 < size < math.inf else 0
     return "afpnµm kMGT"[step + 6].strip() + shown, factor * 1000.0**-step
+
+
+def parse_column_of(name: str, texts: Sequence[str]) -> tuple[list[float], str]:
+    """Numbers that share a unit, such as 10s and 1ks, and that unit."""
+    parts = [_QUANTITY.fullmatch(text.replace("−", "-")) for text in texts]
+    units = {part[2] for part in parts if part and part[2]}
+    if all(parts) and len(units) == 1 and not units <= set(PREFIXES) - {"K", "m"}:
+        return [float(part[1]) for part in parts if part], units.pop()
+    unit = "" if units <= set(PREFIXES) else min(units, key=len)[-1]
+    try:
+        return [parse_quantity(text, unit) for text in texts], unit
+    except UsageError:
+        shown = ", ".join(map(repr, list(dict.fromkeys(texts))[:4]))
+        raise UsageError(
+            f"the tag {name} must hold numbers in one unit, and it has {shown}"
+        ) from None
+
+
+def parse_as_shown(text: str, unit: str) -> float:
+    """A number in SI, or with any unit that `format_quantity` gives it, such as `5 nA/um`."""
+
+    def plain(name: str) -> str:
+        return (
+            re.sub(r"[\s^·*]", "", name).translate(str.maketrans("µμ²", "uu2")).replace("Ω", "ohm")
+        )
+
+    factors = dict(display_unit(unit, 10.0**power) for power in range(-18, 13)) | {unit: 1.0}
+    number = re.fullmatch(rf"({NUMBER})(.*)", text.replace("−", "-"))
+    for shown, factor in factors.items():
+        if number and plain(number[2]) == plain(shown):
+            return float(number[1]) / factor
+    if "/" in text:
+        raise UsageError(
+            f"{text!r} is not in a unit of this value; use {display_unit(unit, 1e-4)[0]}"
+        )
+    return parse_quantity(text, unit)
 
 
 def format_quantity(value: float, unit: str, error: float | None = None, digits: int = 4) -> str:

@@ -28,6 +28,10 @@ class Exporter(ABC):
     # The output is for a simulator, so each card must have its model and a usable fit.
     simulated: ClassVar[bool] = True
 
+    def choose(self, fits: Sequence[Fit]) -> Sequence[Fit]:
+        """Which of one device's usable fits to write, if the user has named no model."""
+        return fits
+
     @abstractmethod
     def write(self, cards: Sequence[Card], sets: Sequence[TechnologySet]) -> str:
         """The whole file. Raise `ExtractorError` for a card that the format cannot express."""

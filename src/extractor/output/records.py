@@ -42,7 +42,9 @@ def summary_row(s: "DeviceSummary") -> Row:
 
 
 def check_row(c: "Check") -> Row:
-    return device_row(c.device, c.temp) | {"flags": list(c.flags), "messages": c.flags}
+    failed = None if c.failed is None else list(c.failed)
+    found = {"flags": list(c.flags), "messages": c.flags, "failed": failed, "failures": c.failed}
+    return device_row(c.device, c.temp) | found
 
 
 def measurement_rows(results: Sequence["FileResult"]) -> list[Row]:

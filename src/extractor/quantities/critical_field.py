@@ -9,6 +9,7 @@ from extractor.domain.device import Array
 from extractor.domain.remedies import advice
 from extractor.quantities.current_fit import fit_current
 from extractor.quantities.extracted import Extracted, Held, remembered
+from extractor.quantities.modulation import channel_length_modulation
 from extractor.quantities.ruler import ramp
 from extractor.quantities.supply import place, supply
 from extractor.quantities.threshold import gain, threshold
@@ -23,6 +24,9 @@ FADE_OUT = (0.5, 0.7)  # of Vdd − Vt for the gate, and of Vdd for the drain
 MIN_DRIVE_SHARE = 0.5  # of Vdd, for Vdd − Vt: a threshold near the supply leaves no window
 KNEE_SHARE = 0.5  # of Vov: velocity saturation brings the knee this far forward
 MIN_KNEE_WEIGHT = 0.2  # a point that has faded further cannot show the knee
+# The fitted 1 + λ·Vds: at least the first, and at most the second times the output curves' own.
+# Past that, λ and Ec only cancel each other, as on a film with resistive contacts.
+RISE_RANGE = (0.9, 3.0)
 MIN_WINDOW_COVERED = (0.5, 0.8)  # of its Vov and its Vds: over less, Ec is no longer comparable
 
 
@@ -86,6 +90,11 @@ def critical_field(data: Points, held: Held) -> Extracted:
     if not ec.error <= MAX_EC_ERROR * ec.value:
         return Extracted(None, "the points cannot tell it from mobility loss and λ")
     at = {"vov": min(top * drive, vov[points].max()), "vds": min(top * vdd, data.vds[points].max())}
+    rise, lam = 1 + fit.values["lambda"] * at["vds"], channel_length_modulation(data, held).value
+    if rise < RISE_RANGE[0] or lam is not None and rise > RISE_RANGE[1] * (1 + lam * at["vds"]):
+        return Extracted(
+            None, "the equation follows these curves only with a λ that they do not have"
+        )
     covered = np.array([at["vov"] / drive, at["vds"] / vdd]) / top
     reached = widening == 1 and bool((covered > MIN_WINDOW_COVERED).all())
     note = f"velocity saturation up to Vov = {at['vov']:.3g} V, |Vds| = {at['vds']:.3g} V"

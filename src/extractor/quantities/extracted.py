@@ -29,6 +29,7 @@ class Extracted:
     checked: bool = True  # whether there were more points than unknowns
     misfit: float = 0.0  # RMS, as a fraction of the current at those points
     lines: tuple[Line, ...] = ()  # the ruler's lines that it was read from
+    shares: tuple[float, ...] = (1.0,)  # of each line in the value
     fitted: Array | None = None  # if an equation gave it: that equation's current at every point
 
     @property
@@ -78,6 +79,7 @@ def blend(readings: Sequence[Extracted], weights: Sequence[float] | Array) -> Ex
         checked=any(r.checked for _, r in parts),
         misfit=float(mean(lambda r: r.misfit)),
         lines=tuple(line for _, r in parts for line in r.lines),
+        shares=tuple(w * share for w, r in parts for share in r.shares[: len(r.lines)]),
     )
 
 

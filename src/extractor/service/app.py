@@ -14,6 +14,7 @@ from extractor.domain.errors import ExtractorError
 from extractor.service.http.access import Access
 from extractor.service.http.errors import RefusalError
 from extractor.service.http.guard import Guard, failure
+from extractor.service.pages import check as check_page
 from extractor.service.pages import devices as device_pages
 from extractor.service.pages import library as library_pages
 from extractor.service.routes import downloads as api_downloads
@@ -68,11 +69,20 @@ def create_app(location: str, access: Access) -> FastAPI:
         responses={"4XX": {"model": Problem, "description": "The cause and the remedy."}},
     )
     app.state.backend = backend
-    for module in (api_lists, api_downloads, api_writing, device_pages, library_pages, trial_pages):
+    for module in (
+        api_lists,
+        api_downloads,
+        api_writing,
+        device_pages,
+        library_pages,
+        trial_pages,
+        check_page,
+    ):
         app.include_router(module.router)
     style = ("extractor.output.report", "report.css"), ("extractor.service", "pages.css")
+    script = ("extractor.output.report", "tables.js"), ("extractor.service", "pages.js")
     _add_asset(app, "style.css", "text/css", *style)
-    _add_asset(app, "pages.js", "text/javascript", ("extractor.service", "pages.js"))
+    _add_asset(app, "pages.js", "text/javascript", *script)
     for kind in (ExtractorError, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, _failed)
     app.add_middleware(Guard, access=access, links=backend.links)

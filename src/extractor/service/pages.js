@@ -1,4 +1,3 @@
-"use strict";
 // Every page works without this. Names reach the page only as text, never as markup.
 const ask = (address) => fetch(new URL(address, location.origin), { headers: { accept: "application/json" } })
   .then((reply) => reply.json());
@@ -34,7 +33,7 @@ addEventListener("submit", (event) => {
   const form = event.target, button = event.submitter;
   if (form.method !== "get" || button?.hasAttribute("formmethod")) return;
   event.preventDefault();
-  const given = Array.from(new FormData(form)).filter(([, value]) => value !== "");
+  const given = Array.from(new FormData(form)).filter(([name, value]) => value !== "" || name === "path");
   location.assign(form.getAttribute("action") + (given.length ? `?${new URLSearchParams(given)}` : ""));
 });
 
@@ -45,6 +44,10 @@ for (const image of document.querySelectorAll(".plot img")) {
   };
   if (image.complete && image.currentSrc && !image.naturalWidth) explain();
   else image.addEventListener("error", explain, { once: true });
+}
+
+for (const image of document.querySelectorAll("img[data-marks]")) {
+  ask(image.dataset.marks).then((marks) => marks.length && addMarks(image, marks, (address) => location.assign(address)));
 }
 
 // Holding a device against its peers reads their curves too, so the page does not wait for it.
@@ -61,11 +64,11 @@ if (flags) {
 const list = document.querySelector("[data-peers]");
 if (list) {
   ask(list.dataset.peers).then((checks) => {
-    const unlike = checks.filter((c) => c.flags.includes("unlike-peers"));
     for (const row of list.querySelectorAll("tbody tr")) {
       const path = row.querySelector("input").value, cell = row.cells[1];
-      if (unlike.some((c) => `${c.tech}/${c.flavor}/${c.device}` === path && c.temp === +row.dataset.temp)) {
-        cell.append(cell.textContent ? ", unlike-peers" : "unlike-peers");
+      const own = checks.find((c) => `${c.tech}/${c.flavor}/${c.device}` === path && c.temp === +row.dataset.temp);
+      for (const flag of ["unlike-peers", "outlier"].filter((flag) => own?.flags.includes(flag))) {
+        cell.append(cell.textContent ? `, ${flag}` : flag);
       }
     }
   }).catch(() => list.after(paragraph("The devices could not be held against their peers; reload the page.", "note")));

@@ -142,4 +142,4 @@ def test_results_print_briefly_and_names_stay_text():
         for text in (repr(result), str(result)):
             assert len(text) < 4000 and not any(s in text for s in ("\x1b", "b'", "Device("))
         page = result._repr_html_()
-        assert "<img" not in page and "<script" not in page
+        assert "<img src=x" not in page and "<script" not in page

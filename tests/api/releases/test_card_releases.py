@@ -74,6 +74,7 @@ def test_a_flavor_whose_files_have_all_moved_has_no_latest_card(store):
 
 
 def test_diff_gives_cards_that_came_went_and_changed(sqlite, run):
+    require(shutil.which("ngspice"), "ngspice")
     two_devices(sqlite)
     add_card(sqlite)
     create_release(sqlite, "lib", "1")
@@ -81,7 +82,9 @@ def test_diff_gives_cards_that_came_went_and_changed(sqlite, run):
     save(sqlite, draft(chosen, error=0.06, vth0=0.707, k2=0.01), chosen)
     measure(sqlite, "c", 0.5, flavor="low")
     add_card(sqlite, "low")
-    found = extractor.diff(sqlite, "lib", tolerance=0.02)
+    vt, ion, ioff, *found = extractor.diff(sqlite, "lib", tolerance=0.02)
+    assert (vt.name, ion.name, ioff.name) == ("vt", "ion", "ioff")
+    assert vt.new - vt.old == approx(0.007, abs=5e-4) and ioff.relative < 0
     assert {(d.flavor, d.device, d.name, d.change, d.significant): d.relative for d in found} == {
         ("nch", None, "median error_on", "moved", True): approx(1),
         ("nch", None, "vth0", "moved", False): approx(0.01),

@@ -9,7 +9,7 @@ from support import level1, steps, write_csv
 
 import extractor
 from extractor import Facts, FitOptions, Selection
-from extractor.api import plots as pictures
+from extractor.api.plots import devices as pictures
 from extractor.domain.device import Sweep
 
 CLM = Selection(model="clm")

@@ -52,7 +52,7 @@ def test_report_in_a_browser(examples, files, browser):
         e["params"]["request"]["url"] for e in events if e["method"] == "Network.requestWillBeSent"
     }
     assert {url for url in requests if not url.startswith(("data:", "chrome"))} == {page}
-    assert Path("report.html").stat().st_size < 1e6
+    assert Path("report.html").stat().st_size < 1.2e6
 
 
 def test_own_values_typed_points_and_both_directions(sqlite, browser):

@@ -111,6 +111,13 @@ def test_circuits_converge(examples, tech, vdd, length):
     )
 
 
+def test_level1_chooses_the_fit_with_every_value_that_is_known(sqlite, run, files):
+    for file, model in ((files[1], "clm"), (files[0], "body-effect")):
+        run("run --device m1 --w 10u --l 1u", file)
+        done = run("export --as level1")
+        assert done.stdout.count(".model ") == 1 and model in done.stderr
+
+
 def test_level1_refuses_what_it_cannot_express(examples, run):
     assert (
         "--as subckt"

@@ -92,7 +92,9 @@ def test_from_a_release_to_a_card_and_from_a_search_to_a_comparison(browser, lib
         ("t/nch/b", approx(0.8, abs=0.01)),
     ]
     assert_plotted(browser)
-    table = library.get(browser.find_element("link text", "CSV").get_property("href")).text
+    table = library.get(
+        browser.find_element("partial link text", "as CSV").get_property("href")
+    ).text
     assert {line.split(",")[2] for line in table.splitlines()} == {"device", "a", "b"}
 
     assert browser.get_log("browser") == []

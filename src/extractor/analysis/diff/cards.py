@@ -1,6 +1,6 @@
 """What changed between two collections of BSIM4 cards."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from extractor.analysis.diff.fits import CARD_MODELS, Difference, number_change
@@ -21,13 +21,17 @@ def about_card(card: ModelCard, part: Agreement | None = None) -> Difference:
 
 
 def card_differences(
-    old: Sequence[ModelCard], new: Sequence[ModelCard], tolerance: float
+    old: Sequence[ModelCard],
+    new: Sequence[ModelCard],
+    tolerance: float,
+    effects: Callable[[ModelCard, ModelCard], Iterable[Difference | None]],
 ) -> list[Difference]:
-    """A move is significant if it passes `tolerance`, a fraction."""
+    """A move is significant if it passes `tolerance`, a fraction. A card's `effects` come first."""
     before, after = ({(c.tech, c.flavor, c.type): c for c in cards} for cards in (old, new))
     found: list[Difference] = []
     for key, card in (before | after).items():
         if key in before and key in after:
+            found += filter(None, effects(before[key], card))
             found += filter(None, _changes(before[key], card, tolerance))
         else:
             found.append(replace(about_card(card), change="added" if key in after else "removed"))

@@ -135,10 +135,10 @@ def _facts(base: Difference, old: Device, new: Device) -> Iterator[Difference]:
 
 
 def number_change(
-    base: Difference, old: float | None, new: float | None, tolerance: float
+    base: Difference, old: float | None, new: float | None, tolerance: float, unit: str = ""
 ) -> Difference | None:
-    """For a number with no unit, status or standard error. None stands for an absent one."""
-    a, b = (None if x is None else _Number(x, None, "", "") for x in (old, new))
+    """For a number with no status or standard error. None stands for an absent one."""
+    a, b = (None if x is None else _Number(x, None, unit, "") for x in (old, new))
     return _change(base, a, b, tolerance, 0.0) if a or b else None
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from extractor.analysis.check import find_flags
-from extractor.analysis.peers import with_peer_flag
+from extractor.analysis.peers import with_peer_flags
 from extractor.api.cards.models import Chosen, Flavor, ModelSource, choose_models, flavor_of, warn
 from extractor.api.fits.peers import unlike_peers
 from extractor.api.fits.run import selected_targets
@@ -116,7 +116,7 @@ def checks(
         pairs = [(models[flavor_of(data.device)].model, data) for data in datas]
         for data, (found, log) in zip(datas, overlays(pairs, jobs), strict=True):
             label = models[flavor_of(data.device)].label
-            flags = with_peer_flag(find_flags(data), unlike.get((data.device.path, data.temp)))
+            flags = with_peer_flags(find_flags(data), unlike.get((data.device.path, data.temp)))
             status, reason = _verdict(found, flags, tolerances)
             ignored.setdefault(label, set()).update(_IGNORED.findall(log))
             yield CardCheck(**vars(found), model=label, status=status, reason=reason, flags=flags)

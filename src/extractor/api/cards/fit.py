@@ -1,7 +1,7 @@
 """Fit one BSIM4 card to each flavor's devices, and store it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
@@ -142,7 +142,7 @@ def _curves(store: Store, targets: Sequence[Target]) -> Iterator[Curves]:
 def _sort_out(
     store: Store,
     targets: Sequence[Target],
-    unlike: Mapping[tuple[str, float], str],
+    unlike: Collection[tuple[str, float]],
     start: str,
     given: Mapping[str, float],
 ) -> _Flavor:

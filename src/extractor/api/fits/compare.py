@@ -1,10 +1,12 @@
 """Gather parameters and figures of merit, and compare them."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 from extractor.analysis.comparison import (
     GROUPINGS,
     POOLS,
+    SIZES,
     UNSIZED,
     Compared,
     Sample,
@@ -164,17 +166,15 @@ def samples(
     return sorted(result, key=lambda sample: list(names).index(sample.name))
 
 
-def at_extreme_length(found: Sequence[Sample], extreme: str) -> list[Sample]:
-    """A selection's `min` is each flavor's shortest. This keeps each technology's."""
-    pick = min if extreme == "min" else max
-    ends: dict[tuple[str, str], float] = {}
-    for d in (sample.device for sample in found if sample.device.l):
-        ends[d.tech, d.type] = pick(d.l or 0.0, ends.get((d.tech, d.type), d.l or 0.0))
-    return [
-        sample
-        for sample in found
-        if sample.device.l == ends.get((sample.device.tech, sample.device.type))
-    ]
+def at_extreme(found: Sequence[Sample], size: str, extreme: str) -> list[Sample]:
+    """A selection's `min` is each flavor's smallest W or L. This keeps each technology's."""
+    sizes: dict[tuple[str, str], list[float]] = defaultdict(list)
+    for d in (sample.device for sample in found):
+        sizes[d.tech, d.type] += [getattr(d, size)] if getattr(d, size) else []
+    ends = {
+        key: (min if extreme == "min" else max)(own, default=None) for key, own in sizes.items()
+    }
+    return [s for s in found if getattr(s.device, size) == ends[s.device.tech, s.device.type]]
 
 
 def _numbered_fits(store: Store, ids: Sequence[int], release: str | None) -> list[Fit]:
@@ -220,7 +220,7 @@ def compare(
     vdd: float | None = None,
     release: str | None = None,
 ) -> list[Compared]:
-    """A row for each group and figure. `by` is device, flavor, tech, model, fit or a tag's name.
+    """A row for each group and figure. `by` is device, flavor, tech, w, l, model, fit or a tag.
 
     With no model selected, the values are the devices' own.
     Types, models, lengths and temperatures stay apart, except for the "l" or "temp" in `pool`.
@@ -237,12 +237,13 @@ def compare(
         found = fits(store, selection, history=True)
     gathered = samples(store, selection, listed(params), found, by in ("model", "fit"), vdd)
     extreme = selection.l in ("min", "max")
-    if by == "tech" and extreme:
-        gathered = at_extreme_length(gathered, str(selection.l))
+    for size in "lw":
+        if by == "tech" and getattr(selection, size) in ("min", "max"):
+            gathered = at_extreme(gathered, size, getattr(selection, size))
     tags = {tag for sample in gathered for tag in sample.device.tags}
-    if gathered and by not in (*GROUPINGS, *tags):
+    if gathered and by not in (*GROUPINGS, *SIZES, *tags):
         raise UsageError(
-            f"cannot group by {by!r}; choose from {', '.join((*GROUPINGS, *sorted(tags)))}"
+            f"cannot group by {by!r}; choose from {', '.join((*GROUPINGS, *SIZES, *sorted(tags)))}"
         )
     rows = compare_samples(gathered, by, listed(pool), include_faulty)
     return against_baseline(rows, baseline, by, extreme) if baseline and rows else rows

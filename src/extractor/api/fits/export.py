@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 from importlib.metadata import version
+from itertools import groupby
 
 from extractor.api.fits.run import fits, why_no_fit, with_equation
 from extractor.api.loading import in_release, model_of
@@ -40,7 +41,6 @@ def export(
     exporter = registry.exporter(form)
     frozen = get_release(store, selection.release, selection) if selection.release else None
     found = exportable(form, frozen.fits if frozen else fits(store, selection), selection)
-    found = [fit for fit in found if fit.usable or not exporter.simulated]
     if not found:
         raise ExtractorError(why_no_fit(store, selection))
     cards = []
@@ -67,9 +67,15 @@ def export(
 
 
 def exportable(form: str, found: Sequence[Fit], selection: Selection) -> list[Fit]:
-    """The fits that a format is for: a simulator needs an equation."""
-    simulated = load_plugins().exporter(form).simulated
-    return with_equation(found, selection) if simulated else list(found)
+    """The fits that a format is for: a simulator needs an equation, and may take only some."""
+    exporter = load_plugins().exporter(form)
+    if not exporter.simulated:
+        return list(found)
+    usable = [fit for fit in with_equation(found, selection) if fit.usable]
+    if selection.models:
+        return usable
+    devices = groupby(usable, lambda fit: (fit.device.path, fit.temp))
+    return [fit for _, own in devices for fit in exporter.choose(list(own))]
 
 
 def _names(found: Sequence[Fit], name: str | None) -> list[str]:

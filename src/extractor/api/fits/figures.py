@@ -1,4 +1,4 @@
-"""Flags, figures of merit and operating points."""
+"""Figures of merit and operating points."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,8 +8,6 @@ import numpy as np
 from extractor.analysis.check import find_flags
 from extractor.analysis.figures.merit import FIGURES, Figure, figures_of_merit
 from extractor.analysis.operating_point import OperatingPoint, operating_point
-from extractor.analysis.peers import with_peer_flag
-from extractor.api.fits.peers import unlike_peers
 from extractor.api.fits.run import fits
 from extractor.api.loading import fit_sweeps, model_of, no_equation, selected_curves
 from extractor.api.workers import Progress
@@ -25,19 +23,6 @@ from extractor.fitting.curves import Curves
 from extractor.fitting.engine import used_points
 from extractor.registry import load_plugins
 from extractor.store.database.connection import Store
-
-
-@dataclass(frozen=True, repr=False)
-class Check(Shown):
-    """`flags` has a sentence for each flag, and is empty for a sound device."""
-
-    device: Device
-    temp: float
-    flags: Mapping[str, str]
-
-    def _view(self) -> View:
-        flags = [f"{flag}: {why}" for flag, why in self.flags.items()]
-        return View(describe(self.device, self.temp), notes=flags or ["no flags"])
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,18 +48,6 @@ class Merit(Shown):
 
 def _quantity(given: float | str | None, unit: str) -> float | None:
     return None if given is None else parse_quantity(given, unit)
-
-
-@public
-def check(
-    store: Store, selection: Selection = EVERYTHING, *, progress: Progress | None = None
-) -> list[Check]:
-    """Look for broken devices and bad measurements."""
-    unlike = unlike_peers(store, selection)
-    return [
-        Check(c.device, c.temp, with_peer_flag(find_flags(c), unlike.get((c.device.path, c.temp))))
-        for c in selected_curves(store, selection, progress)
-    ]
 
 
 @public

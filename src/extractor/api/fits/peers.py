@@ -8,22 +8,40 @@ from typing import Any
 import numpy as np
 
 from extractor.analysis.comparison import chuck_temperatures
+from extractor.analysis.outliers import outliers
 from extractor.analysis.peers import Peers, per_square
 from extractor.api.loading import target_sweeps
 from extractor.domain.arguments import ANY
+from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import Selection
 from extractor.store.database.connection import Store, reading
 from extractor.store.devices import Target, select_targets
+from extractor.store.fits import select_fits
 
 _MOST_PEERS = 100  # spread over a larger group: more would only slow a look at one device
 
 
-def unlike_peers(store: Store, selection: Selection) -> dict[tuple[str, float], str]:
-    """A sentence for each selected device that is unlike its peers, by path and temperature."""
+def peer_flags(store: Store, selection: Selection) -> dict[tuple[str, float], dict[str, str]]:
+    """The flags that depend on other devices, by path and temperature."""
+    flags = unlike_peers(store, selection)
+    with reading(store) as db:
+        flavors = sorted({t.device.flavor for t in select_targets(db, selection)})
+        own = select_fits(db, replace(_widened(selection, flavors), model=DEVICE_VALUES))
+    for key, why in outliers(own).items():
+        flags.setdefault(key, {})["outlier"] = why
+    return flags
+
+
+def _widened(selection: Selection, flavors: list[str]) -> Selection:
+    return replace(selection, flavor=flavors, device=ANY, tags={}, w=None, l=None, temp=None)
+
+
+def unlike_peers(store: Store, selection: Selection) -> dict[tuple[str, float], dict[str, str]]:
+    """That flag alone, which needs no fit."""
     with reading(store) as db:
         selected = [t for t in select_targets(db, selection) if t.device.sized]
         flavors = sorted({t.device.flavor for t in selected})
-        wider = replace(selection, flavor=flavors, device=ANY, tags={}, w=None, l=None, temp=None)
+        wider = _widened(selection, flavors)
         everyone = [t for t in select_targets(db, wider) if t.device.sized] if selected else []
     chuck = chuck_temperatures({t.temp for t in (*everyone, *selected)})
 
@@ -43,5 +61,5 @@ def unlike_peers(store: Store, selection: Selection) -> dict[tuple[str, float], 
         peers = Peers(per_square(t.device, sweeps) for t, sweeps in members)
         for t, sweeps in target_sweeps(store, targets):
             if sentence := peers.judge(t.device, per_square(t.device, sweeps)):
-                flags[t.device.path, t.temp] = sentence
+                flags[t.device.path, t.temp] = {"unlike-peers": sentence}
     return flags

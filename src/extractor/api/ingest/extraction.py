@@ -1,5 +1,6 @@
 """From data to one device's values, with no store."""
 
+import base64
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import UTC, datetime
@@ -53,10 +54,16 @@ class Extraction:
         *,
         model: str | Sequence[str] = ...,
         panels: str | Sequence[str] = ...,
+        constructions: bool = ...,
     ) -> "Figure": ...
     @overload
     def plot(
-        self, path: PathLike, *, model: str | Sequence[str] = ..., panels: str | Sequence[str] = ...
+        self,
+        path: PathLike,
+        *,
+        model: str | Sequence[str] = ...,
+        panels: str | Sequence[str] = ...,
+        constructions: bool = ...,
     ) -> list[Path]: ...
     def plot(
         self,
@@ -64,10 +71,14 @@ class Extraction:
         *,
         model: str | Sequence[str] = ANY,
         panels: str | Sequence[str] = ANY,
+        constructions: bool = False,
     ) -> "list[Path] | Figure":
-        """The points under `model` or the best one, like `plot_fits`: with no path, the figure."""
+        """The points under `model` or the best one, or the own values' `constructions`.
+
+        As with `plot_fits`, it returns the figure if it is given no path.
+        """
         # Matplotlib is slow to import, and the values do without it.
-        from extractor.api.plots import checked_panels, subject_of
+        from extractor.api.plots.devices import checked_panels, own_figure, subject_of
         from extractor.output.plots.curves import fit_figure
         from extractor.output.plots.style import save_figures
 
@@ -82,7 +93,11 @@ class Extraction:
                 raise ExtractorError(f"the {name} fit is {fit.status}: {fit.reason}")
         found = [self.fits[name] for name in dict.fromkeys(listed(model) or self.fits)]
         subject = subject_of(load_plugins(), self.device, self.temp, self._sweeps, found)
-        figure = fit_figure(subject, checked_panels(panels), every_model=bool(model))
+        figure = (
+            own_figure(self._own, self._sweeps)
+            if constructions
+            else fit_figure(subject, checked_panels(panels), every_model=bool(model))
+        )
         return figure if path is None else save_figures([figure], Path(path), [""])
 
     def _lines(self) -> list[Line]:
@@ -92,7 +107,9 @@ class Extraction:
         return "\n".join(text.rstrip() for text, _ in self._lines())
 
     def _repr_html_(self) -> str:
-        return as_html(self._lines())
+        picture = base64.b64encode(self.plot(constructions=True)._repr_png_()).decode()  # type: ignore[attr-defined]
+        image = f'<img alt="How each value was read" src="data:image/png;base64,{picture}">'
+        return as_html(self._lines()) + image
 
 
 @public

@@ -1,8 +1,14 @@
 """Which of the latest cards a release takes."""
 
+import warnings
+from dataclasses import replace
 from typing import NamedTuple
 
+from extractor.analysis.diff.cards import about_card
+from extractor.analysis.diff.fits import Difference, number_change
+from extractor.cards.design_figures import UNITS, design_figures, supply_of, typical_devices
 from extractor.domain.card import ModelCard
+from extractor.domain.errors import ExtractorError, ExtractorWarning, message_of
 from extractor.domain.remedies import advice
 from extractor.domain.selection import Selection
 from extractor.store.cards import select_cards
@@ -37,3 +43,21 @@ def choose_cards(store: Store, selection: Selection) -> CardChoice:
         else:
             choice.taken.append(card)
     return choice
+
+
+def card_effects(old: ModelCard, new: ModelCard, tolerance: float) -> list[Difference | None]:
+    """How Vt, Ion and Ioff move from one card to the other, on the same devices."""
+    if old.params == new.params:
+        return []
+    found, vdd = [], supply_of(new)
+    for at in typical_devices(new):
+        try:
+            before, after = (design_figures(card, at, vdd) for card in (old, new))
+        except ExtractorError as error:
+            why = f"Vt, Ion and Ioff of {new.path} are not compared: {message_of(error)}"
+            warnings.warn(why, ExtractorWarning, stacklevel=1)
+            return []
+        for name, unit in UNITS.items():
+            base = replace(about_card(new, at), name=name, l=at.device.l)
+            found.append(number_change(base, before[name], after[name], tolerance, unit))
+    return found

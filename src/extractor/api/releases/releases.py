@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from extractor.analysis.diff.cards import card_differences
 from extractor.analysis.diff.fits import Difference
@@ -11,7 +12,7 @@ from extractor.analysis.technology import METHOD_VERSION
 from extractor.api.fits.run import fits, why_no_fit
 from extractor.api.fits.technologies import draft_sets
 from extractor.api.loading import in_release
-from extractor.api.releases.cards import choose_cards
+from extractor.api.releases.cards import card_effects, choose_cards
 from extractor.domain.checks import public
 from extractor.domain.display import Shown, View, describe
 from extractor.domain.errors import ExtractorError, UsageError
@@ -166,7 +167,9 @@ def diff(
     after = get_release(store, new) if new else _as_if_released(store, before)
     return differences_across_lots(
         (before.fits, before.sets), (after.fits, after.sets), tolerance, sigmas
-    ) + card_differences(before.cards, after.cards, tolerance)
+    ) + card_differences(
+        before.cards, after.cards, tolerance, partial(card_effects, tolerance=tolerance)
+    )
 
 
 def _as_if_released(store: Store, before: Release) -> Release:

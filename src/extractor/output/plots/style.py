@@ -12,6 +12,8 @@ import matplotlib as mpl
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
+from extractor.domain.description import SYMBOLS
+from extractor.domain.device import Device
 from extractor.domain.errors import UsageError
 from extractor.output.files import replacing
 from extractor.output.text import printable
@@ -49,6 +51,22 @@ def styled() -> Iterator[None]:
 class StyledFigure(Figure):
     """It keeps its look whoever draws it, and shows itself in Jupyter without pyplot."""
 
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._marks: list[tuple[Any, float, float, Device, float]] = []
+
+    def mark(self, axes: Any, x: float, y: float, device: Device, temp: float) -> None:
+        """Note where a device is drawn, for a page to make that a link."""
+        self._marks.append((axes, x, y, device, temp))
+
+    def marks(self) -> list[tuple[float, float, Device, float]]:
+        """Once it is drawn: each place as shares of its width and height, from the top left."""
+        found = []
+        for axes, x, y, device, temp in self._marks:
+            across, up = (axes.transData - self.transFigure).transform((x, y))
+            found.append((round(float(across), 4), round(1 - float(up), 4), device, temp))
+        return found
+
     def draw(self, renderer: Any) -> None:
         with styled():  # ticks are made only now
             super().draw(renderer)
@@ -65,6 +83,11 @@ def label(text: str, most: int = 70) -> str:
     return (" " if text.startswith("_") else "") + (
         text if len(text) <= most else text[: most - 1] + "…"
     )
+
+
+def quantity_label(name: str, shown_unit: str) -> str:
+    symbol = SYMBOLS[name][0] if name in SYMBOLS else name
+    return label(f"{symbol} ({shown_unit})" if shown_unit else symbol)
 
 
 def plain_log(axis: Any, low: float, high: float) -> None:

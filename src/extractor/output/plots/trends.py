@@ -1,12 +1,11 @@
 """Parameters against length, width, temperature or node, and their distributions."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
@@ -15,9 +14,19 @@ from extractor.domain.errors import ExtractorError
 from extractor.domain.natural_sort import natural
 from extractor.domain.remedies import advice
 from extractor.domain.units import ZERO_CELSIUS, display_unit, format_quantity, format_temperature
-from extractor.output.plots.style import COLOURS, MARKERS, StyledFigure, label, plain_log, styled
+from extractor.output.plots.style import (
+    COLOURS,
+    MARKERS,
+    StyledFigure,
+    label,
+    plain_log,
+    quantity_label,
+    styled,
+)
 from extractor.output.verdicts import source_name
 
+_DASHES = ("-", "--", ":", "-.")
+Look = dict[str, Any]
 AXES = ("l", "w", "temp", "node")
 _MOST_SERIES = 28  # as many as a legend can hold
 _PLURALS = {"l": "lengths", "w": "widths"}
@@ -73,8 +82,29 @@ def _x(sample: Sample, against: str, nodes: Sequence[str]) -> float | None:
     return size and size * 1e6
 
 
-def parameter_figure(found: Sequence[Sample], against: str | None, include_faulty: bool) -> Figure:
-    """A panel for each parameter, and for each type if both are there."""
+def flavors_of(samples: Iterable[Sample]) -> list[str]:
+    return sorted({f"{s.device.tech}/{s.device.flavor}" for s in samples}, key=natural)
+
+
+def looks_of(series: Mapping[str, Sample], palette: Sequence[str]) -> dict[str, Look]:
+    """A flavor has its colour in every panel and picture, and its sizes differ by their marks."""
+    if len(palette) < 2:
+        return {name: _look(i, i) for i, name in enumerate(series)}
+    seen, looks = Counter[int](), {}
+    for name, sample in series.items():
+        colour = palette.index(flavors_of([sample])[0]) % len(COLOURS)
+        looks[name] = _look(colour, seen[colour]) | {"ls": _DASHES[seen[colour] % len(_DASHES)]}
+        seen[colour] += 1
+    return looks
+
+
+def parameter_figure(
+    found: Sequence[Sample], against: str | None, include_faulty: bool, palette: Sequence[str] = ()
+) -> StyledFigure:
+    """A panel for each parameter, and for each type if both are there.
+
+    `palette` has the flavors of all the pictures that this one stands beside.
+    """
     kept = [s for s in found if include_faulty or not s.faulty]
     samples = [
         s
@@ -96,6 +126,11 @@ def parameter_figure(found: Sequence[Sample], against: str | None, include_fault
                 len(styles),
             )
         )
+    firsts = {series[id(s)]: s for s in ordered}
+    # Against node, a line runs through several technologies.
+    looks = list(
+        looks_of(firsts, () if against == "node" else palette or flavors_of(samples)).values()
+    )
     shortest = {
         s.device.tech: s.device.l or 0.0
         for s in sorted(samples, key=lambda s: -(s.device.l or 0.0))
@@ -122,20 +157,24 @@ def parameter_figure(found: Sequence[Sample], against: str | None, include_fault
             lines: dict[int, list[Sample]] = defaultdict(list)
             for s in members:
                 lines[styles[series[id(s)]]].append(s)
-            quantity = f"{name} ({shown})" if shown else name
+            quantity = quantity_label(name, shown)
             if against:
-                _trend(axes, lines, against, nodes, factor)
+                _trend(axes, lines, looks, against, nodes, factor)
                 axes.set(xlabel=_X_LABELS[against], ylabel=quantity)
             else:
-                _distribution(axes, lines, factor)
+                _distribution(axes, lines, looks, factor)
                 axes.set(xlabel=quantity, ylabel="devices")
+            for s in members:
+                value = factor * (s.value or 0.0)
+                x, y = (_x(s, against, nodes) or 0.0, value) if against else (value, 0.0)
+                figure.mark(axes, x, y, s.device, s.temp)
             source = ", ".join(
                 dict.fromkeys(source_name(s.model) or "read off the curves" for s in members)
             )
             axes.set_title(
                 f"{name}{f', {kind.upper()}MOS' if kind and len(types) > 1 else ''} ({source})"
             )
-        keys = [Line2D([], [], label=label(name), **_look(i)) for name, i in styles.items()]
+        keys = [Line2D([], [], label=label(name), **looks[i]) for name, i in styles.items()]
         figure.legend(handles=keys, loc="outside lower center", ncols=across)
         figure.suptitle(_caption(found, kept, samples, against), fontsize=8, color="0.3", wrap=True)
     return figure
@@ -174,18 +213,23 @@ def _caption(
     return "; ".join(filter(None, parts))
 
 
-def _look(i: int) -> dict[str, Any]:
+def _look(colour: int, kind: int) -> Look:
     return {
-        "color": COLOURS[i % len(COLOURS)],
-        "marker": MARKERS[i % len(MARKERS)],
+        "color": COLOURS[colour % len(COLOURS)],
+        "marker": MARKERS[kind % len(MARKERS)],
         "ms": 4.5,
         "lw": 1.2,
-        "ls": ("-", "--", ":", "-.")[i // len(COLOURS) % 4],
+        "ls": _DASHES[kind // len(COLOURS) % len(_DASHES)],
     }
 
 
 def _trend(
-    axes: Axes, lines: dict[int, list[Sample]], against: str, nodes: Sequence[str], factor: float
+    axes: Axes,
+    lines: dict[int, list[Sample]],
+    looks: list[Look],
+    against: str,
+    nodes: Sequence[str],
+    factor: float,
 ) -> None:
     apart: dict[tuple[int, tuple[float, ...]], list[Sample]] = defaultdict(list)
     for i, members in lines.items():
@@ -196,8 +240,8 @@ def _trend(
         y = factor * np.array([s.value for s in members], float)
         steps = np.unique(x)
         if len(x) > len(steps):
-            axes.plot(x, y, ".", ms=3, alpha=0.4, color=_look(i)["color"], rasterized=len(x) > 2000)
-        axes.plot(steps, [np.median(y[x == step]) for step in steps], **_look(i))
+            axes.plot(x, y, ".", ms=3, alpha=0.4, color=looks[i]["color"], rasterized=len(x) > 2000)
+        axes.plot(steps, [np.median(y[x == step]) for step in steps], **looks[i])
     values = np.array([s.value for members in lines.values() for s in members], float) * factor
     if 0 < 30 * values.min() < values.max():
         axes.set_yscale("log")
@@ -214,14 +258,17 @@ def _trend(
         plain_log(axes.xaxis, *axes.get_xlim())
 
 
-def _distribution(axes: Axes, lines: dict[int, list[Sample]], factor: float) -> None:
+def _distribution(
+    axes: Axes, lines: dict[int, list[Sample]], looks: list[Look], factor: float
+) -> None:
     values = {
         i: factor * np.array([s.value for s in members], float) for i, members in lines.items()
     }
     everything = np.concatenate(list(values.values()))
     edges = np.histogram_bin_edges(everything, int(np.clip(2 * len(everything) ** 0.5, 8, 40)))
     for i, some in values.items():
-        look = _look(i)
-        axes.hist(some, edges.tolist(), color=look["color"], alpha=0.15)
-        axes.hist(some, edges.tolist(), histtype="step", color=look["color"], ls=look["ls"], lw=1.3)
+        own = looks[i]
+        axes.plot(some, 0 * some, "|", color=own["color"], ms=7, clip_on=False)
+        axes.hist(some, edges.tolist(), color=own["color"], alpha=0.15)
+        axes.hist(some, edges.tolist(), histtype="step", color=own["color"], ls=own["ls"], lw=1.3)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))

@@ -13,8 +13,10 @@ from extractor.domain.results import DEVICE_VALUES, FAULTS, Fit
 from extractor.domain.units import (
     format_temperature,
 )
+from extractor.output.panels import Panel, construction_panels
 from extractor.output.plots.style import COLOURS
 from extractor.output.plots.traces import CardView, DrawnCurve, Subject, needs_root
+from extractor.output.tables.layout import Cell, Table
 from extractor.output.verdicts import (
     card_errors,
     described,
@@ -54,7 +56,25 @@ class Devices:
             "smallest": _SMALLEST_DECADE,
         }
 
-    def add(self, subject: Subject) -> None:
+    def _panel(self, panel: Panel, sign: int) -> list[Any]:
+        x_label, y_label, factor = panel.labels()
+        series = []
+        for style, x, y in (s for s in panel.series if len(s.x)):
+            some = np.unique(np.linspace(0, len(x) - 1, _POINTS_PER_CURVE).round().astype(int))
+            shown = np.log10(y[some]) if panel.log else factor * y[some]
+            series.append(
+                [
+                    style,
+                    *(self._string(" ".join(f"{v:.3g}" for v in own)) for own in (x[some], shown)),
+                ]
+            )
+        texts = map(self._string, (panel.caption, x_label, y_label))
+        return [panel.title, *texts, panel.log, sign < 0 and panel.axes[1] != "Vt", series]
+
+    def add(self, subject: Subject, figures: Table) -> None:
+        own = next((fit for fit in subject.fits if fit.model == DEVICE_VALUES), None)
+        # A stale fit was read from other points than these.
+        panels = construction_panels(subject.data_of(own), own) if own and not own.stale else []
         traces = subject.traces()
         picks = [
             np.unique(np.linspace(0, len(t.x) - 1, _POINTS_PER_CURVE).round().astype(int))
@@ -94,7 +114,10 @@ class Devices:
                     for t, i in pairs
                 ],
                 "y": _packed(np.concatenate([np.abs(t.y[i]) for t, i in pairs] or [[]])),
-                "own": next((self._fit(f) for f in subject.fits if f.model == DEVICE_VALUES), None),
+                "own": own and self._fit(own, figures.rows),
+                "panels": [
+                    self._panel(p, d.sign) for p in panels if any(len(s.x) for s in p.series)
+                ],
                 "fits": fits,
                 "best": next((i for i, fit in enumerate(equations) if fit is best), 0),
             }
@@ -122,10 +145,11 @@ class Devices:
         entry["used"] = base64.b64encode(np.packbits(clean & bool(found)).tobytes()).decode()
         return entry | {"notes": [self._string(note) for note in notes]}
 
-    def _fit(self, fit: Fit) -> dict[str, Any]:
+    def _fit(self, fit: Fit, figures: Sequence[Sequence[Cell]] = ()) -> dict[str, Any]:
         said = described(fit)
         notes = [said.reason, said.state, *said.notes]
         values = said.values + said.derived if fit.model == DEVICE_VALUES else said.values
+        rows = [v[:3] for v in values] + [(a.text, b.text, c.text) for a, b, c in figures]
         word, error = verdict(fit), fit.error_region
         if error is not None and word in ("ok", "misses", "faulty"):
             word = {"ok": "follows to ", "misses": "misses by "}.get(word, "") + percent(error)
@@ -135,5 +159,5 @@ class Devices:
             "failed": fit.status == "failed",
             "errors": errors(fit),
             "notes": [self._string(note) for note in notes if note],
-            "params": [[self._string(v.label), v.text, self._string(v.note)] for v in values],
+            "params": [[self._string(name), text, self._string(note)] for name, text, note in rows],
         }

@@ -12,6 +12,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from extractor.analysis.comparison import Compared, Sample, chuck_temperatures
+from extractor.analysis.figures.merit import figures_of_merit
 from extractor.analysis.lot_comparison import compare_origins
 from extractor.domain.card import ModelCard
 from extractor.domain.errors import ExtractorError
@@ -25,13 +26,15 @@ from extractor.domain.units import (
 )
 from extractor.output.card_text import STALE
 from extractor.output.plots.cards import size_figure
-from extractor.output.plots.style import svg_bytes
+from extractor.output.plots.lots import scatter_figure, wafer_figure
+from extractor.output.plots.style import StyledFigure, svg_bytes
 from extractor.output.plots.traces import Subject
-from extractor.output.plots.trends import parameter_figure
+from extractor.output.plots.trends import flavors_of, parameter_figure
 from extractor.output.report.devices import Devices
 from extractor.output.tables import cards as card_tables
 from extractor.output.tables import layout as tables
 from extractor.output.tables.layout import Cell, Table
+from extractor.output.tables.listings import KEY_FIGURES, key_figures
 from extractor.output.templates import environment
 from extractor.output.verdicts import (
     OWN_VALUES,
@@ -40,6 +43,7 @@ from extractor.output.verdicts import (
     verdict,
 )
 
+_MAPPED = ("vt0", "kp")
 _MOST_WIDTHS = 14  # lines against length that the eye can follow in one picture
 
 
@@ -60,8 +64,8 @@ def _along_length(samples: list[Sample]) -> tuple[str, list[Sample]]:
     )
 
 
-def _trends(samples: Sequence[Sample]) -> list[tuple[str, str]]:
-    """Each picture that the data can fill, as its caption and a data URL."""
+def _trends(samples: Sequence[Sample]) -> list[tuple[str, StyledFigure]]:
+    """Each picture that the data can fill, with its caption."""
     sound = [s for s in samples if not s.faulty and s.value is not None]
     if not sound:
         return []
@@ -88,9 +92,37 @@ def _trends(samples: Sequence[Sample]) -> list[tuple[str, str]]:
     pictures = []
     for caption, some, against in wanted:
         with suppress(ExtractorError):  # more lines than a picture can hold
-            figure = parameter_figure(some, against, include_faulty=False)
-            pictures.append((caption, _data_url(figure)))
+            pictures.append((caption, parameter_figure(some, against, False, flavors_of(samples))))
     return pictures
+
+
+def _lot_pictures(
+    samples: Sequence[Sample], figures: Sequence[Sample]
+) -> list[tuple[str, StyledFigure]]:
+    pictures = []
+    for flavor in flavors_of(samples):
+        with suppress(ExtractorError):  # no die has a place, or there are too many maps
+            own = [s for s in samples if s.name in _MAPPED and flavors_of([s]) == [flavor]]
+            pictures.append((f"{flavor} across the wafer", wafer_figure(own, include_faulty=False)))
+    ioff, ion = (
+        [s for s in figures if s.name == name and s.value and not s.faulty]
+        for name in ("ioff", "ion")
+    )
+    with suppress(ExtractorError):
+        if len(ioff) > 2:
+            pictures.append(("Ioff against Ion", scatter_figure(ioff, ion, flavors_of(samples))))
+    return pictures
+
+
+def _key_figures(subject: Subject) -> tuple[Table, list[Sample]]:
+    data, faulty = subject.data, not FAULTS.isdisjoint(subject.flags)
+    found, absent = ({}, {}) if "dead" in subject.flags else figures_of_merit(data)
+    samples = [
+        Sample(data.device, data.temp, name, f.unit, f.value, faulty=faulty)
+        for name in KEY_FIGURES
+        if (f := found.get(name)) and not f.bound
+    ]
+    return key_figures(found, absent), samples
 
 
 def _data_url(figure: Figure) -> str:
@@ -109,12 +141,12 @@ def _card_section(card: ModelCard) -> tuple[Table, str]:
 def _device_table(rows: list[tuple[Any, list[Cell]]], samples: Sequence[Sample]) -> Table:
     """`rows` has each device's key, and the cells that go before its figures and the two after."""
     known: dict[Any, Sample] = {
-        (s.device.path, s.temp, s.name): s for s in samples if s.value is not None
+        (s.device.path, s.temp, s.name, s.unit): s for s in samples if s.value is not None
     }
     headings = [Cell(text) for text in ("device", "flavor", "type", "W", "L", "temp")]
     body = [cells[:-2] for _, cells in rows]
     for name, unit in dict.fromkeys((s.name, s.unit) for s in samples):
-        found = [known.get((*key, name)) for key, _ in rows]
+        found = [known.get((*key, name, unit)) for key, _ in rows]
         heading, factor = tables.column(name, unit, [s.value for s in found if s])
         biased = name == tables.SHOWN_WITH_BIAS and any(s and s.bias for s in found)
         headings += [heading, *([tables.BIAS_HEADING] if biased else [])]
@@ -154,9 +186,11 @@ def render_report(
 ) -> str:
     devices, rows, attention = Devices(), [], []
     statuses: dict[str, Counter[str]] = {}
-    flavors, faulty = set(), 0
+    flavors, faulty, figures = set(), 0, list[Sample]()
     for index, subject in enumerate(subjects):
-        devices.add(subject)
+        figure_table, own_figures = _key_figures(subject)
+        figures += own_figures
+        devices.add(subject, figure_table)
         d, temp, best = subject.data.device, subject.data.temp, subject.best_fit()
         is_faulty = not FAULTS.isdisjoint(subject.flags)
         flavors.add((d.tech, d.flavor))
@@ -187,9 +221,17 @@ def render_report(
         ]
 
     assets = files("extractor.output.report")
-    script, style = (
-        assets.joinpath(name).read_text("utf-8") for name in ("report.js", "report.css")
+    script = "".join(
+        assets.joinpath(name).read_text("utf-8") for name in ("tables.js", "report.js")
     )
+    style = assets.joinpath("report.css").read_text("utf-8")
+    pictures = _trends(samples) + _lot_pictures(samples, figures)
+    drawn = [(caption, _data_url(figure)) for caption, figure in pictures]
+    numbers = {key: number for number, (key, _) in enumerate(rows)}
+    marks = [
+        [(x, y, numbers[d.path, t]) for x, y, d, t in figure.marks() if (d.path, t) in numbers]
+        for _, figure in pictures
+    ]
     room = min((s.temp for s in samples), key=lambda t: abs(t - ROOM_TEMPERATURE), default=0.0)
     return (
         environment()
@@ -221,8 +263,8 @@ def render_report(
             ],
             sets=[tables.set_table(s) for s in sets],
             cards=[_card_section(card) for card in cards],
-            trends=_trends(samples),
-            devices=_device_table(rows, samples),
-            data=devices.data(),
+            trends=drawn,
+            devices=_device_table(rows, [*samples, *figures]),
+            data=devices.data() | {"marks": marks},
         )
     )

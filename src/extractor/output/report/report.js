@@ -19,24 +19,6 @@ const html = (tag, attributes, ...children) => fill(document.createElement(tag),
 const svg = (tag, attributes, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-function sortBy(heading) {
-  const body = heading.closest("table").tBodies[0];
-  const direction = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-  for (const other of heading.parentNode.cells) other.removeAttribute("aria-sort");
-  heading.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
-  const order = new Intl.Collator(undefined, { numeric: true });
-  const rows = Array.from(body.rows, (row) => {
-    const cell = row.cells[heading.cellIndex];
-    return { row, value: parseFloat(cell.dataset.v), text: cell.textContent };
-  });
-  // Cells with no number stay at the bottom, whichever way the numbers run.
-  rows.sort((a, b) => isNaN(a.value) - isNaN(b.value) ||
-    direction * (isNaN(a.value) ? order.compare(a.text, b.text) : a.value - b.value));
-  const sorted = document.createDocumentFragment();
-  for (const { row } of rows) sorted.append(row);
-  body.append(sorted);
-}
-
 function ticks(low, high, least = 0) {
   const rough = (high - low) / 6, power = 10 ** Math.floor(Math.log10(rough));
   const step = Math.max(power * [1, 2, 5, 10].find((k) => k * power >= rough), least);
@@ -86,6 +68,37 @@ function chart(curves, xLabel, axis, sign) {
   return root;
 }
 
+function saveable(picture, ...more) {
+  fill(picture, { "font-size": 11, "font-family": "sans-serif" }, []);
+  const onclick = () => save("plot.svg", [new XMLSerializer().serializeToString(picture)]);
+  return html("div", {}, picture, ...more, html("div", { class: "take" }, element("button", { onclick }, "SVG")));
+}
+
+// A panel that shows how one own value was read. Its y is already in the unit of its label.
+function construction([title, caption, xLabel, yLabel, log, reversed, packed]) {
+  const series = packed.map(([style, ...axes]) => [style, ...axes.map((v) => text(v).split(" ").map(Number))]);
+  const scale = (values, from, to) => {
+    const [low, high] = [Math.min(...values), Math.max(...values)], room = 0.05 * (high - low) || 0.5;
+    return [ticks(low - room, high + room, +(log && from === 215)), (v) => from + (to - from) * (v - low + room) / (high - low + 2 * room)];
+  };
+  const [xTicks, px] = scale(series.flatMap((s) => s[1]), ...(reversed ? [345, 52] : [52, 345]));
+  const [yTicks, py] = scale(series.flatMap((s) => s[2]), 215, 26);
+  const say = (x, y, anchor, words, more = {}) => svg("text", { x, y, "text-anchor": anchor, ...more }, words);
+  const rule = (d) => svg("path", { d, stroke: "#dfe4e9" }), [blue, red] = data.colours;
+  const root = svg("svg", { viewBox: "0 0 360 250", role: "img", class: "construction" },
+    say(52, 16, "start", title, { "font-weight": "bold" }), say(200, 244, "middle", text(xLabel)),
+    say(-120, 12, "middle", text(yLabel), { transform: "rotate(-90)" }));
+  for (const x of xTicks) root.append(rule(`M${px(x)},26V215`), say(px(x), 229, "middle", x));
+  for (const y of yTicks) root.append(rule(`M52,${py(y)}H345`), say(48, py(y) + 4, "end", log ? `1e${y}` : y));
+  const looks = { measured: { r: 1.8, fill: "none", stroke: "#999" }, used: { r: 2.4, fill: blue }, intercept: { r: 4, fill: red } };
+  for (const [style, xs, ys] of series) {
+    const at = xs.map((x, i) => [px(x), py(ys[i])]), dashes = style === "fitted" ? "4 2" : "none";
+    if (looks[style]) root.append(...at.map(([cx, cy]) => svg("circle", { cx, cy, ...looks[style] })));
+    else root.append(svg("path", { d: `M${at.join("L")}`, stroke: red, fill: "none", "stroke-dasharray": dashes }));
+  }
+  return saveable(root, html("p", { class: "note" }, text(caption)));
+}
+
 function charts(device, fit) {
   const measured = currents(device.y), model = fit?.y ? currents(fit.y) : [], used = bytes(fit?.used ?? "");
   let start = 0;
@@ -101,7 +114,7 @@ function charts(device, fit) {
   const panels = [...axes.map((axis) => ["transfer", "Vgs (V)", axis]), ["output", "Vds (V)", "linear"]];
   return html("div", { class: "charts" }, ...panels.flatMap(([kind, xLabel, axis]) => {
     const some = curves.filter((c) => c.kind === kind);
-    return some.length ? [chart(some, xLabel, axis, device.sign)] : [];
+    return some.length ? [saveable(chart(some, xLabel, axis, device.sign))] : [];
   }));
 }
 
@@ -124,19 +137,23 @@ function showDevice(device, chosen) {
     has("other") && "Triangles are the other direction of a sweep out and back.",
     has("line") && "Lines are the model.", has("points") && "Crosses are the model at each point's own biases."];
   const parts = [html("h3", {}, device.title), note(device.tags), ...device.flags.map((flag) => note(flag, "fault")),
-    ...(device.own ? [html("h4", {}, "Own values"), ...values(device.own), html("h4", {}, "Models")] : []),
+    ...(device.own ? [html("h4", {}, "Own values"), html("div", { class: "charts" }, ...device.panels.map(construction)),
+      ...values(device.own), html("h4", {}, "Models")] : []),
     html("div", { class: "models" }, ...buttons), charts(device, fit), note(key.filter(Boolean).join(" ")),
     ...(fit ? values(fit) : [])];
   const dialog = document.getElementById("detail");
   dialog.lastElementChild.replaceChildren(...parts);
+  addButtons(dialog);
   if (!dialog.open) dialog.showModal();
 }
 
+const openDevice = (index) => showDevice(data.devices[index], data.devices[index].best);
 document.addEventListener("click", (event) => {
-  const heading = event.target.closest(".sortable th"), link = event.target.closest("[data-device]");
-  if (heading) sortBy(heading);
-  if (link) showDevice(data.devices[link.dataset.device], data.devices[link.dataset.device].best);
+  const link = event.target.closest("[data-device]");
+  if (link) openDevice(link.dataset.device);
 });
+document.querySelectorAll("img.marked").forEach((image, i) => addMarks(image, data.marks[i].map(
+  ([x, y, device]) => [x, y, data.devices[device].title, device]), openDevice));
 
 document.getElementById("filter").addEventListener("input", (event) => {
   const words = event.target.value.toLowerCase().split(/\s+/);
@@ -145,3 +162,7 @@ document.getElementById("filter").addEventListener("input", (event) => {
     row.hidden = !words.every((word) => all.includes(word));
   }
 });
+
+for (const link of document.querySelectorAll("[data-picture]")) {
+  Object.assign(link, { href: link.parentNode.previousElementSibling.src, download: "plot.svg" });
+}

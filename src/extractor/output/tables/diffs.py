@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from statistics import median
 
-from extractor.analysis.diff.fits import Difference
+from extractor.analysis.diff.fits import CARD_MODELS, Difference
 from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.units import format_quantity, format_temperature
 from extractor.output.tables.layout import Cell, Table, figure, quantity
@@ -12,7 +12,7 @@ from extractor.output.tables.listings import cells
 from extractor.output.text import counted
 from extractor.output.verdicts import source_name
 
-_MOST_ROWS = 7  # of parameters, which is all of a device's own values
+_MOST_ROWS = 13  # of parameters: a device's own values, and the figures of two cards
 _VERBS = {
     "replaced": "replaced from another lot",
     "status": "changed status",
@@ -20,9 +20,16 @@ _VERBS = {
 }
 
 
+def _is_effect(d: Difference) -> bool:
+    """Vt, Ion or Ioff of a card, which alone have units."""
+    return d.of_card and bool(d.unit)
+
+
 def _noun(d: Difference) -> str:
     if d.change == "fact":
         return "tag" if d.name.startswith("tag ") else f"{d.name} value"
+    if _is_effect(d):
+        return "card figure"
     if d.of_card and d.name:
         return "card error" if d.device or d.name.startswith("median ") else "card parameter"
     if d.of_card:
@@ -49,13 +56,19 @@ def headline(found: Sequence[Difference]) -> str:
 
 
 def summary_table(title: str, found: Sequence[Difference]) -> Table:
-    """The devices' own values that moved, or if none did, the models' largest moves."""
+    """The cards' figures and own values that moved, or else the models' largest moves."""
     groups: dict[tuple[str, str], list[tuple[float, str]]] = defaultdict(list)
     for d in found:
-        if d.significant and d.model and not d.of_card and d.relative is not None:
+        if (
+            d.significant
+            and d.model
+            and (_is_effect(d) or not d.of_card)
+            and d.relative is not None
+        ):
             groups[d.model, d.name].append((d.relative, f"{d.tech}/{d.flavor}/{d.device}"))
     largest = {key: max(moves, key=lambda move: abs(move[0])) for key, moves in groups.items()}
-    own = [key for key in groups if key[0] == DEVICE_VALUES]
+    own = [key for key in groups if key[0] in CARD_MODELS.values()]
+    own += [key for key in groups if key[0] == DEVICE_VALUES]
     order = own or sorted(groups, key=lambda key: -abs(largest[key][0]))
     rows = [
         cells(
@@ -98,6 +111,7 @@ def difference_tables(found: Sequence[Difference]) -> Iterator[Table]:
         if d.old_device and d.change != "replaced":
             what = Cell(f"{d.old_device} → {d.device}")
         title = f"{d.tech}/{d.flavor}: facts" if d.change == "fact" else difference_title(d)
+        title += ", what changes for a designer" if _is_effect(d) else ""
         groups[title].append(cells(what, name, *values, move))
     for title, rows in groups.items():
         yield Table(title, cells("device", "parameter", "old", "new", "change"), rows, 2)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from extractor.analysis.comparison import SINGLE, UNSIZED, Compared
+from extractor.analysis.comparison import SINGLE, SIZES, UNSIZED, Compared
 from extractor.domain.natural_sort import natural
 from extractor.domain.remedies import advice, from_stored
 from extractor.domain.results import DEVICE_VALUES
@@ -99,7 +99,11 @@ def _comparison(key: tuple[Any, ...], rows: Sequence[Compared], by: str, per_mod
         how = " ".join(filter(None, (model, r.options, apart)))
         lines[home + r.group, how, r.l][r.name, r.unit] = r
     body, by_width = [], any(unit in _BY_WIDTH for _, unit in figures)
-    ordered = lines if by in SINGLE else sorted(lines, key=lambda k: (natural(k[0]), k[2] or 0.0))
+    ordered = (
+        list(lines)
+        if by in (*SINGLE, *SIZES)
+        else sorted(lines, key=lambda k: (natural(k[0]), k[2] or 0.0))
+    )
     biased = {
         (r.name, r.unit)
         for r in rows
@@ -110,7 +114,10 @@ def _comparison(key: tuple[Any, ...], rows: Sequence[Compared], by: str, per_mod
         first = next(iter(own.values()))
         devices = max(r.count + r.undetermined for r in own.values())
         pooled = "l" in first.pooled
-        cells = [Cell(name, under=how), Cell("mixed") if pooled else quantity(length, "m")]
+        cells = [
+            Cell(name, getattr(first, by) if by in SIZES else None, how),
+            Cell("mixed") if pooled else quantity(length, "m"),
+        ]
         cells += (
             [Cell("mixed") if "w" in first.pooled else quantity(first.w, "m")] if by_width else []
         )
@@ -123,7 +130,7 @@ def _comparison(key: tuple[Any, ...], rows: Sequence[Compared], by: str, per_mod
         body.append(cells)
     where = format_temperature(temp) if temp else "temperatures pooled"
     headings = [
-        Cell(by),
+        Cell(by.upper() if by in SIZES else by),
         Cell("L"),
         *([Cell("W")] if by_width else []),
         *([Cell("count")] if by not in SINGLE else []),

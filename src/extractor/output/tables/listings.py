@@ -1,7 +1,7 @@
 """Tables of devices, files, figures of merit and operating points."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from extractor.domain.device import Device
@@ -12,13 +12,18 @@ from extractor.output.tables.layout import NOTHING, Cell, Table, quantity, tempe
 from extractor.output.text import counted
 
 if TYPE_CHECKING:
-    from extractor import FileResult, Merit, OperatingPoint, Release
+    from extractor import Figure, FileResult, Merit, OperatingPoint, Release
 
 T = TypeVar("T")
+KEY_FIGURES = {"ion": "Ion", "ioff": "Ioff", "dibl": "DIBL"}
+_SIGNS = {"upper": "< ", "lower": "> ", None: ""}
 
 
 def cells(*texts: Any) -> list[Cell]:
-    return [text if isinstance(text, Cell) else Cell(str(text)) for text in texts]
+    return [
+        text if isinstance(text, Cell) else Cell(str(text), text if isinstance(text, int) else None)
+        for text in texts
+    ]
 
 
 def by_flavor(items: Iterable[tuple[Device, T]]) -> dict[str, list[T]]:
@@ -63,12 +68,21 @@ def release_contents(found: "Release") -> str:
     return f"{counted(len(found.fits), 'fit')}, {counted(len(found.sets), 'technology set')}{cards}"
 
 
+def key_figures(figures: Mapping[str, "Figure"], absent: Mapping[str, str]) -> Table:
+    rows = [
+        cells(label, _SIGNS[f.bound] + format_quantity(f.value, f.unit, digits=3), f.method)
+        if (f := figures.get(name))
+        else cells(label, NOTHING, absent.get(name, ""))
+        for name, label in KEY_FIGURES.items()
+    ]
+    return Table("", cells("figure", "value", "method, or why not"), rows, 2, prose=1)
+
+
 def merit_tables(merits: Sequence["Merit"], detail: bool) -> Iterator[Table]:
-    signs = {"upper": "< ", "lower": "> ", None: ""}
     if detail:
         for m in merits:
             rows = [
-                cells(k, signs[f.bound] + format_quantity(f.value, f.unit), f.method)
+                cells(k, _SIGNS[f.bound] + format_quantity(f.value, f.unit), f.method)
                 for k, f in m.figures.items()
             ]
             rows += [
@@ -89,7 +103,7 @@ def merit_tables(merits: Sequence["Merit"], detail: bool) -> Iterator[Table]:
         rows = [
             [named(m.device.name, m.flags), temperature(m.temp)]
             + [
-                Cell(signs[f.bound] + format_quantity(f.value, f.unit, digits=3) if f else NOTHING)
+                Cell(_SIGNS[f.bound] + format_quantity(f.value, f.unit, digits=3) if f else NOTHING)
                 for f in map(m.figures.get, usual)
             ]
             for m in members

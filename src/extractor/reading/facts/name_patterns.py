@@ -1,9 +1,11 @@
 """Facts from a file's name."""
 
 import re
+from contextlib import suppress
 from pathlib import PurePath
 
 from extractor.domain.errors import UsageError
+from extractor.domain.units import format_quantity, parse_length
 from extractor.reading.facts.facts import QUANTITIES, Facts, checked
 
 _FIELD = re.compile(r"\{(\w+)(?::([\w/^]+))?\}")
@@ -11,6 +13,9 @@ _QUANTITIES = tuple(name for name in QUANTITIES if name != "vdd")  # which a pat
 _NAMES = ("tech", "flavor", "device", "type")
 # 0.36u, 0p36u and 0u36 are the same size.
 _QUANTITY = r"[-+]?\d+(?:[.pu]\d+)?(?:[eE][-+]?\d+)?(?:[nuµm]?[mV]?|[CK])"
+_SIZE = re.compile(
+    r"(?:(?<![A-Za-z])|(?<=\d[unm])|(?<=\d[un]m))([WwLl])[=_-]?(\d+(?:[.pu]\d+)?)([nuµ]m?|mm)?(?![a-km-vx-z\d])"
+)
 _SWEEP_WORDS = re.compile(
     r"(?<![a-z])(?:dc[-_ ]?)?(?:ids?[-_ ]?(?:vs[-_ ]?)?v[gd]s?|v[gd]s?[-_ "
     r"]?ids?|transfer|output)(?![a-z])",
@@ -21,6 +26,16 @@ _SWEEP_WORDS = re.compile(
 def device_stem(name: str) -> str:
     """`m1_idvg` and `m1_idvd` are sweeps of one device, `m1`."""
     return re.sub(r"([-_~ ])[-_~ ]+", r"\1", _SWEEP_WORDS.sub("", name)).strip("-_~. ")
+
+
+def sizes_in_name(name: str) -> dict[str, str]:
+    """W and L as a name such as `m1_W10_L0p18` suggests them, for the user to confirm."""
+    found = {}
+    for letter, number, unit in _SIZE.findall(PurePath(name).stem if "." in name[-6:] else name):
+        text = _spelt_out(number, "") + (unit or ("" if "u" in number else "u"))
+        with suppress(UsageError):
+            found[letter.lower()] = format_quantity(parse_length(text, letter.lower()), "m")
+    return found
 
 
 def sweep_words(name: str) -> str:

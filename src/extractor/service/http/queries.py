@@ -61,6 +61,14 @@ class Typed(Strict):
         return {name: value for name, value in kept.items() if value not in ("", [])}
 
 
+class Start(Typed):
+    """Of a page with a long table."""
+
+    offset: Offset = 0
+    sort: int = Field(0, ge=-99, le=99, description="A column from 1; negative for descending.")
+    all: bool = Field(False, description="Every row on one page.")
+
+
 class Selectors(Strict):
     tech: Texts = Field([], description="Only these technologies, as globs.")
     flavor: Texts = Field([], description="Only these flavors, as globs.")
@@ -104,6 +112,16 @@ class Listing(Selectors, Paged):
     pass
 
 
+Limits = Annotated[
+    Annotated[str, Field(min_length=1, max_length=20_000)] | None,
+    Field(description="The text of a table with the columns name, min and max."),
+]
+
+
+class CheckQuery(Listing):
+    limits: Limits = None
+
+
 class WithHistory(Listing):
     history: bool = Field(False, description="Earlier ones too.")
 
@@ -118,7 +136,7 @@ class Figures(Selectors):
 
 
 class Comparison(Figures):
-    by: Text | None = Field(None, description="device, flavor, tech, model, fit, or a tag's name.")
+    by: Text | None = Field(None, description="device, flavor, tech, w, l, model, fit, or a tag.")
     baseline: Text | None = Field(None, description="Give differences from this row.")
     pool: list[Literal["l", "temp"]] = Field([], description="Mix lengths or temperatures.")
     fit: list[int] = Field([], max_length=_MOST_VALUES, description="Instead: these fits, by id.")

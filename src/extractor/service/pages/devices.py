@@ -1,7 +1,8 @@
 """The first page, the list of devices, and one device's page."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -17,10 +18,11 @@ from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED
 from extractor.domain.units import ROOM_TEMPERATURE, format_temperature
 from extractor.output.tables.fits import detail_table
 from extractor.output.tables.layout import Cell, Table
+from extractor.output.tables.listings import key_figures
 from extractor.service.http import limits
-from extractor.service.http.queries import Offset, Selectors, Text, Typed
+from extractor.service.http.queries import Selectors, Start, Text, Typed
 from extractor.service.pages import views
-from extractor.service.pages.rendering import Page, page_of_tables, render
+from extractor.service.pages.rendering import Page, in_order, page_of_tables, render
 from extractor.service.routes import rows
 from extractor.service.work.backend import Backend, backend_of, in_turn
 
@@ -28,10 +30,6 @@ router = APIRouter(tags=["pages"], default_response_class=HTMLResponse)
 _DEVICES_A_PAGE = 25
 _FLAVORS_A_PAGE = 40
 _MOST_FACETS = 24  # values to narrow by; the search finds the others
-
-
-class Start(Typed):
-    offset: Offset = 0
 
 
 class Search(Selectors, Start):
@@ -71,7 +69,7 @@ def search(store: Store, selection: Selection, words: Sequence[str]) -> DeviceSe
 def home(request: Request, query: Annotated[Start, Query()]) -> Response:
     """A form for files or a table, and the stored flavors."""
     found = backend_of(request).recall(search, EVERYTHING, [])
-    tables, page = page_of_tables([found.flavors], query.offset, _FLAVORS_A_PAGE)
+    tables, page = page_of_tables([found.flavors], query, _FLAVORS_A_PAGE)
     return render(request, "home.html", flavors=tables, page=page, limits=limits)
 
 
@@ -92,8 +90,12 @@ def devices(request: Request, query: Annotated[Search, Query()]) -> Response:
     """The selected devices and their own values. `q` searches names and tags."""
     backend = backend_of(request)
     found = backend.recall(search, query.selection(), query.q.casefold().split())
-    page = Page(query.offset, _DEVICES_A_PAGE, len(found.devices))
-    shown = found.devices[page.offset : page.end]
+    page, listed = Page.of(query, _DEVICES_A_PAGE, len(found.devices)), found.devices
+    if query.sort:
+        everyone = _with_values(backend, listed, query.release).rows
+        by_row = {id(row): summary for row, summary in zip(everyone, listed, strict=True)}
+        listed = [by_row[id(row)] for row in in_order(everyone, query.sort)]
+    shown = listed[page.offset : page.end]
     narrowing = {
         name: [pair for pair in values if pair[1] < page.total][:_MOST_FACETS]
         for name, values in found.facets.items()
@@ -114,10 +116,26 @@ def devices(request: Request, query: Annotated[Search, Query()]) -> Response:
     )
 
 
+def _for_design(store: Store, selection: Selection) -> tuple[Table | None, str]:
+    """A device's key figures, and its Level 1 model with the comments that say how to use it."""
+    figures = [key_figures(m.figures, m.absent) for m in extractor.merit(store, selection)]
+    try:
+        model = extractor.export(store, "level1", selection)
+    except ExtractorError:  # it has no such fit
+        model = ""
+    return next(iter(figures), None), model
+
+
 @router.get("/device")
-@in_turn
-def device(request: Request, query: Annotated[DeviceQuery, Query()]) -> Response:
+async def device(request: Request, query: Annotated[DeviceQuery, Query()]) -> Response:
     """One device's values, flags, plots, history and files. `path` is tech/flavor/name."""
+    backend = backend_of(request)
+    selection, page = await backend.in_turn(_device_page, request, query)
+    figures, model = await backend.run(_for_design, selection)
+    return page(figures=figures, level1=model)
+
+
+def _device_page(request: Request, query: DeviceQuery) -> tuple[Selection, Callable[..., Response]]:
     store = backend_of(request).store
     anywhere = at_paths(Selection(release=query.release), [query.path])
     files = stored_files(store, anywhere)
@@ -135,7 +153,8 @@ def device(request: Request, query: Annotated[DeviceQuery, Query()]) -> Response
     def link(address: str, **more: str | bool | None) -> str:
         return views.device_url(d, temp, address, release=query.release, **more)
 
-    return render(
+    return selection, partial(
+        render,
         request,
         "device.html",
         rows.withdrawals(store, query.release),

@@ -8,18 +8,30 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 
 import extractor
 from extractor import ModelCard, Selection, Store
+from extractor.analysis.figures.merit import FIGURES
+from extractor.domain.description import SYMBOLS
+from extractor.domain.device import die_place
 from extractor.domain.errors import message_of
 from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import EVERYTHING
+from extractor.domain.units import ROOM_TEMPERATURE
 from extractor.output.card_text import card_tables
 from extractor.output.tables import diffs as diff_tables
 from extractor.output.tables.layout import Table, comparison_tables, set_table
-from extractor.output.tables.listings import release_contents
+from extractor.output.tables.listings import KEY_FIGURES, release_contents
 from extractor.service.http.errors import as_refusal
 from extractor.service.http.forms import parsed, read_form, refuse_blank
-from extractor.service.http.queries import Comparison, FitRequest, Releases, Selectors, Text, Typed
+from extractor.service.http.queries import (
+    Comparison,
+    FitRequest,
+    Releases,
+    Selectors,
+    Start,
+    Text,
+    Typed,
+)
 from extractor.service.pages import views
-from extractor.service.pages.devices import Start, search
+from extractor.service.pages.devices import search
 from extractor.service.pages.rendering import Page, page_of_tables, render, url
 from extractor.service.routes import rows
 from extractor.service.routes.writes import model_names, start_job
@@ -27,13 +39,23 @@ from extractor.service.work import jobs
 from extractor.service.work.backend import backend_of, in_turn
 
 router = APIRouter(tags=["pages"], default_response_class=HTMLResponse)
+_AXES = {
+    "l": "length",
+    "w": "width",
+    "temp": "temperature",
+    "node": "node",
+    "wafer": "place: wafer maps",
+    "nothing": "nothing: distributions",
+    **{name: symbol for name, (symbol, _) in SYMBOLS.items()},
+    **{name: KEY_FIGURES.get(name, name) for name in FIGURES},
+}
 _ROWS_A_PAGE = 150
 _RELEASES_A_PAGE = 50
 _FLAVORS_A_PAGE = 20
 
 
 class ComparisonPage(Comparison, Start):
-    against: Literal["l", "w", "temp", "node", "nothing"] | None = None
+    against: Text | None = None  # as for a plot, or "wafer", or "nothing"
 
 
 class OneRelease(Start):
@@ -53,17 +75,28 @@ class FitForm(FitRequest, Typed):
 
 
 def _comparison(store: Store, query: Comparison) -> tuple[str, list[Table], str]:
-    """What it is grouped by, its tables, and what suits as the plot's axis."""
+    """What it is grouped by, its tables with room temperature first, and the plot's usual axis."""
     by, found = rows.compared(store, query)
     selected = extractor.devices(store, query.selection())
     flavors = {(s.device.tech, s.device.flavor) for s in selected}
-    if len({(s.device.tech, s.device.flavor, s.device.l) for s in selected}) > len(flavors):
+    if selected and all(die_place(s.device.tags) for s in selected):
+        axis = "wafer"
+    elif (
+        len({(s.device.tech, s.device.flavor, s.device.l) for s in selected}) > len(flavors)
+        and by != "w"
+    ):
         axis = "l"
+    elif len({(s.device.tech, s.device.flavor, s.device.w) for s in selected}) > len(flavors):
+        axis = "w"
     elif len({tech for tech, _ in flavors}) > 1:
         axis = "node"
     else:
         axis = "temp" if len({s.device.path for s in selected}) < len(selected) else "nothing"
-    return by, comparison_tables(found, by), axis
+    room = min(
+        (r.temp for r in found if r.temp), key=lambda t: abs(t - ROOM_TEMPERATURE), default=None
+    )
+    parts = ([r for r in found if (r.temp == room) == first] for first in (True, False))
+    return by, [table for part in parts for table in comparison_tables(part, by)], axis
 
 
 @router.get("/compare")
@@ -74,11 +107,16 @@ async def compare(request: Request, query: Annotated[ComparisonPage, Query()]) -
         by, tables, axis = await backend.compute(_comparison, query.comparison())
     except extractor.ExtractorError as error:  # shown above the form, to be corrected
         problem, by, tables, axis = as_refusal(error, "GET"), "", [], ""
-    shown, page = page_of_tables(tables, query.offset, _ROWS_A_PAGE)
+    shown, page = page_of_tables(tables, query, _ROWS_A_PAGE)
     asked = query.comparison().model_dump(exclude_defaults=True)
     drawn = {k: v for k, v in asked.items() if k not in ("by", "baseline", "pool", "fit")}
     against = query.against or axis
-    plot = url("/api/plots/parameters", **drawn, against="" if against == "nothing" else against)
+    plot = url(
+        "/api/plots/parameters",
+        **drawn,
+        against="" if against in ("nothing", "wafer") else against,
+        wafer=against == "wafer",
+    )
     facets = (await backend.in_turn(backend.recall, search, EVERYTHING, [])).facets
     tags = sorted({pair.partition("=")[0] for pair, _ in facets["tag"]})
     reply = render(
@@ -90,7 +128,9 @@ async def compare(request: Request, query: Annotated[ComparisonPage, Query()]) -
         tables=shown,
         page=page,
         facets=facets,
-        groupings=["device", "flavor", "tech", "model", *tags],
+        groupings=["device", "flavor", "tech", "w", "l", "model", *tags],
+        axes=_AXES | {name: f"tag {name}" for name in tags},
+        check=url("/check", **{k: v for k, v in query.selectors().items() if k != "model"}),
         models=[name for name in await backend.in_turn(model_names) if name != DEVICE_VALUES],
         plot=None if by in ("fit", "model") else plot,
         csv=url("/api/compare", **asked, format="csv"),
@@ -104,13 +144,13 @@ async def compare(request: Request, query: Annotated[ComparisonPage, Query()]) -
 def releases(request: Request, query: Annotated[Start, Query()]) -> Response:
     """Every release, the newest first."""
     found = extractor.releases(backend_of(request).store)[::-1]
-    page = Page(query.offset, _RELEASES_A_PAGE, len(found))
+    tables, page = page_of_tables([views.release_list(found)], query, _RELEASES_A_PAGE)
     return render(
         request,
         "releases.html",
         page=page,
         labels=[f"{r.name}@{r.version}" for r in found],
-        listing=views.release_list(found[page.offset : page.end]),
+        tables=tables,
     )
 
 
@@ -144,7 +184,7 @@ async def release(request: Request, query: Annotated[OneRelease, Query()]) -> Re
     """What a release holds, and its cards to download."""
     backend = backend_of(request)
     found = await backend.compute(_contents, query.name)
-    flavors, page = page_of_tables([found.flavors], query.offset, _FLAVORS_A_PAGE)
+    flavors, page = page_of_tables([found.flavors], query, _FLAVORS_A_PAGE)
     shown = {(row[0].text, row[1].text) for table in flavors for row in table.rows}
     return render(
         request,
@@ -170,7 +210,7 @@ async def diff(request: Request, query: Annotated[DiffPage, Query()]) -> Respons
     """What changed from one release to another, or to the latest fits."""
     backend = backend_of(request)
     summary, tables = await backend.compute(_differences, query.releases())
-    shown, page = page_of_tables(tables, query.offset, _ROWS_A_PAGE)
+    shown, page = page_of_tables(tables, query, _ROWS_A_PAGE)
     warning = await backend.withdrawals(query.old, query.new)
     return render(
         request,
@@ -190,7 +230,7 @@ async def cards(request: Request, query: Annotated[CardsPage, Query()]) -> Respo
     backend = backend_of(request)
     found = await backend.compute(extractor.model_cards, query.selection())
     stored = await backend.in_turn(backend.recall, search, EVERYTHING, [])
-    page = Page(query.offset, _FLAVORS_A_PAGE, len(found))
+    page = Page.of(query, _FLAVORS_A_PAGE, len(found))
     shown = found[page.offset : page.end]
     return render(
         request,

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 from urllib.parse import urlencode
 
 import jinja2
 from starlette.requests import Request
 from starlette.responses import HTMLResponse
 
-from extractor.output.tables.layout import Table
+from extractor.domain.natural_sort import natural
+from extractor.output.tables.layout import Cell, Table
 from extractor.output.templates import environment
 from extractor.output.text import counted
+from extractor.service.http.queries import Start
 from extractor.service.wording import for_people
 
 
@@ -33,20 +35,40 @@ class Page:
     offset: int
     size: int
     total: int
+    sort: int = 0  # a column from 1, or its negative for the largest first
+    all: bool = False
+
+    @classmethod
+    def of(cls, query: Start, size: int, total: int) -> Self:
+        if query.all:
+            return cls(0, total, total, query.sort, True)
+        return cls(query.offset, size, total, query.sort)
 
     @property
     def end(self) -> int:
         return min(self.offset + self.size, self.total)
 
 
-def page_of_tables(tables: Sequence[Table], offset: int, size: int) -> tuple[list[Table], Page]:
+def in_order(rows: Sequence[list[Cell]], sort: int) -> list[list[Cell]]:
+    """As a page sorts: cells with no number stay at the bottom."""
+    if not rows or not 0 < abs(sort) <= len(rows[0]):
+        return list(rows)
+    i = abs(sort) - 1
+    found = sorted(
+        rows, key=lambda row: (row[i].value or 0, natural(row[i].text)), reverse=sort < 0
+    )
+    return sorted(found, key=lambda row: row[i].value is None)
+
+
+def page_of_tables(tables: Sequence[Table], query: Start, size: int) -> tuple[list[Table], Page]:
     """The rows are counted through all the tables."""
-    shown, before = [], 0
+    shown, before, page = [], 0, Page.of(query, size, sum(len(table.rows) for table in tables))
     for table in tables:
-        if rows := table.rows[max(offset - before, 0) : max(offset + size - before, 0)]:
+        first, end = max(page.offset - before, 0), max(page.end - before, 0)
+        if rows := in_order(table.rows, query.sort)[first:end]:
             shown.append(replace(table, rows=rows))
         before += len(table.rows)
-    return shown, Page(offset, size, before)
+    return shown, page
 
 
 def _reworded(table: Table) -> Table:

@@ -41,6 +41,7 @@ class DeviceView:
     warnings: list[str]
     values: Table | None
     models: list[tuple[Fit, str]]
+    read: bool  # whether its own values have been sought, found or not
 
 
 def device_view(device: Device, temp: float, fits: Sequence[Fit]) -> DeviceView:
@@ -51,7 +52,7 @@ def device_view(device: Device, temp: float, fits: Sequence[Fit]) -> DeviceView:
         warnings.append("No values: " + reason)
     models = [(fit, agreement(fit)) for fit in fits if fit is not own]
     values = _own_values(own) if own and own.usable else None
-    return DeviceView(describe(device, temp), warnings, values, models)
+    return DeviceView(describe(device, temp), warnings, values, models, own is not None)
 
 
 def _own_values(own: Fit) -> Table:
@@ -70,7 +71,9 @@ def _value(own: Fit | None, name: str) -> Cell:
         "includes W/L" if e.unit in PER_SQUARE and not own.device.sized else "",
         f"at {bias_cell(e.bias).text}" if name == SHOWN_WITH_BIAS and e.bias else "",
     )
-    return Cell(format_quantity(e.value, e.unit, digits=3), None, ", ".join(filter(None, remarks)))
+    return Cell(
+        format_quantity(e.value, e.unit, digits=3), e.value, ", ".join(filter(None, remarks))
+    )
 
 
 def device_row(s: DeviceSummary, own: Fit | None, release: str | None) -> list[Cell]:

@@ -3,19 +3,22 @@
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi.responses import JSONResponse
 from pydantic import Field
 
 import extractor
 from extractor import Store
 from extractor.api.queries import original_file
 from extractor.domain.arguments import names
+from extractor.domain.units import format_temperature
 from extractor.service.http.queries import Figures, Selectors, Text, Texts
 from extractor.service.http.replies import download, with_warning
+from extractor.service.pages.views import device_url
 from extractor.service.work.backend import backend_of
 
 router = APIRouter(prefix="/api", tags=["downloads"], default_response_class=Response)
 _TEXT: dict[int | str, dict[str, Any]] = {200: {"content": {"text/plain": {}}}}
-PNG: dict[int | str, dict[str, Any]] = {200: {"content": {"image/png": {}}}}
+PNG: dict[int | str, dict[str, Any]] = {200: {"content": {"image/png": {}, "image/svg+xml": {}}}}
 _SUFFIXES = {"level1": "lib", "subckt": "lib", "verilog-a": "va", "csv": "csv", "json": "json"}
 
 
@@ -26,12 +29,19 @@ class Export(Selectors):
 
 class CurvesQuery(Selectors):
     panel: Texts = Field([], description="transfer, sqrt, log, output, gm, gm-id or residuals.")
+    constructions: bool = Field(False, description="Instead: how each own value was read.")
     narrow: bool = Field(False, description="One column of panels.")
+    format: Literal["png", "svg"] = "png"
 
 
 class Trend(Figures):
-    against: Literal["l", "w", "temp", "node"] | None = Field(
-        None, description="Default: a distribution."
+    against: Text | None = Field(None, description="l, w, temp, node, a value, a figure or a tag.")
+    wafer: bool = Field(False, description="A map over the tags die_x and die_y.")
+
+
+class TrendPicture(Trend):
+    format: Literal["png", "svg", "marks"] = Field(
+        "png", description="marks: where each device is."
     )
 
 
@@ -68,34 +78,51 @@ async def export(request: Request, query: Annotated[Export, Query()]) -> Respons
 
 def draw_curves(store: Store, query: CurvesQuery) -> bytes:
     # Only the workers draw, so the server does without Matplotlib.
-    from extractor.api.plots import device_figure
-    from extractor.output.plots.style import png_bytes
+    from extractor.api.plots.devices import device_figure
+    from extractor.output.plots.style import png_bytes, svg_bytes
 
-    return png_bytes(device_figure(store, query.selection(), names(query.panel), query.narrow))
+    panels = None if query.constructions else names(query.panel)
+    figure = device_figure(store, query.selection(), panels, query.narrow)
+    return svg_bytes(figure) if query.format == "svg" else png_bytes(figure)
 
 
-def _draw_trend(store: Store, query: Trend) -> bytes:
-    from extractor.output.plots.style import png_bytes
+def _draw_trend(store: Store, query: Trend, as_svg: bool) -> tuple[bytes, list[Any]]:
+    """The picture, and for each device its place, its name and its page."""
+    from extractor.output.plots.style import png_bytes, svg_bytes
 
-    figure = extractor.plot_parameters(
+    figure: Any = extractor.plot_parameters(
         store,
         None,
         names(query.param),
         query.selection(),
         against=query.against,
+        wafer=query.wafer,
         include_faulty=query.include_faulty,
         vdd=query.supply(),
     )
-    return png_bytes(figure)
+    picture = svg_bytes(figure) if as_svg else png_bytes(figure)
+    return picture, [
+        (x, y, f"{d.path}, {format_temperature(temp)}", device_url(d, temp, release=query.release))
+        for x, y, d, temp in figure.marks()
+    ]
+
+
+def picture(content: bytes, form: str) -> Response:
+    """An SVG is a download, since a browser would treat it as a page."""
+    if form == "svg":
+        return download(content, "plot.svg", "image/svg+xml")
+    return Response(content, media_type="image/png")
 
 
 @router.get("/plots/curves", responses=PNG)
 async def curves(request: Request, query: Annotated[CurvesQuery, Query()]) -> Response:
     """One device's points under its fit, as `extractor plot` draws them."""
-    return Response(await backend_of(request).run(draw_curves, query), media_type="image/png")
+    return picture(await backend_of(request).run(draw_curves, query), query.format)
 
 
 @router.get("/plots/parameters", responses=PNG)
-async def parameters(request: Request, query: Annotated[Trend, Query()]) -> Response:
+async def parameters(request: Request, query: Annotated[TrendPicture, Query()]) -> Response:
     """Parameters of many devices, as `extractor plot` draws them."""
-    return Response(await backend_of(request).compute(_draw_trend, query), media_type="image/png")
+    trend = Trend(**query.model_dump(exclude={"format"}))  # so that a PNG and its marks are one job
+    content, marks = await backend_of(request).compute(_draw_trend, trend, query.format == "svg")
+    return JSONResponse(marks) if query.format == "marks" else picture(content, query.format)

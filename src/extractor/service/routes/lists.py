@@ -9,7 +9,14 @@ import extractor
 from extractor.api.queries import fit_index, fit_keys
 from extractor.output import records
 from extractor.output.records import Row
-from extractor.service.http.queries import Comparison, Listing, Paged, Releases, WithHistory
+from extractor.service.http.queries import (
+    CheckQuery,
+    Comparison,
+    Listing,
+    Paged,
+    Releases,
+    WithHistory,
+)
 from extractor.service.http.replies import download, json_page, page_of, with_warning
 from extractor.service.routes import rows
 from extractor.service.work.backend import backend_of, in_turn
@@ -98,8 +105,12 @@ async def fits(request: Request, query: Annotated[WithHistory, Query()]) -> Resp
 
 
 @router.get("/check")
-async def check(request: Request, query: Annotated[Listing, Query()]) -> Response:
+async def check(request: Request, query: Annotated[CheckQuery, Query()]) -> Response:
     """The rows of `extractor check`."""
+    if query.limits:  # a limit may select, as by `l = min`, so the devices are checked together
+        limits = query.limits.encode(errors="replace")
+        judged = await backend_of(request).compute(rows.judged, query.selection(), limits)
+        return await with_warning(request, _reply(request, query, judged), query.release)
     if query.format == "csv":
         return await _whole_csv(request, query, rows.flags)
     backend, selection = backend_of(request), query.selection()

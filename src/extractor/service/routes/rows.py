@@ -37,6 +37,10 @@ def flags(store: Store, selection: Selection, only: Sequence[tuple[str, float]] 
     return [records.check_row(c) for c in found if (c.device.path, c.temp) in wanted or not wanted]
 
 
+def judged(store: Store, selection: Selection, limits: bytes) -> list[Row]:
+    return [records.check_row(c) for c in extractor.check(store, selection, limits=limits)]
+
+
 def files(store: Store, selection: Selection) -> list[Row]:
     return [
         records.device_row(device, temp)

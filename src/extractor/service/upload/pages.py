@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Literal
 from urllib.parse import urlencode
 
 from fastapi import APIRouter, Query, Request, Response
@@ -17,13 +17,14 @@ from extractor.domain.remedies import Message, advice
 from extractor.domain.selection import NOTHING_SELECTED
 from extractor.output.tables.layout import Table
 from extractor.output.tables.listings import reading_tables
+from extractor.reading.facts.name_patterns import sizes_in_name
 from extractor.service.http import limits
 from extractor.service.http.errors import RefusalError
 from extractor.service.http.forms import Pairs, parsed, read_form
 from extractor.service.http.queries import Selectors, Text, Typed
 from extractor.service.pages.rendering import render, url
 from extractor.service.pages.views import device_url
-from extractor.service.routes.downloads import PNG
+from extractor.service.routes.downloads import PNG, picture
 from extractor.service.upload import form as trial_form
 from extractor.service.upload import previews
 from extractor.service.upload.form import settled
@@ -117,6 +118,11 @@ async def _page(
             for some in choices(message)
         }
 
+    # Each file has its own sizes, which only a click makes facts.
+    sizes = {
+        n: sizes_in_name(uploads[n].name) for n in kept if not {f"f{n}.w", f"f{n}.l"} & given.keys()
+    }
+    named = [(f"f{n}.{name}", size) for n, own in sizes.items() for name, size in own.items()]
     earlier = [
         name for s in preview.outlook.known for name in s.files if trial_form.is_pasted(name)
     ]
@@ -135,6 +141,14 @@ async def _page(
         refused=previews.why_not_stored(preview.results),
         form=trial_form,
         offers=offers,
+        sizes=list(
+            dict.fromkeys(
+                ", ".join(f"{k.upper()} = {v}" for k, v in own.items())
+                for own in sizes.values()
+                if own
+            )
+        ),
+        with_sizes=urlencode(fields + named),
         readings=_readings,
         wanted_voltages=wanted_voltages,
     )
@@ -151,14 +165,23 @@ async def trial(request: Request, id: str) -> Response:
 
 @router.get("/{id}/plot", response_class=Response, responses=PNG)
 async def plot(
-    request: Request, id: str, number: Annotated[int, Query(ge=0)] = 0, narrow: bool = False
+    request: Request,
+    id: str,
+    number: Annotated[int, Query(ge=0)] = 0,
+    narrow: bool = False,
+    constructions: bool = False,
+    format: Literal["png", "svg"] = "png",
 ) -> Response:
     """The curves of one of their devices."""
     backend = backend_of(request)
-    fields = [p for p in request.query_params.multi_items() if p[0] not in ("number", "narrow")]
+    fields = [
+        p
+        for p in request.query_params.multi_items()
+        if p[0] not in ("number", *previews.Look._fields)
+    ]
     uploads, how = settled(backend.trials.find(id), _given(fields))
-    picture = await backend.run(previews.picture, uploads, how, number, narrow)
-    return Response(picture, media_type="image/png")
+    look = previews.Look(constructions, narrow, format)
+    return picture(await backend.run(previews.picture, uploads, how, number, look), format)
 
 
 @router.post("/{id}/store", status_code=303)

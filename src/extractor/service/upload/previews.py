@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import extractor
 from extractor import DeviceSummary, FileResult, Selection, Store
@@ -155,13 +156,21 @@ def store_if_seen(
         )
 
 
+class Look(NamedTuple):
+    constructions: bool
+    narrow: bool
+    format: str
+
+
 def picture(
-    library: Store, uploads: Sequence[Upload], how: IngestFields, number: int, narrow: bool
+    library: Store, uploads: Sequence[Upload], how: IngestFields, number: int, look: Look
 ) -> bytes:
-    from extractor.api.plots import device_figure  # the server does without Matplotlib
-    from extractor.output.plots.style import png_bytes
+    from extractor.api.plots.devices import device_figure  # the server does without Matplotlib
+    from extractor.output.plots.style import png_bytes, svg_bytes
 
     with _ingested(library if how.replace else None, uploads, how) as (store, _, devices):
         if number >= len(devices):
             raise ExtractorError("these files have no such device; go back to their page")
-        return png_bytes(device_figure(store, _fitted(store, devices[number]), ANY, narrow))
+        chosen = _fitted(store, devices[number], *([DEVICE_VALUES] if look.constructions else []))
+        figure = device_figure(store, chosen, None if look.constructions else ANY, look.narrow)
+    return svg_bytes(figure) if look.format == "svg" else png_bytes(figure)

@@ -136,7 +136,7 @@ class Backend:
 
 
 def _load_libraries(_: extractor.Store) -> None:
-    for name in ("extractor.service.app", "extractor.api.plots", "scipy.optimize"):
+    for name in ("extractor.service.app", "extractor.api.plots.parameters", "scipy.optimize"):
         importlib.import_module(name)
     extractor.plugins()
     gc.freeze()  # or each full collection searches them, which takes as long as a page of fits

@@ -117,6 +117,11 @@ def names_apart(name: str, origin: Iterable[str]) -> Iterator[str]:
     return (stem + (f"-{n}" if n > 1 else "") for n in count(1))
 
 
+def _in_words(names: Iterable[str], last: str) -> str:
+    *first, final = names
+    return f"{', '.join(first)} {last} {final}" if first else final
+
+
 def _apart(db: sa.Connection, reading: Reading, namesake: Any) -> tuple[Reading, list[str]]:
     """A new device. It is the same test structure, so it has its namesake's size unless told."""
     new, origin = reading.device, origin_tags(reading.device.tags)
@@ -129,8 +134,8 @@ def _apart(db: sa.Connection, reading: Reading, namesake: Any) -> tuple[Reading,
         advice(
             "a device of this name is stored with another {}, so this one is kept apart, with @ "
             "and its {} after the name; {option:device} selects both",
-            " or ".join(origin),
-            " and ".join(origin),
+            _in_words(origin, "or"),
+            _in_words(origin, "and"),
         )
     ]
     notes += [f"it takes {', '.join(sizes)} from the stored device of its name"] if sizes else []

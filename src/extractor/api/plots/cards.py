@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from extractor.api.cards.check import CardCheck, checks, prepare
 from extractor.api.cards.models import Flavor, ModelSource, flavor_of, warn
 from extractor.api.loading import target_sweeps
-from extractor.api.plots import MOST_PICTURES
+from extractor.api.plots.devices import MOST_PICTURES
 from extractor.api.workers import Progress
 from extractor.cards.spice.simulation import currents_at
 from extractor.domain.checks import public
