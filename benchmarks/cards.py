@@ -1,7 +1,7 @@
-"""Print the table of BSIM4 cards in docs/accuracy.md: `python benchmarks/cards.py MANIFEST`.
+"""Print the table of BSIM4 cards in docs/accuracy.md: `python benchmarks/cards.py MANIFEST...`.
 
 A flavor's card is fitted without every third of its inner sizes, and then held against all of them.
-The manifest should give each flavor's tox. Flavors with fewer than three inner sizes are skipped.
+The manifests may list C-V. Flavors with fewer than three inner sizes are skipped.
 """
 
 import os
@@ -39,6 +39,11 @@ def spread(found):
     return f"{np.median(errors):.1f} / {np.percentile(errors, 90):.0f}"
 
 
+def capacitance(card, gate):
+    errors = [c.error_cv for c in card.capacitances if c.device.sized == gate]
+    return f"{100 * np.median(errors):.1f}" if errors else ""
+
+
 def row(store, tech, flavor, devices):
     withheld = withheld_sizes(devices)
     for data in devices:
@@ -57,24 +62,27 @@ def row(store, tech, flavor, devices):
         len(found),
         *map(spread, parts),
         f"{decades:.2f}",
+        f"{100 * np.median([each.error_gds for each in found if each.error_gds]):.0f}",
+        *(capacitance(card, gate) for gate in (True, False)),
         f"{seconds:.0f} s",
     )
     return f"| {' | '.join(map(str, cells))} |"
 
 
-def main(manifest):
+def main(*manifests):
     with extractor.Store(":memory:", create=True) as store:
-        extractor.ingest(store, manifest=manifest)
+        for manifest in manifests:
+            extractor.ingest(store, manifest=manifest)
         flavors, unlike = defaultdict(list), unlike_peers(store, extractor.Selection())
         for data in selected_curves(store, extractor.Selection()):
             if not why_unfit(data) and (data.device.path, data.temp) not in unlike:
                 flavors[data.device.tech, data.device.flavor].append(data)
-        print("| Flavor | Devices | Fitted sizes | Withheld sizes | Decades | Time |")
-        print("|---" * 6 + "|")
+        print("| Flavor | Devices | Fitted | Withheld | Decades | gds | Gate | Junction | Time |")
+        print("|---" * 9 + "|")
         for (tech, flavor), devices in flavors.items():
             if withheld_sizes(devices):
                 print(row(store, tech, flavor, devices), flush=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

@@ -106,6 +106,50 @@ def wafer() -> None:
     (HERE / "wafer.csv").write_text("\n".join([title, "die_x,die_y,Vgs,Vds,Id", *lines, ""]))
 
 
+def meter(kind: str, transistor: str, volts: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The capacitance between the nodes hi and lo, as an LCR meter reads it at 100 kHz."""
+    model = (
+        card("node180", kind) + " cgso=3.3e-10 cgdo=3.3e-10 cj=1e-3 mj=0.36 pb=0.75 cjsw=1.5e-10"
+    )
+    steps = "".join(f"alter vhi {v}\nac lin 1 1e5 1e5\nwrdata out imag(i(vlo))\n" for v in volts)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "in.cir").write_text(
+            f"example\n{model}\n{transistor}\nvhi hi 0 0 ac 1\nvlo lo 0 0\n"
+            f".control\nset appendwrite\n{steps}quit\n.endc\n.end\n"
+        )
+        subprocess.run(["ngspice", "-b", "in.cir"], cwd=folder, check=True, capture_output=True)
+        return np.loadtxt(Path(folder, "out"))[:, -1] / (2 * np.pi * 1e5)
+
+
+def capacitances() -> None:
+    """Of node180: arrays of a short and a long gate, and junctions of two shapes."""
+    noise, folder = np.random.default_rng(3), HERE / "node180_cv"
+    rows = ["file,tech,flavor,device,type,temp,capacitance,w,l,m,area,perimeter"]
+    folder.mkdir(exist_ok=True)
+    for kind, sign in (("n", 1), ("p", -1)):
+        gate, reverse = np.linspace(-1.8, 1.8, 37), -sign * np.linspace(0, 1.8, 19) + 0.0
+        structures = (
+            ("short", "gc", "lo hi lo 0 m w=10u l=0.18u m=500", "10u,0.18u,500,,"),
+            ("long", "gc", "lo hi lo 0 m w=10u l=5u m=40", "10u,5u,40,,"),
+            ("long", "gg", "lo hi lo lo m w=10u l=5u m=40", "10u,5u,40,,"),
+            ("plate", "junction", "lo hi hi hi m w=1u l=1u ad=1e-8 pd=400u", ",,,10000um2,400u"),
+            ("comb", "junction", "lo hi hi hi m w=1u l=1u ad=1e-8 pd=20m", ",,,10000um2,20mm"),
+        )
+        for name, what, transistor, sizes in structures:
+            volts, file = reverse if what == "junction" else gate, f"{kind}_{name}_{what}.csv"
+            picofarads = 1e12 * meter(kind, f"m1 {transistor}", volts) + noise.normal(
+                0, 0.003, len(volts)
+            )
+            swept = "Vg" if volts is gate else "Vb"
+            header = f"# Simulated with ngspice, for an invented node\n{swept} (V),Cp (pF)"
+            table = np.column_stack((volts.round(6), picofarads))
+            np.savetxt(folder / file, table, "%g,%.5g", header=header, comments="")
+            rows.append(
+                f"{folder.name}/{file},node180,{kind}mos,{kind}_{name},{kind},27C,{what},{sizes}"
+            )
+    (HERE / "capacitance.csv").write_text("\n".join([*rows, ""]))
+
+
 def main() -> None:
     noise = np.random.default_rng(1)
     rows = [["file", "tech", "flavor", "device", "type", "w", "l", "temp", "tox", "vdd"]]
@@ -143,3 +187,4 @@ def main() -> None:
 if __name__ == "__main__":
     main()
     wafer()
+    capacitances()

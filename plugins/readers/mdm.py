@@ -27,6 +27,7 @@ from ._mdm_variables import settle_variables
 
 _FACTS = {"W": "w", "MAIN.W": "w", "L": "l", "MAIN.L": "l", "M": "m", "MAIN.M": "m"}
 _TYPES = {"1": "n", "-1": "p"}
+_MOSFET_CAPACITANCE = re.compile(r"c_?(?:g_?(?:g|ch?|(?:sd|ds)b?)|j[ds]?|b_?[ds]|[ds]_?b)")
 
 
 class Mdm(Reader):
@@ -49,8 +50,10 @@ class Mdm(Reader):
         header = read_header(lines[: starts[0]])
         inputs = {name: source for name, source in header.inputs.items() if not source.is_user}
         outputs = header.outputs
-        if not any(words[0].upper() == "I" for words in outputs.values()):
-            raise NotIVError("it measures no current")
+        modes = {words[0].upper() for words in outputs.values()}
+        is_cv = "I" not in modes and any(map(_MOSFET_CAPACITANCE.fullmatch, outputs))
+        if "I" not in modes and not is_cv:
+            raise NotIVError("it measures no current, and no gate or junction capacitance")
         defaults = {
             name: _value(source.constant, source)
             for name, source in header.inputs.items()
@@ -60,9 +63,12 @@ class Mdm(Reader):
         alike = groupby(curves, lambda curve: curve.kind)
         blocks = [block for _, run in alike for block in _blocks(lines, list(run), header.inputs)]
         record = Record(blocks, facts=_facts(header.values), metadata=dict(header.values))
-        if not any("g" in name for name in inputs) and (len(inputs) < 3 or not has_current(record)):
+        gateless = not any("g" in name for name in inputs)
+        if is_cv:
+            record.facts |= _structure(header.values)
+        elif gateless and (len(inputs) < 3 or not has_current(record)):
             raise NotIVError("it has no gate voltage")
-        if not has_current(record) and all(re.fullmatch("i(g|b|sub)", name) for name in outputs):
+        elif not has_current(record) and all(re.fullmatch("i(g|b|sub)", name) for name in outputs):
             raise NotIVError("it measures no drain current")
         settle_variables(record, header, defaults)
         yield record
@@ -75,6 +81,15 @@ def _facts(values: dict[str, str]) -> dict[str, str]:
     if "TYPE" in values:
         facts["type"] = _TYPES.get(values["TYPE"], values["TYPE"])
     return facts
+
+
+def _structure(values: dict[str, str]) -> dict[str, str]:
+    """Of a C-V structure: one finger's width, the count of fingers, and a junction's totals."""
+    own = {name.removeprefix("MAIN."): number(text) for name, text in values.items()}
+    count, fingers = own.get("M") or 1, own.get("NF") or 1
+    factors = {"w": ("W", 1 / fingers), "area": ("AD", count), "perimeter": ("PD", count)}
+    sizes = {k: size * factor for k, (name, factor) in factors.items() if (size := own.get(name))}
+    return {name: f"{x:.9g}" for name, x in (sizes | {"m": count * fingers}).items()}
 
 
 def _value(text: str, source: Input, line: int | None = None) -> float | str:

@@ -18,6 +18,7 @@ from extractor.reading.facts.facts import parse_name, parse_tag
 from extractor.reading.files import load
 from extractor.registry import load_plugins
 from extractor.store import removal
+from extractor.store.capacitance import cv_kinds
 from extractor.store.database.connection import Store, reading, writing
 from extractor.store.devices import select_targets
 from extractor.store.ingest import device_facts
@@ -31,6 +32,7 @@ class DeviceSummary(Shown):
     temp: float
     files: tuple[str, ...]  # one for each measurement
     points: int
+    capacitances: tuple[str, ...] = ()  # the kind of each C-V measurement among them
 
     def _view(self) -> View:
         return View(f"{describe(self.device, self.temp)}: {self.points:,} points", notes=self.files)
@@ -59,9 +61,16 @@ class Removal:
 def devices(store: Store, selection: Selection = EVERYTHING) -> list[DeviceSummary]:
     """Each selected device, once for each temperature."""
     with reading(store) as db:
-        targets = select_targets(db, selection)
+        targets = select_targets(db, selection, with_cv=True)
+        kinds = cv_kinds(db)
     return [
-        DeviceSummary(t.device, t.temp, tuple(sorted(t.files, key=natural)), t.points)
+        DeviceSummary(
+            t.device,
+            t.temp,
+            tuple(sorted(t.files, key=natural)),
+            t.points,
+            tuple(sorted(kinds[i] for i in t.measurement_ids if i in kinds)),
+        )
         for t in targets
     ]
 
@@ -109,7 +118,7 @@ def annotate(
     }
     facts = {"tox": parse_oxide(tox, cox), "vdd": None if vdd is None else parse_supply(vdd)}
     with writing(store) as db:
-        ids = sorted({target.device_id for target in select_targets(db, selection)})
+        ids = sorted({target.device_id for target in select_targets(db, selection, with_cv=True)})
         if not ids:
             raise ExtractorError(NOTHING_SELECTED)
         device_facts.set_tags(db, ids, checked)

@@ -86,7 +86,7 @@ def indexed_fits(
 def stored_files(store: Store, selection: Selection) -> list[tuple[Device, float, Origin]]:
     """Where each present measurement of the selected devices came from."""
     with reading(store) as db:
-        targets = select_targets(db, selection)
+        targets = select_targets(db, selection, with_cv=True)
         known = origins(db, (i for target in targets for i in target.measurement_ids))
     return [(t.device, t.temp, known[i]) for t in targets for i in sorted(t.measurement_ids)]
 

@@ -2,16 +2,21 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from extractor.analysis.figures.merit import on_current
+from extractor.cards.spice.cv_simulation import misfit, thinned, why_unusable
 from extractor.cards.spice.ngspice import SimulationError
 from extractor.cards.spice.simulation import SpiceModel, simulate
+from extractor.curves.grouping import Curve
+from extractor.domain.capacitance import CVCurve
 from extractor.domain.card import Agreement
-from extractor.domain.device import Array, Sweep, mirror
+from extractor.domain.device import Array, Device, Sweep, mirror
 from extractor.domain.errors import message_of
+from extractor.domain.units import BIAS_TOLERANCE
 from extractor.fitting.curves import Curves
 from extractor.quantities.threshold import threshold
 
@@ -19,6 +24,10 @@ ON_SHARE = 0.01  # of the device's largest current: the on state starts here
 WEAK_CURRENT = 2.0  # times β·Ut²: the specific current with n = 1, about what flows at threshold
 MIN_WEAK_POINTS = 3  # fewer are the foot of the turn-on, and say nothing of the slope under it
 LEAST_CURRENT = 1e-13  # A: under this, rounding in a model's series resistors can be the current
+# Of a sweep's range: the spans whose slopes are compared. gds matters in saturation.
+GM_SPANS, GDS_SPANS = np.linspace(0, 1, 7), np.array([0.5, 0.75, 1.0])
+CLEAR_SLOPE = 20.0  # standard errors: the noise then adds at most 5% to a slope's error
+LEAST_GM = 0.1  # of the curve's peak: at a low Vds gm can fall to zero, and its error with it
 _BIASES = ("vgs", "vds", "vbs")
 
 
@@ -74,8 +83,37 @@ def overlay(model: SpiceModel, data: Curves) -> Overlay:
         vt_model=vt_model,
         ion_measured=ion_measured,
         ion_model=ion_model,
+        error_gm=_slope_error(data, currents, data.transfer, GM_SPANS),
+        error_gds=_slope_error(data, currents, data.output, GDS_SPANS),
     )
     return Overlay(found, log)
+
+
+def _slope_error(data: Curves, model: Array, curves: Sequence[Curve], cuts: Array) -> float | None:
+    """The same straight line goes through both currents, so the curve's bend cancels."""
+    on, errors = data.clean & (data.id >= ON_SHARE * data.id.max()), []
+    for curve in curves:
+        points, volts, slopes = curve.points, curve.x[curve.slot], []
+        for low, high in pairwise(cuts * curve.x[-1]):
+            inside = on[points] & (np.abs(2 * volts - low - high) <= high - low + BIAS_TOLERANCE)
+            if len(np.unique(volts[inside])) > 1:
+                x, own = volts[inside] - volts[inside].mean(), points[inside]
+                line = x / x.dot(x)
+                if line @ data.id[own] > CLEAR_SLOPE * np.linalg.norm(line * data.sigma[own]):
+                    slopes.append((line @ data.id[own], line @ model[own]))
+        least = LEAST_GM * max(slopes, default=(0, 0))[0]
+        errors += [modelled / measured - 1 for measured, modelled in slopes if measured >= least]
+    return _rms(np.array(errors))
+
+
+def cv_agreement(model: SpiceModel, curve: CVCurve, host: Device) -> Agreement:
+    try:
+        if not (why := why_unusable(curve)):
+            error = _rms(misfit(model, thinned(curve), host))
+            return Agreement(curve.device, curve.temp, error_cv=error)
+    except SimulationError as failure:
+        why = message_of(failure)
+    return Agreement(curve.device, curve.temp, rejected=why)
 
 
 def _weak(data: Curves) -> Array:

@@ -20,6 +20,9 @@ FIGURES = {
     "weak": _Tolerance("the weak-inversion error", "dec", "0.3, in decades"),
     "vt": _Tolerance("Vt", "V", "30mV", "vt_measured"),
     "ion": _Tolerance("Ion", "%", "10%", "ion_measured"),
+    "gm": _Tolerance("gm", "%", "10%"),
+    "gds": _Tolerance("gds", "%", "20%"),
+    "cv": _Tolerance("C-V", "%", "5%"),
 }
 _WIDEST_VT = 5.0  # V: a bare number above this was meant in millivolts
 

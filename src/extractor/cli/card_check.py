@@ -31,6 +31,9 @@ _FIELDS = (
     "vt_model",
     "ion_measured",
     "ion_model",
+    "error_gm",
+    "error_gds",
+    "error_cv",
 )
 _COUNTS = {
     "ok": "within tolerance",
@@ -85,8 +88,8 @@ def _tables(found: Sequence["CardCheck"], judged: bool) -> Iterator["Table"]:
     "--tolerance",
     multiple=True,
     metavar="[FIGURE=]VALUE",
-    help="The most for each device: on=10%, weak=0.3 (decades), vt=30mV or ion=10%. Repeatable. "
-    "A value alone is for on.",
+    help="The most for each device: on=10%, weak=0.3 (decades), vt=30mV, or a share for ion, gm, "
+    "gds or cv. Repeatable. A value alone is for on.",
 )
 @click.option("--terminals", metavar="PINS", help="A subcircuit's pins in order, like d,g,s,b,b.")
 @click.option("--scale", metavar="UNIT", help="The unit of a subcircuit's W and L: 1u, or 1.")

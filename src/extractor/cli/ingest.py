@@ -76,6 +76,13 @@ _OPTIONS = (
         metavar="ROLE=VALUES",
         help="An unlabelled step: vbs=0,-1,-2 or vgs=1:5:1; or `repeats`.",
     ),
+    click.option(
+        "--capacitance",
+        type=click.Choice(["gc", "gg", "junction"], case_sensitive=False),
+        help="What a C-V file holds: gate to channel, the whole gate, or a junction.",
+    ),
+    click.option("--area", metavar="SIZE", help="A junction's whole area, like 400um2 or 4e-10."),
+    click.option("--perimeter", metavar="SIZE", help="A junction's whole perimeter, like 80u."),
     click.option("--magnitudes", is_flag=True, help="A PMOS was logged without its signs."),
     click.option(
         "--decimal",

@@ -49,7 +49,15 @@ def devices(selection: "Selection", form: str) -> None:
         for flavor, members in by_flavor((s.device, s) for s in found).items():
             rows = [
                 cells(
-                    Cell(d.name, under=", ".join(f"{k}={v}" for k, v in d.tags.items())),
+                    Cell(
+                        d.name,
+                        under=", ".join(
+                            [
+                                *(f"C-V: {kind}" for kind in s.capacitances),
+                                *(f"{k}={v}" for k, v in d.tags.items()),
+                            ]
+                        ),
+                    ),
                     temperature(s.temp),
                     d.type,
                     quantity(d.w, "m"),

@@ -16,6 +16,8 @@ class Agreement(Shown):
     `error_on` is the RMS error of the on-state current, as a fraction. `error_weak` is that of
     weak inversion and `error_all` that of every clean point, both in decades. Vt and Ion are read
     off the model's curves as they are off the measured ones; Ion is the device's whole current.
+    `error_gm` and `error_gds` are the RMS errors of those slopes, and `error_cv` that of its C-V
+    against each curve's peak, all as fractions.
     `rejected` is the simulator's reason, if it gave no currents.
     """
 
@@ -29,6 +31,9 @@ class Agreement(Shown):
     ion_measured: float | None = None
     ion_model: float | None = None
     rejected: str = ""
+    error_gm: float | None = None
+    error_gds: float | None = None
+    error_cv: float | None = None
 
     @property
     def error_vt(self) -> float | None:
@@ -50,6 +55,9 @@ class Agreement(Shown):
             ("weak inversion", self.error_weak, "{:.2f} decades"),
             ("Vt", self.error_vt, "{:+.3f} V"),
             ("Ion", self.error_ion, "{:+.1%}"),
+            ("gm", self.error_gm, "{:.1%}"),
+            ("gds", self.error_gds, "{:.1%}"),
+            ("C-V", self.error_cv, "{:.1%}"),
         )
         rows = [(name, form.format(x), "") for name, x, form in figures if x is not None]
         return View(describe(self.device, self.temp), rows, [self.rejected])
@@ -84,6 +92,7 @@ class ModelCard(Shown):
     simulator: str  # like "ngspice-39"
     created: datetime
     stale: bool = False  # a file or a fact behind it has since been corrected
+    capacitances: tuple[Agreement, ...] = ()  # one for each C-V curve that it was fitted to
 
     @property
     def path(self) -> str:

@@ -36,7 +36,14 @@ NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
 _QUANTITY = re.compile(rf"\s*({NUMBER})\s*(\S*)\s*")
 
 # From a thin oxide's few atoms to the summed fingers of a power device, in metres.
-_PLAUSIBLE = {"w": (1e-9, 0.09), "l": (1e-9, 0.009), "tox": (2e-10, 1e-5)}
+COLUMN_UNITS = {"id": "A", "c": "F"}  # the other columns of a sweep are voltages
+_PLAUSIBLE = {
+    "area": (1e-16, 1e-4),
+    "perimeter": (1e-8, 5.0),
+    "w": (1e-9, 0.09),
+    "l": (1e-9, 0.009),
+    "tox": (2e-10, 1e-5),
+}
 _HOTTEST = 1300.0  # K: silicon carbide is measured up to about here
 _SUPPLIES = (0.05, 250.0)  # V: from subthreshold logic to the highest gate voltage that is read
 # F/m²: from tens of micrometres of polymer to an electrolyte's double layer.
@@ -72,6 +79,18 @@ def parse_length(text: str | float, name: str) -> float:
         raise UsageError(
             f"{name} = {text} means {value:g} metres, which is not plausible; "
             f"give a size with its unit, like {hint}"
+        )
+    return value
+
+
+def parse_area(text: str | float) -> float:
+    """Read `400um2`, or `4e-10` or `400p` as SPICE writes it, in square metres."""
+    squared = re.fullmatch(r"(.*?)\s*([nuµμmc]?)m\^?[2²]", str(text).strip())
+    side = {"c": -2, **PREFIXES}[squared[2]] if squared else 0
+    value = float(f"{parse_quantity(squared[1] if squared else text) * 100.0**side:.12g}")
+    if not _PLAUSIBLE["area"][0] <= value <= _PLAUSIBLE["area"][1]:
+        raise UsageError(
+            f"area = {text} means {value:g} m², which is not plausible; write it like 400um2"
         )
     return value
 
@@ -175,6 +194,7 @@ _PREFIXED = {
     "m": ("m", 1.0),
     "ohm": ("Ω", 1.0),
     "F": ("F", 1.0),
+    "Hz": ("Hz", 1.0),
 }
 
 

@@ -12,10 +12,15 @@ from extractor.domain.display import some
 from extractor.domain.remedies import advice, from_stored
 from extractor.domain.units import format_quantity, format_temperature
 from extractor.output.tables.layout import NOTHING, Cell, Table
-from extractor.output.text import comment, identifiers
+from extractor.output.text import comment, counted, identifiers
 
 _LINE = 80  # columns: some simulators still cut a longer line
 _MOST_NAMED = 12  # devices left out for one reason; the JSON of a card has them all
+_CAPACITANCES = {"gate": ("noff", "voffcv"), "overlap": ("cgso",), "junction": ("cjs",)}
+_JUNCTIONS = (
+    "Give each transistor its ad, as, pd and ps. The junction's edge along the gate was not "
+    "measured apart from its sidewall."
+)
 STALE = advice(
     "Its files or facts have been corrected since the fit; run {command:card fit} again."
 )
@@ -60,7 +65,8 @@ def _span(card: ModelCard, name: str) -> str:
 
 
 def _errors(card: ModelCard, name: str) -> list[float]:
-    return [abs(x) for device in card.devices if (x := getattr(device, name)) is not None]
+    parts = (*card.devices, *card.capacitances)
+    return [abs(x) for part in parts if (x := getattr(part, name)) is not None]
 
 
 def _figures(card: ModelCard) -> list[str]:
@@ -70,6 +76,9 @@ def _figures(card: ModelCard) -> list[str]:
         ("error_weak", "weak inversion", "{:.2f} decades"),
         ("error_vt", "Vt", "{:.3f} V"),
         ("error_ion", "Ion", "{:.1%}"),
+        ("error_gm", "gm", "{:.1%}"),
+        ("error_gds", "gds", "{:.1%}"),
+        ("error_cv", "C-V", "{:.1%}"),
     )
     errors = [
         f"{label} {form.format(np.median(found))} (worst {form.format(max(found))})"
@@ -95,9 +104,17 @@ def caveats(card: ModelCard) -> list[str]:
     if card.tox_assumed:
         tox = advice("tox was assumed to be {}; state it with {command:annotate,tox}.", oxide)
     else:
-        tox = f"tox is {oxide}, as given."
+        tox = f"tox is {oxide}, {'from the gate C-V' if 'toxe' in card.fitted else 'as given'}."
     source = f"those of {card.start}" if card.start else "BSIM4's defaults for that tox"
     sentences = [tox, f"Capacitances, leakage and noise were not measured. They are {source}."]
+    if card.capacitances:
+        fitted = [part for part, names in _CAPACITANCES.items() if set(names) & set(card.fitted)]
+        sentences[1:] = [
+            f"Fitted to {counted(len(card.capacitances), 'C-V curve')}: the "
+            f"{' and '.join(filter(None, (', '.join(fitted[:-1]), *fitted[-1:])))} capacitances.",
+            *([_JUNCTIONS] if "junction" in fitted else []),
+            f"Leakage and noise were not measured. They are {source}.",
+        ]
     kept = "Kept from the starting card" if card.start else "Left at defaults"
     if card.held:
         groups = "; ".join(f"{group} (needs {need})" for group, need in card.held.items())

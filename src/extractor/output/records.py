@@ -38,7 +38,7 @@ def flavor_row(device: Device) -> Row:
 def summary_row(s: "DeviceSummary") -> Row:
     d = s.device
     facts = {"m": d.m, "tox": d.tox, "tags": d.tags, "files": s.files, "points": s.points}
-    return geometry_row(d, s.temp) | facts | flavor_row(d)
+    return geometry_row(d, s.temp) | facts | flavor_row(d) | {"capacitances": s.capacitances}
 
 
 def check_row(c: "Check") -> Row:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from extractor.domain.display import printable as printable
+from extractor.domain.remedies import Command, Remedy, worded
 
 _LONGEST_IDENTIFIER = 100
 _LONGEST_FILE_NAME = 200  # bytes, which leaves room for a suffix under the usual 255
@@ -24,11 +25,17 @@ def spreadsheet_cell(value: Any) -> Any:
     return "'" + text if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
+def _named(remedy: Remedy) -> str:
+    """A file is read far from any front end, so it gives only the name."""
+    return f'"extractor {remedy.name}"' if isinstance(remedy, Command) else f"option {remedy.name}"
+
+
 def comment(text: str) -> str:
     """One line of ASCII, with nothing that would join it to the next line.
 
     Other characters are given by their code points, so that two names do not read alike.
     """
+    text = worded(text, _named)
     for symbol, plain in (
         ("µ", "u"),
         ("°", ""),

@@ -54,6 +54,9 @@ def card_errors(found: Agreement) -> str:
         (found.error_weak, "{:.2f} decades in weak inversion"),
         (found.error_vt, "{:+z.3f} V in Vt"),
         (found.error_ion, "{:+z.1%} in Ion"),
+        (found.error_gm, "{:.1%} in gm"),
+        (found.error_gds, "{:.1%} in gds"),
+        (found.error_cv, "{:.1%} in C-V"),
     )
     known = ", ".join(form.format(x) for x, form in parts if x is not None)
     return known and f"Errors: {known}"

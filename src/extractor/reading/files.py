@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from extractor.domain.capacitance import CVSweep
 from extractor.domain.device import Device, Sweep, origin_tags
 from extractor.domain.errors import ExtractorError, InputError, UsageError, message_of
 from extractor.domain.remedies import advice
@@ -25,6 +26,7 @@ from extractor.reading.facts.name_patterns import device_stem
 from extractor.reading.limits import MOST_BYTES, MOST_POINTS, within
 from extractor.reading.records import Column, NotIVError, Reader, Record
 from extractor.reading.source.source import Source
+from extractor.reading.sweeps.capacitance import holds_capacitance, interpret_capacitance
 from extractor.reading.sweeps.interpret import Part, interpret
 from extractor.reading.sweeps.roles import reference
 from extractor.reading.sweeps.steps import StepCountError
@@ -38,7 +40,7 @@ class Reading:
 
     device: Device
     temp: float
-    sweep: Sweep
+    sweep: Sweep | CVSweep
     record: str
     reader: str
     columns: dict[str, str]
@@ -110,7 +112,11 @@ def read_file(
             try:
                 own = _file_facts(record)
                 typed = replace(facts, type=facts.type or own.get("type"))
-                parts = _interpreted(record, typed, k, len(chosen))
+                parts = (
+                    interpret_capacitance(record, typed, own)
+                    if holds_capacitance(record, typed)
+                    else _interpreted(record, typed, k, len(chosen))
+                )
             except ExtractorError as error:
                 raise InputError(
                     (f"record {label}: " if label else "") + message_of(error)
@@ -185,6 +191,9 @@ def _reading(
     stepped: list[str],
 ) -> Reading:
     given, notes = stated(facts), [*part.notes, *tag_notes(facts.tags)]
+    is_cv = isinstance(part.sweep, CVSweep)
+    if "vbd" in part.columns:  # a header's W and L are no junction's size
+        own = {name: value for name, value in own.items() if name not in ("w", "l", "m")}
     for name in stepped:
         if name != "device" and name in given and name in own:
             notes.append(f"the file steps {name}, so the {name} that was given is not used")
@@ -204,7 +213,13 @@ def _reading(
     ]
     assumed = frozenset({"tech", "flavor", "device", "type", "m", "temp"} - known.keys())
     if "type" in assumed and not facts.magnitudes:
-        notes.append(advice("taken as {}MOS from its signs ({option:type})", part.type.upper()))
+        notes.append(
+            advice(
+                "taken as {}MOS from its {} ({option:type})",
+                part.type.upper(),
+                "shape" if is_cv else "signs",
+            )
+        )
     if "temp" in assumed:
         notes.append(advice("no temperature found: taken as 27 °C ({option:temp})"))
     device = Device(

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class NotIVError(InputError):
-    """The file is sound, but holds no MOSFET I-V data. It is passed over, not refused."""
+    """The file is sound, but holds no MOSFET I-V or C-V data. It is passed over, not refused."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ class Record:
     blocks: list[Block]  # its tables of points
     name: str = ""  # distinguishes it from the file's other records
     device: str = ""  # distinguishes its device, if the file holds several
-    # Any of `type`, `w`, `l`, `m` and `temp`, written as a user would type them.
+    # Any of `type`, `w`, `l`, `m`, `temp`, `area` and `perimeter`, as a user would type them.
     facts: dict[str, str] = field(default_factory=dict)
     metadata: dict[str, str] = field(default_factory=dict)  # kept with the measurement
     notes: list[str] = field(default_factory=list)  # remarks to show to the user

@@ -8,12 +8,14 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from extractor.domain.capacitance import CVCurve
 from extractor.domain.card import Agreement, ModelCard
 from extractor.domain.display import printable
 from extractor.domain.errors import ExtractorError
 from extractor.domain.natural_sort import natural
 from extractor.domain.remedies import advice
 from extractor.domain.selection import Selection
+from extractor.store.capacitance import frozen_cv, frozen_row
 from extractor.store.database import schema as s
 from extractor.store.database.sql import insert, insert_all, linked, now, where_in
 from extractor.store.devices import Target, card_devices
@@ -26,6 +28,7 @@ _c, _d, _m, _link = s.card.c, s.card_device.c, s.measurement.c, s.card_measureme
 CARDS = sa.select(
     s.card, s.technology.c.name.label("tech"), s.flavor.c.name.label("flavor")
 ).select_from(s.card.join(s.flavor).join(s.technology))
+_FIGURES = (*s.CARD_FIGURES, *s.SLOPE_FIGURES)
 _FROZEN = (*DEVICE_FACTS, "tox", "vdd")
 # Once all of a flavor's files have moved, or its type is corrected, no fit can replace its card.
 _HAS_DEVICES = sa.exists().where(
@@ -36,10 +39,18 @@ _HAS_DEVICES = sa.exists().where(
 )
 
 
-def save_card(db: sa.Connection, card: ModelCard, targets: Sequence[Target], inputs: str) -> int:
-    """Add it as the latest of its flavor and type. `targets` are in the order of its devices."""
+def save_card(
+    db: sa.Connection,
+    card: ModelCard,
+    targets: Sequence[Target],
+    inputs: str,
+    curves: Sequence[CVCurve] = (),
+) -> int:
+    """Add it as the latest of its flavor and type. `targets` and `curves` are in the order of its
+    devices and its capacitances."""
     measurements = {i for target in targets for i in target.measurement_ids}
-    if linked(db, _m.id, _m.id, measurements) != measurements:
+    needed = measurements | {curve.id for curve in curves}
+    if linked(db, _m.id, _m.id, needed) != needed:
         raise ExtractorError(
             advice(
                 "the card of {} was not stored, because some of its measurements were removed "
@@ -94,6 +105,9 @@ def save_card(db: sa.Connection, card: ModelCard, targets: Sequence[Target], inp
     insert_all(db, s.card_device, devices)
     links = [{"card_id": number, "measurement_id": i} for i in sorted(measurements)]
     insert_all(db, s.card_measurement, links)
+    pairs = zip(curves, card.capacitances, strict=True)
+    rows = [{"card_id": number, **frozen_row(c), "error_cv": a.error_cv} for c, a in pairs]
+    insert_all(db, s.card_cv, rows)
     db.execute(s.card.update().where(_c.id == number).values(uid=card_hash(db, number)))
     return number
 
@@ -109,7 +123,7 @@ def _numbers(params: Mapping[str, float]) -> dict[str, float]:
 
 
 def _device_row(target: Target, figures: Agreement) -> dict[str, Any]:
-    values = {name: getattr(figures, name) for name in s.CARD_FIGURES}
+    values = {name: getattr(figures, name) for name in _FIGURES}
     return {
         "device_id": target.device_id,
         "temp": target.temp,
@@ -135,7 +149,7 @@ def select_cards(db: sa.Connection, selection: Selection, history: bool = False)
 def _card(db: sa.Connection, row: Any) -> ModelCard:
     details, options = row.details, row.options
     devices = tuple(
-        Agreement(device, own.temp, **{k: getattr(own, k) for k in (*s.CARD_FIGURES, "rejected")})
+        Agreement(device, own.temp, **{k: getattr(own, k) for k in (*_FIGURES, "rejected")})
         for device, own in card_devices(db, row.id)
     )
     return ModelCard(
@@ -157,6 +171,10 @@ def _card(db: sa.Connection, row: Any) -> ModelCard:
         method_version=row.method_version,
         simulator=row.simulator,
         created=row.created.replace(tzinfo=UTC),
+        capacitances=tuple(
+            Agreement(curve.device, curve.temp, error_cv=own.error_cv)
+            for curve, own in frozen_cv(db, s.card_cv, row.id)
+        ),
     )
 
 
@@ -166,6 +184,7 @@ def stale_cards(db: sa.Connection, ids: Collection[int]) -> set[int]:
     other_files = sa.exists().where(
         _m.device_id == _d.device_id,
         _m.temp == _d.temp,
+        _m.capacitance.is_(None),
         _m.retired == used.correlate(s.card_device, s.measurement),  # used and gone, or new
     )
     corrected = [_d[fact].is_distinct_from(s.device.c[fact]) for fact in DEVICE_FACTS]
@@ -174,7 +193,11 @@ def stale_cards(db: sa.Connection, ids: Collection[int]) -> set[int]:
         .select_from(s.card_device.join(s.device).join(s.flavor))
         .where(sa.or_(other_files, _d.tox.is_distinct_from(s.flavor.c.tox), *corrected))
     )
-    return {number for (number,) in where_in(db, query, _d.card_id, ids)}
+    cv = s.card_cv.c
+    resized = [cv[fact].is_distinct_from(s.device.c[fact]) for fact in DEVICE_FACTS]
+    other_cv = sa.select(cv.card_id).select_from(s.card_cv.join(s.measurement).join(s.device))
+    stale = where_in(db, other_cv.where(sa.or_(_m.retired, *resized)), cv.card_id, ids)
+    return {number for (number,) in (*stale, *where_in(db, query, _d.card_id, ids))}
 
 
 def latest_inputs(db: sa.Connection, card_id: int) -> str:

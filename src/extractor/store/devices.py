@@ -9,13 +9,19 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
+from extractor.domain.capacitance import CVSweep
 from extractor.domain.device import Device, Sweep
 from extractor.domain.natural_sort import natural
 from extractor.domain.selection import Selection, listed
 from extractor.store.database import schema
 from extractor.store.database.sql import where_in
 from extractor.store.integrity.identities import data_key
-from extractor.store.release_lookup import as_released, cards_of_release, released_rows
+from extractor.store.release_lookup import (
+    as_released,
+    cards_of_release,
+    find_release,
+    released_rows,
+)
 
 _d, _f, _t, _m = schema.device, schema.flavor, schema.technology, schema.measurement
 _MOST_NAMES = 400  # in one query; more are matched in Python
@@ -35,6 +41,7 @@ DEVICES = sa.select(
 _TAGS = sa.select(schema.tag)
 _PARTS = _m.c["uid", "id", "file_name", "count"]
 _MEASUREMENTS = sa.select(_m.c.device_id, _m.c.temp, *_PARTS).where(~_m.c.retired)
+_CURRENTS = _MEASUREMENTS.where(_m.c.capacitance.is_(None))
 
 
 @dataclass(frozen=True)
@@ -95,9 +102,11 @@ def named_devices(db: sa.Connection, selection: Selection) -> dict[int, Device]:
     return devices_of(db, db.execute(query).all())
 
 
-def targets_of(db: sa.Connection, devices: Mapping[int, Device]) -> list[Target]:
+def targets_of(
+    db: sa.Connection, devices: Mapping[int, Device], with_cv: bool = False
+) -> list[Target]:
     grouped: dict[tuple[int, float], list[Any]] = defaultdict(list)
-    for row in where_in(db, _MEASUREMENTS, _m.c.device_id, devices):
+    for row in where_in(db, _MEASUREMENTS if with_cv else _CURRENTS, _m.c.device_id, devices):
         grouped[row[:2]].append(row[2:])
     return _ordered(_target(i, devices[i], temp, rows) for (i, temp), rows in grouped.items())
 
@@ -122,6 +131,23 @@ def _released_targets(db: sa.Connection, label: str, devices: Mapping[int, Devic
         if target.device_id in devices and (target.device_id, target.temp) not in fits
     ]
     return _ordered(fitted + only_in_cards)
+
+
+def _with_released_cv(
+    db: sa.Connection, label: str, devices: Mapping[int, Device], targets: Sequence[Target]
+) -> list[Target]:
+    link, found = schema.release_cv, {(t.device_id, t.temp): t for t in targets}
+    query = sa.select(_m.c.device_id, _m.c.temp, *_PARTS, link).join_from(_m, link)
+    for row in db.execute(query.where(link.c.release_id == find_release(db, label).id)):
+        if row.device_id in devices:
+            cv = _target(row[0], as_released(devices[row[0]], row), row.temp, [row[2:6]])
+            found[row[:2]] = _joined(found[row[:2]], cv) if row[:2] in found else cv
+    return _ordered(found.values())
+
+
+def _joined(a: Target, b: Target) -> Target:
+    parts = ("measurement_ids", "uids", "files", "points")
+    return replace(a, **{name: getattr(a, name) + getattr(b, name) for name in parts})
 
 
 def card_devices(db: sa.Connection, card_id: int) -> list[tuple[Device, Any]]:
@@ -155,15 +181,19 @@ def _ordered(targets: Iterable[Target]) -> list[Target]:
     return sorted(targets, key=lambda t: (order_key(t.device), t.temp))
 
 
-def select_targets(db: sa.Connection, selection: Selection) -> list[Target]:
+def select_targets(db: sa.Connection, selection: Selection, with_cv: bool = False) -> list[Target]:
+    """With their I-V measurements. `with_cv` adds the others, for whoever loads no points."""
     devices, label = named_devices(db, selection), selection.release
-    targets = _released_targets(db, label, devices) if label else targets_of(db, devices)
+    targets = _released_targets(db, label, devices) if label else targets_of(db, devices, with_cv)
+    if label and with_cv:
+        targets = _with_released_cv(db, label, devices, targets)
     return selection.choose([(t.device, t) for t in targets if selection.has_temp(t.temp)])
 
 
-def pack(sweep: Sweep) -> bytes:
-    columns = [sweep.vgs, sweep.vds, sweep.vbs, sweep.id, *([] if sweep.ig is None else [sweep.ig])]
-    return b"".join(np.ascontiguousarray(column, "<f8").data for column in columns)
+def pack(sweep: Sweep | CVSweep) -> bytes:
+    names = ("v", "c") if isinstance(sweep, CVSweep) else ("vgs", "vds", "vbs", "id", "ig")
+    columns = (getattr(sweep, name) for name in names)
+    return b"".join(np.ascontiguousarray(c, "<f8").data for c in columns if c is not None)
 
 
 def load_sweeps(db: sa.Connection, ids: Iterable[int]) -> dict[int, Sweep]:

@@ -22,6 +22,7 @@ _STALE = sa.exists().where(
     _m.c.device_id == _f.c.device_id,
     _m.c.temp == _f.c.temp,
     ~_m.c.retired,
+    _m.c.capacitance.is_(None),
     ~sa.exists()
     .where(_link.c.fit_id == _f.c.id, _link.c.measurement_id == _m.c.id)
     .correlate(_f, _m),

@@ -6,10 +6,12 @@ from datetime import UTC, datetime
 
 import sqlalchemy as sa
 
+from extractor.domain.capacitance import CVCurve
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import Fit
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.technology import Recipe, Release, TechnologySet
+from extractor.store.capacitance import frozen_row
 from extractor.store.cards import select_cards
 from extractor.store.database import schema as s
 from extractor.store.database.sql import insert, insert_all, linked, now
@@ -50,6 +52,7 @@ def save_release(
     fits: Sequence[Fit],
     set_ids: Sequence[int],
     card_ids: Sequence[int],
+    curves: Sequence[CVCurve],
 ) -> None:
     number = insert(
         db,
@@ -68,6 +71,7 @@ def save_release(
     insert_all(db, s.release_fit, rows)
     insert_all(db, s.release_set, [{"release_id": number, "technology_set_id": i} for i in set_ids])
     insert_all(db, s.release_card, [{"release_id": number, "card_id": i} for i in card_ids])
+    insert_all(db, s.release_cv, [{"release_id": number, **frozen_row(c)} for c in curves])
     seal(db, number)
 
 

@@ -96,8 +96,9 @@ def agreement_differences(base: Difference, old: Agreement, new: Agreement) -> I
     if bool(old.rejected) != bool(new.rejected):
         yield replace(base, note=f"now rejected: {new.rejected}" if new.rejected else "now runs")
         return
+    later = [name for name in ("error_gm", "error_gds", "error_cv") if getattr(old, name)]
     for names, unit, fraction, least in (
-        (ERRORS, "", _OPTIMISER_TOLERANCE, _NGSPICE_TOLERANCE),
+        ((*ERRORS, *later), "", _OPTIMISER_TOLERANCE, _NGSPICE_TOLERANCE),
         (("vt_measured", "vt_model"), "V", 0.0, _NGSPICE_TOLERANCE),
         (("ion_measured", "ion_model"), "A", _OPTIMISER_TOLERANCE, 0.0),
     ):

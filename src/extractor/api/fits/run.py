@@ -1,7 +1,7 @@
 """Fit stored devices, and read the fits back."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -12,6 +12,7 @@ from extractor.analysis.fit_jobs import FitJob, Key, Task, lost_jobs, run_jobs, 
 from extractor.api.loading import in_release, target_sweeps
 from extractor.api.releases.left_out import why_not_released
 from extractor.api.workers import Progress, run_tasks
+from extractor.domain.capacitance import CVCurve
 from extractor.domain.checks import checked_fields, public
 from extractor.domain.display import Shown, View
 from extractor.domain.errors import ExtractorError, UsageError
@@ -22,6 +23,7 @@ from extractor.fitting.engine import ENGINE_VERSION
 from extractor.fitting.fingerprint import same_equation
 from extractor.fitting.model import Model
 from extractor.registry import load_plugins
+from extractor.store.capacitance import select_cv
 from extractor.store.database.connection import Store, reading, writing
 from extractor.store.database.sql import batches
 from extractor.store.devices import Target, select_targets
@@ -281,6 +283,8 @@ def why_no_fit(store: Store, selection: Selection) -> str:
     with reading(store) as db:
         if select_targets(db, selection):
             return advice("the selected devices have no such fit; {command:fit} makes it")
+        if select_targets(db, selection, with_cv=True):
+            return advice("the selected devices have only C-V, which {command:card fit} uses")
         for name in ("w", "l", "temp", "type"):
             wider: dict[str, Any] = {name: None}
             if getattr(selection, name) and select_targets(db, replace(selection, **wider)):
@@ -294,8 +298,19 @@ def selected_targets(store: Store, selection: Selection) -> list[Target]:
     """The selected devices at each temperature, or an error that says why there are none."""
     with reading(store) as db:
         targets = select_targets(db, selection)
+        explained = not targets and (selection.release or select_cv(db, selection))
     if not targets:
-        raise ExtractorError(
-            why_no_fit(store, selection) if selection.release else NOTHING_SELECTED
-        )
+        raise ExtractorError(why_no_fit(store, selection) if explained else NOTHING_SELECTED)
     return targets
+
+
+def targets_and_curves(
+    store: Store, selection: Selection
+) -> tuple[list[Target], dict[tuple[str, float], list[CVCurve]]]:
+    """The selected I-V, and the C-V by path and temperature. One of the two may be empty."""
+    curves = defaultdict(list)
+    with reading(store) as db:
+        targets = select_targets(db, selection)
+        for curve in select_cv(db, selection):
+            curves[curve.device.path, curve.temp].append(curve)
+    return targets if targets or curves else selected_targets(store, selection), dict(curves)

@@ -15,13 +15,14 @@ import numpy as np
 from extractor.api.ingest.inputs import Data, Held, content, is_unnamed, list_inputs, worded
 from extractor.api.workers import Progress, run_tasks
 from extractor.domain.arguments import ANY
+from extractor.domain.capacitance import CVSweep
 from extractor.domain.checks import public
 from extractor.domain.device import Array, Device, Sweep, origin_tags
 from extractor.domain.display import Shown, View, describe, value_text
 from extractor.domain.errors import ExtractorError, InputError, UsageError, message_of
 from extractor.domain.remedies import advice
 from extractor.domain.selection import Selection
-from extractor.domain.units import same_temperature
+from extractor.domain.units import COLUMN_UNITS, same_temperature
 from extractor.output.files import PathLike
 from extractor.reading.facts.blends import refuse_blend
 from extractor.reading.facts.facts import Facts, overlay
@@ -72,13 +73,13 @@ class MeasurementSummary(Shown):
     record: str
     reader: str
     points: int
-    ranges: dict[str, tuple[float, float]]  # of vgs, vds, vbs and id
+    ranges: dict[str, tuple[float, float]]  # of vgs, vds, vbs and id; for C-V, of vgs or vbd, and c
     columns: Mapping[str, str]  # what each quantity was taken from
 
     def _view(self) -> View:
         rows = []
         for name, ends in self.ranges.items():
-            span = dict.fromkeys(value_text(end, "A" if name == "id" else "V") for end in ends)
+            span = dict.fromkeys(value_text(end, COLUMN_UNITS.get(name, "V")) for end in ends)
             rows.append(
                 (name, " to ".join(span), self.columns.get(name) or self.columns.get(name[:2], ""))
             )
@@ -192,9 +193,10 @@ def _refuse_blends(files: Sequence[Listed], task: _ReadTask, pattern: Pattern) -
         alike: dict[tuple[Any, ...], dict[bytes, Path]] = defaultdict(dict)
         for read in (_read(file, task) for file in group):
             for r in read.readings:
-                biases = np.round([r.sweep.vgs, r.sweep.vds, r.sweep.vbs], 2) + 0.0
+                *volts, values = _columns(r.sweep).values()
+                biases = np.round(volts, 2) + 0.0
                 key = r.device.path, str(origin_tags(r.device.tags)), r.temp, _digest(biases)
-                alike[key][_digest(r.sweep.id)] = read.result.path
+                alike[key][_digest(values)] = read.result.path
         for (device, *_), paths in alike.items():
             if len(set(paths.values())) > 1:
                 refuse_blend(device, list(paths.values()))
@@ -315,9 +317,14 @@ def _read(file: Listed, task: _ReadTask) -> _Read:
     return _Read(FileResult(file.path, "read", "", summaries, tuple(notes)), file, data, readings)
 
 
-def _ranges(sweep: Sweep) -> dict[str, tuple[float, float]]:
-    columns = {name: getattr(sweep, name) for name in ("vgs", "vds", "vbs", "id")}
-    return {name: (float(v.min()), float(v.max())) for name, v in columns.items()}
+def _columns(sweep: Sweep | CVSweep) -> dict[str, Array]:
+    if isinstance(sweep, CVSweep):
+        return {sweep.voltage: sweep.v, "c": sweep.c}
+    return {name: getattr(sweep, name) for name in ("vgs", "vds", "vbs", "id")}
+
+
+def _ranges(sweep: Sweep | CVSweep) -> dict[str, tuple[float, float]]:
+    return {name: (float(v.min()), float(v.max())) for name, v in _columns(sweep).items()}
 
 
 def _store(
@@ -354,7 +361,7 @@ def _other_unnamed(db: Any, read: _Read, names: set[str]) -> str:
     if not (read.file and is_unnamed(read.file.name)):
         return ""
     selection = Selection(device=sorted({r.device.name for r in read.readings}))
-    for target in select_targets(db, selection):
+    for target in select_targets(db, selection, with_cv=True):
         others = sorted(name for name in set(target.files) - names if is_unnamed(name))
         if others and any(
             r.device.path == target.device.path and same_temperature(r.temp, target.temp)

@@ -12,6 +12,7 @@ from extractor.domain.device import Device, Sweep, origin_tags
 from extractor.domain.display import some
 from extractor.domain.errors import ExtractorError
 from extractor.domain.python_terms import in_python
+from extractor.domain.remedies import advice
 from extractor.domain.units import format_quantity, format_temperature, same_temperature
 from extractor.output.text import printable
 from extractor.reading.facts.listing import Listed
@@ -43,6 +44,11 @@ class OneDevice(NamedTuple):
 def read_one_device(files: Sequence[Listed]) -> OneDevice:
     read, notes = _read(files)
     readings = [r for _, own in read for r in own]
+    sweeps = [r.sweep for r in readings if isinstance(r.sweep, Sweep)]
+    if len(sweeps) < len(readings):
+        raise ExtractorError(
+            advice("C-V gives none of the six values; store it with {command:ingest}")
+        )
     for file, own in read:
         _agreed(own)
         _refuse_several("devices", (r.device.name for r in own))
@@ -60,13 +66,13 @@ def read_one_device(files: Sequence[Listed]) -> OneDevice:
             "give temp= if it is the same for all"
         )
     if len(read) > 1 and not any(file.facts.step == "repeats" for file in files):
-        _refuse_disagreeing([r.sweep for r in readings])
+        _refuse_disagreeing(sweeps)
     stated = _refuse_several("devices", _names(readings), ", or give device= if they are one")
     named = sorted({f.default_device for f, _ in read if not is_unnamed(f.name)})
     if len(named) > 1 and not stated:
         notes.append(f"{', '.join(named)} are taken as one device")
     device = replace(readings[0].device, name=[*stated, *named, _UNNAMED][0], **facts)
-    return OneDevice(device, temp, [r.sweep for r in readings], notes)
+    return OneDevice(device, temp, sweeps, notes)
 
 
 def _read(files: Sequence[Listed]) -> tuple[list[tuple[Listed, Sequence[Reading]]], list[str]]:

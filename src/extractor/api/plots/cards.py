@@ -9,12 +9,15 @@ from typing import overload
 
 from matplotlib.figure import Figure
 
-from extractor.api.cards.check import CardCheck, checks, prepare
+from extractor.api.cards.check import CardCheck, checks, host_of, prepare
 from extractor.api.cards.models import Flavor, ModelSource, flavor_of, warn
+from extractor.api.fits.run import targets_and_curves
 from extractor.api.loading import target_sweeps
 from extractor.api.plots.devices import MOST_PICTURES
 from extractor.api.workers import Progress
+from extractor.cards.spice.cv_simulation import capacitances, thinned, why_unusable
 from extractor.cards.spice.simulation import currents_at
+from extractor.domain.capacitance import CVCurve
 from extractor.domain.checks import public
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.remedies import advice
@@ -22,6 +25,7 @@ from extractor.domain.selection import EVERYTHING, Selection
 from extractor.fitting.curves import Curves
 from extractor.output.files import PathLike
 from extractor.output.names import stable_name
+from extractor.output.plots.capacitance import cv_figure
 from extractor.output.plots.cards import card_figure, size_figure
 from extractor.output.plots.style import picture_format, save_figures
 from extractor.output.plots.traces import Subject
@@ -94,7 +98,14 @@ def plot_card(
     if len(drawn) > MOST_PICTURES:
         warn(f"curves are drawn for at most {MOST_PICTURES} devices; narrow the selection for them")
         drawn = []
-    if not (trends or drawn):
+    cv = {
+        key: usable
+        for key, own in targets_and_curves(store, selection)[1].items()
+        if key in simulated and simulated[key].error_cv is not None
+        for usable in [[curve for curve in own if not why_unusable(curve)]]
+    }
+    cv = dict(list(cv.items())[:MOST_PICTURES])
+    if not (trends or drawn or cv):
         raise ExtractorError(
             advice("no device was simulated, so none is drawn; {command:card check} says why")
         )
@@ -107,11 +118,20 @@ def plot_card(
             if progress:
                 progress(done, len(drawn))
 
-    figures = chain(trends.values(), curves())
+    def capacitance(own: Sequence[CVCurve]) -> Figure:
+        device = own[0].device
+        (label, model), host = models[flavor_of(device)], host_of(store, selection, device)
+        lines = [(c.sweep.v, capacitances(model, c, host)) for c in map(thinned, own)]
+        error = simulated[device.path, own[0].temp].error_cv
+        return cv_figure(own, lines, f"{label}: {error:.1%} RMS error")
+
+    figures = chain(trends.values(), curves(), map(capacitance, cv.values()))
     if path is None:
         return next(figures)
     names = identifiers(f"{tech}_{flavor}_sizes" for tech, flavor, _ in trends)
-    return save_figures(figures, Path(path), names + [stable_name(t.device, t.temp) for t in drawn])
+    names += [stable_name(t.device, t.temp) for t in drawn]
+    names += [stable_name(own[0].device, own[0].temp) + "_cv" for own in cv.values()]
+    return save_figures(figures, Path(path), names)
 
 
 def _trends(found: Sequence[CardCheck]) -> dict[Flavor, Figure]:

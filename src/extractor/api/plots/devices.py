@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import overload
 
 from matplotlib.figure import Figure
 
 from extractor.analysis.check import find_flags
-from extractor.api.fits.run import fits, selected_targets, with_equation
+from extractor.api.fits.run import fits, selected_targets, targets_and_curves, with_equation
 from extractor.api.loading import fit_sweeps, in_release, model_of, target_sweeps
 from extractor.api.workers import Progress
 from extractor.domain.arguments import ANY, selects_nothing
@@ -25,6 +26,7 @@ from extractor.output.files import PathLike
 from extractor.output.names import stable_name
 from extractor.output.panels import construction_panels
 from extractor.output.plots import curves as curve_plots
+from extractor.output.plots.capacitance import cv_figure
 from extractor.output.plots.constructions import construction_figure
 from extractor.output.plots.style import save_figures
 from extractor.output.plots.traces import Subject, best_of
@@ -33,6 +35,8 @@ from extractor.store.database.connection import Store
 from extractor.store.devices import Target
 
 MOST_PICTURES = 50  # past this, the report is the better tool
+CV_PANEL = "cv"  # it has a figure of its own
+_PANELS = (*curve_plots.PANELS, CV_PANEL)
 
 
 def subject_of(
@@ -69,7 +73,8 @@ def _fit_figures(
     progress: Progress | None = None,
     narrow: bool = False,
 ) -> Iterator[Figure]:
-    found = with_equation(fits(store, selection), selection)
+    found = with_equation(fits(store, selection), selection) if targets else []
+    panels = [panel for panel in panels if panel != CV_PANEL]
     return (
         curve_plots.fit_figure(subject, panels, bool(selection.models), narrow)
         for subject in subjects_of(store, targets, found, progress)
@@ -103,8 +108,10 @@ def device_figure(
     store: Store, selection: Selection, panels: Sequence[str] | None, narrow: bool = False
 ) -> Figure:
     """The one selected device under its fits, or with no `panels` its constructions."""
-    targets = selected_targets(store, selection)
-    if len(targets) > 1:
+    targets, cv = targets_and_curves(store, selection)
+    if len(cv) == 1 and (not targets or listed(panels or ()) == (CV_PANEL,)):
+        return cv_figure(next(iter(cv.values())))
+    if len(targets := selected_targets(store, selection)) > 1:
         raise UsageError(
             advice(
                 "a figure shows one device at one temperature, and {} are selected; narrow the "
@@ -125,10 +132,8 @@ def device_figure(
 def checked_panels(panels: str | Sequence[str]) -> tuple[str, ...]:
     if selects_nothing(panels):
         raise UsageError("panels is empty, so there is nothing to draw; name some, or leave it out")
-    if unknown := set(listed(panels)) - set(curve_plots.PANELS):
-        raise UsageError(
-            f"there is no panel {min(unknown)!r}; choose from {', '.join(curve_plots.PANELS)}"
-        )
+    if unknown := set(listed(panels)) - set(_PANELS):
+        raise UsageError(f"there is no panel {min(unknown)!r}; choose from {', '.join(_PANELS)}")
     return listed(panels)
 
 
@@ -169,24 +174,32 @@ def plot_fits(
 
     Several devices make the pages of one PDF, or else a file each. With no model selected, each
     device shows its best model. `constructions` draws how each own value was read instead.
-    With no path, it returns the Matplotlib figure of the one selected device.
+    C-V gets a picture of its own. With no path, it returns the Matplotlib figure of the one
+    selected device.
     """
     panels = checked_panels(panels)
     if panels and constructions:
         raise UsageError(advice("give {option:panel} or {choice:constructions}, and not both"))
     selection = in_release(store, selection, release)
-    targets = selected_targets(store, selection)
-    if path is None and len(targets) > 1:
+    targets, cv = targets_and_curves(store, selection)
+    if constructions or panels and CV_PANEL not in panels:
+        targets, cv = selected_targets(store, selection), {}
+    elif panels == (CV_PANEL,):
+        if not cv:
+            raise ExtractorError("no selected device has C-V")
+        targets = []
+    cv = {} if path is None and targets else cv
+    if path is None and (count := len(targets) + len(cv)) > 1:
         raise UsageError(
-            f"a figure shows one device at one temperature, and {len(targets)} are selected; "
+            f"a figure shows one device at one temperature, and {count} are selected; "
             "narrow it with selection=Selection(device=..., temp=...), or give a path"
         )
-    if len(targets) > MOST_PICTURES:
+    if max(len(targets), len(cv)) > MOST_PICTURES:
         raise UsageError(
             advice(
                 "{} devices are selected, and the most is {}; narrow the selection, plot a "
                 "{option:param}, or use {command:report}",
-                len(targets),
+                max(len(targets), len(cv)),
                 MOST_PICTURES,
             )
         )
@@ -195,8 +208,10 @@ def plot_fits(
         if constructions
         else _fit_figures(store, selection, targets, panels, progress)
     )
+    figures = chain(figures, map(cv_figure, cv.values()))
     if path is None:
         (figure,) = figures
         return figure
     names = [stable_name(target.device, target.temp) for target in targets]
+    names += [stable_name(own[0].device, own[0].temp) + "_cv" for own in cv.values()]
     return save_figures(figures, Path(path), names)

@@ -28,7 +28,7 @@ def choose_cards(store: Store, selection: Selection) -> CardChoice:
     with reading(store) as db:
         if not (cards := select_cards(db, selection)):
             return choice
-        selected, stored = select_targets(db, selection), select_targets(db, flavors)
+        selected, stored = (select_targets(db, s, with_cv=True) for s in (selection, flavors))
     reached = {(t.device.tech, t.device.flavor, t.device.type) for t in selected}
     outside = {(t.device.path, t.temp) for t in stored}
     outside -= {(t.device.path, t.temp) for t in selected}
@@ -36,7 +36,7 @@ def choose_cards(store: Store, selection: Selection) -> CardChoice:
         name = f"the {card.type.upper()}MOS card of {card.path}"
         if selection.models:
             choice.left_out.append(advice("{}, since {option:model} selects fits alone", name))
-        elif any((d.device.path, d.temp) in outside for d in card.devices):
+        elif any((d.device.path, d.temp) in outside for d in (*card.devices, *card.capacitances)):
             choice.left_out.append(
                 f"{name}, which was also fitted to devices or temperatures outside the selection"
             )

@@ -21,6 +21,7 @@ from extractor.domain.results import Fit
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.technology import Recipe, Release
 from extractor.store import releases as stored
+from extractor.store.capacitance import select_cv
 from extractor.store.database.connection import Store, reading, writing
 from extractor.store.devices import Origin, origins
 from extractor.store.fits import fits_by_id, measurements_of
@@ -52,7 +53,7 @@ def create_release(
     include_poor: bool = False,
     include_faulty: bool = False,
 ) -> Release:
-    """Freeze the selected fits, and the technology sets and cards of the selected devices.
+    """Freeze the selected fits, and the technology sets, cards and C-V of the selected devices.
 
     A flavor's latest card goes in if all that it was fitted to is selected, and no model is.
     Every fit of a sound device goes in if it has values, so `include_poor` changes nothing.
@@ -98,7 +99,10 @@ def create_release(
         drafts = [d for d in draft_sets(store, selection, include_faulty) if d.fit_ids]
         set_ids = [save_set(db, draft, METHOD_VERSION) for draft in drafts]
         card_ids = [card.id for card in cards]
-        stored.save_release(db, name, version, _storable(note), recipe, chosen, set_ids, card_ids)
+        curves = [] if selection.models else select_cv(db, selection)
+        stored.save_release(
+            db, name, version, _storable(note), recipe, chosen, set_ids, card_ids, curves
+        )
         return stored.load_release(db, f"{name}@{version}")
 
 

@@ -31,7 +31,7 @@ def restore_files(
         wanted = [(t.fit.device, origin) for t in trace(store, selection) for origin in t.files]
     if not (selection.release and selection.models):  # a card's devices may have no fit to trace
         with reading(store) as db:
-            targets = select_targets(db, selection)
+            targets = select_targets(db, selection, with_cv=True)
             known = origins(db, (i for target in targets for i in target.measurement_ids))
         wanted += [(target.device, known[i]) for target in targets for i in target.measurement_ids]
     written = []

@@ -8,13 +8,14 @@ from extractor.analysis.diff.fits import Difference
 from extractor.analysis.diff.reproduction import agreement_differences
 from extractor.api.loading import target_sweeps
 from extractor.api.workers import Progress
-from extractor.cards.agreement import agreements
+from extractor.cards.agreement import agreements, cv_agreement
 from extractor.cards.bsim4.fit import METHOD_VERSION
 from extractor.cards.spice import ngspice
 from extractor.cards.spice.simulation import bsim4
 from extractor.domain.card import Agreement, ModelCard
 from extractor.domain.errors import ExtractorError, message_of
 from extractor.fitting.curves import Curves
+from extractor.store.capacitance import cv_of_card
 from extractor.store.database.connection import Store, reading
 from extractor.store.database.sql import batches
 from extractor.store.devices import card_targets
@@ -37,10 +38,11 @@ def verify_card(
         return [replace(unchecked, note=message_of(error), significant=False)]
     moves: list[Difference] = []
     again = _simulated(store, card, jobs)
-    for done, (old, new) in enumerate(zip(card.devices, again, strict=True), 1):
+    parts = (*card.devices, *card.capacitances)
+    for done, (old, new) in enumerate(zip(parts, again, strict=True), 1):
         moves += agreement_differences(about_card(card, old), old, new)
         if progress:
-            progress(done, len(card.devices))
+            progress(done, len(parts))
     if versions := _other_versions(card, simulator):
         note = f"made by {' and '.join(versions)}"
         return [replace(move, change="unchecked", note=note, cause="version") for move in moves]
@@ -50,6 +52,7 @@ def verify_card(
 def _fault(store: Store, card: ModelCard) -> str:
     with reading(store) as db:
         behind = {i for target in card_targets(db, card.id) for i in target.measurement_ids}
+        behind |= {curve.id for curve in cv_of_card(db, card.id)}
         for _, why in damaged_measurements(db, behind):
             return why
         return (
@@ -61,10 +64,11 @@ def _fault(store: Store, card: ModelCard) -> str:
 
 def _simulated(store: Store, card: ModelCard, jobs: int) -> Iterator[Agreement]:
     with reading(store) as db:
-        targets = card_targets(db, card.id)
+        targets, curves = card_targets(db, card.id), cv_of_card(db, card.id)
     model = bsim4("card", card.type, card.params)
     for batch in batches(target_sweeps(store, targets), _DEVICES_AT_ONCE):
         yield from agreements(model, [Curves(t.device, t.temp, own) for t, own in batch], jobs)
+    yield from (cv_agreement(model, curve, card.devices[0].device) for curve in curves)
 
 
 def _other_versions(card: ModelCard, simulator: str) -> list[str]:

@@ -19,7 +19,7 @@ from extractor.domain.device import Array
 from extractor.domain.units import same_temperature
 from extractor.fitting.curves import Curves
 
-METHOD_VERSION = "2"
+METHOD_VERSION = "3"
 POINTS = 3000  # over all the devices of the last stage: the time is in proportion
 POINTS_EACH = (48, 240)  # the fewest and most from one device
 WIDE = 3.0  # a device within this factor of the widest, or longest, counts as wide, or long

@@ -35,7 +35,7 @@ class CardParameter:
 
 def parameters(p: Process) -> list[CardParameter]:
     """The most basic first: of two that the data cannot tell apart, the first is fitted."""
-    return [*_channel(p), *_saturation(p), *_length(p), *_width(p), *_temperature(p)]
+    return [*_channel(p), *_saturation(p), *_length(p), *_pockets(p), *_width(p), *_temperature(p)]
 
 
 def _field(p: Process) -> float:
@@ -87,14 +87,30 @@ def _saturation(p: Process) -> list[CardParameter]:
         CardParameter("eta0", dibl, 0, 5, (DIBL,), True, 0.0),
         CardParameter("pdiblc2", early, 0, 0.3, (OUTPUT,), True, early),
         CardParameter("delta", 0.01, 0, 0.08 * vds, (SATURATION, TRIODE), True),
-        CardParameter("pvag", 0.3, 0, 20, (OUTPUT,)),
+        CardParameter("pvag", 0.3, 0, 20, (OUTPUT,), True),
         CardParameter("etab", 0, -1.5 * body, 1.5 * body, (DIBL, BODY), True, 0.0),
-        CardParameter("pscbe2", 0.3 * p.l / vds, 0, 100 * p.l / vds, (OUTPUT,)),
-        CardParameter("pscbe1", 5 * avalanche, avalanche, 20 * avalanche, (OUTPUT,)),
+        CardParameter("pscbe2", 0.3 * p.l / vds, 0, 100 * p.l / vds, (OUTPUT,), True),
+        CardParameter("pscbe1", 1.7 * avalanche, avalanche / 3, 20 * avalanche, (OUTPUT,), True),
         CardParameter("cdscd", 0.02 * p.cox / vds, 0, 5 * p.cox / vds, (WEAK, DIBL)),
         _roll_off("dsub", p, (DIBL, LENGTHS)),
         CardParameter("pdiblc1", 0.05, 0, 3, (OUTPUT, LENGTHS), neutral=0.0),
         _roll_off("drout", p, (OUTPUT, THIRD_LENGTH)),
+    ]
+
+
+def _pockets(p: Process) -> list[CardParameter]:
+    """Pocket implants give even a long channel some DIBL, and much of its output conductance.
+
+    Each starts where it has some effect, or the test of what the data determine would drop it.
+    """
+    vds, needs = max(p.vds, 1.0), (OUTPUT, LENGTHS)
+    return [
+        CardParameter("dvtp0", 10 * p.l, 0, 300 * p.l, (DIBL, THIRD_LENGTH), neutral=0.0),
+        CardParameter("dvtp1", 0.1 / vds, 0, 5 / vds, (DIBL, THIRD_LENGTH)),
+        CardParameter("pdits", 0.15, 0, 2, needs, neutral=0.0),
+        CardParameter("pditsd", 0.5 / vds, 0, 6 / vds, needs),
+        CardParameter("pditsl", 0.1 / p.l, 0, 5 / p.l, needs),
+        CardParameter("fprout", 0.3 / math.sqrt(p.l), 0, 3 / math.sqrt(p.l), needs, neutral=0.0),
     ]
 
 

@@ -15,6 +15,7 @@ from extractor.domain.remedies import advice
 from extractor.domain.units import format_quantity
 
 POOR = 0.15  # on-state error: foundries' typical models are commonly within this of their silicon
+POOR_CV = 0.1  # of the peak: BSIM4 follows real gates to half of this
 NEAR = 3.0  # a device within this factor of a size, in both W and L, speaks for it
 _MOST_NAMED = 8
 
@@ -47,6 +48,15 @@ def remarks(fit: CardFit, devices: Sequence[Agreement], fitted_to: int) -> tuple
             "each size and temperature. Its errors are over all of them."
         )
     return tuple(notes)
+
+
+def cv_remarks(curves: Sequence[Agreement]) -> list[str]:
+    if not (missed := [c for c in curves if c.rejected or (c.error_cv or 0.0) > POOR_CV]):
+        return []
+    return [
+        f"The card misses the C-V of {_named(missed)} by over {POOR_CV:.0%}. Check the sizes and "
+        "the kind of each, and that the pads' capacitance was taken off."
+    ]
 
 
 def _gaps(devices: Sequence[Agreement]) -> list[str]:

@@ -8,10 +8,12 @@ from scipy import sparse
 from extractor.cards.agreement import ON_SHARE
 from extractor.cards.bsim4.sample import FitPoints
 from extractor.domain.device import Array
+from extractor.domain.units import BIAS_TOLERANCE
 
 WEAK_WEIGHT = 0.3  # a millivolt moves a weak current several times as far as an on current
-SLOPE_WEIGHT = 0.25  # of gm and gds: a slope is noisier, and harder to model, than a current
-LEAST_STEP = 0.005  # of the current: a smaller step between two points counts as flat
+GM_WEIGHT = 0.25  # a slope is noisier than a current, and the currents already show most of gm
+GDS_WEIGHT = 0.6  # in saturation they show next to nothing of gds
+LEAST_STEP = 0.0025  # of the current: a smaller step between two points counts as flat
 SOFT_LIMIT = 0.15  # an error beyond this counts in proportion, and not as its square
 OUTLIER = 3.0  # times the median device's error: a device with this much counts half
 LEAST_ERROR = 0.01  # a device that is fitted this well is no outlier, whatever the others do
@@ -24,20 +26,21 @@ class Misfit:
     """
 
     def __init__(self, samples: Sequence[FitPoints]) -> None:
-        current, floor, sigma, follows = (
+        current, floor, sigma, follows, vgs = (
             np.concatenate([getattr(s, name) for s in samples])
-            for name in ("id", "floor", "sigma", "follows")
+            for name in ("id", "floor", "sigma", "follows", "vgs")
         )
         owner = np.arange(len(samples)).repeat([len(s.id) for s in samples])
         share = current / np.array([s.largest for s in samples])[owner]
         weight = np.interp(np.log10(share / ON_SHARE), [-1, 0], [WEAK_WEIGHT, 1])
         # In weak inversion, and from Vds = 0, a step says the same as the current that ends it.
+        by_drain = np.abs(vgs - np.roll(vgs, 1)) < BIAS_TOLERANCE
         steps = np.flatnonzero(follows & (np.roll(share, 1) >= ON_SHARE))
         points = sparse.identity(len(current), format="csr")
         self._combine = sparse.vstack((points, points[steps] - points[steps - 1]), format="csr")
         self._floor = np.concatenate((floor / 3, LEAST_STEP * current[steps] + 5 * sigma[steps]))
         self._measured = np.arcsinh(self._combine @ current / self._floor)
-        self._weight = np.concatenate((weight, np.full(len(steps), SLOPE_WEIGHT)))
+        self._weight = np.concatenate((weight, np.where(by_drain[steps], GDS_WEIGHT, GM_WEIGHT)))
         self._owner = np.concatenate((owner, owner[steps]))
         self._trust = np.ones(len(samples))
         self.point_count = len(current)

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from extractor.cards.agreement import ON_SHARE
 from extractor.cards.bsim4.batch_simulation import Biases
 from extractor.curves.grouping import Curve
 from extractor.domain.device import Array
@@ -12,6 +13,7 @@ from extractor.fitting.curves import Curves
 
 T = TypeVar("T")
 POINTS_PER_CURVE = 6  # enough for off, the knee, peak gm and full drive
+SATURATED = np.array([0.5, 0.75, 1.0])  # of its last Vds: every output curve has these points
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, so that devices get different biases
 
 
@@ -61,14 +63,24 @@ def _runs(data: Curves, count: int, shift: float) -> list[Array]:
     others = [points for points in transfer if not any(points is own for own in chosen)]
     # An output curve of a device that is off says little that a transfer curve does not.
     output.sort(key=lambda points: data.id[points].max())
-    output = output[len(output) // 4 :]
+    least = ON_SHARE * data.id[data.clean].max()
+    output = [points for points in output if data.id[points].max() >= least]
     share = min(len(others), max(room // 2 - len(chosen), room - len(chosen) - len(output)))
     chosen += _spread(others, share, shift)
     chosen += _spread(output, room - len(chosen), shift)
     for n, points in enumerate(chosen):
         each = max((count - loose_count) // len(chosen), 2)
-        runs.append(_along(data, points, each, (shift + n * _GOLDEN) % 1))
+        pick = _up_to_saturation if any(points is own for own in output) else _along
+        runs.append(pick(data, points, each, (shift + n * _GOLDEN) % 1))
     return runs
+
+
+def _up_to_saturation(data: Curves, points: Array, count: int, shift: float) -> Array:
+    """Of an output curve. Its flat part looks short, but a circuit's gain is the slope there."""
+    volts = data.vds[points]
+    late = np.unique(np.abs(volts - SATURATED[:, None] * volts[-1]).argmin(axis=1))
+    early = _along(data, points[: late[0] + 1], max(count - len(late), 1) + 1, shift)
+    return np.concatenate((early[early != points[late[0]]], points[late]))
 
 
 def _clean_points(data: Curves, curve: Curve) -> Array:

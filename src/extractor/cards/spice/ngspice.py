@@ -103,6 +103,8 @@ def _vectors(raw: bytes) -> dict[str, Array]:
     head, _, body = raw.replace(b"Binary:\r\n", b"Binary:\n", 1).partition(b"Binary:\n")
     header = head.decode(errors="replace")
     names = re.findall(r"^\t\d+\t(\S+)", header, re.M)
-    if "Plotname: constants" in header or not (names and body) or len(body) % (8 * len(names)):
+    kind = np.dtype(complex if "Flags: complex" in header else float)
+    whole = names and body and not len(body) % (kind.itemsize * len(names))
+    if "Plotname: constants" in header or not whole:
         return {}
-    return dict(zip(names, np.frombuffer(body).reshape(-1, len(names)).T, strict=True))
+    return dict(zip(names, np.frombuffer(body, kind).reshape(-1, len(names)).T, strict=True))

@@ -31,6 +31,7 @@ class SpiceModel:
     terminals: Sequence[str] = "dgsb"  # what each pin is tied to, in order; "open" is nothing
     sizes: tuple[str, str] = ("w", "l")  # its names for W and L; "" for one that it does not take
     counts: Sequence[str] = ()  # its own multipliers, whose defaults need not be 1
+    has_junctions: bool = True  # it takes ad and pd
 
     def element(self, label: str, nodes: str, device: Device) -> str:
         """One of the device's M parallel transistors. `nodes` are drain, gate, source and body."""
@@ -96,7 +97,7 @@ def _settled(model: SpiceModel, device: Device, temp: float, biases: Array) -> S
             reason = message_of(error)
             continue
         except ngspice.SimulationError as error:
-            raise _outside_bins(model, message_of(error)) or error from None
+            raise outside_bins(model, message_of(error)) or error from None
         if len(solved["i(vmeter)"]) != steps:
             reason = f"ngspice found no solution at {_bias(biases[len(solved['v(g)']) // 2])}"
             continue
@@ -110,7 +111,7 @@ def _settled(model: SpiceModel, device: Device, temp: float, biases: Array) -> S
     raise ngspice.SimulationError(reason)
 
 
-def _outside_bins(model: SpiceModel, reason: str) -> ngspice.SimulationError | None:
+def outside_bins(model: SpiceModel, reason: str) -> ngspice.SimulationError | None:
     """ngspice says only that it cannot find the model."""
     missing = re.search(r"can't find model '(?:\S+:)?(\S+)'", reason)
     name = re.escape(missing[1] if missing else model.name)

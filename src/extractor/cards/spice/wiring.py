@@ -71,8 +71,9 @@ def wire(
     options = {key: library.option(key) for key in _KEPT_OPTIONS} | {"scale": option}
     lines += [f".option {key}={x:.9g}" for key, x in options.items() if x is not None]
     names = sizes[0].name, sizes[1].name
+    junctions = isinstance(found, ModelStatement) or {"ad", "pd"} <= found.params.keys()
     model = SpiceModel(
-        lines, name, isinstance(found, Definitions), unit, _HSPICE, roles, names, counts
+        lines, name, isinstance(found, Definitions), unit, _HSPICE, roles, names, counts, junctions
     )
     return Wired(model, notes)
 

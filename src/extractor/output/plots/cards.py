@@ -23,7 +23,7 @@ from extractor.output.plots.style import COLOURS, MARKERS, StyledFigure, label, 
 from extractor.output.plots.traces import DrawnCurve, Subject
 from extractor.output.verdicts import card_errors
 
-_PANELS = ("transfer", "log", "output", "gm")
+_PANELS = ("transfer", "log", "output", "gm", "gds")
 _POINTS_ON_LINE = 150  # each is simulated, and this many look smooth
 _LOG_SPAN = 4  # Ion falls as 1/L, so over a wider span only a log scale joins its points truly
 _MOST_LINES = 5  # of measured and model pairs that the eye can follow in one panel
@@ -44,8 +44,8 @@ def card_figure(
 
     model = Drawn(lambda trace, _: own[trace], used, points=_POINTS_ON_LINE)
     shown = [panel for panel in _PANELS if drawn_in(panel, traces)] or ["transfer"]
-    columns = 2 if len(shown) == 4 else len(shown)
-    rows = len(shown) // columns
+    columns = 2 if len(shown) == 4 else min(len(shown), 3)
+    rows = -(-len(shown) // columns)
     with styled(), np.errstate(all="ignore"):
         figure = StyledFigure(figsize=(max(4.1 * columns, 8), 3.2 * rows + 1), layout="constrained")
         for i, panel in enumerate(shown, 1):

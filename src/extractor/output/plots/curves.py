@@ -19,7 +19,7 @@ from extractor.output.plots.style import COLOURS, StyledFigure, label, plain_log
 from extractor.output.plots.traces import DrawnCurve, Subject, needs_root, used_mask
 from extractor.output.verdicts import agreement
 
-PANELS = ("transfer", "sqrt", "log", "output", "gm", "gm-id", "residuals")
+PANELS = ("transfer", "sqrt", "log", "output", "gm", "gm-id", "gds", "residuals")
 TITLES = {
     "transfer": "Transfer",
     "sqrt": "Transfer, square root",
@@ -27,6 +27,7 @@ TITLES = {
     "output": "Output",
     "gm": "Transconductance",
     "gm-id": "gm/Id",
+    "gds": "Output conductance",
     "residuals": "Residuals over the model's region",
 }
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
@@ -96,13 +97,17 @@ def fit_figure(
 
 
 def drawn_in(panel: str, traces: Sequence[DrawnCurve]) -> list[DrawnCurve]:
-    kind = "output" if panel == "output" else "transfer"
+    kind = "output" if panel in ("output", "gds") else "transfer"
+    if panel == "gds":
+        return [t for t in traces if t.kind == kind and not t.scattered and len(t.x) > 4]
     return [t for t in traces if t.kind == kind and (t.has_gm or panel not in ("gm", "gm-id"))]
 
 
 def _suits(panel: str, traces: Sequence[DrawnCurve], fits: Sequence[Fit]) -> bool:
     if panel == "residuals":
         return bool(fits)
+    if panel == "gds":  # only if it is asked for
+        return False
     return needs_root(traces) if panel == "sqrt" else bool(drawn_in(panel, traces))
 
 
@@ -113,11 +118,11 @@ def _scaled(panel: str, current: Array) -> Array:
 def _measured(panel: str, trace: DrawnCurve) -> tuple[Array, Array, Array]:
     """x, y, and each one's place on the trace."""
     data, curve, index = trace.data, trace.curve, np.arange(len(trace.x))
-    if panel not in ("gm", "gm-id"):
+    if panel not in ("gm", "gm-id", "gds"):
         return trace.x, np.abs(trace.y) if panel == "log" else _scaled(panel, trace.y), index
     _, _, gm, _, half = smoothed(data, curve)
     inner = index[half:-half]
-    if panel == "gm":
+    if panel != "gm-id":
         return trace.x[inner], gm, inner
     # The slope of the logarithm, since a plain difference overshoots on an exponential.
     clean = np.bincount(curve.slot, data.clean[curve.points]) > 0
@@ -134,8 +139,12 @@ def draw_curves(
     if not (ys > 0).any():
         axes.text(0.5, 0.5, "no such sweep", ha="center", transform=axes.transAxes)
         return
-    name, unit = {"gm": ("gm", "S"), "gm-id": ("gm/Id", "1/V")}.get(panel, ("|Id|", "A"))
-    shown, factor = (unit, 1.0) if panel in ("log", "gm-id") else display_unit(unit, ys.max())
+    name, unit = {"gm": ("gm", "S"), "gds": ("gds", "S"), "gm-id": ("gm/Id", "1/V")}.get(
+        panel, ("|Id|", "A")
+    )
+    shown, factor = (
+        (unit, 1.0) if panel in ("log", "gm-id", "gds") else display_unit(unit, ys.max())
+    )
     if panel == "sqrt":
         shown, factor = display_unit(unit, ys.max() ** 2)
         name, shown, factor = "√|Id|", f"√{shown}", factor**0.5
@@ -160,10 +169,14 @@ def draw_curves(
             fine = np.linspace(trace.x[0], trace.x[-1], model.points)
             current = _scaled(panel, model.current(trace, fine))
             gm = np.gradient(current, subject.data.device.sign * fine, edge_order=2)
-            line = {"gm": (fine, gm), "gm-id": (current, gm / current)}.get(panel, (fine, current))
+            line = (
+                (current, gm / current)
+                if panel == "gm-id"
+                else (fine, gm if panel in ("gm", "gds") else current)
+            )
             axes.plot(line[0], factor * line[1], c=colour, ls=dashes, lw=1.1)
     # The data set the limits: a model can run away outside its region.
-    if panel == "log":
+    if panel in ("log", "gds"):
         low = max(np.quantile(ys[ys > 0], 0.02) / 3, ys.max() * 1e-13)
         axes.set(yscale="log", ylim=(low, 3 * ys.max()))
         plain_log(axes.yaxis, low, ys.max())
@@ -176,7 +189,7 @@ def draw_curves(
         plain_log(axes.xaxis, xs.min(), xs.max())
     elif subject.data.device.type == "p":
         axes.invert_xaxis()
-    x_label = {"output": "Vds (V)", "gm-id": "|Id| (A)"}.get(panel, "Vgs (V)")
+    x_label = {"output": "Vds (V)", "gds": "Vds (V)", "gm-id": "|Id| (A)"}.get(panel, "Vgs (V)")
     axes.set(xlabel=x_label, ylabel=f"{name} ({shown})")
     if panel in ("transfer", "output") or len(axes.figure.axes) == 1:
         ncols = 2 if sum(not trace.other_leg for trace in traces) > 4 else 1

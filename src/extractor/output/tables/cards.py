@@ -13,6 +13,9 @@ _ERRORS = (
     ("weak", "dec", "error_weak", 1, ".2f"),
     ("Vt", "mV", "error_vt", 1000, "+z.0f"),
     ("Ion", "%", "error_ion", 100, "+z.1f"),
+    ("gm", "%", "error_gm", 100, ".1f"),
+    ("gds", "%", "error_gds", 100, ".1f"),
+    ("C-V", "%", "error_cv", 100, ".1f"),
 )
 HEADINGS = [
     Cell("device"),
@@ -23,7 +26,8 @@ HEADINGS = [
 ]
 KEY = (
     "On and weak are the RMS errors of the current in the on state and in weak inversion. Vt is "
-    "positive if the model is harder to turn on, and Ion if it conducts more."
+    "positive if the model is harder to turn on, and Ion if it conducts more. gm, gds and C-V "
+    "are RMS errors too."
 )
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from extractor.domain.device import Device
 from extractor.domain.display import describe
 from extractor.domain.remedies import advice
-from extractor.domain.units import format_quantity
+from extractor.domain.units import COLUMN_UNITS, format_quantity
 from extractor.output.tables.layout import NOTHING, Cell, Table, quantity, temperature
 from extractor.output.text import counted
 
@@ -44,7 +44,7 @@ def reading_tables(results: Sequence["FileResult"]) -> Iterator[Table]:
             rows = []
             for name, (low, high) in m.ranges.items():
                 ends = dict.fromkeys(
-                    format_quantity(v, "A" if name == "id" else "V") for v in (low, high)
+                    format_quantity(v, COLUMN_UNITS.get(name, "V")) for v in (low, high)
                 )
                 source = (
                     m.columns.get(name)

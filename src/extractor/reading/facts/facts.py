@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from extractor.domain.capacitance import KINDS
 from extractor.domain.errors import UsageError
 from extractor.domain.remedies import advice
 from extractor.domain.units import (
+    parse_area,
     parse_length,
     parse_oxide,
     parse_quantity,
@@ -18,8 +20,22 @@ from extractor.domain.units import (
 )
 from extractor.reading.tables.headings import CURRENTS, FACTS, VOLTAGES
 
-ROLES = (*VOLTAGES, *CURRENTS, *FACTS, "skip")
-QUANTITIES = ("w", "l", "m", "temp", "tox", "cox", "vdd", "vgs", "vds", "vbs", "vs")
+ROLES = (*VOLTAGES, *CURRENTS, *FACTS, "c", "skip")
+QUANTITIES = (
+    "w",
+    "l",
+    "m",
+    "temp",
+    "tox",
+    "cox",
+    "vdd",
+    "vgs",
+    "vds",
+    "vbs",
+    "vs",
+    "area",
+    "perimeter",
+)
 _TYPES = {
     **dict.fromkeys(("n", "nmos", "nfet", "nch", "nmosfet", "n-channel", "n-type"), "n"),
     **dict.fromkeys(("p", "pmos", "pfet", "pch", "pmosfet", "p-channel", "p-type"), "p"),
@@ -54,6 +70,9 @@ class Facts:
     reader: str | None = None
     vdd: float | str | None = None
     cox: float | str | None = None
+    capacitance: str | None = None
+    area: float | str | None = None
+    perimeter: float | str | None = None
 
 
 def stated(facts: Facts) -> dict[str, Any]:
@@ -128,8 +147,14 @@ def tag_notes(tags: Mapping[str, str]) -> list[str]:
 
 
 def parse_fact(name: str, value: Any) -> Any:
-    if name in ("w", "l"):
+    if name in ("w", "l", "perimeter"):
         return parse_length(value, name)
+    if name == "area":
+        return parse_area(value)
+    if name == "capacitance":
+        if value.strip().lower() not in KINDS:
+            raise UsageError(f"the capacitance is {', '.join(KINDS)}, and not {value!r}")
+        return value.strip().lower()
     if name == "vdd":
         return parse_supply(value)
     if name in VOLTAGES:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from extractor.domain.capacitance import CVSweep
 from extractor.domain.device import Array, Sweep
 from extractor.domain.errors import InputError, message_of
 from extractor.domain.remedies import Message, advice
@@ -28,7 +29,7 @@ _MOST_PARTS = 20_000  # devices and temperatures in one table
 class Part:
     """The points of one device at one temperature."""
 
-    sweep: Sweep
+    sweep: Sweep | CVSweep
     type: str
     facts: dict[str, Any]  # device, w, l, m, temp and tags, where columns or steps give them
     columns: dict[str, str]  # role -> where it came from
@@ -84,7 +85,7 @@ def interpret(record: Record, facts: Facts) -> list[Part]:
             f"the first on line {lines[~good].min()}"
         )
     parts, spare = [], _unused_values(blocks)
-    for index, own in _split(values, good):
+    for index, own in split(values, good):
         ig = values["ig"][index] if "ig" in values else None
         sweep = Sweep(
             volts[0][index],
@@ -244,7 +245,7 @@ def _account_for_settings(
                 )
 
 
-def _split(values: dict[str, Array], good: Array) -> Iterator[tuple[Any, dict[str, Any]]]:
+def split(values: dict[str, Array], good: Array) -> Iterator[tuple[Any, dict[str, Any]]]:
     """The good points of each device and temperature, and its facts."""
     names = [name for name in values if name in FACTS or name.startswith(TAG)]
     names.sort(key=lambda name: FACTS.index(name) if name in FACTS else -1)

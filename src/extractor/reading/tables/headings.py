@@ -206,7 +206,7 @@ def kind_of(name: str) -> str:
 
 def is_unit(cell: str) -> bool:
     unit = cell.strip("[]() ")
-    return bool(unit and (unit_kind(unit) or re.fullmatch(_UNIT, unit, re.IGNORECASE)))
+    return bool(unit and (unit_kind(unit) or re.fullmatch(rf"(?i:{_UNIT})|[fpnuµμ]?F", unit)))
 
 
 def unit_kind(unit: str) -> str:
@@ -219,7 +219,7 @@ def unit_kind(unit: str) -> str:
 @lru_cache(maxsize=256)
 def unit_scale(unit: str, base: str) -> float | None:
     """The factor to SI of `mA` or `kV`, or None if `unit` is not a multiple of `base`."""
-    words = {"V": "v|volts?", "A": "a|amps?|amperes?", "m": "m"}[base]
+    words = {"V": "v|volts?", "A": "a|amps?|amperes?", "m": "m", "F": "f|farads?"}[base]
     match = re.fullmatch(
         rf"(milli|micro|nano|pico|[fpnuµμmk]|(?-i:[UNP]))?(?:{words})", unit, re.IGNORECASE
     )

@@ -144,6 +144,8 @@ def _device_page(request: Request, query: DeviceQuery) -> tuple[Selection, Calla
         raise ExtractorError(NOTHING_SELECTED)
     d, temp = files[0][0], min(matching, key=lambda temp: abs(temp - ROOM_TEMPERATURE))
     selection = replace(anywhere, temp=temp)
+    summary = extractor.devices(store, selection)[0]
+    has_iv = len(summary.files) > len(summary.capacitances)
     history = extractor.fits(store, selection, history=True)
     settled = len({fit.model for fit in history}) == len(history)
     whole = settled and not any(fit.withdrawn for fit in history)
@@ -165,7 +167,9 @@ def _device_page(request: Request, query: DeviceQuery) -> tuple[Selection, Calla
         link=link,
         details=detail_table,
         view=views.device_view(d, temp, latest),
-        due=not query.release and (not latest or any(fit.stale for fit in latest)),
+        has_iv=has_iv,
+        has_cv=bool(summary.capacitances),
+        due=has_iv and not query.release and (not latest or any(fit.stale for fit in latest)),
         temperatures={
             format_temperature(other): views.device_url(d, other, release=query.release)
             for other in temps

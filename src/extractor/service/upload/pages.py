@@ -171,6 +171,7 @@ async def plot(
     narrow: bool = False,
     constructions: bool = False,
     format: Literal["png", "svg"] = "png",
+    panel: Literal["cv"] | None = None,
 ) -> Response:
     """The curves of one of their devices."""
     backend = backend_of(request)
@@ -180,7 +181,7 @@ async def plot(
         if p[0] not in ("number", *previews.Look._fields)
     ]
     uploads, how = settled(backend.trials.find(id), _given(fields))
-    look = previews.Look(constructions, narrow, format)
+    look = previews.Look(constructions, narrow, format, panel)
     return picture(await backend.run(previews.picture, uploads, how, number, look), format)
 
 

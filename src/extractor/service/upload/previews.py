@@ -91,7 +91,8 @@ def _ingested(
 
 def _fitted(store: Store, s: DeviceSummary, *models: str) -> Selection:
     selection = at_paths(Selection(temp=s.temp, model=models or ANY), [s.device.path])
-    extractor.fit(store, selection)
+    if len(s.files) > len(s.capacitances):
+        extractor.fit(store, selection)
     return selection
 
 
@@ -160,6 +161,7 @@ class Look(NamedTuple):
     constructions: bool
     narrow: bool
     format: str
+    panel: str | None
 
 
 def picture(
@@ -172,5 +174,7 @@ def picture(
         if number >= len(devices):
             raise ExtractorError("these files have no such device; go back to their page")
         chosen = _fitted(store, devices[number], *([DEVICE_VALUES] if look.constructions else []))
-        figure = device_figure(store, chosen, None if look.constructions else ANY, look.narrow)
+        figure = device_figure(
+            store, chosen, None if look.constructions else look.panel or ANY, look.narrow
+        )
     return svg_bytes(figure) if look.format == "svg" else png_bytes(figure)

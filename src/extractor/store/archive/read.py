@@ -74,6 +74,14 @@ _CONTRADICTIONS: dict[str, sa.Executable] = {
         | _cd.w.is_(None)
         | _cd.l.is_(None)
     ),
+    "a C-V sweep stands for an I-V sweep": sa.select(_m.id).where(
+        _m.capacitance.is_not(None),
+        _m.id.in_(sa.union(sa.select(_link.measurement_id), sa.select(_cm.measurement_id))),
+    ),
+    "an I-V sweep stands for a C-V sweep": sa.select(_m.id).where(
+        _m.capacitance.is_(None),
+        _m.id.in_(sa.union(*(sa.select(t.c.measurement_id) for t in (s.card_cv, s.release_cv)))),
+    ),
     "a flavor has two latest cards": sa.select(_c.flavor_id)
     .where(_c.latest)
     .group_by(_c.flavor_id, _c.type)
@@ -141,7 +149,7 @@ def _faults(db: sa.Connection, declared: Declared) -> Iterator[str]:
     yield from (fault for fault, query in _CONTRADICTIONS.items() if db.execute(query).first())
     yield from (why for _, why in damaged_measurements(db, db.scalars(sa.select(_m.id))))
     for name, count, points in db.execute(sa.select(_m.file_name, _m["count"], _m.points)):
-        if not np.isfinite(np.frombuffer(points, "<f8", 4 * count)).all():
+        if not np.isfinite(np.frombuffer(points, "<f8")[: 4 * count]).all():
             yield f"{name} has points that are not numbers"
     for number, making in makings(db, db.scalars(sa.select(_f.id))).items():
         if making.fault:

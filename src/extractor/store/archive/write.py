@@ -34,6 +34,7 @@ def _replaced(db: sa.Connection, current: set[int]) -> set[int]:
     released = sa.union(
         sa.select(link.measurement_id).where(link.fit_id.in_(fits)),
         sa.select(s.card_measurement.c.measurement_id).where(in_cards),
+        sa.select(s.release_cv.c.measurement_id),
     )
     query = sa.select(m.id).where(m.retired, m.id.in_(released))
     return {

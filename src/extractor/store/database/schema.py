@@ -63,6 +63,12 @@ def _geometry() -> list[Column[Any]]:
     return [*_required(Text, "type"), *_optional("w", "l"), *_required(Integer, "m")]
 
 
+def _frozen_cv() -> list[Column[Any]]:
+    """A C-V measurement, with its device's facts as they were."""
+    link = _link("measurement", primary_key=True, index=True)
+    return [link, *_geometry(), *_optional("tox", "vdd"), *_required(JSON, "tags")]
+
+
 technology = Table(
     "technology", metadata, _id(), *_required(Text, "name"), UniqueConstraint("name")
 )
@@ -124,6 +130,8 @@ measurement = Table(
     *_required(LargeBinary, "points"),  # little-endian doubles: all vgs, vds, vbs, id, perhaps ig
     Column("revived", Integer, info=_since(3)),  # how often it came back after being retired
     Column("uid_name", Text, info=_since(3)),  # the device's name in `uid`, if imported as another
+    # The kind, area and perimeter of a C-V sweep, whose points are all its volts, then its farads.
+    Column("capacitance", JSON(none_as_null=True), info=_since(5)),
     UniqueConstraint("uid"),
 )
 
@@ -218,6 +226,7 @@ CARD_FIGURES = (
     "ion_measured",
     "ion_model",
 )
+SLOPE_FIGURES = ("error_gm", "error_gds")
 card_device = Table(
     "card_device",
     metadata,
@@ -230,6 +239,7 @@ card_device = Table(
     *_required(JSON, "tags"),  # as they were
     *_optional(*CARD_FIGURES),
     *_required(Text, "rejected"),
+    *(Column(name, Double, info=_since(5)) for name in SLOPE_FIGURES),
     info=_since(4),
 )
 
@@ -239,6 +249,15 @@ card_measurement = Table(
     _link("card", primary_key=True),
     _link("measurement", primary_key=True, index=True),
     info=_since(4),
+)
+
+card_cv = Table(
+    "card_cv",
+    metadata,
+    _link("card", primary_key=True),
+    *_frozen_cv(),
+    *_optional("error_cv"),
+    info=_since(5),
 )
 
 release = Table(
@@ -277,14 +296,16 @@ release_card = Table(
     info=_since(4),
 )
 
+release_cv = Table(
+    "release_cv", metadata, _link("release", primary_key=True), *_frozen_cv(), info=_since(5)
+)
+
 # The highest id that a table had when rows were last deleted from it, so that none is used twice.
 last_id = Table(
     "last_id", metadata, Column("table_name", Text, primary_key=True), *_required(Integer, "value")
 )
 
-TABLES = tuple(
-    table for table in metadata.tables.values() if table is not last_id
-)  # of users' data
+TABLES = tuple(table for table in metadata.tables.values() if table is not last_id)
 OWNERS = tuple(table for table in TABLES if "id" in table.c)
 
 

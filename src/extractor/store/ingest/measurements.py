@@ -7,6 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from extractor.domain.capacitance import CVSweep
 from extractor.domain.device import origin_tags
 from extractor.domain.errors import InputError
 from extractor.domain.remedies import advice
@@ -18,7 +19,7 @@ from extractor.store.database.sql import change_in, insert, linked, now, where_i
 from extractor.store.devices import DEVICES, devices_by_id, pack
 from extractor.store.ingest import lots
 from extractor.store.ingest.device_facts import REPLACE, DeviceFacts, withdraw
-from extractor.store.integrity.identities import measurement_uid
+from extractor.store.integrity.identities import measurement_uid, points_hash
 
 _d, _f, _t, _m = schema.device, schema.flavor, schema.technology, schema.measurement
 _p = sa.bindparam
@@ -130,7 +131,8 @@ class Intake:
         result: Stored,
     ) -> tuple[str, list[Any]]:
         new, points = reading.device, pack(reading.sweep)
-        digest = hashlib.sha256(points).hexdigest()
+        structure = reading.sweep.structure if isinstance(reading.sweep, CVSweep) else None
+        digest = points_hash(points, structure)
         row = db.execute(
             _DEVICE, {"tech": new.tech, "flavor": new.flavor, "name": new.name}
         ).first()
@@ -171,7 +173,8 @@ class Intake:
                 retired=False,
                 created=now(),
                 count=len(reading.sweep),
-                compliance=reading.sweep.compliance,
+                compliance=getattr(reading.sweep, "compliance", None),
+                capacitance=structure,
                 reading=how,
                 points=points,
             )

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, TypeAlias, get_args
 
+from extractor.domain.capacitance import KINDS
 from extractor.domain.device import Direction
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import FitStatus, ParameterStatus
@@ -122,6 +123,10 @@ def _length(value: Any) -> bool:
     return number(value) and bool(_LENGTHS[0] < value < _LENGTHS[1])
 
 
+def _positive(value: Any) -> bool:
+    return bool(number(value) and value > 0)
+
+
 def _span(value: Any) -> bool:
     return bool(_list(number, 2)(value) and value[0] <= value[1])
 
@@ -163,6 +168,8 @@ SHAPES: dict[str, Shape] = {
     "id": lambda value: 0 < value <= _LARGEST_ID,
     **dict.fromkeys(("stderr", "spread", "error_used", "error_region"), lambda value: value >= 0),
     **dict.fromkeys(("error_on", "error_weak", "error_all"), lambda value: value >= 0),
+    **dict.fromkeys(("error_gm", "error_gds", "error_cv"), lambda value: value >= 0),
+    **dict.fromkeys(("card_cv.tags", "release_cv.tags"), _map(_name, _name)),
     **dict.fromkeys(("card.method_version", "card.simulator", "card.inputs", "rejected"), _line),
     "type": _one_of("n", "p"),
     "temp": _accepted(parse_temperature),
@@ -184,6 +191,9 @@ SHAPES: dict[str, Shape] = {
             "options": _ingest_options,
             "metadata": _map(_scalar, _string),
         }
+    ),
+    "measurement.capacitance": _record(
+        {"kind": _one_of(*KINDS), **dict.fromkeys(("area", "perimeter"), _or_null(_positive))}
     ),
     "fit.status": _one_of(*get_args(FitStatus)),
     "fit.fingerprint": _fingerprint,

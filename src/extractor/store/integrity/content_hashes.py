@@ -141,7 +141,17 @@ def card_hash(db: sa.Connection, number: int) -> str:
     rows = _rows(db, s.card_device.c.card_id, ("device_id", "temp", *_CARD_DEVICE), [number])
     devices = [[temp, rest, sorted(behind[i, temp])] for i, temp, *rest in rows[number]]
     own = _rows(db, s.card.c.id, _CARD, [number])[number]
-    return _hash([place, own, devices, sorted(data.values())])
+    slopes = _rows(db, s.card_device.c.card_id, ("error_gm", "error_gds"), [number])[number]
+    later: list[Any] = [slopes] if any(x is not None for row in slopes for x in row) else []
+    later += _cv_hashes(db, s.card_cv, number, "error_cv")
+    return _hash([place, own, devices, sorted(data.values()), *later])
+
+
+def _cv_hashes(db: sa.Connection, table: sa.Table, number: int, *more: str) -> list[str]:
+    names = ("measurement_id", "type", "w", "l", "m", "tox", "vdd", "tags", *more)
+    rows = _rows(db, s.key_of(table), names, [number])[number]
+    data = measurement_hashes(db, (i for i, *_ in rows))
+    return sorted(_hash([data[i], *facts]) for i, *facts in rows)
 
 
 def altered_cards(db: sa.Connection, ids: Iterable[int]) -> set[int]:
@@ -158,6 +168,7 @@ def release_hash(db: sa.Connection, number: int) -> str:
     members += set_hashes(db, [i for (i,) in sets]).values()
     cards = _rows(db, s.release_card.c.release_id, ("card_id",), [number])[number]
     members += [card_hash(db, i) for (i,) in cards]
+    members += _cv_hashes(db, s.release_cv, number)
     return _hash([_rows(db, s.release.c.id, _RELEASE, [number])[number], sorted(members)])
 
 

@@ -28,6 +28,12 @@ def measurement_uid(
     return digest(tech, flavor, device, temp, file, record, points)
 
 
+def points_hash(points: bytes, capacitance: Mapping[str, Any] | None) -> str:
+    """It covers what a C-V sweep is of, so that a correction of that makes another measurement."""
+    own = hashlib.sha256(points).hexdigest()
+    return digest(own, sorted(capacitance.items())) if capacitance else own
+
+
 def data_key(uids: Sequence[str], temp: float, facts: Any) -> str:
     """The first half of `fit.inputs`. `facts` is a device, or a fit's row."""
     supply = [] if facts.vdd is None else [facts.vdd]  # stored keys have none, and must still match
@@ -57,11 +63,12 @@ def damaged_measurements(db: sa.Connection, ids: Iterable[int]) -> Iterator[tupl
             content = db.scalars(sa.select(s.file.c.content).where(s.file.c.id == row.file_id))
             sound_file[row.file_id] = hashlib.sha256(content.one()).hexdigest() == row.sha256
         names = (row.tech, row.flavor, row.uid_name or row.name)
-        points, count = hashlib.sha256(row.points).hexdigest(), row._mapping["count"]
+        points, count = points_hash(row.points, row.capacitance), row._mapping["count"]
+        sizes = (16 * count,) if row.capacitance else (32 * count, 40 * count)
         uid = measurement_uid(*names, row.temp, row.sha256, row.record, points)
         if not sound_file[row.file_id]:
             yield number, f"the stored copy of {row.file_name} does not match its hash"
-        elif uid != row.uid or len(row.points) not in (32 * count, 40 * count):
+        elif uid != row.uid or len(row.points) not in sizes:
             yield number, f"the points, names or temperature of {row.file_name} are not as ingested"
 
 
