@@ -68,12 +68,14 @@ def card(node: str, kind: str, shift: float = 0.0, gain: float = 1.0) -> str:
     return f".model m {kind}mos " + " ".join(f"{name}={value}" for name, value in values.items())
 
 
-def simulate(model: str, size: str, celsius: float, sweeps: list[str]) -> NDArray[np.float64]:
+def simulate(
+    model: str, size: str, celsius: float, sweeps: list[str], pins: str = "d g 0 b"
+) -> NDArray[np.float64]:
     """Rows of vgs, vds, vbs and id."""
     with tempfile.TemporaryDirectory() as folder:
         steps = "".join(f"{sweep}\nwrdata out v(g) v(d) v(b) i(vd)\n" for sweep in sweeps)
         Path(folder, "in.cir").write_text(
-            f"example\n{model}\nm1 d g 0 b m {size}\nvg g 0 0\nvd d 0 0\nvb b 0 0\n"
+            f"example\n{model}\nm1 {pins} m {size}\nvg g 0 0\nvd d 0 0\nvb b 0 0\n"
             f".options temp={celsius} gmin=1e-14 abstol=1e-16 reltol=1e-7\n"
             f".control\nset wr_singlescale\nset appendwrite\n{steps}quit\n.endc\n.end\n"
         )
@@ -150,6 +152,18 @@ def capacitances() -> None:
     (HERE / "capacitance.csv").write_text("\n".join([*rows, ""]))
 
 
+def discrete() -> None:
+    """A power NMOS on a curve tracer. Its mobility loss, theta, is beyond the model vdmos."""
+    part = "vto=3.2 kp=5 lambda=0.003 rs=0.03 rd=0.25 mtriode=0.8 ksubthres=0.17 theta=0.04"
+    sweeps = ["dc vd 0 4.01 0.2 vg 3.5 6.01 0.5", "dc vd 5 20 1 vg 3.5 6.01 0.5"]
+    points = simulate(f".model m vdmos({part})", "", 27, sweeps, pins="d g 0")
+    points = points[np.lexsort((points[:, 1].round(6), points[:, 0].round(6)))]
+    points[:, 3] *= np.random.default_rng(4).normal(1, 0.003, len(points)) * (points[:, 1] > 0)
+    header = "# Simulated with ngspice, for an invented part\nVgs (V),Vds (V),Id (A)"
+    table = points[:, [0, 1, 3]].round(6) + 0.0
+    np.savetxt(HERE / "discrete.csv", table, "%g,%g,%.4g", header=header, comments="")
+
+
 def main() -> None:
     noise = np.random.default_rng(1)
     rows = [["file", "tech", "flavor", "device", "type", "w", "l", "temp", "tox", "vdd"]]
@@ -188,3 +202,4 @@ if __name__ == "__main__":
     main()
     wafer()
     capacitances()
+    discrete()

@@ -106,6 +106,17 @@ def test_card_check():
     assert Path("card.png").stat().st_size > 5000 and ",ok," in Path("check.csv").read_text()
 
 
+def test_from_a_tracers_file_to_a_switch():
+    require(shutil.which("ngspice"), "ngspice")
+    on = re.search(r"von += +(\S+)", follow_guide("discrete.md").stdout)[1]
+    assert float(on) == pytest.approx(24 * 0.39 / 12.39, rel=0.05)  # the true part has 0.39 Ω
+
+
+def test_from_a_library_to_design_values():
+    require(shutil.which("ngspice"), "ngspice")
+    assert "gm/gds" in follow_guide("simulate.md").stdout and Path("sizing.png").exists()
+
+
 def test_library():
     require(shutil.which("ngspice"), "ngspice")
     done = follow_guide("library.md")

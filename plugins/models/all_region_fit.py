@@ -58,7 +58,7 @@ class Guess(NamedTuple):
 
 def steps(data: Curves, found: Found) -> Iterator[Step]:
     held = fixed(found)
-    guess = _guess(data, held)
+    guess = first_guess(data, held)
     if guess is None:
         yield Withhold("kp" if "vt0" in held else "vt0", gain(data, held).note)
         return
@@ -87,7 +87,7 @@ def steps(data: Curves, found: Found) -> Iterator[Step]:
     yield from field_steps(data, found, guess.vt, data.clean & data.unbiased)
 
 
-def _guess(data: Curves, held: dict[str, float]) -> Guess | None:
+def first_guess(data: Curves, held: dict[str, float]) -> Guess | None:
     squares, both = data.bias.squares, ("vt0", "kp")
     if (on := data.turn_on()) and not on.distant:
         # Mobility loss has already taken about a tenth of gm at its peak.

@@ -9,6 +9,7 @@ from .api.cards.check import check_card as check_card
 from .api.cards.export import export_cards as export_cards
 from .api.cards.fit import CardReport as CardReport
 from .api.cards.fit import fit_cards as fit_cards
+from .api.cards.simulate import simulate as simulate
 from .api.cards.stored import model_cards as model_cards
 from .api.catalog import DeviceSummary as DeviceSummary
 from .api.catalog import PluginSummary as PluginSummary

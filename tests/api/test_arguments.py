@@ -28,6 +28,7 @@ SELECTING = [n for n, f in FUNCTIONS.items() if "selection" in inspect.signature
 NEEDED = {
     **{"name": "x", "version": "2", "form": "csv", "vds": 1, "old": "lib@1", "release": "lib@1"},
     **{"path": "out.html", "folder": "out", "reason": "why", "data": "m.csv"},
+    **{"library": "a.lib", "w": "1u", "l": "1u", "vdd": 1},
 }
 MORE = {"op": {"vgs": 1}, "annotate": {"tags": {"a": "b"}}, "fit": {"force": True}}
 EMPTY = st.sampled_from([[], (), set(), {}.keys(), np.array([], str), pd.Series([], dtype=str)])

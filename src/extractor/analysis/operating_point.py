@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from extractor.analysis.gate_bias import DERIVATIVE_STEP, gate_for_current, gate_for_efficiency
 from extractor.analysis.measured_slopes import slope_warning
 from extractor.domain.device import Device
 from extractor.domain.display import Shown, View, describe, value_text
@@ -15,14 +16,10 @@ from extractor.fitting.curves import Curves
 from extractor.fitting.engine import nmos_view, predicted
 from extractor.fitting.model import Model
 
-_DERIVATIVE_STEP = 1e-6  # V, for central differences: small against Ut, large against rounding
 MAX_EXTRAPOLATION = 3.0  # half a decade: as far down as a fitted slope can be trusted
-MAX_GATE = 1000.0  # V either side of zero: the search for a gate voltage covers any real device
-_MIN_GATE = 0.01  # V: the current is smooth over so little, so one step can span zero
-_GATE_TRIALS = 60  # each side of zero: steps of about 20% bracket the first crossing
-_GATE_TOLERANCE = 1e-13  # V: near a float's precision, so that `op` gives back the asked current
 _TINY_VDS = 1e-9  # V: far under any real bias, and far over the rounding of a volt
 MIN_OHMIC = 0.9  # of Id/Vds, as a tiny Vds doubles: a resistor keeps it, a current source halves it
+DEEP_TRIODE = 0.7  # of Vdsat: above it a current says little of the on-resistance
 NARROW_WIDTH = 1e-6  # m: under it the channel's edges move Vt and the current per width
 MAX_WIDTH_RATIO = 2.0  # a smaller change of W leaves the share of the edges much the same
 UNITS = {
@@ -30,6 +27,7 @@ UNITS = {
     "vds": "V",
     "vbs": "V",
     "id": "A",
+    "id_w": "A/m",
     "vdsat": "V",
     "gm": "S",
     "gds": "S",
@@ -60,32 +58,15 @@ class OperatingPoint(Shown):
     ro: float | None = None
     ron: float | None = None  # at this Vgs, as Vds goes to zero
     gm_id: float | None = None
-    gain: float | None = None
+    gain: float | None = None  # gm/gds
     in_region: bool = False  # among the biases that the model describes
     warnings: tuple[str, ...] = ()
+    id_w: float | None = None  # the magnitude of Id for each metre of width
 
     def _view(self) -> View:
         title = f"{self.model} of {describe(self.device, self.temp)}"
         rows = [(name, value_text(getattr(self, name), unit), "") for name, unit in UNITS.items()]
         return View(title, rows, [self.region or "", *self.warnings])
-
-
-def _gate_for(model: Model, fit: Fit, current: float, vds: float, vbs: float) -> float | None:
-    """The least gate drive that gives this current."""
-    from scipy.optimize import brentq  # a third of a second that other commands save
-
-    def excess(drive: float) -> float:
-        return abs(float(predicted(model, fit, fit.device.sign * drive, vds, vbs))) - abs(current)
-
-    side = np.geomspace(_MIN_GATE, MAX_GATE, _GATE_TRIALS)
-    grid = np.concatenate((-side[::-1], side))
-    above = [excess(drive) >= 0 for drive in grid]
-    if above[0] or not any(above):
-        return None
-    first = above.index(True)
-    return fit.device.sign * float(
-        brentq(excess, grid[first - 1], grid[first], xtol=_GATE_TOLERANCE)
-    )
 
 
 def operating_point(
@@ -98,8 +79,9 @@ def operating_point(
     width: float | None = None,
     least: float = 0.0,
     data: Curves | None = None,
+    gm_id: float | None = None,
 ) -> OperatingPoint:
-    """At `vgs`, or else at the gate voltage that gives `current`.
+    """At `vgs`, or else at the gate voltage that gives `current` or `gm_id`.
 
     `least` is the smallest current that the fit used, for each square. With `data`, the points
     behind the fit, gm and gds are held against the measured slopes nearby.
@@ -118,21 +100,25 @@ def operating_point(
         if wide > MAX_WIDTH_RATIO * narrow and narrow < NARROW_WIDTH:
             warnings.append("scaled in proportion to W, which ignores narrow-width effects")
         fit = replace(fit, device=replace(fit.device, w=width))
-    if vgs is None and current is not None:
-        vgs = _gate_for(model, fit, current, vds, vbs)
+    floor, why = (
+        least * fit.device.squares / MAX_EXTRAPOLATION,
+        "no gate voltage gives that current at this Vds",
+    )
+    if current is not None:
+        vgs = gate_for_current(model, fit, current, vds, vbs)
+    elif gm_id is not None:
+        vgs, why = gate_for_efficiency(model, fit, gm_id, vds, vbs, floor)
     point = OperatingPoint(fit.device, fit.temp, fit.model, vgs, vds, vbs)
     if vgs is None:
-        return replace(
-            point, warnings=(*warnings, "no gate voltage gives that current at this Vds")
-        )
+        return replace(point, warnings=(*warnings, why))
 
-    steps = np.array([vgs, vds, vbs]) + _DERIVATIVE_STEP * np.vstack(
+    steps = np.array([vgs, vds, vbs]) + DERIVATIVE_STEP * np.vstack(
         (np.zeros(3), np.eye(3), -np.eye(3))
     )
     amps = np.broadcast_to(predicted(model, fit, *steps.T), 7)
     if not np.isfinite(amps).all():
         return replace(point, warnings=(*warnings, "the model gives no finite current here"))
-    gm, gds, gmb = ((amps[1:4] - amps[4:]) / (2 * _DERIVATIVE_STEP) + 0.0).tolist()
+    gm, gds, gmb = ((amps[1:4] - amps[4:]) / (2 * DERIVATIVE_STEP) + 0.0).tolist()
     drain, near_zero = float(amps[0]) + 0.0, [fit.device.sign * k * _TINY_VDS for k in (1, 2)]
     g_on, g_next = (abs(float(predicted(model, fit, vgs, v, vbs)) / v) for v in near_zero)
 
@@ -145,9 +131,7 @@ def operating_point(
         region = "saturation" if bias.vds >= vdsat - _TINY_VDS else "triode"
     if not (inside := bool(np.all(model.region(bias, values)))):
         warnings.append(f"outside what the model describes, which is {model.region_name}")
-    elif (
-        region == "subthreshold" and 0 < abs(drain) < least * fit.device.squares / MAX_EXTRAPOLATION
-    ):
+    elif region == "subthreshold" and 0 < abs(drain) < floor:
         warnings.append("the current is far under any that was fitted, so it is extrapolated")
     swept = {name: high - low > BIAS_TOLERANCE for name, (low, high) in fit.ranges.items()}
     warnings += _extrapolations(fit, {"vgs": vgs, "vds": vds, "vbs": vbs})
@@ -157,6 +141,9 @@ def operating_point(
     gds_unknown = region == "saturation" and (not swept["vds"] or bool(unknown))
     if gds_unknown:
         warnings.append("the data do not determine the output conductance")
+    if model.discrete and data is not None and not _saw_triode(model, values, data):
+        warnings.append("no point is in triode, so the data do not determine the on-resistance")
+        g_on = 0.0
     if data is not None:
         scale = fit.device.squares / squares
         for name in ("gm",) if gds_unknown else ("gm", "gds"):
@@ -166,6 +153,7 @@ def operating_point(
         point,
         region=region,
         id=drain,
+        id_w=abs(drain) / (fit.device.w * fit.device.m) if fit.device.w else None,
         gm=gm,
         gds=None if gds_unknown else gds,
         vdsat=None if vdsat is None else fit.device.sign * float(vdsat) + 0.0,
@@ -177,6 +165,12 @@ def operating_point(
         gain=abs(gm) / gds if gds > 0 and not gds_unknown else None,
         warnings=tuple(warnings),
     )
+
+
+def _saw_triode(model: Model, values: dict[str, float], data: Curves) -> bool:
+    """A discrete part's resistors do not follow from its saturated currents."""
+    knee = model.vdsat(data.bias, values)
+    return knee is None or bool((data.vds < DEEP_TRIODE * knee)[data.clean].any())
 
 
 def _extrapolations(fit: Fit, bias: dict[str, float]) -> list[str]:

@@ -9,7 +9,18 @@ from typing import Any
 
 import click
 
-from extractor.cli import card, compare, export, fit, ingest, library, readings, serve, stored
+from extractor.cli import (
+    card,
+    compare,
+    export,
+    fit,
+    ingest,
+    library,
+    readings,
+    serve,
+    simulate,
+    stored,
+)
 from extractor.cli.terminal import saying_warnings
 from extractor.domain.errors import ExtractorError, UsageError, message_of
 from extractor.output.text import printable
@@ -22,6 +33,7 @@ _BY_JOB: dict[str, list[click.Command]] = {
         ingest.demo,
         ingest.run,
         ingest.ingest,
+        simulate.simulate,
         readings.check,
         fit.fit,
         fit.show,

@@ -146,7 +146,7 @@ def technology(selection: "Selection", form: str, **more: Any) -> None:
     "panels",
     multiple=True,
     metavar="NAME",
-    help="transfer, sqrt, log, output, gm, gm-id, gds, residuals or cv. Repeatable. "
+    help="transfer, sqrt, log, output, gm, gm-id, gain, gds, residuals or cv. Repeatable. "
     "Default: those that suit the data.",
 )
 @param_option

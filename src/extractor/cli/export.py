@@ -26,9 +26,12 @@ if TYPE_CHECKING:
     "form",
     required=True,
     metavar="FORMAT",
-    help="level1, subckt, verilog-a, json or csv.",
+    help="level1, vdmos, subckt, verilog-a, json or csv.",
 )
 @click.option("--name", help="The export's name, or the prefix of several.")
+@click.option("--ciss", metavar="FARADS", help="For vdmos: the datasheet's Ciss, like 1200p.")
+@click.option("--coss", metavar="FARADS", help="For vdmos: its Coss.")
+@click.option("--crss", metavar="FARADS", help="For vdmos: its Crss.")
 @output_option(help="Default: standard output.")
 def export(selection: "Selection", form: str, output: Path | None, **more: Any) -> None:
     """Write fits as models for a simulator, or their parameters as data."""
@@ -45,11 +48,12 @@ def export(selection: "Selection", form: str, output: Path | None, **more: Any) 
         write_data(text)
     stored = extractor.fits(store, selection)
     found = exportable(form, stored, selection)
-    if len(found) < sum(fit.usable and fit.model != DEVICE_VALUES for fit in stored):
-        models = ", ".join(dict.fromkeys(fit.model for fit in found))
+    models = {fit.model for fit in found}
+    chose = len(found) == len({(fit.device.path, fit.temp) for fit in found}) and models != {form}
+    if chose and len(found) < sum(fit.usable and fit.model != DEVICE_VALUES for fit in stored):
         say(
-            f"Note: the best fit that {form} can express is that of {models}; --model picks "
-            "another."
+            f"Note: the best fit that {form} can express is that of {', '.join(sorted(models))}; "
+            "--model picks another."
         )
     warn_of(found)
     if more["name"] and (count := sum(fit.usable for fit in found)) > 1:

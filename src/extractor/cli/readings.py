@@ -93,7 +93,8 @@ def merit(
 @click.option(
     "--id", "current", type=AMPS, help="Instead of --vgs: find the Vgs that gives this current."
 )
-@click.option("--vds", type=VOLTS, required=True, help="Signed: negative for a PMOS.")
+@click.option("--gm-id", metavar="PER_VOLT", help="Instead of --vgs: find the Vgs with this gm/Id.")
+@click.option("--vds", type=VOLTS, help="Signed. With --gm-id, the default is half the supply.")
 @click.option("--vbs", type=VOLTS, default=0.0, help="Default: 0.")
 @click.option("--width", metavar="SIZE", help="Scale W to this, and keep M. (--w selects.)")
 @formats

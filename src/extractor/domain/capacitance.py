@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from extractor.domain.device import Array, Device
 
+MOST_FARADS = 1e-6  # the largest power transistors have a tenth of this
 KINDS = {
     "gc": "gate to channel",  # source and drain are sensed, and the body is grounded
     "gg": "whole gate",  # source, drain and body are sensed

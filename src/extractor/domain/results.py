@@ -1,6 +1,6 @@
 """What a fit finds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
@@ -147,3 +147,12 @@ class Fit(Shown, Outcome):
         said = description(self, self.model == DEVICE_VALUES)
         rows = [(value.label, value.text, in_python(value.note)) for value in said.values]
         return View(title, rows, list(map(in_python, (*said.warnings, said.reason, *said.notes))))
+
+
+def best_of(fits: Sequence[Fit]) -> Fit | None:
+    """The one that follows most points, and of those the closest."""
+
+    def rank(fit: Fit) -> tuple[bool, int, float]:
+        return fit.status == "ok", fit.points_region, -round(fit.error_region or 0.0, 3)
+
+    return max(fits, key=rank, default=None)

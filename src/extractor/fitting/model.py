@@ -131,6 +131,11 @@ class Model(ABC):
     poor_above: ClassVar[float] = 0.10
     better: ClassVar[str] = ""  # the model to suggest when a fit of this one is poor
     remark: ClassVar[str] = ""  # a note for every fit of this model
+    # It is for parts with no W and L, so a fit of every model leaves it out for the others.
+    discrete: ClassVar[bool] = False
+    exporter: ClassVar[str] = (
+        ""  # the one exporter for simulators that can write it, if not all can
+    )
     choices: Mapping[str, str] = {}  # the options that the user chose; read them with `option`
 
     @abstractmethod

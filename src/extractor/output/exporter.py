@@ -1,8 +1,8 @@
 """What an exporter plugin is given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from extractor.domain.results import Fit
@@ -19,6 +19,8 @@ class Card:
     fit: Fit
     model: Model | None  # with the fit's options; None if its plugin is not installed
     comments: Sequence[str]  # where it came from and what it is good for: lines of plain ASCII
+    # A datasheet's ciss, coss and crss in farads, if they were given.
+    capacitances: Mapping[str, float] = field(default_factory=dict)
 
 
 class Exporter(ABC):
@@ -27,6 +29,7 @@ class Exporter(ABC):
     name: ClassVar[str]  # what users choose it by
     # The output is for a simulator, so each card must have its model and a usable fit.
     simulated: ClassVar[bool] = True
+    takes_capacitances: ClassVar[bool] = False  # whether it writes a `Card`'s capacitances
 
     def choose(self, fits: Sequence[Fit]) -> Sequence[Fit]:
         """Which of one device's usable fits to write, if the user has named no model."""

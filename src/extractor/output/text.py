@@ -43,6 +43,8 @@ def comment(text: str) -> str:
         ("√", "sqrt"),
         ("Ω", "ohm"),
         ("·", "*"),
+        ("λ", "lambda"),
+        ("γ", "gamma"),
     ):
         text = text.replace(symbol, plain)
     text = re.sub(r"[\x00-\x1f\x7f\\`{}$]", "?", text)

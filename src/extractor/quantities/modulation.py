@@ -207,5 +207,5 @@ def _judged(data: Points, found: Extracted, heating: SelfHeating | None) -> Extr
     if heating:
         note += ", less self-heating"
     elif power >= MIN_POWER_TO_RISE:  # heat that tilts every curve alike does not show
-        note += f"; may include self-heating at {power:.2g} W"
+        note += f"; may include self-heating at {float(f'{power:.2g}'):g} W"
     return replace(found, value=max(found.value, 0.0), note=note)

@@ -116,7 +116,7 @@ def test_tolerances_decide_the_status(two, run):
     rows = list(csv.DictReader(io.StringIO(out.stdout)))
     assert {(r["status"], r["reason"]) for r in rows} == {("exceeds", "vt, on")}
     assert "2 beyond tolerance" in out.stderr
-    for wrong in ("10", "vt=30", "gm=1%", "weak=5%", "on=-1%", "on=", "1%,2%"):
+    for wrong in ("10", "vt=30", "gain=1%", "weak=5%", "on=-1%", "on=", "1%,2%"):
         assert "tolerance" in run(f"card check a.lib --tolerance {wrong}", status=2).stderr
 
 

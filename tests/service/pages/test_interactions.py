@@ -85,7 +85,7 @@ def test_a_comparison_sorts_is_taken_away_and_leads_to_a_device(lot, page):
 
         hover_on_the_middle_die(page, page.find(".plot img")[0])
         ActionChains(page).click().perform()
-        until(lambda: page.find("#model-line"), 60)
+        until(lambda: page.find(".model-line"), 60)
         assert page.find("h1")[0].text.startswith("t/nch/a")
         assert "constructions" in page.find(".plot img")[0].get_attribute("srcset")
         assert {"Ion", "Ioff", "DIBL"} <= {c.split()[0] for c in column(page, 1, ".figures")}

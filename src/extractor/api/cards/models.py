@@ -143,6 +143,23 @@ def _names(library: Library, name: str | None, flavors: Sequence[Flavor]) -> dic
     return {flavor: name for flavor in flavors if flavor[2] in kinds[name]}
 
 
+def transistor_of(library: Library, name: str | None, kind: str | None) -> tuple[str, str]:
+    """The name and the type of the one model that is meant."""
+    kinds = transistor_names(library)
+    suited = [n for n in kinds if kinds[n] and (kind is None or kind in kinds[n])]
+    if name is None and len(suited) != 1:
+        raise _choose(library, f"has {len(suited)} MOSFET models", suited or list(kinds), "")
+    if (name := (name or suited[0]).lower()) not in kinds:
+        raise _choose(library, f"has no MOSFET model or subcircuit called {name}", suited, name)
+    if len(kinds[name]) != 1 and kind is None:
+        raise ExtractorError(
+            advice("{} does not show whether it is NMOS or PMOS; give {option:type}", name)
+        )
+    if kind and kinds[name] and kind not in kinds[name]:
+        raise UsageError(advice("{} is of the other type; leave {option:type} out", name))
+    return name, kind or min(kinds[name])
+
+
 def _spellings(flavor: Flavor) -> list[str]:
     """As `card export` may have written it, and as it is. The last that is there counts."""
     _, name, kind = flavor

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from extractor.domain.device import Device
 from extractor.domain.display import Shown, View, describe, value_text
 from extractor.domain.errors import UsageError
 from extractor.domain.remedies import advice
-from extractor.domain.results import DEVICE_VALUES
+from extractor.domain.results import DEVICE_VALUES, best_of
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.domain.units import parse_length, parse_quantity
 from extractor.fitting.curves import Curves
@@ -82,34 +83,50 @@ def op(
     store: Store,
     selection: Selection = EVERYTHING,
     *,
-    vds: float | str,
+    vds: float | str | None = None,
     vgs: float | str | None = None,
     id: float | str | None = None,
     vbs: float | str = 0.0,
     width: float | str | None = None,
     release: str | None = None,
+    gm_id: float | str | None = None,
 ) -> list[OperatingPoint]:
-    """Each selected fit at `vgs`, or at the Vgs that gives the current `id`; `width` rescales W.
+    """Each selected fit at `vgs`, or at the Vgs that gives the current `id` or the ratio `gm_id`.
 
+    With `gm_id`, `vds` defaults to half the supply, or half the measured Vds. `width` rescales W.
     With no model selected, those that do not describe this bias are left out, if another does.
+    For `gm_id` only the best model is used.
     """
-    bias = _quantity(vgs, "V"), parse_quantity(vds, "V"), parse_quantity(vbs, "V")
-    current = _quantity(id, "A")
-    if (vgs is None) == (id is None) or current == 0:
+    gate, drain, body = _quantity(vgs, "V"), _quantity(vds, "V"), parse_quantity(vbs, "V")
+    current, efficiency = _quantity(id, "A"), _quantity(gm_id, "/V")
+    if sum(x is not None for x in (vgs, id, gm_id)) != 1 or current == 0:
         raise UsageError(
-            advice("give either {option:vgs}, or a current other than 0 as {option:id}")
+            advice(
+                "give either {option:vgs}, or a current other than 0 as {option:id}, or "
+                "{option:gm-id}"
+            )
         )
+    if efficiency is not None and efficiency <= 0:
+        raise UsageError(advice("{option:gm-id} is in 1/V, and positive for a PMOS too"))
+    if drain is None and efficiency is None:
+        raise UsageError(advice("give {option:vds} too"))
     registry, w = load_plugins(), None if width is None else parse_length(width, "w")
     if set(selection.models) == {DEVICE_VALUES}:
         raise no_equation(registry)
     stored = fits(store, selection, release=release)
     chosen = [fit for fit in stored if fit.usable and fit.model != DEVICE_VALUES]
+    if efficiency and not selection.models:  # sizing wants one answer
+        devices = groupby(chosen, lambda fit: (fit.device.path, fit.temp))
+        chosen = [best for _, own in devices if (best := best_of(list(own)))]
     found = []
     for fit, sweeps in fit_sweeps(store, chosen):
         measured = np.abs(np.concatenate([sweep.id for sweep in sweeps]))
         used = measured[used_points(fit, len(measured))]
         least = float(used.min()) / fit.device.squares if len(used) else 0.0
         data = Curves(fit.device, fit.temp, sweeps, fit.options.direction)
-        found.append(operating_point(model_of(registry, fit), fit, *bias, current, w, least, data))
+        supply = fit.device.vdd or max(map(abs, fit.ranges["vds"]))
+        bias = gate, fit.device.sign * supply / 2 if drain is None else drain, body
+        model = model_of(registry, fit)
+        found.append(operating_point(model, fit, *bias, current, w, least, data, efficiency))
     covered = {(p.device.path, p.temp) for p in found if p.in_region and not selection.models}
     return [p for p in found if p.in_region or (p.device.path, p.temp) not in covered]

@@ -14,6 +14,7 @@ from extractor.api.releases.left_out import why_not_released
 from extractor.api.workers import Progress, run_tasks
 from extractor.domain.capacitance import CVCurve
 from extractor.domain.checks import checked_fields, public
+from extractor.domain.device import Device
 from extractor.domain.display import Shown, View
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.remedies import advice, from_stored
@@ -71,7 +72,7 @@ def fit(
     progress: Progress | None = None,
     force: bool = False,
 ) -> FitReport:
-    """Fit every installed model, or the selection's.
+    """Fit the selection's models, or else every installed one that suits the device.
 
     Unchanged data, options and equations do no work, unless `force` is set.
     """
@@ -99,6 +100,10 @@ def fit(
             progress(done, total)
     _save(store, finished)
     return report
+
+
+def by_default(model: Model, device: Device) -> bool:
+    return not (model.discrete and (device.w or device.l))
 
 
 def _key(target: Target) -> Key:
@@ -133,6 +138,8 @@ def _plan(
         for target in batch:
             for job, recipe in zip(wanted, recipes, strict=True):
                 name = job.model.name
+                if not (selection.models or by_default(job.model, target.device)):
+                    continue
                 before = latest.get((*_key(target), name))
                 if not before or before.inputs != target.data_key + recipe:
                     plain += [before.id] if before and job.options == FitOptions() else []

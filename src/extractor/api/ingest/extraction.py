@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from extractor.analysis.fit_jobs import Task
-from extractor.api.fits.run import jobs_for, run_fits
+from extractor.api.fits.run import by_default, jobs_for, run_fits
 from extractor.api.ingest.inputs import Data, list_inputs
 from extractor.api.ingest.one_device import read_one_device
 from extractor.domain.arguments import ANY, selects_nothing
@@ -132,6 +132,7 @@ def extract(data: Data, *, options: FitOptions | None = None, **facts: Any) -> E
         given["columns"] = [given["columns"]]
     device, temp, sweeps, notes = read_one_device(list_inputs(data, Facts(**given)))
     notes += [f"the plugin {name} is broken: {why}" for name, why in registry.broken.items()]
+    jobs = [job for job in jobs if by_default(job.model, device)]
     tasks = iter([Task((0, temp), device, temp, sweeps, jobs)])
     outcomes = {name: outcome for _, name, outcome in run_fits(tasks, 1, jobs=1)}
     fits = {

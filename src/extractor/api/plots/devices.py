@@ -19,7 +19,7 @@ from extractor.domain.device import Device, Sweep
 from extractor.domain.display import describe, some
 from extractor.domain.errors import ExtractorError, UsageError
 from extractor.domain.remedies import advice
-from extractor.domain.results import DEVICE_VALUES, Fit
+from extractor.domain.results import DEVICE_VALUES, Fit, best_of
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED, Selection, listed
 from extractor.fitting.curves import Curves
 from extractor.output.files import PathLike
@@ -29,7 +29,7 @@ from extractor.output.plots import curves as curve_plots
 from extractor.output.plots.capacitance import cv_figure
 from extractor.output.plots.constructions import construction_figure
 from extractor.output.plots.style import save_figures
-from extractor.output.plots.traces import Subject, best_of
+from extractor.output.plots.traces import Subject
 from extractor.registry import Registry, load_plugins
 from extractor.store.database.connection import Store
 from extractor.store.devices import Target

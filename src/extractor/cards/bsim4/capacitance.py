@@ -50,7 +50,7 @@ _GROUPS = {
 }
 
 
-class _Solved(NamedTuple):
+class _Fitted(NamedTuple):
     card: dict[str, float]
     fitted: list[str]
     at_bound: list[str]
@@ -184,7 +184,7 @@ def _solve(
     curves: Sequence[CVCurve],
     host: Device,
     pool: Executor,
-) -> _Solved:
+) -> _Fitted:
     """Each variable is a parameter's place between its bounds."""
     names = np.array([q.name for q in table])
     low, high, usual = np.array([(q.low, q.high, card.get(q.name, q.start)) for q in table]).T
@@ -216,7 +216,7 @@ def _solve(
         return every
 
     if not free.any():
-        return _Solved(dict(card), [], [])
+        return _Fitted(dict(card), [], [])
     x = least_squares(
         lambda x: np.concatenate((errors([whole(x)], free)[0], PULL * (x - start[free]))),
         start[free],
@@ -229,4 +229,4 @@ def _solve(
     ).x
     rounded = {name: float(f"{v:.{DIGITS}g}") for name, v in values(whole(x), free).items()}
     pressed = (x > 1 - NEAR) | (x < NEAR) & (low[free] != 0)
-    return _Solved(_stated(card, rounded), list(rounded), names[free][pressed].tolist())
+    return _Fitted(_stated(card, rounded), list(rounded), names[free][pressed].tolist())

@@ -80,17 +80,23 @@ def _settled(model: SpiceModel, device: Device, temp: float, biases: Array) -> S
 
     A step can end early on a wrong current. So each point is solved twice, and the two must agree.
     """
-    circuit = [
-        *model.lines,
-        "vstep step 0 0",
-        *(line for i, node in enumerate("gdb") for line in _staircase(node, biases[:, i])),
-        "vmeter d drain 0",
-        model.element("1", "drain g 0 b", device),
-        ".save i(vmeter) v(g) v(d) v(b)",
-    ]
-    steps, reason = 2 * len(biases), ""
-    for reltol, abstol in _TOLERANCES:
-        netlist = [*circuit, *conditions(temp, reltol, abstol)]
+    reason = ""
+    for attempt, (reltol, abstol) in enumerate(_TOLERANCES):
+        holds = 2 + attempt  # after a large jump, even the first repeat can still be moving
+        steps = holds * len(biases)
+        netlist = [
+            *model.lines,
+            "vstep step 0 0",
+            *(
+                line
+                for i, node in enumerate("gdb")
+                for line in _staircase(node, biases[:, i], holds)
+            ),
+            "vmeter d drain 0",
+            model.element("1", "drain g 0 b", device),
+            ".save i(vmeter) v(g) v(d) v(b)",
+            *conditions(temp, reltol, abstol),
+        ]
         try:
             solved, log = ngspice.solve(netlist, f"dc vstep 0 {steps - 1} 1", model.settings)
         except ngspice.ConvergenceError as error:
@@ -99,10 +105,10 @@ def _settled(model: SpiceModel, device: Device, temp: float, biases: Array) -> S
         except ngspice.SimulationError as error:
             raise outside_bins(model, message_of(error)) or error from None
         if len(solved["i(vmeter)"]) != steps:
-            reason = f"ngspice found no solution at {_bias(biases[len(solved['v(g)']) // 2])}"
+            reason = f"ngspice found no solution at {_bias(biases[len(solved['v(g)']) // holds])}"
             continue
-        first, second = solved["i(vmeter)"].reshape(-1, 2).T
-        volts = np.column_stack([solved[f"v({node})"][1::2] for node in "gdb"])
+        first, second = solved["i(vmeter)"].reshape(-1, holds).T[-2:]
+        volts = np.column_stack([solved[f"v({node})"][holds - 1 :: holds] for node in "gdb"])
         sound = np.isclose(first, second, _SETTLED * reltol, _SETTLED * abstol)
         sound &= np.isfinite(second) & (np.abs(volts - biases).max(axis=1) <= _SAME_VOLTS)
         if sound.all():
@@ -121,10 +127,11 @@ def outside_bins(model: SpiceModel, reason: str) -> ngspice.SimulationError | No
     return None
 
 
-def _staircase(node: str, volts: Array) -> list[str]:
-    """A source that holds each voltage for two steps, and is flat around both."""
+def _staircase(node: str, volts: Array, holds: int) -> list[str]:
+    """A source that holds each voltage for some steps, and is flat around them."""
     treads = (
-        f"+ , {2 * i - 0.25}, {v!r}, {2 * i + 1.25}, {v!r}" for i, v in enumerate(volts.tolist())
+        f"+ , {holds * i - 0.25}, {v!r}, {holds * (i + 1) - 0.75}, {v!r}"
+        for i, v in enumerate(volts.tolist())
     )
     return [f"b{node} {node} 0 v=pwl(v(step)", *treads, "+ )"]
 

@@ -15,11 +15,12 @@ from extractor.domain.device import Array
 from extractor.domain.results import Fit
 from extractor.domain.units import display_unit, format_quantity, format_temperature
 from extractor.fitting.engine import nmos_values
+from extractor.output.plots.gain import draw_gain, measured_gain
 from extractor.output.plots.style import COLOURS, StyledFigure, label, plain_log, styled
 from extractor.output.plots.traces import DrawnCurve, Subject, needs_root, used_mask
 from extractor.output.verdicts import agreement
 
-PANELS = ("transfer", "sqrt", "log", "output", "gm", "gm-id", "gds", "residuals")
+PANELS = ("transfer", "sqrt", "log", "output", "gm", "gm-id", "gain", "gds", "residuals")
 TITLES = {
     "transfer": "Transfer",
     "sqrt": "Transfer, square root",
@@ -27,6 +28,7 @@ TITLES = {
     "output": "Output",
     "gm": "Transconductance",
     "gm-id": "gm/Id",
+    "gain": "Intrinsic gain, gm/gds",
     "gds": "Output conductance",
     "residuals": "Residuals over the model's region",
 }
@@ -66,6 +68,8 @@ def fit_figure(
             axes = figure.add_subplot(rows, columns, i, title=TITLES[panel])
             if panel == "residuals":
                 _residuals(axes, subject, fits)
+            elif panel == "gain":
+                draw_gain(axes, subject, list(zip(fits, cycle(_DASHES), strict=False)))
             else:
                 models = [_drawn(subject, fit) for fit in fits]
                 draw_curves(axes, panel, subject, models, drawn_in(panel, traces))
@@ -106,8 +110,8 @@ def drawn_in(panel: str, traces: Sequence[DrawnCurve]) -> list[DrawnCurve]:
 def _suits(panel: str, traces: Sequence[DrawnCurve], fits: Sequence[Fit]) -> bool:
     if panel == "residuals":
         return bool(fits)
-    if panel == "gds":  # only if it is asked for
-        return False
+    if panel in ("gain", "gds"):
+        return any(measured_gain(trace) for trace in traces)
     return needs_root(traces) if panel == "sqrt" else bool(drawn_in(panel, traces))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from extractor.curves.grouping import Curve
 from extractor.domain.card import Agreement
 from extractor.domain.device import Array
-from extractor.domain.results import Fit
+from extractor.domain.results import Fit, best_of
 from extractor.domain.units import BIAS_TOLERANCE
 from extractor.fitting.curves import Curves
 from extractor.fitting.engine import predicted, used_points
@@ -124,10 +124,14 @@ def _spread(traces: Sequence[DrawnCurve], most: int) -> list[DrawnCurve]:
 
 def _few(traces: Sequence[DrawnCurve], most: int, with_body_bias: bool) -> list[DrawnCurve]:
     """Some at the least body bias, and perhaps the one at the most."""
-    biases = {trace.bias: trace for trace in traces}
+    biases = {trace.bias: trace for trace in sorted(traces, key=lambda trace: len(trace.x))}
     nearest = min((abs(vbs) for vbs, _ in biases), default=0.0)
     main = sorted(key for key in biases if abs(key[0]) == nearest)
     others = sorted(biases.keys() - set(main), key=lambda key: (-abs(key[0]), key[1]))
+    # The columns of an output family are transfer curves too, but true sweeps show more.
+    longest = max((len(biases[key].x) for key in main), default=0)
+    dense = [key for key in main if 3 * len(biases[key].x) > longest]
+    main = dense if len(dense) > 1 else main
     extra = [biases[key] for key in others[:with_body_bias]]
     return _spread([biases[key] for key in main], most - len(extra)) + extra
 
@@ -202,15 +206,6 @@ class Subject:
         volts = trace.biases(x)
         current = self.data.device.sign * predicted(self.models[fit.model], fit, *volts)
         return np.broadcast_to(current, volts[0].shape)
-
-
-def best_of(fits: Sequence[Fit]) -> Fit | None:
-    """The one that follows most points, and of those the closest."""
-
-    def rank(fit: Fit) -> tuple[bool, int, float]:
-        return fit.status == "ok", fit.points_region, -round(fit.error_region or 0.0, 3)
-
-    return max(fits, key=rank, default=None)
 
 
 def needs_root(traces: Sequence[DrawnCurve]) -> bool:

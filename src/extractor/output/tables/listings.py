@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 KEY_FIGURES = {"ion": "Ion", "ioff": "Ioff", "dibl": "DIBL"}
+_OP_NAMES = {"id_w": "id_w (Id/W)", "gain": "gain (gm/gds)"}
 _SIGNS = {"upper": "< ", "lower": "> ", None: ""}
 
 
@@ -122,7 +123,7 @@ def op_tables(points: Sequence["OperatingPoint"]) -> Iterator[Table]:
     for title, group in groups.items():
         rows = [cells("region", *(p.region or NOTHING for p in group))]
         rows += [
-            cells(name, *(quantity(getattr(p, name), unit) for p in group))
+            cells(_OP_NAMES.get(name, name), *(quantity(getattr(p, name), unit) for p in group))
             for name, unit in UNITS.items()
         ]
         yield Table(title, cells("", *(p.model for p in group)), rows)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from extractor.domain.capacitance import CVSweep
+from extractor.domain.capacitance import MOST_FARADS, CVSweep
 from extractor.domain.device import Array
 from extractor.domain.errors import InputError
 from extractor.domain.remedies import advice
@@ -30,7 +30,6 @@ _UNIT = re.compile(r"(.+?)(?:\s*[_/ ]\s*|\s+in\s+)([fpnuµμ]?F)")
 _BIAS = re.compile(r"(?:dc)?(?:v|u|volts?|voltage|bias|vbias|biasv(?:oltage)?|vdc)(?:ab|gb)?")
 _FREQUENCY = re.compile(r"f(?:req|requency)?(?:ab|gb)?([km]?)(?:hz)?")
 _USUAL_FREQUENCY = 1e5  # Hz: above it a channel's resistance shows, and far below it leakage
-_MOST_FARADS = 1e-6  # the largest power transistors have a tenth of this
 _FEWEST_POINTS = 3
 
 
@@ -148,7 +147,7 @@ def _farads(choice: ColumnChoice, column: Column) -> Array:
     scale = choice.scale or unit_scale(unit, "F")
     values: Array = np.where(np.abs(column.values) < OVERFLOW, column.values, np.nan)
     typical = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else np.nan
-    if not scale or abs(typical) * scale > _MOST_FARADS:
+    if not scale or abs(typical) * scale > MOST_FARADS:
         raise InputError(
             advice(
                 "{!r} is about {:.3g} {}, which is no transistor's capacitance in farads; give the "

@@ -1,6 +1,7 @@
 """The first page, the list of devices, and one device's page."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated
@@ -116,14 +117,14 @@ def devices(request: Request, query: Annotated[Search, Query()]) -> Response:
     )
 
 
-def _for_design(store: Store, selection: Selection) -> tuple[Table | None, str]:
-    """A device's key figures, and its Level 1 model with the comments that say how to use it."""
+def _for_design(store: Store, selection: Selection) -> tuple[Table | None, dict[str, str]]:
+    """A device's key figures, and its `.model` lines with the comments on how to use them."""
     figures = [key_figures(m.figures, m.absent) for m in extractor.merit(store, selection)]
-    try:
-        model = extractor.export(store, "level1", selection)
-    except ExtractorError:  # it has no such fit
-        model = ""
-    return next(iter(figures), None), model
+    exports = {}
+    for form in ("vdmos", "level1"):
+        with suppress(ExtractorError):  # it has no such fit
+            exports[form] = extractor.export(store, form, selection)
+    return next(iter(figures), None), exports
 
 
 @router.get("/device")
@@ -131,8 +132,8 @@ async def device(request: Request, query: Annotated[DeviceQuery, Query()]) -> Re
     """One device's values, flags, plots, history and files. `path` is tech/flavor/name."""
     backend = backend_of(request)
     selection, page = await backend.in_turn(_device_page, request, query)
-    figures, model = await backend.run(_for_design, selection)
-    return page(figures=figures, level1=model)
+    figures, exports = await backend.run(_for_design, selection)
+    return page(figures=figures, exports=exports)
 
 
 def _device_page(request: Request, query: DeviceQuery) -> tuple[Selection, Callable[..., Response]]:

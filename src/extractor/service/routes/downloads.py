@@ -19,16 +19,26 @@ from extractor.service.work.backend import backend_of
 router = APIRouter(prefix="/api", tags=["downloads"], default_response_class=Response)
 _TEXT: dict[int | str, dict[str, Any]] = {200: {"content": {"text/plain": {}}}}
 PNG: dict[int | str, dict[str, Any]] = {200: {"content": {"image/png": {}, "image/svg+xml": {}}}}
-_SUFFIXES = {"level1": "lib", "subckt": "lib", "verilog-a": "va", "csv": "csv", "json": "json"}
+_SUFFIXES = {
+    "level1": "lib",
+    "vdmos": "lib",
+    "subckt": "lib",
+    "verilog-a": "va",
+    "csv": "csv",
+    "json": "json",
+}
 
 
 class Export(Selectors):
     form: Text = Field("subckt", description="An exporter, such as level1, subckt or verilog-a.")
     name: Text | None = Field(None, description="The export's name, or the prefix of several.")
+    ciss: Text | None = Field(None, description="For vdmos: the datasheet's Ciss, like 1200p.")
+    coss: Text | None = None
+    crss: Text | None = None
 
 
 class CurvesQuery(Selectors):
-    panel: Texts = Field([], description="transfer, sqrt, log, output, gm, gm-id or residuals.")
+    panel: Texts = Field([], description="Any that `extractor plot` takes, such as gm or cv.")
     constructions: bool = Field(False, description="Instead: how each own value was read.")
     narrow: bool = Field(False, description="One column of panels.")
     format: Literal["png", "svg"] = "png"
@@ -64,7 +74,8 @@ async def library(request: Request, query: Annotated[Selectors, Query()]) -> Res
 
 
 def _exported(store: Store, query: Export) -> str:
-    return extractor.export(store, query.form, query.selection(), name=query.name)
+    more = query.model_dump(include={"name", "ciss", "coss", "crss"})
+    return extractor.export(store, query.form, query.selection(), **more)
 
 
 @router.get("/export", responses=_TEXT)
