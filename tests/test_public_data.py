@@ -67,6 +67,7 @@ def test_foundry_folders_go_in_by_pattern_as_by_manifest():
             r.path: (m.device.flavor, m.device.type, m.device.w, m.device.l, m.device.m, m.temp)
             for r in results
             for m in r.measurements
+            if "id" in m.ranges
         }
 
     sky = extractor.ingest(

@@ -37,7 +37,9 @@ def measure(store, kind):
     sign, name = (1 if kind == "n" else -1), f"{kind}ch"
     home = {"tech": "demo", "flavor": name, "type": kind}
     for l in (0.18, 0.5, 5):
-        store_device(store, curves(TRUE[kind], name, kind, 10, l), kind, 10, l, tox=None)
+        store_device(
+            store, curves(TRUE[kind], name, kind, 10, l, bodies=[0]), kind, 10, l, tox=None
+        )
     for l, (what, body) in zip((0.18, 5, 5), (("gc", "0"), ("gc", "0"), ("gg", "lo")), strict=True):
         table = lcr(
             kind, np.linspace(-1.8, 1.8, 25), f"m1 lo hi lo {body} {name} w=10u l={l}u m=50"
