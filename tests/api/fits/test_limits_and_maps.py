@@ -42,6 +42,11 @@ def test_limits_take_figures_and_selectors(lot):
     assert failed(lot, "name,max,die_y\nVt,0.75,1\n") == {"c": ["Vt"], "=d": ["Vt"]}
 
 
+def test_a_column_of_remarks_does_not_excuse_a_device(lot):
+    with pytest.warns(UserWarning, match="Owner"):
+        assert failed(lot, "name,max,Owner,Die_X\nvt0,0.65,process,0\n") == {"c": ["vt0"]}
+
+
 def test_a_value_that_is_not_known_does_not_pass(lot):
     assert failed(lot, "name,min,max\nn,1,2\n") == dict.fromkeys(VT, ["n"])
 

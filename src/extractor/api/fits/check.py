@@ -3,7 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from extractor.analysis.check import find_flags
@@ -17,7 +17,7 @@ from extractor.api.workers import Progress
 from extractor.domain.checks import public
 from extractor.domain.description import SYMBOLS
 from extractor.domain.device import Device
-from extractor.domain.display import Shown, View, describe
+from extractor.domain.display import Shown, View, describe, some
 from extractor.domain.errors import (
     ExtractorError,
     ExtractorWarning,
@@ -120,9 +120,16 @@ def _failures(
 ) -> dict[Key, dict[str, str]]:
     measured = _measured(store, selection, limits)
     failed: dict[Key, dict[str, str]] = defaultdict(dict)
+    known = {tag.lower(): tag for own in measured.values() for m in own for tag in m.device.tags}
+    if remarks := sorted(
+        {t for each in limits for t in each.selection.tags if t.lower() not in known}
+    ):
+        why = f"no device has a tag {some(remarks)}, so that column of the limits is ignored"
+        warnings.warn(why, ExtractorWarning, stacklevel=1)
     for limit in limits:
+        tags = {known[k.lower()]: v for k, v in limit.selection.tags.items() if k.lower() in known}
         own = [(m.device, m) for m in measured[limit.name] if limit.selection.has_temp(m.temp)]
-        if not (chosen := limit.selection.choose(own)):
+        if not (chosen := replace(limit.selection, tags=tags).choose(own)):
             warnings.warn(
                 f"the limit on line {limit.line} is for no selected device",
                 ExtractorWarning,
