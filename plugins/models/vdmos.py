@@ -29,7 +29,6 @@ from extractor.plugin import (
     Step,
     Values,
     Withhold,
-    channel_length_modulation,
     gain,
     hookimpl,
 )
@@ -43,6 +42,8 @@ OUTLIER = 0.1  # a larger error counts linearly, so that a glitch or a kink cann
 RESTRAINT = 0.003  # as much as one point that is 0.3% out: it only settles a flat direction
 OHMIC = 0.4  # a current that grows as Vds to a higher power than this is not yet saturated
 SHARPEST = 1 / 300  # of the gate's range: with a smaller ksubthres, ngspice's exponential overflows
+MOST_PER_POINT = 0.7  # parameters: a few typed points must not be threaded one by one
+_MOST_NEEDED = ("vt0", "kp", "lambda", "rd", "rs", "ksubthres", "mtriode")
 _NEWTON_STEPS, _SOLVED = 60, 1e-14
 NO_TRIODE = "no point is in triode, so the on-resistance was not measured"
 
@@ -124,17 +125,20 @@ class Vdmos(Model):
         gates, triode = len(np.unique(data.gate_level[points])), _has_triode(data, points, guess.vt)
         ohms = float(np.min(vds / amps))  # the resistors can be no larger
         start = {"vt0": guess.vt, "kp": guess.kp, "lambda": 0.05 / vds.max(), "mtriode": 1.0}
-        start |= {"ksubthres": 0.1 * drive, "rs": 0.05 * min(drive / amps.max(), ohms)}
+        start |= {"ksubthres": 0.1 * drive, "rs": 0.3 * min(drive / amps.max(), ohms)}
         start |= {"rd": 0.3 * ohms}
+        saturated = vds[vds > data.vgs[points] - guess.vt]
         wanted = {
             ("vt0", "kp"): True,
-            ("lambda",): np.ptp(vds) > 0.2 * vds.max() and vds.max() > drive / 2,
+            ("lambda",): len(saturated) > 0 and np.ptp(saturated) > 0.2 * saturated.max(),
             ("ksubthres",): gates > 2,
             ("mtriode",): triode and vds.max() > drive / 2,
             ("rd",): triode and gates > 1,
             ("rs",): gates > 3,
         }
         free = tuple(name for names, shown in wanted.items() if shown for name in names)
+        kept = sorted(free, key=_MOST_NEEDED.index)[: max(int(MOST_PER_POINT * points.sum()), 2)]
+        free = tuple(name for name in free if name in kept)
         stage = Stage(
             free,
             points,
@@ -144,6 +148,9 @@ class Vdmos(Model):
             restraint=dict.fromkeys(set(free) - {"vt0", "kp", "lambda"}, RESTRAINT),
         )
         yield stage
+        # From a rough start the resistors can seem to have no effect of their own.
+        if unseen := [name for name in free if not found.known(name)]:
+            yield replace(stage, start={name: start[name] for name in unseen})
         least = SHARPEST * float(data.vgs.max() - found.values["vt0"])
         if found.values["ksubthres"] < least:
             yield Hold("ksubthres", least, "the least with which the card runs at these voltages")
@@ -151,7 +158,7 @@ class Vdmos(Model):
         for name in () if triode else ("rd", "mtriode"):
             yield Withhold(name, NO_TRIODE)
         if "lambda" not in free:
-            yield Withhold("lambda", channel_length_modulation(data, held).note)
+            yield Withhold("lambda", "needs saturated points at two drain voltages")
         for name in ("vt0", "kp") if guess.doubt else ():
             yield Withhold(name, guess.doubt)
 

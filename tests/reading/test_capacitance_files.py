@@ -38,6 +38,7 @@ def mdm(source, output, values, body):
     )
 
 
+HERTZ = {"120 Hz": 1.3, "100 kHz": 1, "1MHz": 0.9}  # and a factor on the capacitance at each
 LAYOUTS = {
     "plain": "V,C\n" + rows(V, GATE),
     "brackets": "Bias (V),Cp (pF),D\n" + rows(V, GATE * 1e12, 0.01),
@@ -47,6 +48,14 @@ LAYOUTS = {
     "slash": "U/V,C/nF\n" + rows(V, GATE * 1e9),
     "both circuits": "Freq (Hz),DC Bias (V),Cs (F),Cp (F)\n" + rows(1e5, V, 2 * GATE, GATE),
     "frequencies": "f,Vg,Cp\n" + rows(1e5, V, GATE) + rows(1e7, V, GATE / 2),
+    "frequencies as labels": "V (V),Cp (pF)\n"
+    + "".join(f"Frequency = {f}\n" + rows(V, k * GATE * 1e12) for f, k in HERTZ.items()),
+    "frequencies as text": "Freq,Vg,Cp\n"
+    + "".join(rows(V, k * GATE, before=f + ",") for f, k in HERTZ.items()),
+    "frequencies in headings": "Vg,"
+    + ",".join(f"C {f} (pF)" for f in HERTZ)
+    + "\n"
+    + rows(V, *(k * GATE * 1e12 for k in HERTZ.values())),
     "body biases": "Vgs,Vbs,C\n" + rows(V, 0, GATE) + rows(V, -1, GATE / 2),
     "keithley": "Cp_AB,Gp_AB,DCV_AB,F_AB\n" + rows(GATE, 1e-8, V, 1e6),
     "easyexpert": "SetupTitle, C-V Sweep\nDimension1, 21, 21, 21\nDataName, VBias, C, G\n"
@@ -93,6 +102,8 @@ def test_reverse_bias_is_where_the_capacitance_falls(volts):
         ("V,Cgc\n" + rows(-V, GATE), {"type": "n"}, "vg=-V"),
         ("V,Cj\n" + rows(V, JUNCTION), {}, "--type"),
         ("V,C1,C2\n" + rows(V, GATE, WHOLE), {"capacitance": "gg"}, "c=C1"),
+        ("Vg,Cgc\n" + rows(V, GATE) + rows(V, 1.2 * GATE), {}, "several C-V curves"),
+        ("Vg,Cgc (fF/um2)\n" + rows(V, GATE * 1e12), {}, "FACTOR*"),
         ("Vg,Vd,Cgg\n" + rows(V, 1, WHOLE), {}, "other terminals at 0 V"),
     ],
 )

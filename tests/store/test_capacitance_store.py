@@ -42,7 +42,8 @@ def test_it_is_listed_and_plotted_but_not_fitted(mixed, cli):
     assert marks.get_ydata()[-1] == pytest.approx(1)  # pF
     assert len(extractor.plot_fits(mixed, "p.png")) == 3
     assert "only C-V" in cli("plot --device diode --constructions -o p.png", status=1).stderr
-    assert "only C-V" in cli("show --device diode").stderr
+    for command in ("show", "fit", "points"):
+        assert "only C-V" in cli(f"{command} --device diode").stderr
 
 
 def test_a_release_freezes_it_and_an_archive_carries_it(mixed, cli):

@@ -7,6 +7,7 @@ from extractor.domain.device import Array
 
 _MIN_STEP = 0.01  # of the current: a calibrated meter's ranges agree far better
 _MAX_STEP = 0.3  # a larger one is a contact that made or broke
+_LOWEST_RANGE = 1e-13  # A: no meter changes range below this, though a simulator rounds there
 _STEP_POINTS = 10  # a cubic follows a curve this far, and the step is known to twice the noise
 _MIN_STEP_SIGMAS = 12  # of the noise or the misfit, which a knee or a spike does not reach
 
@@ -27,7 +28,7 @@ def range_steps(scatter: Scatter, noise: Noise) -> tuple[Array, Array]:
     x, y = (v[first[:, None] + np.arange(_STEP_POINTS)] for v in (curves.x, curves.y))
     runs = np.diff(x)
     # Even steps also keep a run to one curve.
-    usable = (np.ptp(runs, axis=1) < runs[:, 0] / 10) & (y.min(axis=1) > 1e-30)
+    usable = (np.ptp(runs, axis=1) < runs[:, 0] / 10) & (y.min(axis=1) > _LOWEST_RANGE)
     first, y = first[usable], y[usable]
     amps = y[:, middle]
     shares = np.array([y / amps[:, None], np.log(y)])

@@ -14,6 +14,7 @@ from extractor.cli.options import (
     detail_option,
     formats,
     jobs_option,
+    no_device,
     no_fit,
     note_own_values,
     open_store,
@@ -24,7 +25,6 @@ from extractor.cli.options import (
 )
 from extractor.cli.stored import emit_points
 from extractor.cli.terminal import (
-    NO_DEVICES,
     emit,
     print_lines,
     print_tables,
@@ -148,7 +148,8 @@ def run_fit(store: "Store", selection: "Selection", how: dict[str, Any]) -> bool
     tally |= {status: report.counts[status] for status in ("skipped", "failed")}
     counts = ", ".join(f"{n} {what}" for what, n in tally.items() if n)
     unchanged = f" ({report.unchanged} unchanged)" if report.unchanged else ""
-    say(f"{counted(report.counts.total(), 'fit')}: {counts}{unchanged}." if counts else NO_DEVICES)
+    total = counted(report.counts.total(), "fit")
+    say(f"{total}: {counts}{unchanged}." if counts else no_device(store, selection, ()))
     lacking = report.counts["skipped"] or report.broken_plugins or not counts
     return not (report.failures or (how.get("strict") and lacking))
 

@@ -166,7 +166,12 @@ def note_own_values(store: "Store", selection: "Selection") -> None:
 
 def no_device(store: "Store", selection: "Selection", found: Sized) -> str:
     """What to say if a command that reads devices has found nothing."""
-    return no_fit(store, selection, found) if selection.release else NO_DEVICES
+    if selection.release:
+        return no_fit(store, selection, found)
+    stored = [] if len(found) else extractor.devices(store, selection)
+    if stored and all(len(s.files) == len(s.capacitances) for s in stored):
+        return "The selected devices have only C-V, which `extractor card fit` uses."
+    return NO_DEVICES
 
 
 def no_fit(store: "Store", selection: "Selection", found: Sized) -> str:

@@ -12,7 +12,13 @@ from extractor.reading.source.source import Source
 
 _SELECTORS = ("tech", "flavor", "device", "type", "w", "l", "temp")
 _OWN = ("name", "min", "max", "unit")
-_REMARKS = ("note", "notes", "comment", "description", "target", "typ")
+_ALIASES = {
+    **dict.fromkeys(("name", "parameter", "param"), "name"),
+    **dict.fromkeys(("min", "minimum", "lsl", "low", "lower"), "min"),
+    **dict.fromkeys(("max", "maximum", "usl", "high", "upper"), "max"),
+    "units": "unit",
+}
+_REMARKS = ("note", "notes", "comment", "description", "target", "typ", "typical", "nominal")
 
 
 @dataclass(frozen=True)
@@ -34,12 +40,19 @@ def read_limits(data: bytes) -> list[Limit]:
         tables = [_rows(source, separator) for separator in ",;\t"]
     for rows in tables:
         for i, row in enumerate(rows):
-            names = [cell.lower() for cell in row.cells]
+            names = [_heading(cell)[0].lower() for cell in row.cells]
             if "name" in names and {"min", "max"} & set(names):
                 body = [r for r in rows[i + 1 :] if any(r.cells) and not r.cells[0].startswith("#")]
                 if limits := [_limit(row.cells, r) for r in body]:
                     return limits
     raise InputError("it has no limits; give the headings name, min and max, and a row for each")
+
+
+def _heading(cell: str) -> tuple[str, str]:
+    """The column's name, and any unit in brackets after it."""
+    found = re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]", cell)
+    name, unit = found.groups() if found else (cell, "")
+    return _ALIASES.get(name.lower().rstrip("."), name), unit
 
 
 def _rows(source: Source, separator: str) -> list[Row]:
@@ -56,8 +69,8 @@ def _limit(headings: list[str], row: Row) -> Limit:
             "more fields than headings; put quotes round a cell with a comma", row.line
         )
     pairs = [
-        (h, cell)
-        for h, cell in zip(headings, row.cells, strict=False)
+        (h, cell + unit if cell[-1:].isdigit() else cell)
+        for (h, unit), cell in zip(map(_heading, headings), row.cells, strict=False)
         if h and not is_missing(cell)
     ]
     own = {heading.lower(): cell for heading, cell in pairs}

@@ -75,6 +75,9 @@ def test_corners_bins_and_temperatures_of_a_scaled_library(store, cli):
     typical, slow = (own(store, tech=f"pdk_{s}", l="2u", temp="27C") for s in ("tt", "ss"))
     assert slow["vt0"] - typical["vt0"] == approx(0.06, abs=0.005)
     assert None not in own(store, tech="pdk_tt", l="0.18u", temp="27C").values()
+    assert all("dibl" in m.figures and not m.flags for m in extractor.merit(store))
+    other = "simulate pdk.lib --section tt --name nfet --w 10u --l 1u --vdd 1.2"
+    assert "a flavor has only one" in cli(other, status=1).stderr
 
 
 @pytest.mark.parametrize(
@@ -93,6 +96,14 @@ def test_a_mistake_is_named_and_stores_nothing(lib, run, options, said):
     line = f"simulate pdk.lib --vdd 1.8 {options}"
     status = 2 if said in ("unit", "other type") else 1
     assert said in run(line, status=status).stderr and len(extractor.devices(lib)) == 1
+
+
+def test_a_subcircuit_of_one_size_is_stored_only_as_that_size(sqlite, run):
+    inside = "m1 d g s b m w=100u l=1u\n.model m nmos level=1 vto=1 kp=80u"
+    Path("fixed.lib").write_text(f".subckt big d g s b\n{inside}\n.ends\n")
+    assert "--w 100u" in run("simulate fixed.lib --w 10u --l 1u --vdd 5", status=2).stderr
+    run("simulate fixed.lib --w 100u --l 1u --vdd 5")
+    assert own(sqlite)["kp"] == approx(80e-6, rel=0.01)
 
 
 def test_a_changed_library_replaces_its_curves_and_another_name_keeps_both(sqlite):

@@ -47,6 +47,12 @@ def test_a_column_of_remarks_does_not_excuse_a_device(lot):
         assert failed(lot, "name,max,Owner,Die_X\nvt0,0.65,process,0\n") == {"c": ["vt0"]}
 
 
+def test_no_spelling_of_a_heading_drops_a_limit(lot):
+    assert set(failed(lot, "Parameter,LSL (mV),Maximum [mV]\nVt,650,850\n")) == {"a", "=d"}
+    with pytest.warns(UserWarning), pytest.raises(extractor.UsageError, match="mxa"):
+        failed(lot, "name,min,mxa\nvt0,0.1,0.65\n")
+
+
 def test_a_value_that_is_not_known_does_not_pass(lot):
     assert failed(lot, "name,min,max\nn,1,2\n") == dict.fromkeys(VT, ["n"])
 

@@ -53,6 +53,27 @@ def test_a_parts_values_come_back_and_its_card_is_predict(sqlite, sign, vto):
     assert "DC only" in card and "ngspice alone" in card
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_points_digitised_from_a_datasheet_keep_the_source_resistance(seed):
+    card = ".model part VDMOS(vto=3.7 kp=25 lambda=0.002 rs=0.04 rd=0.008 ksubthres=0.2)"
+    vgs, vds, _ = grid(
+        [4.5, 5, 5.5, 6, 7, 8, 10], [0.1, 0.2, 0.5, 1, 2, 3, 5, 10, 20, 50], inner="vds"
+    )
+    slips = np.random.default_rng(seed).normal(1, [[0.01], [0.02]], (2, len(vgs)))
+    table = {"Vgs": vgs, "Vds": vds * slips[0], "Id (A)": traced(card, vgs, vds) * slips[1]}
+    fit = extractor.extract(table).fits["vdmos"]
+    assert fit.error_used < 0.03 and fit.params["rs"].value == approx(0.04, rel=0.15)
+
+
+def test_one_saturated_drain_voltage_gives_no_lambda():
+    table = {
+        "Vgs": [4.5, 6, 8, 10, 10, 6],
+        "Vds": [25] * 4 + [1, 1],
+        "Id (A)": [5, 31, 77, 115, 17, 12],
+    }
+    assert extractor.extract(table).fits["vdmos"].params["lambda"].value is None
+
+
 def test_saturation_alone_names_the_on_resistance(sqlite):
     store_part(sqlite, drains=steps(8, 26, 3))
     (fit,) = extractor.fits(sqlite, VDMOS)

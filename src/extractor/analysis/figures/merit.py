@@ -126,6 +126,7 @@ class _FigureReader:
         high = [c for c in self.curves if (on := turn_on_of(self.data, c)) and on.saturated]
         if not high:
             raise _AbsentError("needs an Id-Vgs sweep through turn-on in saturation")
+        high.sort(key=lambda c: -len(c.x))  # a gate sweep before a family's column at the same Vds
         return min(
             high, key=lambda c: abs(self.vds(c) - self.vdd) if self.vdd_given else -self.vds(c)
         )

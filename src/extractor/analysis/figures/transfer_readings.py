@@ -32,7 +32,8 @@ def gate_voltage_at(data: Points, curve: Curve, level: float) -> float | None:
 
 def linear_turn_on(data: Points) -> tuple[Curve, TurnOn] | None:
     """The transfer curve at zero body bias and the lowest Vds, if that is a low one."""
-    for curve in data.transfer_at():
+    # A gate sweep comes before a column of an output family, which has far fewer points.
+    for curve in sorted(data.transfer_at(), key=lambda curve: data.drain_swept[curve.points[0]]):
         if (on := turn_on_of(data, curve)) and not on.saturated:
             return at_fixed_drain(data, curve), on
     return None

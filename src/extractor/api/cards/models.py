@@ -86,7 +86,7 @@ def choose_models(
         library = Library(source.library, source.section)
         chosen = {}
         for flavor, name in _names(library, source.name, list(flavors)).items():
-            model, notes = wire(library, name, flavors[flavor], source.roles, source.unit)
+            model, notes, _ = wire(library, name, flavors[flavor], source.roles, source.unit)
             chosen[flavor] = Chosen(f"{name} of {library.label}", model)
             for note in notes:
                 warn(note)

@@ -1,6 +1,7 @@
 """Sweep a model of a SPICE library, and store its curves like measurements."""
 
 import io
+import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
@@ -83,7 +84,14 @@ def simulate(
         Device(*home, f"{corner}w{a * 1e6:g}u_l{b * 1e6:g}u", kind, a, b, tags=labels, vdd=supply)
         for a, b in sizes
     ]
-    model, notes = wire(found, name, wanted, source.roles, source.unit)
+    model, notes, built_in = wire(found, name, wanted, source.roles, source.unit)
+    for which, size in built_in.items():
+        if not math.isclose(size, getattr(wanted[0], which), rel_tol=1e-3):
+            raise UsageError(
+                advice(
+                    "{} has a size of its own; give {choice:{}={}}", name, which, f"{size * 1e6:g}u"
+                )
+            )
     for note in notes:
         warn(note)
     files, runs = [], list(product(wanted, temps))
@@ -93,7 +101,7 @@ def simulate(
             if progress:
                 progress(done, len(runs))
     with writing(store):
-        _refuse_measured(store, wanted)
+        _refuse_clashes(store, wanted, temps)
         results = ingest(store, files, replace=True)
         if refused := [result for result in results if result.status == "refused"]:
             raise ExtractorError(
@@ -102,10 +110,22 @@ def simulate(
     return results
 
 
-def _refuse_measured(store: Store, wanted: Sequence[Device]) -> None:
+def _refuse_clashes(store: Store, wanted: Sequence[Device], temps: Sequence[float]) -> None:
     home = wanted[0].tech, wanted[0].flavor
-    for d in (summary.device for summary in devices(store)):
-        if (d.tech, d.flavor) == home and SIMULATED not in d.tags:
+    redone = set(product((d.name for d in wanted), temps))
+    for d, temp in (
+        (s.device, s.temp) for s in devices(store) if (s.device.tech, s.device.flavor) == home
+    ):
+        if d.vdd != wanted[0].vdd and SIMULATED in d.tags and (d.name, temp) not in redone:
+            raise ExtractorError(
+                advice(
+                    "{}/{} has other devices with a supply of {} V, and a flavor has only one; "
+                    "name another {option:tech}, or simulate them all again",
+                    *home,
+                    d.vdd,
+                )
+            )
+        if SIMULATED not in d.tags:
             raise ExtractorError(
                 advice(
                     "{}/{} has measured devices, which simulated ones must not join; name another "

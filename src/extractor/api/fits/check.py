@@ -1,5 +1,6 @@
 """Flags, and the limits of a specification."""
 
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -27,7 +28,7 @@ from extractor.domain.errors import (
 )
 from extractor.domain.remedies import advice
 from extractor.domain.selection import EVERYTHING, Selection
-from extractor.domain.units import format_quantity, parse_as_shown
+from extractor.domain.units import NUMBER, format_quantity, parse_as_shown
 from extractor.output.files import PathLike
 from extractor.reading.files import load
 from extractor.reading.specification import Limit, read_limits
@@ -127,6 +128,13 @@ def _failures(
         why = f"no device has a tag {some(remarks)}, so that column of the limits is ignored"
         warnings.warn(why, ExtractorWarning, stacklevel=1)
     for limit in limits:
+        for heading, cell in limit.selection.tags.items():
+            if heading in remarks and re.match(NUMBER, cell):
+                raise InputError(
+                    f"{heading!r} is neither min, max nor a tag of these devices; rename the "
+                    "column, or delete it",
+                    limit.line,
+                )
         tags = {known[k.lower()]: v for k, v in limit.selection.tags.items() if k.lower() in known}
         own = [(m.device, m) for m in measured[limit.name] if limit.selection.has_temp(m.temp)]
         if not (chosen := replace(limit.selection, tags=tags).choose(own)):

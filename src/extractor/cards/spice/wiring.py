@@ -27,6 +27,7 @@ _ROLES = ("d", "g", "s", "b", "open")
 class Wired(NamedTuple):
     model: SpiceModel
     notes: list[str]  # what the user must know about how it is used
+    built_in: dict[str, float]  # the W or L of a subcircuit that takes none, where it is known
 
 
 def transistor_names(library: Library) -> dict[str, set[str]]:
@@ -63,9 +64,12 @@ def wire(
         roles = _terminals(found, library, terminals)
         sizes = size_of(found, library.scope, "w"), size_of(found, library.scope, "l")
         option, unit = _units(found, sizes, stated, scale)
+    built_in: dict[str, float] = {}
     for which, size in zip("wl", sizes, strict=True):
         if isinstance(found, Definitions) and not size.name:
-            notes.append(_fixed(found, library, which, devices, option))
+            own = {getattr(t, which) for t in transistors(found, library.scope)} - {None}
+            built_in |= {which: own.pop() * option} if len(own) == 1 else {}
+            notes.append(_fixed(found, which, devices, built_in.get(which)))
         elif size.gain and abs((share := size.gain * option / unit) - 1) > _SAME_SIZE:
             notes.append(f"{name} gives its transistor {share:.3g} times the drawn {which.upper()}")
     options = {key: library.option(key) for key in _KEPT_OPTIONS} | {"scale": option}
@@ -75,7 +79,7 @@ def wire(
     model = SpiceModel(
         lines, name, isinstance(found, Definitions), unit, _HSPICE, roles, names, counts, junctions
     )
-    return Wired(model, notes)
+    return Wired(model, notes, built_in)
 
 
 def _unit(metres: float) -> float:
@@ -125,12 +129,9 @@ def _units(
     )
 
 
-def _fixed(
-    block: Definitions, library: Library, which: str, devices: Sequence[Device], option: float
-) -> str:
+def _fixed(block: Definitions, which: str, devices: Sequence[Device], own: float | None) -> str:
     """A subcircuit that takes no W, or no L, can stand for devices of one size only."""
     sizes = sorted({getattr(device, which) for device in devices if device.sized})
-    own = {getattr(t, which) for t in transistors(block, library.scope)} - {None}
     said = f"{block.name} has no parameter for {which.upper()}"
     if len(sizes) > 1:
         raise block.statements[0].error(
@@ -142,8 +143,8 @@ def _fixed(
                 which,
             )
         )
-    if len(own) == 1:
-        return f"{said}, and its transistor has {format_quantity(own.pop() * option, 'm')}"
+    if own:
+        return f"{said}, and its transistor has {format_quantity(own, 'm')}"
     return f"{said}, so it is taken to have the devices' own"
 
 

@@ -27,9 +27,13 @@ _KIND_OF = {
 }
 _ANY = re.compile(r"c[psm]?\d?|cap|capacitance|c[ps](?:ab|gb)|cg|cmeas")
 _UNIT = re.compile(r"(.+?)(?:\s*[_/ ]\s*|\s+in\s+)([fpnuµμ]?F)")
+_OTHER_UNIT = re.compile(r"(.+?)\s*[(\[/](.+?)[)\]]?")  # per area, or over Cox
 _BIAS = re.compile(r"(?:dc)?(?:v|u|volts?|voltage|bias|vbias|biasv(?:oltage)?|vdc)(?:ab|gb)?")
-_FREQUENCY = re.compile(r"f(?:req|requency)?(?:ab|gb)?([km]?)(?:hz)?")
+_FREQUENCY = re.compile(r"f(?:req|requency)?(?:ab|gb)?([kmg]?)(?:hz)?")
 _USUAL_FREQUENCY = 1e5  # Hz: above it a channel's resistance shows, and far below it leakage
+_HERTZ = re.compile(r"(\d+(?:[.,]\d+)?) ?([kmg]?)hz", re.IGNORECASE)
+_MULTIPLES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
+_SAME_CURVE = 0.04  # a sweep that is made again, or backward, stays within this at most voltages
 _FEWEST_POINTS = 3
 
 
@@ -40,7 +44,9 @@ def _plain(name: str) -> str:
 def _name_and_unit(column: Column) -> tuple[str, str]:
     if column.name.startswith("column ") and column.unit in ("C", "F"):  # headings like V, C
         return "c", ""
-    found = None if column.unit else _UNIT.fullmatch(column.name)
+    found = (
+        None if column.unit else _UNIT.fullmatch(column.name) or _OTHER_UNIT.fullmatch(column.name)
+    )
     return (_plain(found[1]), found[2]) if found else (_plain(column.name), column.unit)
 
 
@@ -85,6 +91,7 @@ def interpret_capacitance(record: Record, facts: Facts, own: dict[str, Any]) -> 
             v, c = values["v"][index], values["c"][index]
             if len(np.unique(v)) < _FEWEST_POINTS:
                 raise InputError(f"a C-V curve needs {_FEWEST_POINTS} voltages; check the export")
+            _refuse_several(v, c)
             v, polarity = _oriented(kind, v, c, facts.type, columns[kind], notes)
             sweep = CVSweep(v, c, kind, area, perimeter)
             parts.append(Part(sweep, polarity, said, columns[kind], notes))
@@ -118,6 +125,9 @@ def _capacitances(
     if not named and 0 < len(parallel) < len(pairs):
         notes.append(f"{parallel[0][1].name}, of the parallel circuit, is used")
     pairs = named or parallel or pairs
+    hertz = np.array([_hertz(" ".join((c.name, *c.headings))) for _, c in pairs])
+    if hertz.all() and len(set(hertz)) == len(pairs) > 1:
+        pairs = [pairs[hertz.tolist().index(_nearest_usual(hertz, notes))]]
     wanted = [given or kinds[id(column)] for _, column in pairs]
     if len(set(wanted)) < len(wanted):
         raise InputError(
@@ -147,7 +157,16 @@ def _farads(choice: ColumnChoice, column: Column) -> Array:
     scale = choice.scale or unit_scale(unit, "F")
     values: Array = np.where(np.abs(column.values) < OVERFLOW, column.values, np.nan)
     typical = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else np.nan
-    if not scale or abs(typical) * scale > MOST_FARADS:
+    if not scale:
+        raise InputError(
+            advice(
+                "{!r} is not in a multiple of F; give the factor to the farads of the whole "
+                "structure, with its area if it is per area, as {}",
+                column.name,
+                option("c", choice.column, choice.sign, "FACTOR"),
+            )
+        )
+    if abs(typical) * scale > MOST_FARADS:
         raise InputError(
             advice(
                 "{!r} is about {:.3g} {}, which is no transistor's capacitance in farads; give the "
@@ -170,12 +189,36 @@ def _farads(choice: ColumnChoice, column: Column) -> Array:
     return farads
 
 
+def _hertz(text: str) -> float:
+    """The frequency that a cell or a heading states, or 0."""
+    found = _HERTZ.search(text)
+    return float(found[1].replace(",", ".")) * _MULTIPLES[found[2].lower()] if found else 0.0
+
+
+def _nearest_usual(hertz: Array, notes: list[str]) -> float:
+    chosen = float(hertz[np.abs(np.log(hertz / _USUAL_FREQUENCY)).argmin()])
+    notes.append(f"of {len(hertz)} frequencies, {format_quantity(chosen, 'Hz')} is used")
+    return chosen
+
+
 def _frequencies(found: Assigned) -> Array:
     for column in found.unused:
         if named := _FREQUENCY.fullmatch(_plain(column.name + column.unit)):
-            hertz: Array = column.values * {"": 1, "k": 1e3, "m": 1e6}[named[1]]
-            return np.nan_to_num(hertz)
+            hertz: Array = np.nan_to_num(column.values) * _MULTIPLES[named[1]]
+            return np.array([_hertz(text) for text in column.texts]) if column.texts else hertz
     return np.zeros(len(found.block.lines))
+
+
+def _refuse_several(v: Array, c: Array) -> None:
+    """Sweeps that repeat each other may be averaged, but not ones that differ."""
+    order = v.argsort()
+    again = np.diff(v[order]) < BIAS_TOLERANCE / 10
+    jumps = np.abs(np.diff(c[order]))[again] / np.abs(c[order][1:][again]).clip(1e-30)
+    if again.sum() >= len(v) / 3 and np.quantile(jumps, 0.6) > _SAME_CURVE:
+        raise InputError(
+            "it holds several C-V curves that differ, and nothing says how; add a column of "
+            "frequencies or of devices, or keep one curve"
+        )
 
 
 def _swept(found: Assigned, kind: str, notes: list[str]) -> tuple[Array, Column]:
@@ -226,9 +269,7 @@ def _usable(values: dict[str, Array], notes: list[str]) -> Array:
     if not (good := good & ~biased).any():
         raise InputError("no point has a capacitance with the other terminals at 0 V; measure that")
     if len(hertz := np.unique(values["f"][good & (values["f"] > 0)])) > 1:
-        chosen = hertz[np.abs(np.log(hertz / _USUAL_FREQUENCY)).argmin()]
-        notes.append(f"of {len(hertz)} frequencies, {format_quantity(chosen, 'Hz')} is used")
-        good &= np.isclose(values["f"], chosen, rtol=0.01)
+        good &= np.isclose(values["f"], _nearest_usual(hertz, notes), rtol=0.01)
     return good
 
 
@@ -251,7 +292,15 @@ def _oriented(
         closed = min(y[0], y[-1]) - y[dip] > (y.max() - y[dip]) / 2
         if not (given or closed):
             raise InputError(advice("the curve does not show the type; add {option:type}"))
-        return v, given or ("n" if slopes[dip:].max() > -slopes[:dip].min() else "p")
+        shown = ("n" if slopes[dip:].max() > -slopes[:dip].min() else "p") if closed else given
+        if given and shown != given:
+            notes.append(
+                advice(
+                    "its shape is that of the other type; if the body was swept, add {}",
+                    option("vg", columns["vgs"], -1),
+                )
+            )
+        return v, given or shown or "n"
     if given and rises != (given == "n"):
         raise InputError(
             advice(

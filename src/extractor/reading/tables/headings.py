@@ -59,7 +59,7 @@ _TRAILING = re.compile(
     rf"(.+?)(?:\s*/\s*|\s+(?:in|en)\s+|,?\s+|_)({_COMPOUND}|{_UNIT})", re.IGNORECASE
 )
 _DIGITS = r"[-+−]?(?:\d+(?:[.,p]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
-VALUE = rf"{_DIGITS}(?:\s?(?:{_UNIT}|MV|mv|v)|meg|[fpnuµμmk])?"
+VALUE = rf"{_DIGITS}(?:\s?(?:{_UNIT}|MV|mv|v|[kMG]?Hz)|meg|[fpnuµμmk])?"
 _TIED = r"(?i:trailing|v_?[gd]s?)(?!\s*[-+−*/=])"
 _IN_WORDS = r"(?i:(?:gate|drain|body|bulk|substrate)(?:[ -]source)? (?:voltage|bias))"
 _LABEL = re.compile(
