@@ -21,7 +21,7 @@ from extractor.fitting.model import Model
 from extractor.output.exporter import Card
 from extractor.output.names import stable_name
 from extractor.output.text import comment, identifiers
-from extractor.registry import load_plugins
+from extractor.registry import Registry, load_plugins
 from extractor.store.database.connection import Store
 
 
@@ -48,7 +48,7 @@ def export(
     exporter = registry.exporter(form)
     frozen = get_release(store, selection.release, selection) if selection.release else None
     stored = frozen.fits if frozen else fits(store, selection)
-    found = exportable(form, stored, selection)
+    found = exportable(form, stored, selection, registry)
     capacitances = _capacitances({"ciss": ciss, "coss": coss, "crss": crss})
     if capacitances and not (exporter.takes_capacitances and len(found) <= 1):
         raise UsageError(advice("capacitances are for one device, with {choice:as=vdmos}"))
@@ -97,13 +97,16 @@ def _capacitances(given: Mapping[str, float | str | None]) -> dict[str, float]:
     return farads
 
 
-def exportable(form: str, found: Sequence[Fit], selection: Selection) -> list[Fit]:
+def exportable(
+    form: str, found: Sequence[Fit], selection: Selection, registry: Registry | None = None
+) -> list[Fit]:
     """The fits that a format is for: a simulator needs an equation, and may take only some."""
-    exporter = load_plugins().exporter(form)
+    registry = registry or load_plugins()
+    exporter = registry.exporter(form)
     if not exporter.simulated:
         return list(found)
     usable = [fit for fit in with_equation(found, selection) if fit.usable]
-    only = {name: m.exporter for name, m in load_plugins().models.items() if m.exporter}
+    only = {name: m.exporter for name, m in registry.models.items() if m.exporter}
     if unable := [name for name in selection.models if only.get(name, form) != form]:
         raise ExtractorError(
             advice("{} cannot express {}; use {choice:as={}}", form, unable[0], only[unable[0]])

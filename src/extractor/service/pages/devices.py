@@ -119,9 +119,10 @@ def devices(request: Request, query: Annotated[Search, Query()]) -> Response:
 
 def _for_design(store: Store, selection: Selection) -> tuple[Table | None, dict[str, str]]:
     """A device's key figures, and its `.model` lines with the comments on how to use them."""
-    figures = [key_figures(m.figures, m.absent) for m in extractor.merit(store, selection)]
-    exports = {}
-    for form in ("vdmos", "level1"):
+    merits, exports = extractor.merit(store, selection), {}
+    figures = [key_figures(m.figures, m.absent) for m in merits]
+    discrete = any(fit.model == "vdmos" for fit in extractor.fits(store, selection))
+    for form in ("vdmos", "level1") if discrete else ("level1",):
         with suppress(ExtractorError):  # it has no such fit
             exports[form] = extractor.export(store, form, selection)
     return next(iter(figures), None), exports
