@@ -143,6 +143,8 @@ class Vdmos(Model):
             free,
             points,
             start,
+            # A relative error stops at −100%, so giving up the few triode points would be cheap.
+            residual="log",
             soft=OUTLIER,
             weights=np.minimum(share / ON_CURRENT, 1.0),
             restraint=dict.fromkeys(set(free) - {"vt0", "kp", "lambda"}, RESTRAINT),

@@ -65,6 +65,17 @@ def test_points_digitised_from_a_datasheet_keep_the_source_resistance(seed):
     assert fit.error_used < 0.03 and fit.params["rs"].value == approx(0.04, rel=0.15)
 
 
+def test_a_soft_knee_does_not_cost_the_on_resistance(sqlite):
+    """A high-voltage part, traced in steps so long that each curve has one triode point."""
+    vgs, vds, _ = grid(steps(3, 4, 0.2), steps(0.1, 500.1, 10), inner="vds")
+    drive = 0.3 * np.logaddexp(0, (vgs - 3.5) / 0.3)
+    amps = 0.1 * drive**2 * np.tanh(vds / (3 * drive)) * (1 - 0.8 * np.exp(-vds / (60 * drive)))
+    extractor.ingest(sqlite, {"Vgs": vgs, "Vds": vds, "Id (A)": amps}, Facts(device="q"))
+    extractor.fit(sqlite)
+    card, triode = extractor.export(sqlite, "vdmos", name="part"), vds < 1
+    assert traced(card, vgs[triode], vds[triode]) == approx(amps[triode], rel=0.1)
+
+
 def test_one_saturated_drain_voltage_gives_no_lambda():
     table = {
         "Vgs": [4.5, 6, 8, 10, 10, 6],
