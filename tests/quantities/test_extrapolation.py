@@ -42,6 +42,14 @@ def test_points_far_above_threshold_do_not_place_it():
     assert threshold(measured(grid([4, 4.5], 0.1), theta=0.3)).value is None
 
 
+@pytest.mark.parametrize("theta", [0.5, 0.75, 1])
+def test_a_large_series_resistance_does_not_drive_vt_away(theta):
+    """A power part's triode curves, as its datasheet draws them, start volts above threshold."""
+    biases = family(VT + np.array([2.5, 3.5, 4.5, 6.5]), [0.1, 0.2, 0.5, 1, 2])
+    found = threshold(measured(biases, noise=0.005, theta=theta))
+    assert found.value == approx(VT, abs=min(2.5 * found.error, 1))
+
+
 def test_the_knee_of_one_curve_gives_vt_only_without_velocity_saturation():
     biases = family(1.7, [0.2, 0.5, 1, 3])
     assert threshold(measured(biases, law=level1, lam=0)).value == approx(VT, abs=0.01)

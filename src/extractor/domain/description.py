@@ -96,7 +96,8 @@ def in_a_line(values: list[Value]) -> str:
 def explained(e: "Estimate") -> str:
     """A value's note, after any voltage of its bias that the note does not give."""
     note = ("fixed: " if e.status == "fixed" else "") + (e.note or e.place)
-    unsaid = {k: v for k, v in e.bias.items() if k not in note.lower() and e.value is not None}
+    bias = e.bias if e.value is not None else {}
+    unsaid = {k: round(v, 3) for k, v in bias.items() if k not in note.lower()}
     return from_stored("; ".join(filter(None, (format_bias(unsaid), note))))
 
 

@@ -179,7 +179,9 @@ def _freed(
     free = [name for name, key in (("vt0", "vt0"), ("log_beta", "kp")) if key not in held]
     vov, vds = overdrive(data, p, points), data.vds[points]
     drive = max(float(vov.max()), MIN_OVERDRIVE)
-    usual = {"theta": USUAL["theta"] / drive}
+    # A series resistance can make θ many times its usual size. Once the points have shown that,
+    # the restraint gives way: its misfit would loosen them, and drive Vt further off each round.
+    usual = {"theta": max(USUAL["theta"] / drive, 2 * p.get("theta", 0.0))}
     if (vds < 0.9 * vov).any():  # clearly in triode
         usual |= {"bulk": USUAL["bulk"], "inverse_ecl": USUAL["inverse_ecl"] / drive}
     if "gamma" not in held and np.ptp(data.vbs[points]) >= MAX_BODY_OFFSET:
