@@ -131,5 +131,6 @@ def test_sizing_by_gm_over_id_agrees_with_the_library(sqlite, run, kind):
     assert beyond["vgs"] is None and "does not reach" in beyond["warnings"][0]
     axes = extractor.plot_fits(sqlite, panels="gain").axes[0]
     measured, model = axes.lines[:2]
+    assert measured.get_xdata().min() < abs(row["id"]) / 3  # so its gain is not extrapolated
     x, y = measured.get_xydata()[0]
     assert y == approx(model.get_ydata()[abs(model.get_xdata() - x).argmin()], rel=0.2)

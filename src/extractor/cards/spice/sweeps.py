@@ -15,7 +15,8 @@ MOST_GATE_STEPS = 160  # in strong inversion
 BELOW_THRESHOLD = 0.5  # V: far enough for the swing, and for Ioff of a native device
 DRAIN_STEPS = 50
 # Of the supply. λ is read at an overdrive of a fifth, and Ec from the curves around that.
-OVERDRIVES = np.array([0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.65, 0.8])
+OVERDRIVES = np.array([0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.65, 0.8])
+NEAR_THRESHOLD = np.array([-0.1, 0.0])  # V of overdrive: the gain at a high gm/Id is read there
 BODY_BIASES = np.array([0.25, 0.5, 0.75, 1.0])  # of the supply: with four, φ can be told from γ
 
 
@@ -38,7 +39,8 @@ def sweep_model(model: SpiceModel, device: Device, temp: float, vdd: float) -> d
     bodies = -vdd * BODY_BIASES if "b" in model.terminals else []
     gate = _gate_steps(vt, vdd)
     transfer = [(low, 0), (vdd / 2, 0), (vdd, 0), *((low, vbs) for vbs in bodies)]
-    steps = [v for v in (vt + vdd * OVERDRIVES).round(2) if v < 0.95 * vdd] + [vdd]
+    drives = np.concatenate((NEAR_THRESHOLD, vdd * OVERDRIVES))
+    steps = [v for v in np.unique((vt + drives).round(2)) if v < 0.95 * vdd] + [vdd]
     drain = np.linspace(0, vdd, DRAIN_STEPS + 1)
     return {
         "idvg": run([_curve(gate, vds, vbs) for vds, vbs in transfer]),
