@@ -93,3 +93,10 @@ def test_a_few_points_show_the_closest_model_down_to_its_threshold():
     (dotted,) = (line for line in figure.axes[0].lines if line.get_linestyle() == ":")
     assert dotted.get_xydata()[0] == pytest.approx([1, 0], abs=0.01)
     assert "to 0.0% RMS" in figure.legends[0].texts[-1].get_text()
+
+
+@pytest.mark.parametrize(("count", "title"), [(6, ""), (9, "6 of 9 curves")])
+def test_the_legend_says_when_it_leaves_output_curves_out(panels, count, title):
+    gates, drains = np.linspace(1.5, 3, count), steps(0, 3, 0.1)
+    axes = panels(square_law(gates.repeat(len(drains)), np.tile(drains, count)))["Output"]
+    assert axes.get_legend().get_title().get_text() == title

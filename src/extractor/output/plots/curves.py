@@ -196,8 +196,13 @@ def draw_curves(
     x_label = {"output": "Vds (V)", "gds": "Vds (V)", "gm-id": "|Id| (A)"}.get(panel, "Vgs (V)")
     axes.set(xlabel=x_label, ylabel=f"{name} ({shown})")
     if panel in ("transfer", "output") or len(axes.figure.axes) == 1:
-        ncols = 2 if sum(not trace.other_leg for trace in traces) > 4 else 1
-        axes.legend(loc="lower right" if panel == "log" else "upper left", ncols=ncols)
+        count = sum(not trace.other_leg for trace in traces)
+        fewer = panel == "output" and count < subject.output_count
+        axes.legend(
+            loc="lower right" if panel == "log" else "upper left",
+            ncols=2 if count > 4 else 1,
+            title=f"{count} of {subject.output_count} curves" if fewer else None,
+        )
     if panel == "output":
         axes.set_ylim(top=1.35 * factor * ys.max())
 

@@ -201,6 +201,11 @@ class Subject:
         others = [t for traces in _all_traces(self._other) for t in traces] if self._other else []
         return found + [back for trace in found if (back := _return_of(trace, others))]
 
+    @property
+    def output_count(self) -> int:
+        """How many output curves the device has, of which `traces` gives a few."""
+        return len({DrawnCurve("output", self.data, curve).bias for curve in self.data.output})
+
     def modelled(self, fit: Fit, trace: DrawnCurve, x: Array | None = None) -> Array:
         """A fit's current at a trace's own points, or along it at `x`."""
         volts = trace.biases(x)
