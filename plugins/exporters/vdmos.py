@@ -44,7 +44,7 @@ def _card(card: Card) -> str:
         if estimate.value is None:
             reasons.setdefault(estimate.note.partition("; ")[0], []).append(name)
     remarks = [
-        *(f"Not determined, {' and '.join(names)}: {why}." for why, names in reasons.items()),
+        *(f"Not determined ({', '.join(names)}): {why}." for why, names in reasons.items()),
         *([_CONSTANT] if c else []),
         "The body diode and breakdown were not measured. This model was run in ngspice alone.",
         f"Use it as: M1 d g s {card.name}",

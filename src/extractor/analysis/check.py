@@ -143,8 +143,8 @@ def _never_off(data: Curves) -> str:
     if share < _MAX_OFF_SHARE:
         return _shunted(data)
     return (
-        f"{share:.0%} of the on current flows with the gate off: "
-        "look for a short or a leakage path beside the channel"
+        f"{share:.0%} of the on current flows at the least gate drive: look for a short or a "
+        "leakage path beside the channel, or sweep the gate further toward off"
     )
 
 
@@ -232,7 +232,7 @@ def _self_heating(data: Curves) -> str:
     return (
         f"heat tilts the output curves {'up' if heating.rise else 'down'}, more as the power "
         f"rises to {format_quantity(heating.power, 'A', digits=2).replace('A', 'W')}; it is kept "
-        "out of λ: measure with pulses to remove it"
+        "out of the device's own λ: measure with pulses to remove it"
     )
 
 
