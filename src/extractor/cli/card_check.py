@@ -71,7 +71,7 @@ def _tables(found: Sequence["CardCheck"], judged: bool) -> Iterator["Table"]:
             rows.append([*card_tables.error_cells(c), Cell(verdict)])
         notes = [f"[{number}] {reason}" for reason, number in reasons.items()]
         notes += card_tables.summary([c for c in members if c.status in ("ok", "exceeds")])
-        yield Table(title, [*card_tables.HEADINGS, Cell("")], rows, 1, notes, prose=1)
+        yield card_tables.error_table(title, rows, notes)
     yield Table("", [], [], notes=[card_tables.KEY])
 
 

@@ -61,3 +61,10 @@ def test_the_report_draws_a_stored_card_and_manages_without_ngspice(sqlite, monk
     monkeypatch.setattr(shutil, "which", lambda name: None)
     strings, device = report()
     assert "y" not in device["fits"][0] and any("install ngspice" in text for text in strings)
+
+
+def test_the_table_has_no_column_for_what_was_not_measured(sqlite, run):
+    measure(sqlite, "d")
+    library(f".model m {body(vt=0.5)}")
+    headings = run("card check a.lib").stdout.splitlines()[1].split()
+    assert "Ion" in headings and "C-V" not in headings

@@ -135,7 +135,7 @@ def _card_section(card: ModelCard) -> tuple[Table, str]:
     notes = [*([STALE] if card.stale else []), *card_tables.summary(card.devices), card_tables.KEY]
     rows = [card_tables.error_cells(found) for found in card.devices]
     figure = size_figure(card.devices, title)
-    return Table(title, card_tables.HEADINGS, rows, 1, notes), _data_url(figure) if figure else ""
+    return card_tables.error_table(title, rows, notes), _data_url(figure) if figure else ""
 
 
 def _device_table(rows: list[tuple[Any, list[Cell]]], samples: Sequence[Sample]) -> Table:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from statistics import median
 
 from extractor.domain.card import Agreement
-from extractor.output.tables.layout import NOTHING, Cell, temperature
+from extractor.output.tables.layout import NOTHING, Cell, Table, temperature
 
 _LARGEST = 9999  # anything more is as wrong, and would only widen the column
 # A heading, its unit, the attribute, the factor to that unit, and the format.
@@ -17,7 +17,7 @@ _ERRORS = (
     ("gds", "%", "error_gds", 100, ".1f"),
     ("C-V", "%", "error_cv", 100, ".1f"),
 )
-HEADINGS = [
+_HEADINGS = [
     Cell("device"),
     Cell("W", under="µm"),
     Cell("L", under="µm"),
@@ -46,6 +46,15 @@ def error_cells(found: Agreement) -> list[Cell]:
         temperature(found.temp),
         *(_cell(getattr(found, name), factor, form) for _, _, name, factor, form in _ERRORS),
     ]
+
+
+def error_table(title: str, rows: list[list[Cell]], notes: list[str]) -> Table:
+    """Rows of `error_cells`, which may end with a verdict. An error that none has is left out."""
+    verdicts = int(any(len(row) > len(_HEADINGS) for row in rows))
+    columns = zip([*_HEADINGS, Cell("")], *rows, strict=False)
+    kept = [column for column in columns if {cell.text for cell in column[1:]} != {NOTHING}]
+    headings, *shown = map(list, zip(*kept, strict=True))
+    return Table(title, headings, shown, 1, notes, prose=verdicts)
 
 
 def summary(sound: Sequence[Agreement]) -> list[str]:
