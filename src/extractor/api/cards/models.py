@@ -148,7 +148,9 @@ def transistor_of(library: Library, name: str | None, kind: str | None) -> tuple
     kinds = transistor_names(library)
     suited = [n for n in kinds if kinds[n] and (kind is None or kind in kinds[n])]
     if name is None and len(suited) != 1:
-        raise _choose(library, f"has {len(suited)} MOSFET models", suited or list(kinds), "")
+        raise _choose(
+            library, f"has {len(suited) or 'no'} NMOS or PMOS models", suited or list(kinds), ""
+        )
     if (name := (name or suited[0]).lower()) not in kinds:
         raise _choose(library, f"has no MOSFET model or subcircuit called {name}", suited, name)
     if len(kinds[name]) != 1 and kind is None:
