@@ -2,6 +2,7 @@
 
 import csv
 import re
+from contextlib import contextmanager
 from pathlib import Path
 
 import openpyxl
@@ -34,8 +35,15 @@ def page(browser, tmp_path):
     allowed = ["clipboardReadWrite", "clipboardSanitizedWrite"]
     browser.execute_cdp_cmd("Browser.grantPermissions", {"permissions": allowed})
     browser.find = lambda selector: browser.find_elements("css selector", selector)
-    yield browser
-    assert browser.get_log("browser") == []
+    return browser
+
+
+@contextmanager
+def served_to(page):
+    """The log is read before the service stops, which would fail any request still on its way."""
+    with served("extractor.db") as client:
+        yield client
+        assert page.get_log("browser") == []
 
 
 def downloaded(button, pattern):
@@ -69,7 +77,7 @@ def column(page, number, table="table"):
 
 
 def test_a_comparison_sorts_is_taken_away_and_leads_to_a_device(lot, page):
-    with served("extractor.db") as client:
+    with served_to(page) as client:
         page.get(str(client.base_url.join("/compare?by=device&param=vt0&against=wafer")))
         assert not page.find(".choose form")[0].is_displayed()
         page.find("th button")[-1].click()
@@ -107,7 +115,7 @@ def test_a_list_of_several_pages_is_sorted_and_taken_away_whole(sqlite, page):
     )
     Path("many.csv").write_text("device,vgs,vds,id\n" + rows)
     extractor.ingest(sqlite, ["many.csv"])
-    with served("extractor.db") as client:
+    with served_to(page) as client:
         page.get(str(client.base_url.join("/devices?sort=-1")))
         assert len(names := column(page, 1)) < 130 and "m129" in names[0]
         page.find("th button")[0].click()
@@ -119,7 +127,7 @@ def test_a_list_of_several_pages_is_sorted_and_taken_away_whole(sqlite, page):
 
 def test_the_extract_page_offers_the_sizes_in_a_files_name(page):
     Path("nmos_W10um_L2um.csv").write_text(SIX_POINTS)
-    with served("extractor.db") as client:
+    with served_to(page) as client:
         page.get(str(client.base_url))
         page.find("[name=files]")[0].send_keys(str(Path("nmos_W10um_L2um.csv").absolute()))
         page.find("button.primary")[0].click()
@@ -147,3 +155,4 @@ def test_the_report_does_the_same_with_no_server(lot, page):
     assert "Vt = 0.7 V" in downloaded(page.find("dialog .take button")[0], "*.svg").read_text(
         "utf-8"
     )
+    assert page.get_log("browser") == []
