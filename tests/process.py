@@ -6,7 +6,7 @@ resistance that changes with temperature.
 
 import numpy as np
 import pandas as pd
-from support import simulate
+from support import ngspice, simulate
 
 import extractor
 
@@ -71,3 +71,16 @@ def errors(library, kind, w, l, celsius=27, bodies=(0, 0.9, 1.8)):
     on, seen = abs(true) >= 0.01 * abs(true).max(), abs(true) > 1e-10
     decades = np.log10(model[seen & ~on] / true[seen & ~on])
     return np.sqrt(np.mean((model[on] / true[on] - 1) ** 2)), np.sqrt(np.mean(decades**2))
+
+
+def ring_period(cards, pmos, nmos, analysis, load=0):
+    """Of five inverters, whose transistors have these instance parameters."""
+    stages = "\n".join(
+        f"mp{n} n{(n + 1) % 5} n{n} vdd vdd pch {pmos}\n"
+        f"mn{n} n{(n + 1) % 5} n{n} 0 0 nch {nmos}\nc{n} n{n} 0 {load}"
+        for n in range(5)
+    )
+    netlist = f"{cards}\nvdd vdd 0 1.8\n{stages}\n.ic v(n0)=0"
+    time, out = ngspice(netlist, [analysis], "time v(n0)").T
+    assert out.min() < 0.1 and out.max() > 1.7
+    return np.diff(time[1:][(out[:-1] < 0.9) & (out[1:] >= 0.9)])[1:].mean()

@@ -34,6 +34,10 @@ class DeviceSummary(Shown):
     points: int
     capacitances: tuple[str, ...] = ()  # the kind of each C-V measurement among them
 
+    @property
+    def has_iv(self) -> bool:
+        return len(self.files) > len(self.capacitances)
+
     def _view(self) -> View:
         return View(f"{describe(self.device, self.temp)}: {self.points:,} points", notes=self.files)
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from extractor.cards.spice.simulation import bsim4, simulate
+from extractor.cards.spice.sweeps import LOW_VDS
 from extractor.curves.points import Points
 from extractor.domain.card import Agreement, ModelCard
 from extractor.domain.device import Sweep
 from extractor.domain.units import ROOM_TEMPERATURE
 from extractor.quantities.threshold import threshold
 
-_LOW_VDS = 0.05  # V
 _STEPS = 120  # of the gate sweep
 UNITS = {"vt": "V", "ion": "A/m", "ioff": "A/m"}
 
@@ -31,7 +31,7 @@ def supply_of(card: ModelCard) -> float:
 def design_figures(card: ModelCard, at: Agreement, vdd: float) -> dict[str, float | None]:
     device, sign = replace(at.device, m=1), at.device.sign
     gate = np.linspace(-vdd / 4, vdd, _STEPS)
-    points = [(v, _LOW_VDS, 0.0) for v in gate] + [(vdd, vdd, 0.0), (0.0, vdd, 0.0)]
+    points = [(v, LOW_VDS, 0.0) for v in gate] + [(vdd, vdd, 0.0), (0.0, vdd, 0.0)]
     biases = sign * np.array(points) + 0.0
     currents = simulate(bsim4("card", card.type, card.params), device, at.temp, biases).currents
     vgs, vds, vbs = biases[:-2].T

@@ -169,7 +169,7 @@ def no_device(store: "Store", selection: "Selection", found: Sized) -> str:
     if selection.release:
         return no_fit(store, selection, found)
     stored = [] if len(found) else extractor.devices(store, selection)
-    if stored and all(len(s.files) == len(s.capacitances) for s in stored):
+    if stored and not any(s.has_iv for s in stored):
         return "The selected devices have only C-V, which `extractor card fit` uses."
     return NO_DEVICES
 

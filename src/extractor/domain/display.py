@@ -1,6 +1,6 @@
 """How a result prints: on one line in a list, in full with `print`, and as a table in Jupyter."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -28,6 +28,12 @@ def some(names: Sequence[str], most: int = 12, between: str = ", ") -> str:
     """`a, b and 3 more`."""
     more = len(names) - most
     return Message(between).join(names[:most]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def in_words(names: Iterable[str], last: str = "and") -> str:
+    """As in "a, b and c"."""
+    *first, final = list(names) or [""]
+    return f"{', '.join(first)} {last} {final}" if first else final
 
 
 def html_text(text: str) -> str:

@@ -1,5 +1,7 @@
 """The errors that reach a user as one message, with no traceback."""
 
+import warnings
+
 from extractor.domain.python_terms import in_python
 from extractor.domain.remedies import Message
 
@@ -23,6 +25,10 @@ class UsageError(ExtractorError):
 
 class ExtractorWarning(UserWarning):
     """A result stands, but the user must know something about it."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, ExtractorWarning, stacklevel=3)
 
 
 class InputError(ExtractorError):

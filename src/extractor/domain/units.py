@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 
 from extractor.domain.errors import UsageError
@@ -159,6 +159,11 @@ def parse_temperature(text: str | float) -> float:
 def same_temperature(a: float, b: float) -> bool:
     """Within 0.2%, because people write 300K and 27C for the same chuck."""
     return abs(a - b) <= 0.002 * max(a, b)
+
+
+def nearest_room(temps: Iterable[float]) -> float:
+    """Of these temperatures, or room temperature itself if there is none."""
+    return min(temps, key=lambda temp: abs(temp - ROOM_TEMPERATURE), default=ROOM_TEMPERATURE)
 
 
 def format_temperature(kelvin: float) -> str:

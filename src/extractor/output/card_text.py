@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from extractor.domain.card import ModelCard
-from extractor.domain.display import some
+from extractor.domain.display import in_words, some
 from extractor.domain.remedies import advice, from_stored
 from extractor.domain.units import format_quantity, format_temperature
 from extractor.output.tables.layout import NOTHING, Cell, Table
@@ -111,7 +111,7 @@ def caveats(card: ModelCard) -> list[str]:
         fitted = [part for part, names in _CAPACITANCES.items() if set(names) & set(card.fitted)]
         sentences[1:] = [
             f"Fitted to {counted(len(card.capacitances), 'C-V curve')}: the "
-            f"{' and '.join(filter(None, (', '.join(fitted[:-1]), *fitted[-1:])))} capacitances.",
+            f"{in_words(fitted)} capacitances.",
             *([_JUNCTIONS] if "junction" in fitted else []),
             f"Leakage and noise were not measured. They are {source}.",
         ]

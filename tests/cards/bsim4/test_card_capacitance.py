@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from process import CARDS, curves, store_device
+from process import CARDS, curves, ring_period, store_device
 from pytest import approx
 from support import ngspice, require
 
@@ -63,15 +63,8 @@ def fitted():
 
 
 def period(cards):
-    junctions = "ad=5p as=5p pd=21u ps=21u"
-    stages = "\n".join(
-        f"mp{n} n{(n + 1) % 5} n{n} vdd vdd pch w=10u l=0.18u {junctions}\n"
-        f"mn{n} n{(n + 1) % 5} n{n} 0 0 nch w=10u l=0.18u {junctions}"
-        for n in range(5)
-    )
-    netlist = f"{cards}\nvdd vdd 0 1.8\n{stages}\n.ic v(n0)=0"
-    time, out = ngspice(netlist, ["tran 1p 6n"], "time v(n0)").T
-    return np.diff(time[1:][(out[:-1] < 0.9) & (out[1:] >= 0.9)])[1:].mean()
+    size = "w=10u l=0.18u ad=5p as=5p pd=21u ps=21u"
+    return ring_period(cards, size, size, "tran 1p 6n")
 
 
 def test_an_unloaded_ring_has_the_true_period(fitted):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from process import CARDS, MEASURED, UNSEEN, errors, measure
+from process import CARDS, MEASURED, UNSEEN, errors, measure, ring_period
 from support import ngspice, require
 
 import extractor
@@ -81,15 +81,7 @@ def test_no_warning_and_positive_slopes_over_the_range(library, kind, celsius):
 
 def period(cards):
     """With loads that outweigh the transistors' own capacitances, which are not fitted."""
-    stages = "\n".join(
-        f"mp{n} n{(n + 1) % 5} n{n} vdd vdd pch w=2u l=0.2u\n"
-        f"mn{n} n{(n + 1) % 5} n{n} 0 0 nch w=1u l=0.2u\nc{n} n{n} 0 200f"
-        for n in range(5)
-    )
-    netlist = f"{cards}\nvdd vdd 0 1.8\n{stages}\n.ic v(n0)=0"
-    time, out = ngspice(netlist, ["tran 20p 40n"], "time v(n0)").T
-    assert out.min() < 0.1 and out.max() > 1.7
-    return np.diff(time[1:][(out[:-1] < 0.9) & (out[1:] >= 0.9)])[1:].mean()
+    return ring_period(cards, "w=2u l=0.2u", "w=1u l=0.2u", "tran 20p 40n", load="200f")
 
 
 def test_a_ring_oscillator_runs_at_the_true_frequency(library):

@@ -8,7 +8,7 @@ from typing import Literal
 
 from extractor.analysis.check import find_flags
 from extractor.analysis.peers import with_peer_flags
-from extractor.api.cards.models import Chosen, Flavor, ModelSource, choose_models, flavor_of, warn
+from extractor.api.cards.models import Chosen, Flavor, ModelSource, choose_models, flavor_of
 from extractor.api.fits.peers import unlike_peers
 from extractor.api.fits.run import targets_and_curves
 from extractor.api.loading import in_release, target_sweeps
@@ -21,7 +21,7 @@ from extractor.domain.card import Agreement
 from extractor.domain.checks import public
 from extractor.domain.device import Device
 from extractor.domain.display import View, some
-from extractor.domain.errors import UsageError
+from extractor.domain.errors import UsageError, warn
 from extractor.domain.remedies import advice
 from extractor.domain.results import FAULTS
 from extractor.domain.selection import EVERYTHING, Selection

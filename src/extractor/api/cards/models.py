@@ -1,6 +1,5 @@
 """Choose the SPICE model that each selected flavor is held against."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from extractor.cards.spice.wiring import transistor_names, wire
 from extractor.domain.card import ModelCard
 from extractor.domain.device import Device
 from extractor.domain.display import some
-from extractor.domain.errors import ExtractorError, ExtractorWarning, UsageError
+from extractor.domain.errors import ExtractorError, UsageError, warn
 from extractor.domain.remedies import advice
 from extractor.domain.selection import Selection
 from extractor.domain.units import parse_quantity
@@ -63,10 +62,6 @@ class ModelSource:
 
 def flavor_of(item: Device | ModelCard) -> Flavor:
     return item.tech, item.flavor, item.type
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, ExtractorWarning, stacklevel=3)
 
 
 def stored_model(card: ModelCard) -> Chosen:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from extractor.api.cards.models import ModelSource, transistor_of, warn
+from extractor.api.cards.models import ModelSource, transistor_of
 from extractor.api.catalog import devices
 from extractor.api.ingest.files import FileResult, ingest
 from extractor.api.ingest.inputs import Upload
@@ -22,7 +22,7 @@ from extractor.cards.spice.wiring import wire
 from extractor.domain.checks import public
 from extractor.domain.device import Device
 from extractor.domain.display import describe
-from extractor.domain.errors import ExtractorError, UsageError, message_of
+from extractor.domain.errors import ExtractorError, UsageError, message_of, warn
 from extractor.domain.remedies import advice
 from extractor.domain.units import parse_supply
 from extractor.output.files import PathLike

@@ -1,7 +1,6 @@
 """Flags, and the limits of a specification."""
 
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -21,10 +20,10 @@ from extractor.domain.device import Device
 from extractor.domain.display import Shown, View, describe, some
 from extractor.domain.errors import (
     ExtractorError,
-    ExtractorWarning,
     InputError,
     UsageError,
     message_of,
+    warn,
 )
 from extractor.domain.remedies import advice
 from extractor.domain.selection import EVERYTHING, Selection
@@ -125,8 +124,7 @@ def _failures(
     if remarks := sorted(
         {t for each in limits for t in each.selection.tags if t.lower() not in known}
     ):
-        why = f"no device has a tag {some(remarks)}, so that column of the limits is ignored"
-        warnings.warn(why, ExtractorWarning, stacklevel=1)
+        warn(f"no device has a tag {some(remarks)}, so that column of the limits is ignored")
     for limit in limits:
         for heading, cell in limit.selection.tags.items():
             if heading in remarks and re.match(NUMBER, cell):
@@ -138,11 +136,7 @@ def _failures(
         tags = {known[k.lower()]: v for k, v in limit.selection.tags.items() if k.lower() in known}
         own = [(m.device, m) for m in measured[limit.name] if limit.selection.has_temp(m.temp)]
         if not (chosen := replace(limit.selection, tags=tags).choose(own)):
-            warnings.warn(
-                f"the limit on line {limit.line} is for no selected device",
-                ExtractorWarning,
-                stacklevel=1,
-            )
+            warn(f"the limit on line {limit.line} is for no selected device")
         for m in chosen:
             why = _fault(m, limit)
             failed[m.device.path, m.temp] |= {limit.name: why} if why else {}

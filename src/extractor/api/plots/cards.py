@@ -10,7 +10,7 @@ from typing import overload
 from matplotlib.figure import Figure
 
 from extractor.api.cards.check import CardCheck, checks, host_of, prepare
-from extractor.api.cards.models import Flavor, ModelSource, flavor_of, warn
+from extractor.api.cards.models import Flavor, ModelSource, flavor_of
 from extractor.api.fits.run import targets_and_curves
 from extractor.api.loading import target_sweeps
 from extractor.api.plots.devices import MOST_PICTURES
@@ -19,7 +19,7 @@ from extractor.cards.spice.cv_simulation import capacitances, thinned, why_unusa
 from extractor.cards.spice.simulation import currents_at
 from extractor.domain.capacitance import CVCurve
 from extractor.domain.checks import public
-from extractor.domain.errors import ExtractorError, UsageError
+from extractor.domain.errors import ExtractorError, UsageError, warn
 from extractor.domain.remedies import advice
 from extractor.domain.selection import EVERYTHING, Selection
 from extractor.fitting.curves import Curves

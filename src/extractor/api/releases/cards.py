@@ -1,6 +1,5 @@
 """Which of the latest cards a release takes."""
 
-import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ from extractor.analysis.diff.cards import about_card
 from extractor.analysis.diff.fits import Difference, number_change
 from extractor.cards.design_figures import UNITS, design_figures, supply_of, typical_devices
 from extractor.domain.card import ModelCard
-from extractor.domain.errors import ExtractorError, ExtractorWarning, message_of
+from extractor.domain.errors import ExtractorError, message_of, warn
 from extractor.domain.remedies import advice
 from extractor.domain.selection import Selection
 from extractor.store.cards import select_cards
@@ -54,8 +53,7 @@ def card_effects(old: ModelCard, new: ModelCard, tolerance: float) -> list[Diffe
         try:
             before, after = (design_figures(card, at, vdd) for card in (old, new))
         except ExtractorError as error:
-            why = f"Vt, Ion and Ioff of {new.path} are not compared: {message_of(error)}"
-            warnings.warn(why, ExtractorWarning, stacklevel=1)
+            warn(f"Vt, Ion and Ioff of {new.path} are not compared: {message_of(error)}")
             return []
         for name, unit in UNITS.items():
             base = replace(about_card(new, at), name=name, l=at.device.l)

@@ -20,6 +20,7 @@ from extractor.cards.spice.cv_simulation import misfit, thinned
 from extractor.cards.spice.simulation import bsim4
 from extractor.domain.capacitance import CVCurve
 from extractor.domain.device import Array, Device
+from extractor.domain.thinning import evenly
 
 MOST_CURVES = 10  # of the gate, and of junctions: the time is in proportion
 MIN_EFFECT = (
@@ -87,8 +88,7 @@ def _typical(curves: Sequence[CVCurve]) -> list[CVCurve]:
         sorted(own, key=lambda c: c.sweep.c.max() / c.device.m)[len(own) // 2]
         for _, own in sorted(groups.items())
     ]
-    picks = np.linspace(0, len(middles) - 1, min(len(middles), MOST_CURVES)).round()
-    return [thinned(middles[int(i)]) for i in picks]
+    return [thinned(middles[i]) for i in evenly(len(middles), MOST_CURVES)]
 
 
 def fit_oxide(

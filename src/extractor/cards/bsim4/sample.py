@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from extractor.cards.agreement import ON_SHARE
+from extractor.cards.agreement import GDS_SPANS, ON_SHARE
 from extractor.cards.bsim4.batch_simulation import Biases
 from extractor.curves.grouping import Curve
 from extractor.domain.device import Array
@@ -13,7 +13,6 @@ from extractor.fitting.curves import Curves
 
 T = TypeVar("T")
 POINTS_PER_CURVE = 6  # enough for off, the knee, peak gm and full drive
-SATURATED = np.array([0.5, 0.75, 1.0])  # of its last Vds: every output curve has these points
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, so that devices get different biases
 
 
@@ -78,7 +77,7 @@ def _runs(data: Curves, count: int, shift: float) -> list[Array]:
 def _up_to_saturation(data: Curves, points: Array, count: int, shift: float) -> Array:
     """Of an output curve. Its flat part looks short, but a circuit's gain is the slope there."""
     volts = data.vds[points]
-    late = np.unique(np.abs(volts - SATURATED[:, None] * volts[-1]).argmin(axis=1))
+    late = np.unique(np.abs(volts - GDS_SPANS[:, None] * volts[-1]).argmin(axis=1))
     early = _along(data, points[: late[0] + 1], max(count - len(late), 1) + 1, shift)
     return np.concatenate((early[early != points[late[0]]], points[late]))
 

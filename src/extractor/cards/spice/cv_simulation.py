@@ -11,6 +11,7 @@ from extractor.domain.capacitance import CVCurve
 from extractor.domain.device import Array, Device
 from extractor.domain.errors import message_of
 from extractor.domain.remedies import advice
+from extractor.domain.thinning import evenly
 
 HERTZ = 1e4  # low enough that no channel's or gate's resistance shows
 MOST_POINTS = 40  # of one curve: each is a transistor, and more add nothing to a smooth curve
@@ -27,7 +28,7 @@ def why_unusable(curve: CVCurve) -> str:
 def thinned(curve: CVCurve) -> CVCurve:
     """In order of voltage, with at most `MOST_POINTS`."""
     order = curve.sweep.v.argsort(kind="stable")
-    kept = order[np.unique(np.linspace(0, len(order) - 1, MOST_POINTS).round().astype(int))]
+    kept = order[evenly(len(order), MOST_POINTS)]
     return curve._replace(sweep=replace(curve.sweep, v=curve.sweep.v[kept], c=curve.sweep.c[kept]))
 
 

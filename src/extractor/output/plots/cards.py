@@ -19,7 +19,15 @@ from extractor.domain.units import (
     format_temperature,
 )
 from extractor.output.plots.curves import TITLES, Drawn, draw_curves, drawn_in
-from extractor.output.plots.style import COLOURS, MARKERS, StyledFigure, label, plain_log, styled
+from extractor.output.plots.style import (
+    COLOURS,
+    MARKERS,
+    StyledFigure,
+    label,
+    panel_grid,
+    plain_log,
+    styled,
+)
 from extractor.output.plots.traces import DrawnCurve, Subject
 from extractor.output.verdicts import card_errors
 
@@ -44,8 +52,7 @@ def card_figure(
 
     model = Drawn(lambda trace, _: own[trace], used, points=_POINTS_ON_LINE)
     shown = [panel for panel in _PANELS if drawn_in(panel, traces)] or ["transfer"]
-    columns = 2 if len(shown) == 4 else min(len(shown), 3)
-    rows = -(-len(shown) // columns)
+    rows, columns = panel_grid(len(shown))
     with styled(), np.errstate(all="ignore"):
         figure = StyledFigure(figsize=(max(4.1 * columns, 8), 3.2 * rows + 1), layout="constrained")
         for i, panel in enumerate(shown, 1):

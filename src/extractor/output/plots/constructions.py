@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from extractor.output.panels import Panel
-from extractor.output.plots.style import COLOURS, StyledFigure, label, plain_log, styled
+from extractor.output.plots.style import COLOURS, StyledFigure, label, panel_grid, plain_log, styled
 
 _BLUE, _RED = COLOURS[:2]
 _LOOKS: dict[str, dict[str, Any]] = {
@@ -27,8 +27,7 @@ _CAPTION_WIDTH = 62  # characters
 
 def construction_figure(title: str, panels: Sequence[Panel], sign: int, narrow: bool) -> Figure:
     """A `narrow` figure has its panels in one column, for a phone."""
-    columns = 1 if narrow else 3
-    rows = -(-len(panels) // columns)
+    rows, columns = (len(panels), 1) if narrow else panel_grid(len(panels))
     with styled(), np.errstate(all="ignore"):
         figure = StyledFigure(figsize=(4.1 * columns + 0.4, 3.4 * rows + 0.7), layout="constrained")
         for i, panel in enumerate(panels, 1):

@@ -16,7 +16,7 @@ from extractor.domain.results import Fit
 from extractor.domain.units import display_unit, format_quantity, format_temperature
 from extractor.fitting.engine import nmos_values
 from extractor.output.plots.gain import draw_gain, measured_gain
-from extractor.output.plots.style import COLOURS, StyledFigure, label, plain_log, styled
+from extractor.output.plots.style import COLOURS, StyledFigure, label, panel_grid, plain_log, styled
 from extractor.output.plots.traces import DrawnCurve, Subject, needs_root, used_mask
 from extractor.output.verdicts import agreement
 
@@ -59,8 +59,7 @@ def fit_figure(
     best = subject.best_fit()
     fits = subject.drawable() if every_model else [best] if best else []
     shown = panels or [panel for panel in PANELS if _suits(panel, traces, fits)] or ["transfer"]
-    columns = 1 if narrow else 2 if len(shown) == 4 else min(len(shown), 3)
-    rows = -(-len(shown) // columns)
+    rows, columns = (len(shown), 1) if narrow else panel_grid(len(shown))
     with styled(), np.errstate(all="ignore"):
         width = 4.6 if narrow else max(4.1 * columns, 7)
         figure = StyledFigure(figsize=(width, 3.2 * rows + 1), layout="constrained")

@@ -15,7 +15,14 @@ from extractor.domain.errors import ExtractorError
 from extractor.domain.natural_sort import natural
 from extractor.domain.remedies import advice
 from extractor.domain.units import display_unit, format_quantity, format_temperature
-from extractor.output.plots.style import StyledFigure, label, plain_log, quantity_label, styled
+from extractor.output.plots.style import (
+    StyledFigure,
+    label,
+    panel_grid,
+    plain_log,
+    quantity_label,
+    styled,
+)
 from extractor.output.plots.trends import flavors_of, looks_of
 
 MOST_MAPS = 36
@@ -27,8 +34,7 @@ _MOST_LABELLED = 60  # dies on a map, each of which then has room for its value
 def _figure(
     count: int, width: float, height: float, extra: float
 ) -> tuple[StyledFigure, list[Any]]:
-    columns = 2 if count == 4 else min(count, 3)
-    rows = -(-count // columns)
+    rows, columns = panel_grid(count)
     figure = StyledFigure(
         figsize=(max(width * columns, 6), height * rows + extra), layout="constrained"
     )

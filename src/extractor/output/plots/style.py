@@ -85,6 +85,12 @@ def label(text: str, most: int = 70) -> str:
     )
 
 
+def panel_grid(count: int) -> tuple[int, int]:
+    """The rows and columns for so many panels."""
+    columns = 2 if count == 4 else min(count, 3)
+    return -(-count // columns), columns
+
+
 def quantity_label(name: str, shown_unit: str) -> str:
     symbol = SYMBOLS[name][0] if name in SYMBOLS else name
     return label(f"{symbol} ({shown_unit})" if shown_unit else symbol)

@@ -10,6 +10,7 @@ from extractor.curves.grouping import Curve
 from extractor.domain.card import Agreement
 from extractor.domain.device import Array
 from extractor.domain.results import Fit, best_of
+from extractor.domain.thinning import evenly
 from extractor.domain.units import BIAS_TOLERANCE
 from extractor.fitting.curves import Curves
 from extractor.fitting.engine import predicted, used_points
@@ -118,8 +119,7 @@ def _all_traces(data: Curves) -> tuple[list[DrawnCurve], list[DrawnCurve], list[
 
 
 def _spread(traces: Sequence[DrawnCurve], most: int) -> list[DrawnCurve]:
-    picks = np.linspace(0, len(traces) - 1, min(most, len(traces))).round().astype(int)
-    return [traces[i] for i in np.unique(picks)]
+    return [traces[i] for i in evenly(len(traces), most)]
 
 
 def _few(traces: Sequence[DrawnCurve], most: int, with_body_bias: bool) -> list[DrawnCurve]:

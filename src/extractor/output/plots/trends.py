@@ -19,6 +19,7 @@ from extractor.output.plots.style import (
     MARKERS,
     StyledFigure,
     label,
+    panel_grid,
     plain_log,
     quantity_label,
     styled,
@@ -140,8 +141,7 @@ def parameter_figure(
     types = sorted({s.device.type for s in samples})
     for s in sorted(samples, key=lambda s: s.device.type):
         panels[s.name, s.unit, "" if against == "node" else s.device.type].append(s)
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
-    rows = -(-len(panels) // columns)
+    rows, columns = panel_grid(len(panels))
     width = max(4.1 * columns, 7.0)
     across = max(min(int(width * 13 // (max(map(len, styles)) + 8)), len(styles)), 1)
     with styled():

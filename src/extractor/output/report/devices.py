@@ -10,6 +10,7 @@ from extractor.domain.description import DISTRUST
 from extractor.domain.device import Array
 from extractor.domain.errors import ExtractorError, message_of
 from extractor.domain.results import DEVICE_VALUES, FAULTS, Fit
+from extractor.domain.thinning import evenly
 from extractor.domain.units import (
     format_temperature,
 )
@@ -60,7 +61,7 @@ class Devices:
         x_label, y_label, factor = panel.labels()
         series = []
         for style, x, y in (s for s in panel.series if len(s.x)):
-            some = np.unique(np.linspace(0, len(x) - 1, _POINTS_PER_CURVE).round().astype(int))
+            some = evenly(len(x), _POINTS_PER_CURVE)
             shown = np.log10(y[some]) if panel.log else factor * y[some]
             series.append(
                 [
@@ -76,10 +77,7 @@ class Devices:
         # A stale fit was read from other points than these.
         panels = construction_panels(subject.data_of(own), own) if own and not own.stale else []
         traces = subject.traces()
-        picks = [
-            np.unique(np.linspace(0, len(t.x) - 1, _POINTS_PER_CURVE).round().astype(int))
-            for t in traces
-        ]
+        picks = [evenly(len(t.x), _POINTS_PER_CURVE) for t in traces]
         pairs = list(zip(traces, picks, strict=True))
         equations = [fit for fit in subject.fits if fit.model != DEVICE_VALUES]
         fits = []
@@ -113,7 +111,7 @@ class Devices:
                     ]
                     for t, i in pairs
                 ],
-                "y": _packed(np.concatenate([np.abs(t.y[i]) for t, i in pairs] or [[]])),
+                "y": _packed(np.concatenate([np.abs(t.y[i]) for t, i in pairs] or [np.empty(0)])),
                 "own": own and self._fit(own, figures.rows),
                 "panels": [
                     self._panel(p, d.sign) for p in panels if any(len(s.x) for s in p.series)

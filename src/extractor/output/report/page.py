@@ -20,8 +20,8 @@ from extractor.domain.remedies import advice
 from extractor.domain.results import DEVICE_VALUES, FAULTS
 from extractor.domain.technology import TechnologySet
 from extractor.domain.units import (
-    ROOM_TEMPERATURE,
     format_temperature,
+    nearest_room,
     same_temperature,
 )
 from extractor.output.card_text import STALE
@@ -69,7 +69,7 @@ def _trends(samples: Sequence[Sample]) -> list[tuple[str, StyledFigure]]:
     sound = [s for s in samples if not s.faulty and s.value is not None]
     if not sound:
         return []
-    room = min((s.temp for s in sound), key=lambda t: abs(t - ROOM_TEMPERATURE))
+    room = nearest_room(s.temp for s in sound)
     warm = [s for s in samples if same_temperature(s.temp, room)]
     lengths = sorted((s.device.l, s.device.tech, s.device.flavor) for s in warm if s.device.l)
     shortest = {(tech, flavor): l for l, tech, flavor in reversed(lengths)}
@@ -232,7 +232,7 @@ def render_report(
         [(x, y, numbers[d.path, t]) for x, y, d, t in figure.marks() if (d.path, t) in numbers]
         for _, figure in pictures
     ]
-    room = min((s.temp for s in samples), key=lambda t: abs(t - ROOM_TEMPERATURE), default=0.0)
+    room = nearest_room(s.temp for s in samples)
     return (
         environment()
         .get_template("report/report.html")

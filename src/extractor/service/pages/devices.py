@@ -16,7 +16,7 @@ from extractor.api.releases.releases import traces_of
 from extractor.domain.errors import ExtractorError
 from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import EVERYTHING, NOTHING_SELECTED
-from extractor.domain.units import ROOM_TEMPERATURE, format_temperature
+from extractor.domain.units import format_temperature, nearest_room
 from extractor.output.tables.fits import detail_table
 from extractor.output.tables.layout import Cell, Table
 from extractor.output.tables.listings import key_figures
@@ -144,10 +144,9 @@ def _device_page(request: Request, query: DeviceQuery) -> tuple[Selection, Calla
     temps = list(dict.fromkeys(temp for _, temp, _ in files))
     if not (matching := list(filter(Selection(temp=query.temp).has_temp, temps))):
         raise ExtractorError(NOTHING_SELECTED)
-    d, temp = files[0][0], min(matching, key=lambda temp: abs(temp - ROOM_TEMPERATURE))
+    d, temp = files[0][0], nearest_room(matching)
     selection = replace(anywhere, temp=temp)
     summary = extractor.devices(store, selection)[0]
-    has_iv = len(summary.files) > len(summary.capacitances)
     history = extractor.fits(store, selection, history=True)
     settled = len({fit.model for fit in history}) == len(history)
     whole = settled and not any(fit.withdrawn for fit in history)
@@ -169,9 +168,11 @@ def _device_page(request: Request, query: DeviceQuery) -> tuple[Selection, Calla
         link=link,
         details=detail_table,
         view=views.device_view(d, temp, latest),
-        has_iv=has_iv,
+        has_iv=summary.has_iv,
         has_cv=bool(summary.capacitances),
-        due=has_iv and not query.release and (not latest or any(fit.stale for fit in latest)),
+        due=summary.has_iv
+        and not query.release
+        and (not latest or any(fit.stale for fit in latest)),
         temperatures={
             format_temperature(other): views.device_url(d, other, release=query.release)
             for other in temps

@@ -14,7 +14,7 @@ from extractor.domain.device import die_place
 from extractor.domain.errors import message_of
 from extractor.domain.results import DEVICE_VALUES
 from extractor.domain.selection import EVERYTHING
-from extractor.domain.units import ROOM_TEMPERATURE
+from extractor.domain.units import nearest_room
 from extractor.output.card_text import card_tables
 from extractor.output.tables import diffs as diff_tables
 from extractor.output.tables.layout import Table, comparison_tables, set_table
@@ -92,9 +92,7 @@ def _comparison(store: Store, query: Comparison) -> tuple[str, list[Table], str]
         axis = "node"
     else:
         axis = "temp" if len({s.device.path for s in selected}) < len(selected) else "nothing"
-    room = min(
-        (r.temp for r in found if r.temp), key=lambda t: abs(t - ROOM_TEMPERATURE), default=None
-    )
+    room = nearest_room(r.temp for r in found if r.temp)
     parts = ([r for r in found if (r.temp == room) == first] for first in (True, False))
     return by, [table for part in parts for table in comparison_tables(part, by)], axis
 

@@ -81,7 +81,7 @@ def device_row(s: DeviceSummary, own: Fit | None, release: str | None) -> list[C
     doubts = (
         ["faulty" if own.faulty else "", *own.flags, "stale" if own.stale else ""]
         if own
-        else ["C-V" if len(s.files) == len(s.capacitances) else "not fitted"]
+        else ["not fitted" if s.has_iv else "C-V"]
     )
     facts = f"{d.tech}/{d.flavor}", temperature(s.temp).text, tags_text(d)
     return [

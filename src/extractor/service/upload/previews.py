@@ -91,7 +91,7 @@ def _ingested(
 
 def _fitted(store: Store, s: DeviceSummary, *models: str) -> Selection:
     selection = at_paths(Selection(temp=s.temp, model=models or ANY), [s.device.path])
-    if len(s.files) > len(s.capacitances):
+    if s.has_iv:
         extractor.fit(store, selection)
     return selection
 

@@ -12,6 +12,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from extractor.domain.device import Device, origin_tags
+from extractor.domain.display import in_words
 from extractor.domain.errors import InputError
 from extractor.domain.remedies import advice
 from extractor.reading.files import Reading
@@ -117,11 +118,6 @@ def names_apart(name: str, origin: Iterable[str]) -> Iterator[str]:
     return (stem + (f"-{n}" if n > 1 else "") for n in count(1))
 
 
-def _in_words(names: Iterable[str], last: str) -> str:
-    *first, final = names
-    return f"{', '.join(first)} {last} {final}" if first else final
-
-
 def _apart(db: sa.Connection, reading: Reading, namesake: Any) -> tuple[Reading, list[str]]:
     """A new device. It is the same test structure, so it has its namesake's size unless told."""
     new, origin = reading.device, origin_tags(reading.device.tags)
@@ -134,8 +130,8 @@ def _apart(db: sa.Connection, reading: Reading, namesake: Any) -> tuple[Reading,
         advice(
             "a device of this name is stored with another {}, so this one is kept apart, with @ "
             "and its {} after the name; {option:device} selects both",
-            _in_words(origin, "or"),
-            _in_words(origin, "and"),
+            in_words(origin, "or"),
+            in_words(origin),
         )
     ]
     notes += [f"it takes {', '.join(sizes)} from the stored device of its name"] if sizes else []
