@@ -66,7 +66,7 @@ def devices(store: Store, selection: Selection = EVERYTHING) -> list[DeviceSumma
     """Each selected device, once for each temperature."""
     with reading(store) as db:
         targets = select_targets(db, selection, with_cv=True)
-        kinds = cv_kinds(db)
+        kinds = cv_kinds(db, {t.device_id for t in targets})
     return [
         DeviceSummary(
             t.device,

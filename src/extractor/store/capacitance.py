@@ -1,6 +1,6 @@
 """Read C-V measurements: today's, or those that a card or a release has frozen."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -41,8 +41,9 @@ def select_cv(db: sa.Connection, selection: Selection) -> list[CVCurve]:
     return selection.choose([(c.device, c) for c in found if selection.has_temp(c.temp)])
 
 
-def cv_kinds(db: sa.Connection) -> dict[int, str]:
-    rows = db.execute(_CURVES.with_only_columns(_m.id, _m.capacitance))
+def cv_kinds(db: sa.Connection, device_ids: Iterable[int]) -> dict[int, str]:
+    """By measurement, for the C-V of these devices."""
+    rows = where_in(db, _CURVES.with_only_columns(_m.id, _m.capacitance), _m.device_id, device_ids)
     return {row.id: row.capacitance["kind"] for row in rows}
 
 

@@ -24,6 +24,7 @@ from extractor.domain.device import Device
 from extractor.domain.display import describe
 from extractor.domain.errors import ExtractorError, UsageError, message_of, warn
 from extractor.domain.remedies import advice
+from extractor.domain.selection import Selection
 from extractor.domain.units import parse_supply
 from extractor.output.files import PathLike
 from extractor.output.names import stable_name
@@ -113,9 +114,8 @@ def simulate(
 def _refuse_clashes(store: Store, wanted: Sequence[Device], temps: Sequence[float]) -> None:
     home = wanted[0].tech, wanted[0].flavor
     redone = set(product((d.name for d in wanted), temps))
-    for d, temp in (
-        (s.device, s.temp) for s in devices(store) if (s.device.tech, s.device.flavor) == home
-    ):
+    named = devices(store, Selection(tech=home[0], flavor=home[1]))  # as globs, they may match more
+    for d, temp in ((s.device, s.temp) for s in named if (s.device.tech, s.device.flavor) == home):
         if d.vdd != wanted[0].vdd and SIMULATED in d.tags and (d.name, temp) not in redone:
             raise ExtractorError(
                 advice(

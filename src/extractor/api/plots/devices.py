@@ -111,7 +111,7 @@ def device_figure(
     targets, cv = targets_and_curves(store, selection)
     if len(cv) == 1 and (not targets or listed(panels or ()) == (CV_PANEL,)):
         return cv_figure(next(iter(cv.values())))
-    if len(targets := selected_targets(store, selection)) > 1:
+    if len(targets := targets or selected_targets(store, selection)) > 1:
         raise UsageError(
             advice(
                 "a figure shows one device at one temperature, and {} are selected; narrow the "
@@ -183,7 +183,7 @@ def plot_fits(
     selection = in_release(store, selection, release)
     targets, cv = targets_and_curves(store, selection)
     if constructions or panels and CV_PANEL not in panels:
-        targets, cv = selected_targets(store, selection), {}
+        targets, cv = targets or selected_targets(store, selection), {}
     elif panels == (CV_PANEL,):
         if not cv:
             raise ExtractorError("no selected device has C-V")

@@ -117,11 +117,12 @@ def devices(request: Request, query: Annotated[Search, Query()]) -> Response:
     )
 
 
-def _for_design(store: Store, selection: Selection) -> tuple[Table | None, dict[str, str]]:
+def _for_design(
+    store: Store, selection: Selection, discrete: bool
+) -> tuple[Table | None, dict[str, str]]:
     """A device's key figures, and its `.model` lines with the comments on how to use them."""
     merits, exports = extractor.merit(store, selection), {}
     figures = [key_figures(m.figures, m.absent) for m in merits]
-    discrete = any(fit.model == "vdmos" for fit in extractor.fits(store, selection))
     for form in ("vdmos", "level1") if discrete else ("level1",):
         with suppress(ExtractorError):  # it has no such fit
             exports[form] = extractor.export(store, form, selection)
@@ -132,12 +133,14 @@ def _for_design(store: Store, selection: Selection) -> tuple[Table | None, dict[
 async def device(request: Request, query: Annotated[DeviceQuery, Query()]) -> Response:
     """One device's values, flags, plots, history and files. `path` is tech/flavor/name."""
     backend = backend_of(request)
-    selection, page = await backend.in_turn(_device_page, request, query)
-    figures, exports = await backend.run(_for_design, selection)
+    selection, discrete, page = await backend.in_turn(_device_page, request, query)
+    figures, exports = await backend.run(_for_design, selection, discrete)
     return page(figures=figures, exports=exports)
 
 
-def _device_page(request: Request, query: DeviceQuery) -> tuple[Selection, Callable[..., Response]]:
+def _device_page(
+    request: Request, query: DeviceQuery
+) -> tuple[Selection, bool, Callable[..., Response]]:
     store = backend_of(request).store
     anywhere = at_paths(Selection(release=query.release), [query.path])
     files = stored_files(store, anywhere)
@@ -156,7 +159,7 @@ def _device_page(request: Request, query: DeviceQuery) -> tuple[Selection, Calla
     def link(address: str, **more: str | bool | None) -> str:
         return views.device_url(d, temp, address, release=query.release, **more)
 
-    return selection, partial(
+    page = partial(
         render,
         request,
         "device.html",
@@ -182,3 +185,4 @@ def _device_page(request: Request, query: DeviceQuery) -> tuple[Selection, Calla
         history=views.history_table(history, latest) if query.history or not whole else None,
         files=views.file_table([origin for _, at, origin in files if at == temp], earlier),
     )
+    return selection, any(fit.model == "vdmos" for fit in latest), page
