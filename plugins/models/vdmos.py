@@ -129,16 +129,17 @@ class Vdmos(Model):
         start |= {"rd": 0.3 * ohms}
         saturated = vds[vds > data.vgs[points] - guess.vt]
         wanted = {
-            ("vt0", "kp"): True,
-            ("lambda",): len(saturated) > 0 and np.ptp(saturated) > 0.2 * saturated.max(),
-            ("ksubthres",): gates > 2,
-            ("mtriode",): triode and vds.max() > drive / 2,
-            ("rd",): triode and gates > 1,
-            ("rs",): gates > 3,
+            "vt0": True,
+            "kp": True,
+            "lambda": len(saturated) > 0 and np.ptp(saturated) > 0.2 * saturated.max(),
+            "ksubthres": gates > 2,
+            "mtriode": triode and vds.max() > drive / 2,
+            "rd": triode and gates > 1,
+            "rs": gates > 3,
         }
-        free = tuple(name for names, shown in wanted.items() if shown for name in names)
-        kept = sorted(free, key=_MOST_NEEDED.index)[: max(int(MOST_PER_POINT * points.sum()), 2)]
-        free = tuple(name for name in free if name in kept)
+        room = max(int(MOST_PER_POINT * points.sum()), 2)
+        kept = [name for name in _MOST_NEEDED if wanted[name]][:room]
+        free = tuple(name for name in wanted if name in kept)
         stage = Stage(
             free,
             points,

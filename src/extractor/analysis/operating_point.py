@@ -100,10 +100,8 @@ def operating_point(
         if wide > MAX_WIDTH_RATIO * narrow and narrow < NARROW_WIDTH:
             warnings.append("scaled in proportion to W, which ignores narrow-width effects")
         fit = replace(fit, device=replace(fit.device, w=width))
-    floor, why = (
-        least * fit.device.squares / MAX_EXTRAPOLATION,
-        "no gate voltage gives that current at this Vds",
-    )
+    floor = least * fit.device.squares / MAX_EXTRAPOLATION
+    why = "no gate voltage gives that current at this Vds"
     if current is not None:
         vgs = gate_for_current(model, fit, current, vds, vbs)
     elif gm_id is not None:

@@ -35,8 +35,8 @@ PREFIXES = {
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
 _QUANTITY = re.compile(rf"\s*({NUMBER})\s*(\S*)\s*")
 
-# From a thin oxide's few atoms to the summed fingers of a power device, in metres.
 COLUMN_UNITS = {"id": "A", "c": "F"}  # the other columns of a sweep are voltages
+# From a thin oxide's few atoms to the summed fingers of a power device, in metres.
 _PLAUSIBLE = {
     "area": (1e-16, 1e-4),
     "perimeter": (1e-8, 5.0),

@@ -133,9 +133,8 @@ class Model(ABC):
     remark: ClassVar[str] = ""  # a note for every fit of this model
     # It is for parts with no W and L, so a fit of every model leaves it out for the others.
     discrete: ClassVar[bool] = False
-    exporter: ClassVar[str] = (
-        ""  # the one exporter for simulators that can write it, if not all can
-    )
+    # The one exporter for simulators that can write it, if not all can.
+    exporter: ClassVar[str] = ""
     choices: Mapping[str, str] = {}  # the options that the user chose; read them with `option`
 
     @abstractmethod

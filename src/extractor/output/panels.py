@@ -196,14 +196,11 @@ def _add_points(panel: Panel, data: Points) -> None:
     by_drain = panel.name in ("lambda", "ec") and bool(data.output or not data.transfer)
     panel.axes = ("Vds", "Id") if by_drain else ("Vgs", "ln Id" if panel.name == "n" else "Id")
     shown = np.zeros(len(data.id), bool)
-    ends = transfer_curves(data, 0.0)
-    for curve in (
-        data.output
-        if by_drain
-        else data.transfer
-        if panel.name == "gamma"
-        else ends[:1] + ends[-1:]
-    ):
+    curves = data.output if by_drain else data.transfer
+    if not by_drain and panel.name != "gamma":
+        unbiased = transfer_curves(data, 0.0)
+        curves = unbiased[:1] + unbiased[-1:]
+    for curve in curves:
         shown[curve.points] = True
     shown = (shown if shown.any() else ~shown) & ((data.id > 0) | (not panel.log))
     x = data.device.sign * (data.vds if by_drain else data.vgs)

@@ -23,9 +23,8 @@ from extractor.domain.device import Array, Device
 from extractor.domain.thinning import evenly
 
 MOST_CURVES = 10  # of the gate, and of junctions: the time is in proportion
-MIN_EFFECT = (
-    0.01  # of the peak: over its range, a parameter must move the curves by this, its own way
-)
+# Of the peak: over its range, a parameter must move the curves by this, in its own way.
+MIN_EFFECT = 0.01
 PULL = 0.002  # toward the start, for a parameter's whole range: it only settles a tie
 SOFT_LIMIT = 0.03  # of the peak: a larger error counts in proportion, and not as its square
 STEPS = 25

@@ -33,8 +33,8 @@ class Misfit:
         owner = np.arange(len(samples)).repeat([len(s.id) for s in samples])
         share = current / np.array([s.largest for s in samples])[owner]
         weight = np.interp(np.log10(share / ON_SHARE), [-1, 0], [WEAK_WEIGHT, 1])
-        # In weak inversion, and from Vds = 0, a step says the same as the current that ends it.
         by_drain = np.abs(vgs - np.roll(vgs, 1)) < BIAS_TOLERANCE
+        # In weak inversion, and from Vds = 0, a step says the same as the current that ends it.
         steps = np.flatnonzero(follows & (np.roll(share, 1) >= ON_SHARE))
         points = sparse.identity(len(current), format="csr")
         self._combine = sparse.vstack((points, points[steps] - points[steps - 1]), format="csr")
